@@ -1,0 +1,155 @@
+"""The JSON messages that the hub publishes.
+
+Fields are only ever added, so models keep the fields they do not know, and old readers keep working.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from gaithub_protocol.sites import Side, Site
+
+SCHEMA_VERSION = 1
+
+StrideSource = Literal["shank", "waist"]
+LinkState = Literal["searching", "connecting", "streaming", "lost", "stopped"]
+Missing = Annotated[dict[str, str], Field(description="Why each null field is null, by field name.")]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Event(Model):
+    """What every message has."""
+
+    type: str
+    schema_version: int = SCHEMA_VERSION
+    id: str
+    """Unique. A message that is delivered twice has the same id both times."""
+    wearer: str
+    t: float
+    """Seconds: on the recording's clock, or Unix time when live."""
+    time: str | None = Field(default=None, exclude_if=lambda time: time is None)
+    """`t` in ISO 8601. Live events only."""
+
+
+class Stride(Event):
+    """From one foot strike to the next of the same leg."""
+
+    type: Literal["stride"] = "stride"
+    end_t: float
+    toe_off_t: float | None
+    """When that foot left the ground, between `t` and `end_t`."""
+    side: Side | None
+    source: StrideSource
+    missing: Missing = {}
+
+
+class Axes(Model):
+    """One value for each axis of the trunk."""
+
+    vt: float | None = None
+    """Vertical."""
+    ap: float | None = None
+    """Forward."""
+    ml: float | None = None
+    """Side to side."""
+
+
+class Gait(Event):
+    """One walking bout, or five minutes of a longer one."""
+
+    type: Literal["gait"] = "gait"
+    end_t: float
+    source: StrideSource
+    """Which node the strides were found in."""
+    strides: int
+    """Every stride, of both legs where both are seen."""
+    strides_used: int
+    """The steady strides: without starts, stops, turns and hesitations."""
+    turns_removed: bool
+    """False if no gyroscope saw the walk, so that turns may be among the strides used."""
+    stride_time_s: float
+    stride_time_cv_pct: float | None
+    cadence_steps_per_min: float
+    stance_pct: float | None
+    """The share of a stride with the foot on the ground."""
+    step_time_asymmetry_pct: float | None
+    """Left minus right, as a share of their mean. A left step ends with a left foot strike."""
+    swing_time_asymmetry_pct: float | None
+    """Left minus right, as a share of their mean."""
+    vertical_rms_m_s2: float | None
+    harmonic_ratio: Axes
+    improved_harmonic_ratio_pct: Axes
+    harmonics: int | None
+    """How many harmonics the ratios rest on: 20, or fewer if the waist is sampled too slowly for 20."""
+    missing: Missing = {}
+
+
+class NodeStatus(Event):
+    """The health of one node."""
+
+    type: Literal["node"] = "node"
+    site: Site
+    address: str
+    link: LinkState
+    problem: str | None
+    """What last went wrong, for as long as the node is not streaming."""
+    firmware: str | None
+    battery_pct: int | None
+    rate_hz: float | None
+    """The rate at which the node really samples, on the hub's clock."""
+    loss_pct: float | None
+    """Samples that never arrived, over the last minute."""
+    clock_error_ms: float | None
+    """How far from the truth the hub's sample times can be, at most."""
+    clock_drift_ppm: float | None
+    """How much faster than the hub's clock the node's runs."""
+    connects: int
+    bad_packets: int
+    missing: Missing = {}
+
+
+class WearerState(Event):
+    """The latest that is known about one wearer."""
+
+    type: Literal["state"] = "state"
+    monitored: bool
+    """Whether any of the wearer's nodes is streaming."""
+    gait: Gait | None
+    """The last bout since the hub started."""
+    missing: Missing = {}
+
+
+class HubHealth(Model):
+    """The hub's own condition."""
+
+    type: Literal["health"] = "health"
+    schema_version: int = SCHEMA_VERSION
+    t: float
+    time: str
+    version: str
+    uptime_s: float
+    clock_synchronised: bool | None
+    """Whether the system clock follows a time server; null where the system does not say."""
+    events_waiting: int
+    events_dropped: int
+    """Events given up since the start, because the broker was away for too long."""
+
+
+Message = Annotated[Stride | Gait | NodeStatus | WearerState | HubHealth, Field(discriminator="type")]
+
+
+def parse_message(payload: str | bytes) -> Message:
+    """Read any of the hub's JSON messages. Raises `ValueError` for anything else."""
+    return _ADAPTER.validate_json(payload)
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema that every message satisfies."""
+    dialect = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": dialect, "title": f"gaithub messages, version {SCHEMA_VERSION}", **_ADAPTER.json_schema()}
+
+
+_ADAPTER: TypeAdapter[Message] = TypeAdapter(Message)

@@ -1,0 +1,180 @@
+"""The bytes of the gaithub node protocol, in both directions. docs/node-protocol.md is the specification."""
+
+import struct
+from dataclasses import astuple, dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from gaithub_protocol.units import GRAVITY_M_S2, Floats
+
+PROTOCOL_VERSION = 1
+
+SERVICE_UUID = "6a170001-52c4-4e0b-9d3a-8f1b7c25e6d9"
+INFO_UUID = "6a170002-52c4-4e0b-9d3a-8f1b7c25e6d9"
+CONTROL_UUID = "6a170003-52c4-4e0b-9d3a-8f1b7c25e6d9"
+REPLY_UUID = "6a170004-52c4-4e0b-9d3a-8f1b7c25e6d9"
+SAMPLES_UUID = "6a170005-52c4-4e0b-9d3a-8f1b7c25e6d9"
+BATTERY_SERVICE_UUID = "0000180f-0000-1000-8000-00805f9b34fb"
+BATTERY_UUID = "00002a19-0000-1000-8000-00805f9b34fb"
+
+CLOCK_MODULUS = 2**32
+SEQUENCE_MODULUS = 2**16
+ATT_HEADER_BYTES = 3
+FULL_SCALE = 2**15
+
+_INFO = struct.Struct("<BBHBBI3B")
+_SAMPLES_HEADER = struct.Struct("<HIH")
+
+
+class PacketError(ValueError):
+    """The peer sent bytes that the protocol does not allow."""
+
+
+class Status(IntEnum):
+    OK = 0
+    UNKNOWN_COMMAND = 1
+    BAD_ARGUMENT = 2
+    SENSOR_FAULT = 3
+
+
+def _unpack(layout: struct.Struct, data: bytes, what: str) -> tuple[int, ...]:
+    # Bytes past the known fields are ignored: that is how the protocol grows.
+    if len(data) < layout.size:
+        raise PacketError(f"{what} has {len(data)} bytes but needs {layout.size}")
+    return layout.unpack_from(data)
+
+
+@dataclass(frozen=True)
+class NodeInfo:
+    acc_range_g: int
+    gyro_range_deg_s: int
+    """0 on a node with no gyroscope."""
+    min_rate_hz: int
+    max_rate_hz: int
+    boot_id: int
+    """Changes whenever the node's clock starts again."""
+    firmware: tuple[int, int, int]
+
+    @property
+    def channels(self) -> int:
+        return 6 if self.gyro_range_deg_s else 3
+
+    @property
+    def units_per_count(self) -> Floats:
+        ranges = [self.acc_range_g * GRAVITY_M_S2] * 3 + [float(self.gyro_range_deg_s)] * 3
+        return np.array(ranges[: self.channels]) / FULL_SCALE
+
+    def samples_per_packet(self, mtu: int) -> int:
+        return (mtu - ATT_HEADER_BYTES - _SAMPLES_HEADER.size) // (2 * self.channels)
+
+    def encode(self) -> bytes:
+        return _INFO.pack(PROTOCOL_VERSION, *astuple(self)[:-1], *self.firmware)
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        if data and data[0] != PROTOCOL_VERSION:
+            raise PacketError(f"the node speaks protocol version {data[0]}, not {PROTOCOL_VERSION}")
+        _, acc_range, gyro_range, min_rate, max_rate, boot_id, major, minor, patch = _unpack(_INFO, data, "the info")
+        if not acc_range or not 0 < min_rate <= max_rate:
+            raise PacketError("the info has no accelerometer range or no sampling rate")
+        return cls(acc_range, gyro_range, min_rate, max_rate, boot_id, (major, minor, patch))
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePacket:
+    sequence: int
+    """The number of the first sample since `Start`, modulo 2**16."""
+    clock_us: int
+    """The node's clock when the first sample was taken, modulo 2**32."""
+    period_us: int
+    values: Floats
+    """One row a sample: acceleration in m/s², then angular rate in deg/s if there is a gyroscope."""
+
+    def encode(self, info: NodeInfo) -> bytes:
+        counts = np.rint(self.values / info.units_per_count).clip(-FULL_SCALE, FULL_SCALE - 1)
+        return _SAMPLES_HEADER.pack(self.sequence, self.clock_us, self.period_us) + counts.astype("<i2").tobytes()
+
+    @classmethod
+    def decode(cls, data: bytes, info: NodeInfo) -> Self:
+        sequence, clock_us, period_us = _unpack(_SAMPLES_HEADER, data, "a sample packet")
+        body = data[_SAMPLES_HEADER.size :]
+        if not body or len(body) % (2 * info.channels):
+            raise PacketError(f"a sample packet of {len(data)} bytes does not hold whole samples")
+        if not period_us:
+            raise PacketError("a sample packet has a period of zero")
+        counts = np.frombuffer(body, "<i2").reshape(-1, info.channels)
+        return cls(sequence, clock_us, period_us, counts * info.units_per_count)
+
+
+@dataclass(frozen=True)
+class Start:
+    rate_hz: int
+    max_delay_ms: int
+    """How long a sample may wait for its packet to fill."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    pass
+
+
+@dataclass(frozen=True)
+class Sync:
+    token: int
+    hold_ms: int
+    """How long the node waits before it answers."""
+
+
+@dataclass(frozen=True)
+class Started:
+    rate_hz: int
+    """The rate that the node chose: the nearest it has."""
+
+
+@dataclass(frozen=True)
+class Stopped:
+    pass
+
+
+@dataclass(frozen=True)
+class Synced:
+    token: int
+    received_us: int
+    sent_us: int
+
+
+@dataclass(frozen=True)
+class Refused:
+    opcode: int
+    status: int
+
+
+Command = Start | Stop | Sync
+Reply = Started | Stopped | Synced | Refused
+
+_CONTROL: dict[type[Command | Reply], tuple[int, struct.Struct]] = {
+    Start: (0x01, struct.Struct("<BBH")),
+    Stop: (0x02, struct.Struct("<B")),
+    Sync: (0x03, struct.Struct("<BBB")),
+    Started: (0x81, struct.Struct("<BB")),
+    Stopped: (0x82, struct.Struct("<B")),
+    Synced: (0x83, struct.Struct("<BBII")),
+    Refused: (0xFF, struct.Struct("<BBB")),
+}
+
+
+def encode_control(message: Command | Reply) -> bytes:
+    opcode, layout = _CONTROL[type(message)]
+    return layout.pack(opcode, *vars(message).values())
+
+
+def decode_control(data: bytes) -> Command | Reply | None:
+    """Read a command or a reply. None means an opcode from a later version of the protocol."""
+    if not data:
+        raise PacketError("a control message is empty")
+    for kind, (opcode, layout) in _CONTROL.items():
+        if data[0] == opcode:
+            return kind(*_unpack(layout, data, kind.__name__)[1:])
+    return None

@@ -1,0 +1,44 @@
+"""The MQTT topics of one hub."""
+
+import re
+from dataclasses import dataclass
+
+from gaithub_protocol.sites import Site
+
+ONLINE = "online"
+OFFLINE = "offline"
+
+# A leading underscore is kept for the hub's own topics, so that no wearer's name can ever clash with one.
+_NAME = re.compile(r"[^\W_][\w-]{0,63}")
+
+
+def check_name(name: str) -> str:
+    """Return a hub's or wearer's name if it is safe as one topic level, or raise `ValueError`."""
+    if not _NAME.fullmatch(name):
+        raise ValueError(
+            f"{name!r} cannot be part of an MQTT topic; use up to 64 letters, digits, '-' and '_', "
+            "starting with a letter or digit"
+        )
+    return name
+
+
+@dataclass(frozen=True)
+class Topics:
+    hub: str
+
+    def __post_init__(self) -> None:
+        check_name(self.hub)
+
+    @property
+    def status(self) -> str:
+        return f"gaithub/{self.hub}/status"
+
+    @property
+    def health(self) -> str:
+        return f"gaithub/{self.hub}/health"
+
+    def event(self, wearer: str, event_type: str) -> str:
+        return f"gaithub/{self.hub}/{check_name(wearer)}/{check_name(event_type)}"
+
+    def node(self, wearer: str, site: Site) -> str:
+        return f"{self.event(wearer, 'node')}/{site}"
