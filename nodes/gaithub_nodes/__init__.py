@@ -1,0 +1,25 @@
+"""Emulated sensor nodes, for tests and demos. The names in `__all__` are the whole public interface."""
+
+from gaithub_nodes.bluez import EmulatedBlueZ
+from gaithub_nodes.in_process import InProcess
+from gaithub_nodes.motion import Motion, Recording
+from gaithub_nodes.node import EmulatedNode
+from gaithub_nodes.peripheral import Link
+from gaithub_nodes.private_bus import BusUnavailableError
+from gaithub_nodes.scenes import Cycle, Sit, Stand, Walk
+from gaithub_nodes.walker import Walker
+
+__all__ = [
+    "BusUnavailableError",
+    "Cycle",
+    "EmulatedBlueZ",
+    "EmulatedNode",
+    "InProcess",
+    "Link",
+    "Motion",
+    "Recording",
+    "Sit",
+    "Stand",
+    "Walk",
+    "Walker",
+]

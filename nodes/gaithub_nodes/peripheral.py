@@ -1,0 +1,200 @@
+"""A BLE peripheral's radio: connection events, delay, loss and faults. Subclasses supply the firmware."""
+
+import asyncio
+import itertools
+import math
+import random
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from gaithub_nodes.motion import Motion
+from gaithub_nodes.timeline import Timeline
+
+Flag = Literal["read", "write", "notify"]
+BUFFERED_PACKETS = 256
+# The host's Bluetooth stack adds at least this in each direction, and as much again on average.
+HOST_DELAY_S = 0.0004
+
+_serial_numbers = itertools.count(1)
+
+
+class GattError(Exception):
+    """An operation that a real peripheral would refuse or not answer."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    connection_interval_s: float = 0.03
+    """Packets cross only this often, so they arrive in bursts."""
+    mtu: int = 247
+    loss: float = 0.0
+    """The share of notifications that never arrive."""
+    late: float = 0.0
+    """The share of packets that need retransmitting, which also holds up those behind them."""
+    late_by_s: float = 0.25
+    """At most."""
+
+    def __post_init__(self) -> None:
+        limits = {"connection_interval_s": (0.0075, 4), "mtu": (23, 517), "loss": (0, 1), "late": (0, 1)}
+        for name, (low, high) in limits.items():
+            if not low <= getattr(self, name) <= high:
+                raise ValueError(f"{name} must be between {low} and {high}, not {getattr(self, name)}")
+
+
+class Peripheral(ABC):
+    name: ClassVar[str]
+    services: ClassVar[Mapping[str, Mapping[str, list[Flag]]]]
+    """Characteristics by service. The first service is the one advertised."""
+
+    def __init__(self, motion: Motion, address: str | None, link: Link, seed: int) -> None:
+        self.motion = motion
+        self.address = (address or "C0:FF:EE:" + next(_serial_numbers).to_bytes(3).hex(":")).upper()
+        self.link = link
+        self.timeline = Timeline(1.0)
+        self.connection: Connection | None = None
+        self.stalled_until = -math.inf
+        self.sampled_t = -math.inf
+        self._random = random.Random(seed)
+        self._away_until = -math.inf
+        self._loop: asyncio.AbstractEventLoop | None = None
+
+    def stall(self, seconds: float) -> None:
+        """Stay connected, but let nothing through. What fits in the buffer arrives afterwards."""
+        self._soon(lambda: setattr(self, "stalled_until", self.timeline.now() + seconds))
+
+    def disconnect(self, away_s: float = 0.0) -> None:
+        """Drop the connection, and stay out of range for a while."""
+        self._soon(lambda: self._leave(away_s))
+
+    def reboot(self, away_s: float = 1.0) -> None:
+        """Drop the connection, and come back with the clock at zero."""
+        self._soon(lambda: self._leave(away_s))
+        self._soon(lambda: self.on_boot(self._away_until))
+
+    def advertises(self) -> bool:
+        self._loop = asyncio.get_running_loop()
+        return self.connection is None and self.timeline.now() >= self._away_until
+
+    async def accept(self, on_notify: Callable[[str, bytes], None], on_close: Callable[[], None]) -> "Connection":
+        await self.timeline.sleep(self._random.uniform(2, 4) * self.link.connection_interval_s)
+        if not self.advertises():
+            raise GattError(f"{self.address} does not answer")
+        self.connection = Connection(self, self._random, on_notify, on_close)
+        return self.connection
+
+    @property
+    @abstractmethod
+    def streaming(self) -> bool: ...
+
+    @abstractmethod
+    def on_boot(self, t: float) -> None: ...
+
+    @abstractmethod
+    def on_read(self, uuid: str) -> bytes: ...
+
+    @abstractmethod
+    def on_write(self, connection: "Connection", uuid: str, data: bytes, t: float) -> None: ...
+
+    def _leave(self, away_s: float) -> None:
+        self._away_until = self.timeline.now() + away_s
+        if self.connection:
+            self.connection.close()
+
+    def _soon(self, fault: Callable[[], None]) -> None:
+        # Faults may come from a test's thread while the emulation runs in another.
+        (self._loop or asyncio.get_running_loop()).call_soon_threadsafe(fault)
+
+
+class Connection:
+    def __init__(
+        self,
+        peripheral: Peripheral,
+        rng: random.Random,
+        on_notify: Callable[[str, bytes], None],
+        on_close: Callable[[], None],
+    ) -> None:
+        self._peripheral, self._timeline, self._random = peripheral, peripheral.timeline, rng
+        self._on_notify, self._on_close = on_notify, on_close
+        self._first_event_t = self._timeline.now()
+        self._subscribed: set[str] = set()
+        self._outgoing: deque[tuple[float, str, bytes]] = deque(maxlen=BUFFERED_PACKETS)
+        self._waiting = asyncio.Event()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self.mtu = peripheral.link.mtu
+        self.spawn(self._transmit())
+
+    @property
+    def open(self) -> bool:
+        return self._peripheral.connection is self
+
+    def close(self) -> None:
+        if self.open:
+            self._peripheral.connection = None
+            for task in self._tasks:
+                task.cancel()
+            self._on_close()
+
+    def spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
+        """Run firmware for as long as the connection lasts."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    async def read(self, uuid: str) -> bytes:
+        await self._answer(await self._request(uuid, "read"))
+        return self._peripheral.on_read(uuid)
+
+    async def write(self, uuid: str, data: bytes) -> None:
+        t = await self._request(uuid, "write")
+        self._peripheral.on_write(self, uuid, data, t)
+        await self._answer(t)
+
+    async def subscribe(self, uuid: str, wanted: bool) -> None:
+        t = await self._request(uuid, "notify")
+        (self._subscribed.add if wanted else self._subscribed.discard)(uuid)
+        await self._answer(t)
+
+    def notify(self, uuid: str, data: bytes, ready_t: float) -> None:
+        if uuid in self._subscribed and self._random.random() >= self._peripheral.link.loss:
+            self._outgoing.append((self._crossing_t(ready_t) + self._host_delay_s(), uuid, data[: self.mtu - 3]))
+            self._waiting.set()
+
+    async def _transmit(self) -> None:
+        while True:
+            await self._waiting.wait()
+            while self._outgoing:
+                if (due_t := max(self._outgoing[0][0], self._peripheral.stalled_until)) > self._timeline.now() + 1e-6:
+                    await self._timeline.sleep_until(due_t)
+                else:
+                    self._on_notify(*self._outgoing.popleft()[1:])
+            self._waiting.clear()
+
+    async def _request(self, uuid: str, flag: Flag) -> float:
+        """Carry a request to the peripheral, and return the true time at which it arrived."""
+        if not any(flag in characteristics.get(uuid, []) for characteristics in self._peripheral.services.values()):
+            raise GattError(f"{uuid} does not allow {flag}")
+        t = self._crossing_t(max(self._timeline.now() + self._host_delay_s(), self._peripheral.stalled_until))
+        await self._wait_until(t)
+        return t
+
+    async def _answer(self, request_t: float) -> None:
+        await self._wait_until(request_t + self._peripheral.link.connection_interval_s)
+
+    async def _wait_until(self, t: float) -> None:
+        await self._timeline.sleep_until(t)
+        if not self.open:
+            raise GattError("Not connected")
+
+    def _crossing_t(self, ready_t: float) -> float:
+        link = self._peripheral.link
+        if self._random.random() < link.late:
+            ready_t += self._random.uniform(0, link.late_by_s)
+        events = math.ceil((ready_t - self._first_event_t) / link.connection_interval_s)
+        return self._first_event_t + events * link.connection_interval_s
+
+    def _host_delay_s(self) -> float:
+        return HOST_DELAY_S * (1 + self._random.expovariate(1.0))

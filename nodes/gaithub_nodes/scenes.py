@@ -1,0 +1,46 @@
+"""What the synthetic walker can be told to do."""
+
+from dataclasses import KW_ONLY, dataclass
+
+
+@dataclass(frozen=True)
+class Scene:
+    seconds: float
+
+    def __post_init__(self) -> None:
+        if not self.seconds > 0:
+            raise ValueError(f"a scene must last more than 0 s, not {self.seconds}")
+
+
+@dataclass(frozen=True)
+class Stand(Scene):
+    pass
+
+
+@dataclass(frozen=True)
+class Walk(Scene):
+    """Walks that follow each other join into one."""
+
+    _: KW_ONLY
+    turn_deg: float = 0.0
+    """To the left, spread over the scene."""
+    pace: float = 1.0
+    """Times the walker's cadence."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0.2 <= self.pace <= 3:
+            raise ValueError(f"pace must be between 0.2 and 3, not {self.pace}")
+
+
+@dataclass(frozen=True)
+class Sit(Scene):
+    _: KW_ONLY
+    fidget: bool = False
+    """Swing the legs."""
+
+
+@dataclass(frozen=True)
+class Cycle(Scene):
+    _: KW_ONLY
+    rpm: float = 65.0

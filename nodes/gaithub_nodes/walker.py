@@ -1,0 +1,142 @@
+"""A synthetic person, whose foot strikes are known exactly. Good for testing software; no evidence of accuracy."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import scipy
+
+from gaithub_nodes.motion import Motion, Recording
+from gaithub_nodes.scenes import Cycle, Scene, Sit, Walk
+from gaithub_nodes.stride_shapes import STRIDE_S, StrideShapes
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import GRAVITY_M_S2, Floats
+
+RATE_HZ = 100
+_POSTURE_CHANGE_S = 1.5
+_NOISE = np.repeat([0.02, 0.2], 3)
+_SEATED_DEG: dict[Site, float] = {"waist": 12, "pocket": 85, "wrist": 70, "shank_left": 5, "shank_right": 5}
+
+
+class _Limb:
+    """One site's pitch and level acceleration over the whole performance. Scenes add to them."""
+
+    def __init__(self, samples: int) -> None:
+        self.pitch_deg = np.zeros(samples)
+        self.acceleration = np.zeros((samples, 3))
+
+    def swing(self, rows: slice, pitch_deg: Floats, forward_m: Floats, up_m: Floats) -> None:
+        self.pitch_deg[rows] += pitch_deg
+        for axis, place in (0, forward_m), (2, up_m):
+            self.acceleration[rows, axis] += np.gradient(np.gradient(place)) * RATE_HZ**2
+
+    def readings(self, yaw_deg: Floats) -> Floats:
+        to_sensor = scipy.spatial.transform.Rotation.from_euler("y", self.pitch_deg[:, None], degrees=True)
+        acc = to_sensor.apply(self.acceleration + np.array([0, 0, GRAVITY_M_S2]))
+        turning = np.column_stack([0 * yaw_deg, -np.gradient(self.pitch_deg), np.gradient(yaw_deg)]) * RATE_HZ
+        return np.hstack([acc, to_sensor.apply(turning)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Walker:
+    cadence_steps_per_min: float = 108.0
+    variability_pct: float = 2.0
+    """The coefficient of variation of stride time."""
+    asymmetry_pct: float = 0.0
+    """How much longer a left step takes than a right one, as a share of their mean."""
+    vigour: float = 1.0
+    """Scales every movement of a walk: 0.4 is a weak shuffle."""
+    identity: int = 0
+    """Decides the shape of the stride, and how the sensors are mounted."""
+
+    def __post_init__(self) -> None:
+        limits = {"cadence_steps_per_min": (30, 200), "variability_pct": (0, 20), "asymmetry_pct": (-60, 60)}
+        for name, (low, high) in (limits | {"vigour": (0, 3)}).items():
+            if not low <= getattr(self, name) <= high:
+                raise ValueError(f"{name} must be between {low} and {high}, not {getattr(self, name)}")
+
+    def perform(self, *scenes: Scene, seed: int = 0) -> Recording:
+        """Record the waist, both shanks, the left wrist and the right pocket. `seed` varies the take."""
+        if not scenes:
+            raise ValueError("give the walker at least one scene, such as Walk(30)")
+        person, take = np.random.default_rng([0, self.identity]), np.random.default_rng([1, self.identity, seed])
+        shapes = StrideShapes.of_person(person)
+        starts = np.cumsum([0.0, *(scene.seconds for scene in scenes)])
+        t = np.arange(round(starts[-1] * RATE_HZ) + 1) / RATE_HZ
+        limbs = {site: _Limb(len(t)) for site in _SEATED_DEG}
+        yaw_deg, seated = np.zeros(len(t)), np.zeros(len(t))
+        left_strikes, right_strikes = [np.empty(0)], [np.empty(0)]
+        for walking, group in groupby(zip(starts[:-1], scenes, strict=True), lambda timed: isinstance(timed[1], Walk)):
+            timed = list(group)
+            walks = [(start, scene) for start, scene in timed if isinstance(scene, Walk)]
+            if walking and len(strikes := self._strike_times(walks, take)) >= 2:
+                self._walk(limbs, shapes, t, strikes)
+                left_strikes.append(strikes[0::2])
+                right_strikes.append(strikes[1::2])
+            for start, scene in timed:
+                end = start + scene.seconds
+                if isinstance(scene, Walk):
+                    yaw_deg += scene.turn_deg * _ramp(t, start, end)
+                elif isinstance(scene, Sit | Cycle):
+                    seated += _ramp(t, start, start + _POSTURE_CHANGE_S) - _ramp(t, end - _POSTURE_CHANGE_S, end)
+                    _move_seated(limbs, scene, t, start + _POSTURE_CHANGE_S, end - _POSTURE_CHANGE_S)
+        motions = {}
+        for site, limb in limbs.items():
+            drop_m = 0.0 if site.startswith("shank") else 0.4
+            limb.swing(slice(None), seated * _SEATED_DEG[site], -seated * drop_m, -seated * drop_m)
+            mounting = scipy.spatial.transform.Rotation.from_quat(person.normal(size=4)).as_matrix()
+            values = (limb.readings(yaw_deg).reshape(-1, 2, 3) @ mounting).reshape(-1, 6)
+            motions[site] = Motion(t, values + take.normal(size=values.shape) * _NOISE)
+        return Recording(motions, {"left": np.concatenate(left_strikes), "right": np.concatenate(right_strikes)})
+
+    def _strike_times(self, walks: list[tuple[float, Walk]], rng: np.random.Generator) -> Floats:
+        """Left foot first. A step's time is left free at each end, to get going and to stop."""
+        strikes: list[float] = []
+        t, end = walks[0][0], walks[-1][0] + walks[-1][1].seconds
+        while True:
+            step_s = 60 / self.cadence_steps_per_min / next(w.pace for start, w in reversed(walks) if start <= t)
+            lopsided = self.asymmetry_pct / 200 * (-1 if len(strikes) % 2 else 1)
+            # A stride is two steps, so a step varies √2 times as much.
+            t += step_s * max(0.3, 1 + lopsided + rng.normal() * np.sqrt(2) * self.variability_pct / 100)
+            if t + step_s > end:
+                return np.array(strikes)
+            strikes.append(t)
+
+    def _walk(self, limbs: dict[Site, _Limb], shapes: StrideShapes, t: Floats, strikes: Floats) -> None:
+        knots = np.array([2 * strikes[0] - strikes[1], *strikes, 2 * strikes[-1] - strikes[-2]])
+        rows = slice(*np.searchsorted(t, knots[[0, -1]]))
+        phase = scipy.interpolate.PchipInterpolator(knots, np.arange(-1, len(strikes) + 1) / 2)(t[rows])
+        size = self.vigour * (_ramp(phase, -0.5, -0.25) - _ramp(phase, phase[-1] - 0.4, phase[-1]))
+        stride_s = np.interp(t[rows], knots[1:-1], knots[2:] - knots[:-2])
+        force = size * (STRIDE_S / stride_s) ** 1.5
+        parts = {"waist": shapes.trunk, "wrist": shapes.arm, "pocket": shapes.thigh}
+        for site, limb in limbs.items():
+            shape, own_phase = parts.get(site, shapes.shank), phase + 0.5 * (site in ("shank_right", "pocket"))
+            limb.pitch_deg[rows] += size * shape.pitch_deg(own_phase)
+            limb.acceleration[rows] += force[:, None] * shape.acceleration(own_phase)
+
+
+def _move_seated(limbs: dict[Site, _Limb], scene: Sit | Cycle, t: Floats, start: float, end: float) -> None:
+    if end - start < 2:
+        return
+    rows = slice(*np.searchsorted(t, [start, end]))
+    size = _ramp(t[rows], start, start + 1) - _ramp(t[rows], end - 1, end)
+    legs: dict[Site, float] = {"shank_left": 0.0, "shank_right": np.pi}
+    if isinstance(scene, Cycle):
+        crank = 2 * np.pi * scene.rpm / 60 * t[rows]
+        for site, lag in legs.items():
+            forward, up = size * np.sin(crank + lag), size * np.cos(crank + lag)
+            limbs[site].swing(rows, 20 * forward - 30 * size, 0.13 * forward, 0.15 * up)
+        limbs["pocket"].swing(rows, size * (-22 * np.cos(crank) - 35), 0 * size, -0.05 * size * np.cos(crank))
+        limbs["waist"].swing(rows, -30 * size, 0 * size, 0.003 * size * np.sin(2 * crank))
+    elif scene.fidget:
+        for site, lag in legs.items():
+            pitch = size * 0.35 * np.sin(2 * np.pi * 0.9 * t[rows] + lag)
+            limbs[site].swing(rows, np.degrees(pitch), 0.3 * np.sin(pitch), -0.3 * np.cos(pitch))
+
+
+def _ramp(x: Floats, start: float, end: float) -> Floats:
+    """From 0 to 1, with no jump in speed or acceleration."""
+    share = np.clip((x - start) / (end - start), 0, 1)
+    ramp: Floats = share - np.sin(2 * np.pi * share) / (2 * np.pi)
+    return ramp
