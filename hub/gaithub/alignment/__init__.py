@@ -1,0 +1,1 @@
+"""From each node's own clock and rate to one grid."""

@@ -1,0 +1,130 @@
+"""One live node: its batches in, aligned pieces out, and a record of its health."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from gaithub.alignment.grid import Resampler
+from gaithub.alignment.node_clock import WINDOW_S, ClockJumpError, NodeClock
+from gaithub.clock import Clock
+from gaithub.sources.sink import Batch, Device, LinkError
+from gaithub.streams import Piece
+from gaithub_protocol.events import LinkState
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+# A node may be this late and lose nothing. After that its stream is a gap, and no longer holds up cross-site measures.
+PATIENCE_S = 3.0
+# The gap trails the present by this, so that the first packet after it is not already too old.
+GRACE_S = 0.25
+# At the smallest MTU a packet holds one sample; analysing each alone would cost five times as much.
+MIN_BLOCK_S = 0.075
+LOSS_WINDOW_S = 60
+
+
+class NodeFeed:
+    def __init__(
+        self, site: Site, clock: Clock, on_pieces: Callable[[list[Piece]], None], on_link: Callable[[], None]
+    ) -> None:
+        self.link: LinkState = "searching"
+        self.problem: str | None = None
+        self.device: Device | None = None
+        self.battery_pct: int | None = None
+        self.rate_hz: float | None = None
+        self.node_clock: NodeClock | None = None
+        self.connects = self.bad_packets = 0
+        self._clock, self._on_pieces, self._on_link = clock, on_pieces, on_link
+        self._resampler = Resampler(site)
+        self._held: list[tuple[Floats, Floats]] = []
+        self._nominal_hz = 0.0
+        self._heard_t = self._last_sample_t = -math.inf
+        # [second, samples received, samples lost]
+        self._counts: deque[list[int]] = deque(maxlen=LOSS_WINDOW_S)
+
+    @property
+    def silent_s(self) -> float:
+        return self._clock.now() - self._heard_t
+
+    @property
+    def loss_pct(self) -> float | None:
+        recent = [count for count in self._counts if count[0] > self._clock.now() - LOSS_WINDOW_S]
+        received, lost = sum(count[1] for count in recent), sum(count[2] for count in recent)
+        return 100 * lost / (received + lost) if received else None
+
+    def link_changed(self, state: LinkState, problem: str | None = None) -> None:
+        self.link, self.problem = state, None if state == "streaming" else problem or self.problem
+        if state == "connecting":
+            self._heard_t = self._clock.now()
+        self._on_link()
+
+    def identified(self, device: Device) -> None:
+        same_boot = self.device is not None and device.boot_id is not None and device.boot_id == self.device.boot_id
+        if self.node_clock and same_boot and self._clock.now() - self._last_sample_t < WINDOW_S:
+            self.node_clock.interrupt()
+        else:
+            self.node_clock = NodeClock(device.clock_wrap_s)
+        self.device, self._heard_t = device, self._clock.now()
+        self.connects += 1
+
+    def synced(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None:
+        assert self.node_clock is not None
+        try:
+            self.node_clock.exchange(sent_t, received_s, replied_s, arrived_t)
+        except ClockJumpError:
+            raise self._jumped() from None
+
+    def sampled(self, batch: Batch) -> None:
+        assert self.node_clock is not None
+        try:
+            times = self.node_clock.sample_times(batch.first_s, batch.period_s, len(batch.values), batch.arrived_t)
+        except ClockJumpError:
+            raise self._jumped() from None
+        if times[0] <= self._last_sample_t:
+            self.bad_packet()
+            return
+        self._heard_t, self._last_sample_t = self._clock.now(), float(times[-1])
+        self.rate_hz = 1 / self.node_clock.period_s(batch.period_s)
+        self._count(batch)
+        # A node may refine its period as it runs; only a real change of rate starts a new run of samples.
+        if abs(self._nominal_hz * batch.period_s - 1) > 0.05 or self.link != "streaming":
+            self._release()
+            self._nominal_hz = 1 / batch.period_s
+            self.link_changed("streaming")
+        self._held.append((times, batch.values))
+        if times[-1] - self._held[0][0][0] >= MIN_BLOCK_S:
+            self._release()
+
+    def battery(self, percent: int) -> None:
+        self.battery_pct = percent
+
+    def bad_packet(self) -> None:
+        self.bad_packets += 1
+
+    def tick(self) -> None:
+        """Turn silence into an explicit gap."""
+        if self.link != "streaming" or self.silent_s > self._clock.patience_s(PATIENCE_S):
+            self._release()
+            self._on_pieces(self._resampler.skip_to(self._clock.now() - self._clock.patience_s(GRACE_S)))
+
+    def finish(self) -> None:
+        self._release()
+        self._on_pieces(self._resampler.finish())
+
+    def _release(self) -> None:
+        if self._held:
+            times, values = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
+            self._held = []
+            self._on_pieces(self._resampler.push(times, values, self._nominal_hz))
+
+    def _count(self, batch: Batch) -> None:
+        second = int(batch.arrived_t)
+        if not self._counts or self._counts[-1][0] != second:
+            self._counts.append([second, 0, 0])
+        self._counts[-1][1] += len(batch.values)
+        self._counts[-1][2] += batch.lost_before
+
+    def _jumped(self) -> LinkError:
+        self.node_clock = None
+        return LinkError("the node's clock jumped")

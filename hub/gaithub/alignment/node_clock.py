@@ -1,0 +1,137 @@
+"""Map a node's clock onto the hub's.
+
+Delays are never negative. So a time that the node stamps before the hub receives it gives an upper bound on the offset
+between the clocks, and a time that it stamps after the hub sent something gives a lower bound. The luckiest packets
+come close to the truth from both sides; late ones only give loose bounds, which change nothing. A line through each
+side's tightest bounds gives the drift, and the middle between the sides gives the offset.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from gaithub_protocol.units import Floats
+
+WINDOW_S = 300.0
+BUCKET_S = 5.0
+REFIT_S = 1.0
+MAX_DRIFT = 500e-6
+# With less history than this, a fitted drift is mostly noise.
+DRIFT_SETTLES_S = 15.0
+# Corrections are spread over time, so that samples stay in order and no stride is stretched by more than 0.15 %.
+MAX_SLEW, SLEW_TIME_S = 1.5e-3, 3.0
+JUMP_S = 0.5
+
+
+class ClockJumpError(Exception):
+    """The node's clock contradicts what it said before."""
+
+
+class _Bounds:
+    """Points that the offset lies below. Lower bounds are kept negated, so that one class serves both."""
+
+    def __init__(self) -> None:
+        self._tightest: dict[int, tuple[float, float]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._tightest)
+
+    @property
+    def span_s(self) -> float:
+        return BUCKET_S * (max(self._tightest, default=0) - min(self._tightest, default=0))
+
+    def add(self, node_s: float, offset_s: float, slope: float) -> None:
+        bucket = int(node_s // BUCKET_S)
+        known = self._tightest.get(bucket)
+        if known is None:
+            self._tightest = {b: p for b, p in self._tightest.items() if b > bucket - WINDOW_S / BUCKET_S}
+        if known is None or offset_s - known[1] < slope * (node_s - known[0]):
+            self._tightest[bucket] = node_s, offset_s
+
+    def slope(self) -> float:
+        """That of the line under all points which is closest to them: the convex hull's edge at their mean."""
+        points = sorted(self._tightest.values())
+        hull: list[tuple[float, float]] = []
+        for point in points:
+            while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
+                hull.pop()
+            hull.append(point)
+        middle = sum(x for x, _ in points) / max(1, len(points))
+        return next((_slope(a, b) for a, b in pairwise(hull) if b[0] >= middle), 0.0)
+
+    def at(self, node_s: float, slope: float) -> float:
+        return min((y + slope * (node_s - x) for x, y in self._tightest.values()), default=math.inf)
+
+
+def _slope(a: tuple[float, float], b: tuple[float, float]) -> float:
+    return (b[1] - a[1]) / (b[0] - a[0])
+
+
+class NodeClock:
+    def __init__(self, wrap_s: float) -> None:
+        self._wrap_s = wrap_s
+        self._upper, self._lower = _Bounds(), _Bounds()
+        self._drift = 0.0
+        self._margin_s = math.inf
+        # The mapping in use: hub time = node time + offset + rate * (node time - anchor).
+        self._anchor_s = self._offset_s = self._rate = 0.0
+        self._unapplied_s = 0.0
+        self._in_use = False
+
+    @property
+    def error_s(self) -> float | None:
+        """Half the distance between the bounds, plus what is still being slewed in. None with one side only."""
+        return self._margin_s + abs(self._unapplied_s) if math.isfinite(self._margin_s) else None
+
+    @property
+    def drift_ppm(self) -> float | None:
+        return -1e6 * self._drift / (1 + self._drift) if self._upper.span_s >= 3 * DRIFT_SETTLES_S else None
+
+    def period_s(self, node_period_s: float) -> float:
+        return node_period_s * (1 + self._drift)
+
+    def exchange(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None:
+        """A request left the hub and reached the node; its reply left the node and reached the hub."""
+        self._bound(self._upper, 1, self._unwrap(replied_s, arrived_t), arrived_t)
+        received_s = self._unwrap(received_s, sent_t)
+        self._bound(self._lower, -1, received_s, sent_t)
+        if not self._in_use:
+            self._refit(received_s)
+
+    def sample_times(self, first_s: float, period_s: float, count: int, arrived_t: float) -> Floats:
+        """The hub's times for the samples of one packet."""
+        node_s = self._unwrap(first_s, arrived_t) + period_s * np.arange(count)
+        self._bound(self._upper, 1, float(node_s[-1]), arrived_t)
+        if not self._in_use or node_s[0] - self._anchor_s >= REFIT_S:
+            self._refit(float(node_s[0]))
+        self._in_use = True
+        return node_s + self._offset_s + self._rate * (node_s - self._anchor_s)
+
+    def interrupt(self) -> None:
+        """The stream has broken off, so the next mapping need not join up with the last."""
+        self._in_use, self._rate = False, self._drift
+
+    def _applied_s(self, node_s: float) -> float:
+        return self._offset_s + self._rate * (node_s - self._anchor_s)
+
+    def _unwrap(self, raw_s: float, hub_t: float) -> float:
+        if not self._upper:
+            self._anchor_s, self._offset_s = raw_s, hub_t - raw_s
+        return raw_s + self._wrap_s * round((hub_t - self._offset_s - raw_s) / self._wrap_s)
+
+    def _bound(self, bounds: _Bounds, sign: int, node_s: float, hub_t: float) -> None:
+        if sign * (hub_t - node_s - self._applied_s(node_s)) < -JUMP_S - (self.error_s or math.inf):
+            raise ClockJumpError
+        bounds.add(node_s, sign * (hub_t - node_s), sign * self._drift)
+
+    def _refit(self, node_s: float) -> None:
+        fitted = (self._upper.slope() - self._lower.slope()) / 2 if self._lower else self._upper.slope()
+        trust = self._upper.span_s**2 / (self._upper.span_s**2 + DRIFT_SETTLES_S**2)
+        self._drift = max(-MAX_DRIFT, min(MAX_DRIFT, trust * fitted))
+        upper, lower = self._upper.at(node_s, self._drift), -self._lower.at(node_s, -self._drift)
+        self._margin_s = abs(upper - lower) / 2
+        estimate_s = (upper + lower) / 2 if self._lower else upper
+        self._offset_s = self._applied_s(node_s) if self._in_use else estimate_s
+        self._anchor_s, self._unapplied_s = node_s, estimate_s - self._offset_s
+        self._rate = self._drift + max(-MAX_SLEW, min(MAX_SLEW, self._unapplied_s / SLEW_TIME_S))

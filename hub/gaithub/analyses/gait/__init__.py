@@ -1,0 +1,5 @@
+"""Strides and walking bouts. docs/gait.md describes the method."""
+
+from gaithub.analyses.gait.analysis import GaitAnalysis
+
+__all__ = ["GaitAnalysis"]

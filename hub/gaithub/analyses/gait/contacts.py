@@ -1,0 +1,94 @@
+"""Find foot strikes and toe offs in one unbroken run of one node's samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaithub.analyses.gait import network
+from gaithub.analyses.gait.features import Features, ShankAccelerationFeatures, ShankFeatures, WaistFeatures
+from gaithub.analyses.gait.viterbi import LAG, Cycle, CycleDecoder
+from gaithub.streams import GRID_HZ, Block
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+FEATURES: dict[str, type[Features]] = {
+    "waist": WaistFeatures,
+    "shank": ShankFeatures,
+    "shank_no_gyro": ShankAccelerationFeatures,
+}
+# A strike that the decoder settles on later than this is dropped: it could not be published in time.
+MAX_DECISION_SAMPLES = LAG + 8
+MAX_SWING_SAMPLES = round(1.5 * GRID_HZ)
+_VOTERS = 2  # samples on each side of a phase change whose estimates of its time are averaged
+
+
+@dataclass(frozen=True)
+class Contact:
+    t: float
+    toe_off_t: float | None
+    """When the swing that ends here began."""
+    walking: float
+    """The probability that this is walking, and not some other movement."""
+    left: float
+    """The probability that it is the left foot. Only the waist can tell."""
+
+
+def model_name(site: Site, has_gyro: bool) -> str:
+    return "waist" if site == "waist" else "shank" if has_gyro else "shank_no_gyro"
+
+
+class ContactDetector:
+    def __init__(self, start: int, features: Features, model: network.PhaseModel) -> None:
+        self._start = start
+        self._features = features
+        self._log_prior = model.log_prior
+        self._network = network.Network(model)
+        self._decoder = CycleDecoder(model.advance_probability, MAX_DECISION_SAMPLES)
+        self._outputs: Floats = np.empty((0, network.OUTPUTS))
+        self._dropped = 0
+
+    @property
+    def settled_t(self) -> float:
+        """No contact still to come is earlier than this."""
+        scored = self._dropped + len(self._outputs)
+        return (self._start + scored - MAX_DECISION_SAMPLES - 2 * _VOTERS) / GRID_HZ
+
+    def push(self, block: Block) -> list[Contact]:
+        spent = max(0, len(self._outputs) - MAX_SWING_SAMPLES - MAX_DECISION_SAMPLES - _VOTERS)
+        self._outputs, self._dropped = self._outputs[spent:], self._dropped + spent
+        return self._contacts(self._decode(self._network.push(self._features.push(block.acc, block.gyro))))
+
+    def finish(self) -> list[Contact]:
+        return self._contacts(self._decode(self._network.finish()) + self._decoder.finish())
+
+    def _decode(self, outputs: Floats) -> list[Cycle]:
+        self._outputs = np.concatenate([self._outputs, outputs])
+        # Posterior over prior is the likelihood, up to a factor that all phases share.
+        return self._decoder.push(outputs[:, : network.PHASES] - self._log_prior)
+
+    def _contacts(self, cycles: list[Cycle]) -> list[Contact]:
+        return [self._contact(cycle) for cycle in cycles if cycle.strike >= _VOTERS]
+
+    def _contact(self, cycle: Cycle) -> Contact:
+        around = self._around(cycle.strike)
+        swing_seen = cycle.swing >= max(_VOTERS, cycle.strike - MAX_SWING_SAMPLES)
+        return Contact(
+            t=self._refine(cycle.strike, network.STRIKE_OFFSET),
+            toe_off_t=self._refine(cycle.swing, network.TOE_OFF_OFFSET) if swing_seen else None,
+            walking=_probability(around[-1, network.WALKING_LOGIT]),
+            left=_probability(around[-1, network.LEFT_LOGIT]),
+        )
+
+    def _around(self, sample: int) -> Floats:
+        return self._outputs[sample - self._dropped - _VOTERS : sample - self._dropped + _VOTERS]
+
+    def _refine(self, sample: int, column: int) -> float:
+        """Each sample near an event has an estimate of how many samples away that event is."""
+        offsets = self._around(sample)[:, column].tolist()
+        shift = sum(number - _VOTERS + offset for number, offset in enumerate(offsets)) / len(offsets)
+        return float(self._start + sample + max(-_VOTERS, min(_VOTERS, shift))) / GRID_HZ
+
+
+def _probability(logit: float) -> float:
+    return 0.5 + 0.5 * math.tanh(logit / 2)

@@ -1,0 +1,128 @@
+"""Turn a sensor's axes into the body's, so that the networks see the same signal under any mounting.
+
+Each row depends only on the samples up to it.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from gaithub.analyses.vectors import cross, dot, length, unit
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.units import GRAVITY_M_S2, Floats
+
+GRAVITY_WINDOW = round(1.2 * GRID_HZ)
+HEADING_WINDOW = 4 * GRID_HZ
+SWING_AXIS_WINDOW = 3 * GRID_HZ
+# Signals are linear below these sizes and logarithmic above, so that weak gait and hard impacts both stay in range.
+TRUNK_SCALE_M_S2 = 1.0
+SHANK_SCALE_M_S2 = 3.0
+SHANK_SCALE_DEG_S = 50.0
+
+
+class Features(Protocol):
+    def push(self, acc: Floats, gyro: Floats | None) -> Floats: ...
+
+
+class TrailingSum:
+    """The sum of each row and the rows before it, over a fixed number of rows."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self._past = np.zeros((rows, columns))
+
+    def __call__(self, values: Floats) -> Floats:
+        rows = len(self._past)
+        joined = np.concatenate([self._past, values])
+        self._past = joined[-rows:]
+        totals: Floats = np.cumsum(joined, axis=0)
+        return totals[rows:] - totals[:-rows]
+
+
+class Upward:
+    """The direction of the mean acceleration. Summing twice keeps the steps' own rhythm out of it."""
+
+    def __init__(self) -> None:
+        self._first, self._second = TrailingSum(GRAVITY_WINDOW, 3), TrailingSum(GRAVITY_WINDOW, 3)
+
+    def __call__(self, acc: Floats) -> Floats:
+        return unit(self._second(self._first(acc)))
+
+
+class WaistFeatures:
+    """Vertical, forward and leftward acceleration.
+
+    The trunk vaults over the stance leg, so it is slowest when highest. Forward acceleration therefore rises and falls
+    with vertical jerk, while sideways acceleration, which changes sign with every step, does not.
+    """
+
+    # A difference of two 0.12 s sums: the jerk in the band of steps, 0.12 s ago.
+    _HALF = round(0.12 * GRID_HZ)
+
+    def __init__(self) -> None:
+        self._upward = Upward()
+        self._recent, self._longer = TrailingSum(self._HALF, 1), TrailingSum(2 * self._HALF, 4)
+        self._heading = TrailingSum(HEADING_WINDOW, 3)
+
+    def push(self, acc: Floats, gyro: Floats | None) -> Floats:
+        up = self._upward(acc)
+        along = dot(acc, up)
+        vertical = along - GRAVITY_M_S2
+        longer = self._longer(np.hstack([vertical, acc - along * up]))
+        jerk = 2 * self._recent(vertical) - longer[:, :1]
+        left = unit(cross(up, self._heading(jerk * longer[:, 1:])), floor=1e-3)
+        return np.arcsinh(np.hstack([vertical, dot(acc, cross(left, up)), dot(acc, left)]) / TRUNK_SCALE_M_S2)
+
+
+class ShankFeatures:
+    """Sagittal angular rate, forward acceleration, the rate about other axes, and acceleration along the shank.
+
+    The sagittal axis is the one the shank turns most about. Which way it points is unknown, so the first two columns
+    have an arbitrary sign, which stays the same over time.
+    """
+
+    def __init__(self) -> None:
+        self._upward = Upward()
+        self._scatter = TrailingSum(SWING_AXIS_WINDOW, 9)
+        self._axis = np.zeros((1, 3))
+
+    def push(self, acc: Floats, gyro: Floats | None) -> Floats:
+        assert gyro is not None
+        scatter = self._scatter((gyro[:, :, None] * gyro[:, None, :]).reshape(-1, 9))
+        axes = _main_axes(scatter.reshape(-1, 3, 3))
+        reversed_ = dot(axes, np.concatenate([self._axis, axes[:-1]])) < 0
+        axes = axes * np.cumprod(np.where(reversed_, -1.0, 1.0), axis=0)
+        self._axis = axes[-1:]
+        up = self._upward(acc)
+        sagittal = dot(gyro, axes)
+        columns = [
+            sagittal / SHANK_SCALE_DEG_S,
+            dot(acc, cross(axes, up)) / SHANK_SCALE_M_S2,
+            length(gyro - sagittal * axes) / SHANK_SCALE_DEG_S,
+            (dot(acc, up) - GRAVITY_M_S2) / SHANK_SCALE_M_S2,
+        ]
+        return np.arcsinh(np.hstack(columns))
+
+
+class ShankAccelerationFeatures:
+    """For a shank with no gyroscope: acceleration along the shank, across it, in total, and how fast it changes."""
+
+    def __init__(self) -> None:
+        self._upward = Upward()
+        self._last: Floats | None = None
+
+    def push(self, acc: Floats, gyro: Floats | None) -> Floats:
+        up = self._upward(acc)
+        along = dot(acc, up)
+        change = np.diff(acc, axis=0, prepend=acc[:1] if self._last is None else self._last)
+        self._last = acc[-1:]
+        columns = [along - GRAVITY_M_S2, length(acc - along * up), length(acc) - GRAVITY_M_S2, length(change)]
+        return np.arcsinh(np.hstack(columns) / SHANK_SCALE_M_S2)
+
+
+def _main_axes(scatter: Floats) -> Floats:
+    """The leading eigenvector of each matrix, by repeated squaring, which is several times faster than `eigh`."""
+    power = scatter / (np.trace(scatter, axis1=1, axis2=2)[:, None, None] + 1e-3)
+    for _ in range(4):
+        power = power @ power
+    strongest = np.diagonal(power, axis1=1, axis2=2).argmax(axis=1)
+    return unit(power[np.arange(len(power)), strongest], floor=1e-12)

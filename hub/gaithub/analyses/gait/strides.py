@@ -1,0 +1,107 @@
+"""Join one node's foot strikes into strides."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from gaithub.analyses.gait.contacts import FEATURES, Contact, ContactDetector, model_name
+from gaithub.analyses.gait.network import PhaseModel
+from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub_protocol.events import StrideSource
+from gaithub_protocol.sites import SHANK_SIDES, Side, Site
+
+MIN_STRIDE_S, MAX_STRIDE_S = 0.6, 3.0
+MIN_STEP_S, MAX_STEP_S = 0.22, 2.0
+WALKING_PROBABILITY = 0.5
+SIDE_PROBABILITY = 0.75
+
+Models = Callable[[str], PhaseModel]
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A span in which a node has no samples."""
+
+    start_t: float
+    end_t: float
+
+
+@dataclass(frozen=True)
+class FoundStride:
+    site: Site
+    t: float
+    end_t: float
+    toe_off_t: float | None
+    side: Side | None
+    last_outage: Outage
+
+    @property
+    def source(self) -> StrideSource:
+        return "waist" if self.site == "waist" else "shank"
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_t - self.t
+
+
+class StrideFinder:
+    def __init__(self, site: Site, models: Models) -> None:
+        self._site = site
+        self._models = models
+        self._detector: ContactDetector | None = None
+        # The waist feels both feet, so a stride there spans three strikes.
+        self._contacts: deque[Contact] = deque(maxlen=3 if site == "waist" else 2)
+        self._outage = Outage(-math.inf, -math.inf)
+        self._samples_end_t = -math.inf
+        self.settled_t = -math.inf
+        """No stride still to come ends earlier than this."""
+
+    def feed(self, piece: Piece) -> list[FoundStride]:
+        if not isinstance(piece, Block):
+            strides = self.finish()
+            self.settled_t = piece.end / GRID_HZ
+            return strides
+        if self._detector is None:
+            name = model_name(self._site, has_gyro=piece.gyro is not None)
+            self._detector = ContactDetector(piece.start, FEATURES[name](), self._models(name))
+            self._outage = Outage(self._samples_end_t, piece.start / GRID_HZ)
+        strides = self._join(self._detector.push(piece))
+        self._samples_end_t = piece.end / GRID_HZ
+        self.settled_t = max(self._outage.end_t, self._detector.settled_t)
+        return strides
+
+    def finish(self) -> list[FoundStride]:
+        strides = self._join(self._detector.finish()) if self._detector else []
+        self._detector, self.settled_t = None, math.inf
+        self._contacts.clear()
+        return strides
+
+    def _join(self, contacts: list[Contact]) -> list[FoundStride]:
+        strides = []
+        for contact in contacts:
+            if self._contacts and contact.t - self._contacts[-1].t < MIN_STEP_S:
+                continue
+            self._contacts.append(contact)
+            if self._is_stride():
+                strides.append(self._stride())
+        return strides
+
+    def _is_stride(self) -> bool:
+        contacts = self._contacts
+        if len(contacts) != contacts.maxlen or not MIN_STRIDE_S <= contacts[-1].t - contacts[0].t <= MAX_STRIDE_S:
+            return False
+        if self._site == "waist" and any(later.t - earlier.t > MAX_STEP_S for earlier, later in pairwise(contacts)):
+            return False
+        # A walk's first strike looks like any shuffle; the ones after it vouch for it.
+        return sum(contact.walking for contact in contacts) / len(contacts) > WALKING_PROBABILITY
+
+    def _stride(self) -> FoundStride:
+        first, last = self._contacts[0], self._contacts[-1]
+        if self._site == "waist":
+            left = (first.left + 1 - self._contacts[1].left + last.left) / 3
+            side: Side | None = "left" if left > SIDE_PROBABILITY else "right" if left < 1 - SIDE_PROBABILITY else None
+            return FoundStride(self._site, first.t, last.t, None, side, self._outage)
+        toe_off_t = last.toe_off_t if last.toe_off_t is not None and first.t < last.toe_off_t < last.t else None
+        return FoundStride(self._site, first.t, last.t, toe_off_t, SHANK_SIDES[self._site], self._outage)

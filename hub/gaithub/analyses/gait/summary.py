@@ -1,0 +1,134 @@
+"""The measures of one walking bout."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from statistics import fmean, stdev
+
+from gaithub.analyses.base import Context
+from gaithub.analyses.gait import trunk
+from gaithub.analyses.gait.bouts import Bout
+from gaithub.analyses.gait.steadiness import MeasuredStride, steady_strides
+from gaithub.analyses.gait.strides import FoundStride
+from gaithub_protocol.events import Axes, Gait
+from gaithub_protocol.units import Floats
+
+MIN_STRIDES_FOR_CV = 10
+MIN_STRIDES_FOR_MEANS = 3
+
+
+class Unmeasurable(Exception):
+    """The bout does not hold what a measure needs. The message is published as the reason."""
+
+
+def summarise(bout: Bout, context: Context) -> Gait:
+    used = steady_strides(bout.strides, bout.starts, bout.stops)
+    steady = [stride.found for stride in used]
+    typical = steady if len(steady) >= MIN_STRIDES_FOR_MEANS else [stride.found for stride in bout.strides]
+    stride_time_s = fmean(stride.duration_s for stride in typical)
+    missing: dict[str, str] = {}
+
+    def measured(name: str, digits: int, measure: Callable[[], float]) -> float | None:
+        try:
+            return round(measure(), digits)
+        except Unmeasurable as reason:
+            missing[name] = str(reason)
+            return None
+
+    def trunks(strides: list[MeasuredStride]) -> list[trunk.TrunkStride]:
+        if "waist" not in context.sites:
+            raise Unmeasurable("needs a waist node")
+        seen = [stride.trunk for stride in strides if stride.trunk]
+        if len(seen) < MIN_STRIDES_FOR_MEANS:
+            _require(len(strides), MIN_STRIDES_FOR_MEANS)
+            raise Unmeasurable("the waist node sent no samples during this walk, or was not worn")
+        return seen
+
+    harmonics, ratio, improved = None, Axes(), Axes()
+    try:
+        harmonics, ratio, improved = _harmonic_ratios(trunks(used), stride_time_s)
+    except Unmeasurable as reason:
+        missing |= dict.fromkeys(("harmonics", "harmonic_ratio", "improved_harmonic_ratio_pct"), str(reason))
+
+    t = round(min(stride.found.t for stride in bout.strides), 4)
+    return Gait(
+        id=context.event_id("gait", t, bout.first.source),
+        wearer=context.wearer,
+        t=t,
+        end_t=round(bout.end_t, 4),
+        source=bout.first.source,
+        strides=len(bout.strides),
+        strides_used=len(used),
+        turns_removed=all(stride.yaw for stride in used or bout.strides),
+        stride_time_s=round(stride_time_s, 4),
+        cadence_steps_per_min=round(120 / stride_time_s, 1),
+        stride_time_cv_pct=measured("stride_time_cv_pct", 2, lambda: _variability_pct(steady)),
+        stance_pct=measured("stance_pct", 1, lambda: _stance_pct(typical)),
+        step_time_asymmetry_pct=measured("step_time_asymmetry_pct", 1, lambda: _step_asymmetry_pct(bout, steady)),
+        swing_time_asymmetry_pct=measured("swing_time_asymmetry_pct", 1, lambda: _swing_asymmetry_pct(bout, steady)),
+        vertical_rms_m_s2=measured("vertical_rms_m_s2", 3, lambda: trunk.vertical_rms(trunks(bout.strides))),
+        harmonic_ratio=ratio,
+        improved_harmonic_ratio_pct=improved,
+        harmonics=harmonics,
+        missing=missing,
+    )
+
+
+def _require(count: int, least: int, what: str = "steady strides") -> None:
+    if count < least:
+        raise Unmeasurable(f"needs {least} {what}; this walk has {count}")
+
+
+def _variability_pct(steady: list[FoundStride]) -> float:
+    _require(len(steady), MIN_STRIDES_FOR_CV)
+    durations = [stride.duration_s for stride in steady]
+    return 100 * stdev(durations) / fmean(durations)
+
+
+def _stance_pct(strides: list[FoundStride]) -> float:
+    if strides[0].source != "shank":
+        raise Unmeasurable("needs a shank node")
+    shares = [(s.toe_off_t - s.t) / s.duration_s for s in strides if s.toe_off_t is not None]
+    _require(len(shares), MIN_STRIDES_FOR_MEANS, "strides with a toe off")
+    return 100 * fmean(shares)
+
+
+def _by_leg(bout: Bout, steady: list[FoundStride]) -> tuple[list[FoundStride], list[FoundStride]]:
+    if not {"shank_left", "shank_right"} <= {stride.found.site for stride in bout.strides}:
+        raise Unmeasurable("needs strides from a node on each shank")
+    return [s for s in steady if s.side == "left"], [s for s in steady if s.side == "right"]
+
+
+def _step_asymmetry_pct(bout: Bout, steady: list[FoundStride]) -> float:
+    left, right = _by_leg(bout, steady)
+    right_strikes = sorted({t for stride in right for t in (stride.t, stride.end_t)})
+    left_steps, right_steps = [], []
+    for stride in left:
+        first, last = bisect_right(right_strikes, stride.t), bisect_right(right_strikes, stride.end_t)
+        if last - first == 1:
+            right_steps.append(right_strikes[first] - stride.t)
+            left_steps.append(stride.end_t - right_strikes[first])
+    return _asymmetry_pct(left_steps, right_steps)
+
+
+def _swing_asymmetry_pct(bout: Bout, steady: list[FoundStride]) -> float:
+    left, right = ([s.end_t - s.toe_off_t for s in leg if s.toe_off_t is not None] for leg in _by_leg(bout, steady))
+    return _asymmetry_pct(left, right)
+
+
+def _asymmetry_pct(left: list[float], right: list[float]) -> float:
+    _require(min(len(left), len(right)), MIN_STRIDES_FOR_MEANS, "steady strides of each leg")
+    return 200 * (fmean(left) - fmean(right)) / (fmean(left) + fmean(right))
+
+
+def _harmonic_ratios(trunks: list[trunk.TrunkStride], stride_time_s: float) -> tuple[int, Axes, Axes]:
+    harmonics = trunk.usable_harmonics(trunks, stride_time_s)
+    ratio, improved = trunk.harmonic_ratios(trunks, harmonics)
+    if not math.isfinite(ratio.sum() + improved.sum()):
+        raise Unmeasurable("the waist signal is flat on at least one axis")
+    return harmonics, _axes(ratio, 3), _axes(improved, 1)
+
+
+def _axes(values: Floats, digits: int) -> Axes:
+    vt, ap, ml = values.round(digits).tolist()
+    return Axes(vt=vt, ap=ap, ml=ml)

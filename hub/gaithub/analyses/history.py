@@ -1,0 +1,45 @@
+"""The recent samples of one site, for analyses that look back."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gaithub.streams import GRID_HZ, Block, Piece
+
+
+class History:
+    def __init__(self) -> None:
+        self.known_t = -math.inf
+        """Up to here, it is settled which samples there are."""
+        self._runs: list[Block] = []
+        self._unbroken = False
+
+    def add(self, piece: Piece) -> None:
+        self.known_t = (piece.end - 1) / GRID_HZ
+        if isinstance(piece, Block):
+            self._runs.append(_joined(self._runs.pop(), piece) if self._unbroken else piece)
+        self._unbroken = isinstance(piece, Block)
+
+    def between(self, start_t: float, end_t: float) -> list[Block]:
+        """The samples in a span, as one block for each stretch without a gap."""
+        start, end = math.floor(start_t * GRID_HZ), math.ceil(end_t * GRID_HZ) + 1
+        return [_cut(run, start, end) for run in self._runs if run.start < end and run.end > start]
+
+    def forget_before(self, t: float) -> None:
+        if math.isfinite(t):
+            start = math.floor(t * GRID_HZ)
+            self._runs = [_cut(run, start, run.end) for run in self._runs if run.end > start]
+            self._unbroken = self._unbroken and bool(self._runs)
+
+
+def _joined(first: Block, second: Block) -> Block:
+    gyro = None if first.gyro is None or second.gyro is None else np.concatenate([first.gyro, second.gyro])
+    return replace(first, acc=np.concatenate([first.acc, second.acc]), gyro=gyro)
+
+
+def _cut(block: Block, start: int, end: int) -> Block:
+    start = max(start, block.start)
+    rows = slice(start - block.start, end - block.start)
+    gyro = None if block.gyro is None else block.gyro[rows]
+    return Block(block.site, start, block.acc[rows], gyro, block.source_rate_hz)

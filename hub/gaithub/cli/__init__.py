@@ -1,0 +1,85 @@
+"""The `gaithub` command. Each subcommand is a module with a `main`, imported only when it runs."""
+
+import argparse
+import importlib
+import io
+import math
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from gaithub.errors import GaithubError
+
+MAX_SPEED = 1000
+_STATE_HELP = "the folder of the wearer's learned models; the gait analysis needs none"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    # The matrices are tiny, so more threads only burn CPU.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if getattr(arguments, "state", None) and arguments.state.is_file():
+            raise GaithubError(f"{arguments.state} is a file; give --state a folder")
+        status: int = importlib.import_module(f"gaithub.cli.{arguments.command}").main(arguments)
+        sys.stdout.flush()
+    except GaithubError as error:
+        print(f"gaithub: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata
+
+        print(f"gaithub {metadata.version('gaithub')}")
+        parser.exit()
+
+
+def _speed(text: str) -> float:
+    try:
+        speed = float(text)
+    except ValueError:
+        speed = math.nan
+    if not 0 < speed <= MAX_SPEED:
+        raise argparse.ArgumentTypeError(f"give a number above 0 and up to {MAX_SPEED}")
+    return speed
+
+
+def _parser() -> argparse.ArgumentParser:
+    # With abbreviations allowed, any new flag could break someone's script.
+    description = "Gait events from body-worn BLE motion sensors, published over MQTT."
+    parser = argparse.ArgumentParser(prog="gaithub", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+
+    run = command("run", "run the hub")
+    run.add_argument("--config", type=Path, metavar="FILE", help="the TOML configuration (default: gaithub.toml)")
+
+    demo = command("demo", "run the hub on emulated nodes")
+    demo.add_argument("--recording", type=Path, metavar="PATH", help="play this once (default: a synthetic walker)")
+    demo.add_argument("--broker", metavar="mqtt://HOST:PORT", help="publish here (default: a built-in broker)")
+    demo.add_argument("--speed", type=_speed, default=1.0, metavar="X", help="run every clock X times as fast")
+    demo.add_argument("--bluez", action="store_true", help="go through bleak's Linux backend, on a private D-Bus")
+    demo.add_argument("--state", type=Path, metavar="DIR", help=_STATE_HELP)
+
+    analyze = command("analyze", "analyse recordings")
+    analyze.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
+    analyze.add_argument("--state", type=Path, metavar="DIR", help=_STATE_HELP)
+    analyze.add_argument("--json", action="store_true", help="print every event, one JSON object a line")
+
+    command("schema", "print the schema of the hub's messages")
+    return parser

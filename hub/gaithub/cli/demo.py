@@ -1,0 +1,154 @@
+"""`gaithub demo`: the real daemon on emulated nodes."""
+
+import argparse
+import asyncio
+import contextlib
+import random
+import sys
+from pathlib import Path
+
+import gaithub_nodes as emulated
+from gaithub.cli.describe import describe_gait, describe_stride
+from gaithub.cli.lifetime import run_until_signalled
+from gaithub.clock import Clock
+from gaithub.config import Config, HubConfig, MqttConfig, NodeConfig, WearerConfig, parse_broker
+from gaithub.daemon import Hub
+from gaithub.errors import GaithubError
+from gaithub.logs import configure_logging
+from gaithub.offline import DEFAULT_WEARER
+from gaithub.sources.ble.radio import Backends
+from gaithub.sources.recording import RecordingSource
+from gaithub.tasks import race
+from gaithub_protocol.events import Event, Gait, NodeStatus, Stride
+from gaithub_protocol.sites import Site
+
+HUB = "demo"
+BROKER_TIMEOUT_S = 10
+SCENES = (
+    emulated.Stand(3),
+    emulated.Walk(14),
+    emulated.Stand(7),
+    emulated.Walk(18),
+    emulated.Walk(3, turn_deg=180),
+    emulated.Walk(18),
+    emulated.Stand(2),
+    emulated.Sit(10, fidget=True),
+)
+
+Nodes = dict[Site, emulated.EmulatedNode]
+
+
+def main(arguments: argparse.Namespace) -> int:
+    if arguments.broker is not None:
+        try:
+            parse_broker(arguments.broker)
+        except ValueError as error:
+            raise GaithubError(f"--broker {error}") from None
+    configure_logging("warning")
+    recording = _load(arguments.recording) if arguments.recording else emulated.Walker().perform(*SCENES)
+    nodes = _imperfect_nodes(recording, repeat=not arguments.recording)
+    try:
+        return run_until_signalled(lambda stop: _demo(arguments, nodes, stop))
+    except emulated.BusUnavailableError as error:
+        raise GaithubError(f"{error}, or leave out --bluez") from None
+
+
+def _load(folder: Path) -> emulated.Recording:
+    # Read as `analyze` would first, for the same errors and warnings.
+    source = RecordingSource(folder)
+    for _ in source.pieces():
+        pass
+    for warning in source.warnings:
+        print(f"gaithub: warning: {warning}", file=sys.stderr)
+    return emulated.Recording.load(folder)
+
+
+def _imperfect_nodes(recording: emulated.Recording, repeat: bool) -> Nodes:
+    rng = random.Random(0)
+    return {
+        site: emulated.EmulatedNode(
+            motion,
+            link=emulated.Link(connection_interval_s=rng.choice([0.015, 0.03, 0.045])),
+            clock_offset_s=rng.uniform(0, 4000),
+            drift_ppm=rng.uniform(-100, 100),
+            battery_pct=rng.randint(60, 100),
+            repeat=repeat,
+            seed=seed,
+        )
+        for seed, (site, motion) in enumerate(recording.motions.items())
+    }
+
+
+async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event) -> int:
+    async with contextlib.AsyncExitStack() as stack:
+        options = {"speed": arguments.speed, "paused": bool(arguments.recording)}
+        emulation: emulated.InProcess | emulated.EmulatedBlueZ
+        if arguments.bluez:
+            emulation = await stack.enter_async_context(emulated.EmulatedBlueZ(nodes.values(), **options))
+        else:
+            emulation = emulated.InProcess(nodes.values(), **options)
+        if (broker := arguments.broker) is None:
+            from gaithub.cli.embedded_broker import embedded_broker
+
+            broker = await stack.enter_async_context(embedded_broker())
+        _introduce(broker, arguments.recording)
+        backends = Backends(emulation.scanner_backend, emulation.client_backend)
+        hub = Hub(_config(broker, nodes), Clock(arguments.speed), backends, _Display().show)
+
+        async def perform() -> None:
+            if not arguments.recording:
+                await stop.wait()
+                return
+            await emulation.wait_until_streaming()
+            await emulation.play()
+
+        async def until_done() -> None:
+            await race(_require_broker(hub, broker, stop), perform())
+
+        if undelivered := await hub.run(until_done):
+            raise GaithubError(f"{undelivered} events never reached {broker}; check that the broker is running")
+    return 0
+
+
+async def _require_broker(hub: Hub, broker: str, stop: asyncio.Event) -> None:
+    """Returns when `stop` is set."""
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(race(hub.publisher.connected.wait(), stop.wait()), BROKER_TIMEOUT_S)
+        await stop.wait()
+        return
+    raise GaithubError(f"cannot use the broker at {broker}: {hub.publisher.problem}; start it, or leave out --broker")
+
+
+def _config(broker: str, nodes: Nodes) -> Config:
+    wearer = WearerConfig(nodes={site: NodeConfig(address=node.address) for site, node in nodes.items()})
+    return Config(hub=HubConfig(name=HUB), mqtt=MqttConfig(broker=broker), wearers={DEFAULT_WEARER: wearer})
+
+
+def _introduce(broker: str, recording: Path | None) -> None:
+    host, port = parse_broker(broker)
+    wearer = f"play {recording}" if recording else "are worn by a synthetic walker"
+    print(f"The nodes are emulated, and {wearer}. Ctrl-C stops. To see the MQTT messages:\n")
+    print(f"    mosquitto_sub -h {host} -p {port} -t 'gaithub/#' -v\n", flush=True)
+
+
+class _Display:
+    def __init__(self) -> None:
+        self._streaming: set[Site] = set()
+
+    def show(self, event: Event) -> None:
+        if text := self._describe(event):
+            print(f"{(event.time or '')[11:19]}  {event.type:7} {text}", flush=True)
+
+    def _describe(self, event: Event) -> str | None:
+        match event:
+            case Stride():
+                return describe_stride(event)
+            case Gait():
+                return describe_gait(event, indent=" " * 20)
+            case NodeStatus(link="streaming") if event.site not in self._streaming:
+                self._streaming.add(event.site)
+                return f"{event.site} streaming at {event.rate_hz:.0f} Hz, battery {event.battery_pct} %"
+            case NodeStatus(link="lost") if event.site in self._streaming:
+                self._streaming.remove(event.site)
+                return f"{event.site} lost: {event.problem}"
+        return None

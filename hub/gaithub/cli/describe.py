@@ -1,0 +1,45 @@
+"""Events in words, for the terminal."""
+
+import textwrap
+
+from gaithub_protocol.events import Axes, Gait, Stride
+
+
+def clock_time(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
+
+
+def describe_stride(stride: Stride) -> str:
+    duration_s = stride.end_t - stride.t
+    stance = "" if stride.toe_off_t is None else f", stance {100 * (stride.toe_off_t - stride.t) / duration_s:.0f} %"
+    return f"{stride.side or '':5} {duration_s:.3f} s{stance}"
+
+
+def describe_gait(gait: Gait, indent: str) -> str:
+    """A heading, then a line for each measure, or for why it is missing."""
+    rows = {
+        "stride_time_s": ("stride time", "{:.3f} s"),
+        "stride_time_cv_pct": ("variability (CV)", "{:.2f} %"),
+        "cadence_steps_per_min": ("cadence", "{:.0f} steps/min"),
+        "stance_pct": ("stance", "{:.1f} %"),
+        "step_time_asymmetry_pct": ("step asymmetry", "{:+.1f} % (left minus right)"),
+        "vertical_rms_m_s2": ("vertical RMS", "{:.2f} m/s²"),
+        "harmonic_ratio": ("harmonic ratio", "{:.2f}"),
+        "improved_harmonic_ratio_pct": ("improved ratio", "{:.0f} %"),
+    }
+    lines = []
+    for field, (label, layout) in rows.items():
+        value = getattr(gait, field)
+        if field in gait.missing:
+            text = f"unknown: {gait.missing[field]}"
+        elif isinstance(value, Axes):
+            axes = {"vertical": value.vt, "forward": value.ap, "sideways": value.ml}
+            text = ", ".join(f"{layout.format(number)} {axis}" for axis, number in axes.items())
+        else:
+            text = layout.format(value)
+        lines.append(f"{label:18}{text}")
+    if not gait.turns_removed:
+        lines.append("turns may be included: no gyroscope saw this walk")
+    heading = f"{gait.strides} strides from the {gait.source}, {gait.strides_used} of them steady"
+    return heading + "\n" + textwrap.indent("\n".join(lines), indent)

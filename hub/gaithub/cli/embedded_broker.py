@@ -1,0 +1,36 @@
+"""A broker for the demo alone. It mishandles retained messages and sessions, so a home needs a real one."""
+
+import contextlib
+import logging
+import socket
+from collections.abc import AsyncIterator
+
+from amqtt.broker import Broker
+
+HOST = "127.0.0.1"
+USUAL_PORT = 1883
+
+
+@contextlib.asynccontextmanager
+async def embedded_broker() -> AsyncIterator[str]:
+    """Yield the broker's URL."""
+    # It logs every subscriber that simply goes away as an error.
+    logging.getLogger("amqtt").setLevel(logging.CRITICAL)
+    port = _free_port()
+    plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+    broker = Broker({"listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}, "plugins": plugins})
+    await broker.start()
+    try:
+        yield f"mqtt://{HOST}:{port}"
+    finally:
+        await broker.shutdown()
+
+
+def _free_port() -> int:
+    try:
+        probe = socket.create_server((HOST, USUAL_PORT))
+    except OSError:
+        probe = socket.create_server((HOST, 0))
+    with probe:
+        port: int = probe.getsockname()[1]
+    return port

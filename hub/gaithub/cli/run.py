@@ -1,0 +1,30 @@
+"""`gaithub run`"""
+
+import argparse
+import asyncio
+
+import structlog
+
+from gaithub.cli.lifetime import run_until_signalled
+from gaithub.clock import Clock
+from gaithub.config import find_config, load_config
+from gaithub.daemon import Hub
+from gaithub.logs import configure_logging
+from gaithub.sources.ble.radio import Backends
+
+log = structlog.get_logger()
+
+
+def main(arguments: argparse.Namespace) -> int:
+    path = arguments.config or find_config()
+    config = load_config(path)
+    configure_logging(config.log.level, as_json=config.log.format == "json")
+
+    async def serve(stop: asyncio.Event) -> int:
+        log.info("hub starting", hub=config.hub.name, config=str(path), wearers=list(config.wearers))
+        if undelivered := await Hub(config, Clock(), Backends()).run(until=stop.wait):
+            log.warning("events never reached the broker", events=undelivered)
+        log.info("hub stopped")
+        return 0
+
+    return run_until_signalled(serve)

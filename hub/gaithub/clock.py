@@ -1,0 +1,51 @@
+"""The hub's own time. Everything runs on a monotonic clock; wall time appears only in what is published."""
+
+import asyncio
+import ctypes
+import sys
+import time
+from collections.abc import Callable
+
+# However fast a demo runs, the machine needs real time to get its work done.
+MIN_REAL_TIMEOUT_S = 2.0
+# Smaller changes of the wall clock are left until they add up, so that one instant keeps one Unix time.
+WALL_STEP_S = 0.25
+_TIME_ERROR = 5
+
+
+class Clock:
+    def __init__(self, speed: float = 1.0, wall: Callable[[], float] = time.time) -> None:
+        self._speed, self._wall = speed, wall
+        self._real = asyncio.get_running_loop().time
+        self._origin = self._real()
+        self._unix_at_origin = wall()
+
+    def now(self) -> float:
+        """Seconds since the hub started."""
+        return (self._real() - self._origin) * self._speed
+
+    def unix_offset_s(self) -> float:
+        """Add to a time from `now` to get Unix time. Follows the wall clock when that is stepped."""
+        unix_at_origin = self._wall() - (self._real() - self._origin)
+        if abs(unix_at_origin - self._unix_at_origin) > WALL_STEP_S:
+            self._unix_at_origin = unix_at_origin
+        return round(self._unix_at_origin, 3)
+
+    async def sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds / self._speed)
+
+    def patience_s(self, seconds: float) -> float:
+        """How long to wait, on this clock, for something that should take at most `seconds`."""
+        return max(seconds, min(seconds, MIN_REAL_TIMEOUT_S) * self._speed)
+
+    def timeout(self, seconds: float) -> asyncio.Timeout:
+        return asyncio.timeout(self.patience_s(seconds) / self._speed)
+
+
+def system_clock_synchronised() -> bool | None:
+    """Whether the kernel's clock follows a time server. A Pi has no battery for its own, so it boots out of date."""
+    if sys.platform != "linux":
+        return None
+    # A `struct timex` of zeros only reads.
+    state: int = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))
+    return None if state < 0 else state != _TIME_ERROR

@@ -1,0 +1,184 @@
+"""The daemon's TOML configuration. docs/configuration.md lists the keys."""
+
+import codecs
+import difflib
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from gaithub.errors import GaithubError
+from gaithub.sources.ble.drivers import DRIVERS
+from gaithub_protocol.sites import Site
+from gaithub_protocol.topics import check_name
+from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
+
+MAX_BYTES = 2**20
+# macOS hides addresses behind UUIDs.
+_ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}|[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+
+def parse_broker(url: str) -> Endpoint:
+    """Raises `ValueError`, without quoting the URL, which may hold a password."""
+    try:
+        parts = urlsplit(url.strip())
+        port = 1883 if parts.port is None else parts.port
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        raise ValueError("should look like mqtt://HOST:PORT, with a port from 1 to 65535") from None
+    if parts.username is not None:
+        raise ValueError("should hold no login; give that as mqtt.username and mqtt.password in the configuration")
+    if parts.scheme != "mqtt" or not parts.hostname or not port or parts.path.strip("/") or parts.query:
+        raise ValueError("should look like mqtt://HOST:PORT")
+    return Endpoint(parts.hostname, port)
+
+
+def _broker(url: str) -> str:
+    parse_broker(url)
+    return url
+
+
+def _address(text: str) -> str:
+    if not _ADDRESS.fullmatch(address := text.strip().upper()):
+        raise ValueError(f"{text!r} is no Bluetooth address; it should look like C0:FF:EE:00:00:01")
+    return address
+
+
+def _driver(name: str) -> str:
+    if name not in DRIVERS:
+        raise ValueError(f"{name!r} is no driver; use one of: {', '.join(DRIVERS)}")
+    return name
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class HubConfig(Section):
+    name: Name = "home"
+
+
+class MqttConfig(Section):
+    broker: Annotated[str, AfterValidator(_broker)] = "mqtt://localhost:1883"
+    username: str | None = None
+    password: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password is not None and self.username is None:
+            raise ValueError("a password needs a username; add mqtt.username")
+        return self
+
+
+class BluetoothConfig(Section):
+    adapter: Annotated[str, Field(pattern=r"^hci[0-9]+$")] | None = None
+
+
+class LogConfig(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
+
+
+class NodeConfig(Section):
+    address: Annotated[str, AfterValidator(_address)]
+    driver: Annotated[str, AfterValidator(_driver)] = "gaithub"
+    rate_hz: Annotated[int, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 50
+
+
+class WearerConfig(Section):
+    nodes: Annotated[dict[Site, NodeConfig], Field(min_length=1)]
+
+
+class Config(Section):
+    version: Literal[1] = 1
+    hub: HubConfig = HubConfig()
+    mqtt: MqttConfig = MqttConfig()
+    bluetooth: BluetoothConfig = BluetoothConfig()
+    log: LogConfig = LogConfig()
+    wearers: Annotated[dict[Name, WearerConfig], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _each_node_once(self) -> Self:
+        keys: dict[str, str] = {}
+        for name, wearer in self.wearers.items():
+            for site, node in wearer.nodes.items():
+                key = f"wearers.{name}.nodes.{site}.address"
+                if keys.setdefault(node.address, key) != key:
+                    raise ValueError(f"{key}: the same as {keys[node.address]}; give each node its own address")
+        return self
+
+
+def find_config() -> Path:
+    home = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
+    places = [Path("gaithub.toml"), home / "gaithub" / "gaithub.toml", Path("/etc/gaithub/gaithub.toml")]
+    if found := next((place for place in places if place.exists()), None):
+        return found
+    raise GaithubError(
+        f"there is no configuration at {', '.join(map(str, places))}; write one, or name it with --config. "
+        "`gaithub demo` needs none"
+    )
+
+
+def load_config(path: Path) -> Config:
+    try:
+        return Config.model_validate(tomllib.loads(_read(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise GaithubError(f"{path} is not valid TOML: {error}; text values need straight quotes") from None
+    except ValidationError as error:
+        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        raise GaithubError(f"{path} needs correcting:{problems}") from None
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise GaithubError(f"{path} is over 1 MB, so it is no configuration; check the path")
+        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return re.sub(r"\r\n?", "\n", data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise GaithubError(f"cannot read {path}: {error.strerror}; check the path and its permissions") from None
+    except UnicodeDecodeError:
+        raise GaithubError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+
+
+def _explain(problem: ErrorDetails) -> str:
+    key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
+    match problem["type"]:
+        case "extra_forbidden":
+            known = _keys_beside(problem["loc"])
+            close = difflib.get_close_matches(str(problem["loc"][-1]).lower(), known, n=1)
+            text = f"unknown key; did you mean {close[0]}?" if close else f"unknown key; use {', '.join(known)}"
+        case "missing" | "too_short":
+            text = "is required"
+            text += "" if key.endswith("address") else "; add a table such as [wearers.NAME.nodes.waist]"
+        case "model_type" | "dict_type":
+            text = f"should be a table, written [{key}]"
+        case "literal_error" if key == "version":
+            text = "this gaithub reads version 1 only; upgrade gaithub"
+        case _:
+            text = re.sub(r"^(Value error,|Input|String) ", "", problem["msg"])
+    return f"{key}: {text}" if key else text
+
+
+def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+    section: Any = Config
+    if location[0] == "wearers":
+        section = WearerConfig if len(location) == 3 else NodeConfig
+    elif len(location) > 1:
+        section = Config.model_fields[str(location[0])].annotation
+    return list(section.model_fields)

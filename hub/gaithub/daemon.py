@@ -1,0 +1,64 @@
+"""The running hub: every wearer's nodes, on one radio and one broker connection."""
+
+import math
+from collections.abc import Awaitable, Callable
+from typing import NoReturn
+
+from gaithub.clock import Clock
+from gaithub.config import Config
+from gaithub.monitor import WearerMonitor
+from gaithub.outputs.mqtt import MqttPublisher
+from gaithub.outputs.reporter import Reporter
+from gaithub.sources.ble.link import keep_streaming
+from gaithub.sources.ble.radio import Backends, Radio
+from gaithub.tasks import race
+from gaithub_protocol.events import Event
+from gaithub_protocol.topics import Topics
+
+TICK_S = 0.2
+REPORT_INTERVAL_S = 10.0
+FLUSH_TIMEOUT_S = 5.0
+
+
+class Hub:
+    def __init__(
+        self, config: Config, clock: Clock, backends: Backends, listener: Callable[[Event], None] = lambda event: None
+    ) -> None:
+        topics = Topics(config.hub.name)
+        self.publisher = MqttPublisher(config.mqtt, topics)
+        self._clock = clock
+        self._radio = Radio(clock, config.bluetooth.adapter, backends)
+        self._reporter = Reporter(self.publisher, topics, clock, listener)
+        self._monitors = [WearerMonitor(name, wearer, clock, self._reporter) for name, wearer in config.wearers.items()]
+
+    async def run(self, until: Callable[[], Awaitable[object]]) -> int:
+        """Run until `until()` returns, then shut down cleanly. Returns how many events were never delivered."""
+        await race(self._monitor(until), self.publisher.run())
+        return len(self.publisher.outbox) + self.publisher.outbox.dropped
+
+    async def _monitor(self, until: Callable[[], Awaitable[object]]) -> None:
+        async def stopped() -> None:
+            await until()
+
+        links = [
+            keep_streaming(monitor.nodes[site], feed, self._radio, self._clock)
+            for monitor in self._monitors
+            for site, feed in monitor.feeds.items()
+        ]
+        await race(stopped(), self._radio.run(), self._tick(), *links)
+        for monitor in self._monitors:
+            monitor.finish()
+        if self.publisher.outbox or self.publisher.connected.is_set():
+            await self.publisher.flush(FLUSH_TIMEOUT_S)
+
+    async def _tick(self) -> NoReturn:
+        reported_t = -math.inf
+        while True:
+            for monitor in self._monitors:
+                monitor.tick()
+            if self._clock.now() - reported_t >= REPORT_INTERVAL_S:
+                reported_t = self._clock.now()
+                self._reporter.health()
+                for monitor in self._monitors:
+                    monitor.report_nodes()
+            await self._clock.sleep(TICK_S)

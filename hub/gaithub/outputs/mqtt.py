@@ -1,0 +1,122 @@
+"""Publish to the broker, and keep the connection up."""
+
+import asyncio
+import contextlib
+import socket
+from typing import NoReturn
+
+import aiomqtt
+import structlog
+
+from gaithub.config import MqttConfig, parse_broker
+from gaithub.outputs.outbox import Outbox
+from gaithub.tasks import Backoff, race
+from gaithub_protocol.topics import OFFLINE, ONLINE, Topics
+
+QOS = 1
+# The broker sends the will after one and a half times this.
+KEEPALIVE_S = 15
+CALL_TIMEOUT_S = 10.0
+GOODBYE_TIMEOUT_S = 2.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 5.0
+STABLE_S = 10.0
+
+log = structlog.get_logger()
+
+
+class MqttPublisher:
+    def __init__(self, config: MqttConfig, topics: Topics) -> None:
+        self.outbox = Outbox()
+        self.connected = asyncio.Event()
+        self.problem: str | None = None
+        self._config, self._topics = config, topics
+        self._endpoint = parse_broker(config.broker)
+        self._retained: dict[str, str] = {}
+        self._unsent: dict[str, str] = {}
+        self._work, self._idle = asyncio.Event(), asyncio.Event()
+
+    def send(self, topic: str, payload: str, routine: bool) -> None:
+        self.outbox.add(topic, payload, routine)
+        self._wake()
+
+    def retain(self, topic: str, payload: str) -> None:
+        """Only a topic's latest state is sent, and it is sent again on every connect: brokers do lose them."""
+        self._retained[topic] = self._unsent[topic] = payload
+        self._wake()
+
+    async def flush(self, timeout_s: float) -> None:
+        """Wait until all is acknowledged, or until nothing has been for `timeout_s`."""
+        waiting = len(self.outbox) + 1
+        while not self._idle.is_set() and len(self.outbox) < waiting:
+            waiting = len(self.outbox)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._idle.wait(), timeout_s)
+
+    async def run(self) -> NoReturn:
+        backoff, loop = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), asyncio.get_running_loop()
+        while True:
+            began = loop.time()
+            try:
+                async with self._client() as client:
+                    await self._serve(client)
+            except aiomqtt.MqttError as error:
+                problem = "the connection was lost" if self.connected.is_set() else str(error)
+                report = log.debug if problem == self.problem else log.warning
+                report("no broker; retrying", broker=self._config.broker, problem=problem)
+                self.problem = problem
+                if self.connected.is_set() and loop.time() - began > STABLE_S:
+                    backoff.reset()
+            finally:
+                self.connected.clear()
+            await asyncio.sleep(backoff.next_s())
+
+    def _client(self) -> aiomqtt.Client:
+        return aiomqtt.Client(
+            *self._endpoint,
+            username=self._config.username,
+            password=self._config.password.get_secret_value() if self._config.password else None,
+            # A fixed id makes the broker drop a half-dead earlier connection before its will can overwrite `online`.
+            identifier=f"gaithub-{self._topics.hub}",
+            will=aiomqtt.Will(self._topics.status, OFFLINE, QOS, retain=True),
+            keepalive=KEEPALIVE_S,
+            timeout=CALL_TIMEOUT_S,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+    async def _serve(self, client: aiomqtt.Client) -> NoReturn:
+        try:
+            await client.publish(self._topics.status, ONLINE, QOS, retain=True)
+            self._unsent, self.problem = dict(self._retained), None
+            self._wake()
+            self.connected.set()
+            log.info("broker connected", broker=self._config.broker)
+            await race(self._deliver(client), self._watch(client))
+        except asyncio.CancelledError:
+            # A clean disconnect sends no will.
+            with contextlib.suppress(aiomqtt.MqttError):
+                await client.publish(self._topics.status, OFFLINE, QOS, retain=True, timeout=GOODBYE_TIMEOUT_S)
+            raise
+
+    async def _deliver(self, client: aiomqtt.Client) -> NoReturn:
+        while True:
+            await self._work.wait()
+            while self._unsent or self.outbox:
+                # Turn by turn, so that neither a backlog nor busy state starves the other.
+                if self._unsent:
+                    topic = next(iter(self._unsent))
+                    await client.publish(topic, self._unsent.pop(topic), QOS, retain=True)
+                if letter := self.outbox.oldest():
+                    await client.publish(letter.topic, letter.payload, QOS)
+                    self.outbox.acknowledge(letter)
+            self._work.clear()
+            self._idle.set()
+
+    @staticmethod
+    async def _watch(client: aiomqtt.Client) -> NoReturn:
+        """Waiting for a message is the only way aiomqtt offers to hear of a lost connection."""
+        while True:
+            await anext(client.messages)
+
+    def _wake(self) -> None:
+        self._idle.clear()
+        self._work.set()

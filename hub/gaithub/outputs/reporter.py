@@ -1,0 +1,62 @@
+"""Give events their wall-clock times and their topics."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import TypeVar
+
+from gaithub.clock import Clock, system_clock_synchronised
+from gaithub.outputs.mqtt import MqttPublisher
+from gaithub_protocol.events import Event, HubHealth, NodeStatus, Stride, WearerState
+from gaithub_protocol.topics import Topics
+
+E = TypeVar("E", bound=Event)
+
+
+class Reporter:
+    def __init__(
+        self, publisher: MqttPublisher, topics: Topics, clock: Clock, listener: Callable[[Event], None]
+    ) -> None:
+        self._publisher, self._topics, self._clock, self._listener = publisher, topics, clock, listener
+        self._version = metadata.version("gaithub")
+
+    def event(self, event: E) -> E:
+        """Publish an event whose times are on the hub's clock, and return it as published."""
+        live = self._live(event)
+        topic = self._topics.event(live.wearer, live.type)
+        self._publisher.send(topic, live.model_dump_json(), routine=isinstance(live, Stride))
+        self._listener(live)
+        return live
+
+    def state(self, state: NodeStatus | WearerState) -> None:
+        live = self._live(state)
+        if isinstance(live, NodeStatus):
+            topic = self._topics.node(live.wearer, live.site)
+        else:
+            topic = self._topics.event(live.wearer, live.type)
+        self._publisher.retain(topic, live.model_dump_json())
+        self._listener(live)
+
+    def health(self) -> None:
+        now = self._clock.now()
+        t = round(now + self._clock.unix_offset_s(), 4)
+        health = HubHealth(
+            t=t,
+            time=_iso(t),
+            version=self._version,
+            uptime_s=round(now, 1),
+            clock_synchronised=system_clock_synchronised(),
+            events_waiting=len(self._publisher.outbox),
+            events_dropped=self._publisher.outbox.dropped,
+        )
+        self._publisher.retain(self._topics.health, health.model_dump_json())
+
+    def _live(self, event: E) -> E:
+        # One offset for all of an event's times, so that a step of the wall clock cannot change a duration.
+        offset_s = self._clock.unix_offset_s()
+        times = {n: round(t + offset_s, 4) for n, t in event if (n == "t" or n.endswith("_t")) and t is not None}
+        return event.model_copy(update={**times, "time": _iso(times["t"])})
+
+
+def _iso(t: float) -> str:
+    return datetime.fromtimestamp(t, UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,102 @@
+"""The hub's side of the gaithub node protocol."""
+
+import itertools
+import random
+from typing import NoReturn
+
+from gaithub.clock import Clock
+from gaithub.sources.ble.radio import Connection, Notification
+from gaithub.sources.sink import Batch, Device, LinkError, NodeSink
+from gaithub.tasks import race
+from gaithub_protocol import gatt
+
+MAX_DELAY_MS = 100
+BATTERY_INTERVAL_S = 60.0
+# Sync exchanges: some before the first sample, then many while the drift is unknown, then a steady trickle.
+FIRST_SYNCS, FIRST_SYNCS_S = 12, 1.0
+SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 90.0, 0.15, 0.6
+# Waits are random over at least a connection interval, so that some packets just catch a connection event.
+JITTER_MS = 60
+SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
+
+
+class GaithubDriver:
+    def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:
+        self._connection, self._sink, self._clock = connection, sink, clock
+        self._random = random.Random(clock.now())
+        self._tokens = itertools.cycle(range(256))
+        self._sync_sent_t: dict[int, float] = {}
+        self._next_sequence: int | None = None
+
+    async def stream(self, rate_hz: int) -> NoReturn:
+        if not self._connection.has(gatt.INFO_UUID):
+            raise LinkError("this device does not speak the gaithub node protocol; check its address and driver")
+        try:
+            info = gatt.NodeInfo.decode(await self._connection.read(gatt.INFO_UUID))
+        except gatt.PacketError as error:
+            raise LinkError(f"{error}; update the hub or the node's firmware") from None
+        firmware = ".".join(map(str, info.firmware))
+        self._sink.identified(Device(gatt.CLOCK_MODULUS / 1e6, info.boot_id, firmware))
+        await self._read_battery()
+        await self._connection.subscribe(gatt.REPLY_UUID)
+        await self._connection.subscribe(gatt.SAMPLES_UUID)
+        await race(self._receive(info), self._command(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz)))
+
+    async def _command(self, rate_hz: int) -> NoReturn:
+        began_t = battery_t = self._clock.now()
+        for _ in range(FIRST_SYNCS):
+            await self._sync(after_s=0.0)
+            if self._clock.now() - began_t > self._clock.patience_s(FIRST_SYNCS_S):
+                break
+        await self._send(gatt.Start(rate_hz, MAX_DELAY_MS))
+        while True:
+            await self._sync(SETTLING_INTERVAL_S if self._clock.now() - began_t < SETTLING_S else SYNC_INTERVAL_S)
+            if self._clock.now() - battery_t > BATTERY_INTERVAL_S:
+                battery_t = self._clock.now()
+                await self._read_battery()
+
+    async def _sync(self, after_s: float) -> None:
+        await self._clock.sleep(after_s + self._random.uniform(0, JITTER_MS / 1000))
+        token = next(self._tokens)
+        self._sync_sent_t[token] = self._clock.now()
+        await self._send(gatt.Sync(token, hold_ms=self._random.randrange(JITTER_MS)))
+
+    async def _send(self, command: gatt.Command) -> None:
+        await self._connection.write(gatt.CONTROL_UUID, gatt.encode_control(command))
+
+    async def _read_battery(self) -> None:
+        if self._connection.has(gatt.BATTERY_UUID):
+            level = await self._connection.read(gatt.BATTERY_UUID)
+            if len(level) == 1 and level[0] <= 100:
+                self._sink.battery(level[0])
+            else:
+                self._sink.bad_packet()
+
+    async def _receive(self, info: gatt.NodeInfo) -> NoReturn:
+        while True:
+            notification = await self._connection.notification()
+            try:
+                if notification.uuid == gatt.SAMPLES_UUID:
+                    self._on_samples(gatt.SamplePacket.decode(notification.data, info), notification.arrived_t)
+                else:
+                    self._on_reply(notification)
+            except gatt.PacketError:
+                self._sink.bad_packet()
+
+    def _on_samples(self, packet: gatt.SamplePacket, arrived_t: float) -> None:
+        if not FASTEST_PERIOD_US <= packet.period_us <= SLOWEST_PERIOD_US:
+            raise gatt.PacketError(f"a period of {packet.period_us} µs is outside the protocol's rates")
+        expected = packet.sequence if self._next_sequence is None else self._next_sequence
+        skipped = (packet.sequence - expected) % gatt.SEQUENCE_MODULUS
+        lost = skipped if skipped < gatt.SEQUENCE_MODULUS // 2 else 0
+        self._next_sequence = packet.sequence + len(packet.values)
+        self._sink.sampled(Batch(packet.clock_us / 1e6, packet.period_us / 1e6, packet.values, lost, arrived_t))
+
+    def _on_reply(self, notification: Notification) -> None:
+        match gatt.decode_control(notification.data):
+            case gatt.Synced(token, received_us, sent_us) if token in self._sync_sent_t:
+                sent_t = self._sync_sent_t.pop(token)
+                self._sink.synced(sent_t, received_us / 1e6, sent_us / 1e6, notification.arrived_t)
+            case gatt.Refused(opcode, status):
+                reason = next((known.name for known in gatt.Status if known == status), f"status {status}")
+                raise LinkError(f"the node refused command {opcode}: {reason.lower().replace('_', ' ')}")

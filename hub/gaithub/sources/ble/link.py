@@ -1,0 +1,56 @@
+"""Keep one node streaming: find it, connect, watch for silence, and start over when anything fails."""
+
+from typing import NoReturn
+
+import structlog
+
+from gaithub.clock import Clock
+from gaithub.config import NodeConfig
+from gaithub.sources.ble.drivers import DRIVERS
+from gaithub.sources.ble.radio import NotFoundError, Radio
+from gaithub.sources.sink import LinkError, NodeSink
+from gaithub.tasks import Backoff, race
+
+# A link can die with no callback at all, for one when bluetoothd is killed.
+WATCHDOG_S = 6.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 20.0
+# A link that lasted this long was sound, so the next failure starts the backoff afresh.
+STABLE_S = 30.0
+
+
+async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: Clock) -> NoReturn:
+    log = structlog.get_logger().bind(address=node.address)
+    backoff, last_problem = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), ""
+    while True:
+        linked_t = None
+        try:
+            sink.link_changed("searching")
+            device = await radio.find(node.address)
+            sink.link_changed("connecting")
+            async with radio.connect(device) as connection:
+                linked_t, last_problem = clock.now(), ""
+                log.info("node connected")
+                try:
+                    driver = DRIVERS[node.driver](connection, sink, clock)
+                    await race(driver.stream(node.rate_hz), _watchdog(sink, clock, linked_t))
+                except LinkError as error:
+                    # Said before disconnecting, which can take seconds on a dead link.
+                    sink.link_changed("lost", str(error))
+                    raise
+        except LinkError as error:
+            (log.debug if str(error) == last_problem else log.warning)("node not streaming", problem=str(error))
+            last_problem = str(error)
+            if isinstance(error, NotFoundError):
+                # The search was wait enough, and the node may be back at any moment.
+                sink.link_changed("searching", last_problem)
+                continue
+            sink.link_changed("lost", last_problem)
+        if linked_t is not None and clock.now() - linked_t > STABLE_S:
+            backoff.reset()
+        await clock.sleep(backoff.next_s())
+
+
+async def _watchdog(sink: NodeSink, clock: Clock, linked_t: float) -> NoReturn:
+    while (left_s := clock.patience_s(WATCHDOG_S) - min(sink.silent_s, clock.now() - linked_t)) > 0:
+        await clock.sleep(left_s + 0.01)
+    raise LinkError(f"no samples for {WATCHDOG_S:g} s")

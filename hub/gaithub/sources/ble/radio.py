@@ -1,0 +1,172 @@
+"""The Bluetooth adapter: one scanner, one connect at a time, and a timeout on every call."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import structlog
+from bleak import BleakClient, BleakScanner
+from bleak.backends.client import BaseBleakClient
+from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
+from bleak.exc import BleakBluetoothNotAvailableError
+
+from gaithub.clock import Clock
+from gaithub.sources.sink import LinkError
+
+CALL_TIMEOUT_S = 5.0
+CONNECT_TIMEOUT_S = 15.0
+SEARCH_TIMEOUT_S = 20.0
+# BlueZ scans are known to go deaf after a while.
+SCAN_RESTART_S = 60.0
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+
+class NotFoundError(LinkError):
+    """The scan works, but the node is not in it."""
+
+
+@dataclass(frozen=True)
+class Backends:
+    """None is bleak's own for this operating system."""
+
+    scanner: type[BaseBleakScanner] | None = None
+    client: type[BaseBleakClient] | None = None
+
+
+class Notification(NamedTuple):
+    uuid: str
+    data: bytes
+    arrived_t: float
+
+
+async def _call(clock: Clock, what: str, call: Callable[[], Awaitable[T]], timeout_s: float = CALL_TIMEOUT_S) -> T:
+    try:
+        async with clock.timeout(timeout_s):
+            return await call()
+    except TimeoutError:
+        raise LinkError(f"{what} took more than {timeout_s:g} s") from None
+    except Exception as error:
+        # bleak passes on errors of many types from the layers below it, and the answer to all is a new link.
+        reason = error.args[0] if isinstance(error, BleakBluetoothNotAvailableError) else error
+        raise LinkError(f"{what} failed: {str(reason) or type(error).__name__}") from error
+
+
+class Connection:
+    """What a driver can do with a node. Every method raises `LinkError` when the link fails."""
+
+    def __init__(self, device: BLEDevice, backend: type[BaseBleakClient] | None, clock: Clock) -> None:
+        self._clock = clock
+        self._notifications: asyncio.Queue[Notification | None] = asyncio.Queue()
+        self._established = False
+        self._client = BleakClient(device, self._on_disconnect, backend=backend)
+
+    async def open(self) -> None:
+        await _call(self._clock, "connecting", self._client.connect, CONNECT_TIMEOUT_S)
+        self._established = True
+
+    async def close(self) -> None:
+        """Needed even after the node has dropped the link, or bleak leaks a descriptor."""
+        try:
+            await _call(self._clock, "disconnecting", self._client.disconnect)
+        except LinkError as error:
+            log.debug("disconnect failed", address=self._client.address, problem=str(error))
+
+    def has(self, uuid: str) -> bool:
+        if not self._client.is_connected:
+            raise LinkError("the node disconnected")
+        return any(found.uuid == uuid for found in self._client.services.characteristics.values())
+
+    async def read(self, uuid: str) -> bytes:
+        return bytes(await _call(self._clock, "reading", lambda: self._client.read_gatt_char(uuid)))
+
+    async def write(self, uuid: str, data: bytes) -> None:
+        await _call(self._clock, "writing", lambda: self._client.write_gatt_char(uuid, data))
+
+    async def subscribe(self, uuid: str) -> None:
+        def on_value(_: object, data: bytearray) -> None:
+            self._notifications.put_nowait(Notification(uuid, bytes(data), self._clock.now()))
+
+        await _call(self._clock, "subscribing", lambda: self._client.start_notify(uuid, on_value))
+
+    async def notification(self) -> Notification:
+        if notification := await self._notifications.get():
+            return notification
+        raise LinkError("the node disconnected")
+
+    def _on_disconnect(self, _: BleakClient) -> None:
+        # bleak also calls this for the attempts that it retries inside `connect`.
+        if self._established:
+            self._notifications.put_nowait(None)
+
+
+class Radio:
+    def __init__(self, clock: Clock, adapter: str | None, backends: Backends) -> None:
+        self._clock, self._adapter, self._backends = clock, adapter, backends
+        self._wanted: dict[str, asyncio.Future[BLEDevice]] = {}
+        self._needed, self._idle = asyncio.Event(), asyncio.Event()
+        self._connecting = asyncio.Lock()
+
+    async def run(self) -> None:
+        """Scan for as long as a node is missing, and no longer: scanning takes airtime from the links."""
+        while True:
+            await self._needed.wait()
+            try:
+                await self._scan()
+            except LinkError as error:
+                problem = f"{error}; check that Bluetooth is on and bluetoothd is running"
+                self._needed.clear()
+                for found in self._wanted.values():
+                    if not found.done():
+                        found.set_exception(LinkError(problem))
+
+    async def find(self, address: str) -> BLEDevice:
+        found = self._wanted[address] = asyncio.Future[BLEDevice]()
+        self._needed.set()
+        self._idle.clear()
+        try:
+            async with self._clock.timeout(SEARCH_TIMEOUT_S):
+                return await found
+        except TimeoutError:
+            raise NotFoundError(
+                "not found; check that it is on, charged, in range and linked to nothing else"
+            ) from None
+        finally:
+            del self._wanted[address]
+            if not self._wanted:
+                self._needed.clear()
+                self._idle.set()
+
+    @contextlib.asynccontextmanager
+    async def connect(self, device: BLEDevice) -> AsyncIterator[Connection]:
+        connection = Connection(device, self._backends.client, self._clock)
+        try:
+            async with self._connecting:
+                await connection.open()
+            yield connection
+        finally:
+            await connection.close()
+
+    async def _scan(self) -> None:
+        scanner = BleakScanner(
+            self._on_advertisement,
+            backend=self._backends.scanner,
+            bluez={"adapter": self._adapter} if self._adapter else {},
+        )
+        try:
+            await _call(self._clock, "scanning", scanner.start)
+            with contextlib.suppress(TimeoutError):
+                async with self._clock.timeout(SCAN_RESTART_S):
+                    await self._idle.wait()
+        finally:
+            with contextlib.suppress(LinkError):
+                await _call(self._clock, "ending the scan", scanner.stop)
+
+    def _on_advertisement(self, device: BLEDevice, _: AdvertisementData) -> None:
+        found = self._wanted.get(device.address.upper())
+        if found and not found.done():
+            found.set_result(device)

@@ -1,0 +1,97 @@
+"""Read a recording's files side by side, a little at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gaithub.alignment.grid import Resampler
+from gaithub.errors import GaithubError
+from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub_protocol.recording import CsvDecoder, RecordingError, Samples, site_of
+from gaithub_protocol.sites import SITES, Site
+
+CHUNK_BYTES = 2**18
+_FOREVER_S = 1e12
+# A sensor that shakes this much also turns faster than this, if its rates are in deg/s.
+_SHAKING_M_S2, _LEAST_TURNING_DEG_S = 1.5, 12.0
+
+
+class RecordingSource:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.warnings: list[str] = []
+        self.files = self._find_files(folder)
+        self.sampled_s = dict.fromkeys(self.files, 0.0)
+        self.start_t, self.end_t = math.inf, -math.inf
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(path.stat().st_size for path in self.files.values())
+
+    def pieces(self, on_bytes: Callable[[int], object] = lambda count: None) -> Iterator[list[Piece]]:
+        """Always reads on in the file that is furthest behind, which keeps the analyses' memory bounded."""
+        readers = {site: self._samples(path, on_bytes) for site, path in self.files.items()}
+        resamplers = {site: Resampler(site) for site in readers}
+        reached = dict.fromkeys(readers, -math.inf)
+        while reached:
+            site = min(reached, key=reached.__getitem__)
+            if samples := next(readers[site], None):
+                reached[site] = samples.times[-1]
+                pieces = resamplers[site].push(samples.times, samples.values, samples.rate_hz)
+            else:
+                del reached[site]
+                pieces = resamplers[site].skip_to(_FOREVER_S)
+            self._count(pieces)
+            yield pieces
+
+    def _count(self, pieces: list[Piece]) -> None:
+        for block in pieces:
+            if isinstance(block, Block):
+                self.sampled_s[block.site] += len(block.acc) / GRID_HZ
+                self.start_t, self.end_t = (
+                    min(self.start_t, block.start / GRID_HZ),
+                    max(self.end_t, block.end / GRID_HZ),
+                )
+
+    def _find_files(self, folder: Path) -> dict[Site, Path]:
+        names = ", ".join(f"{site}.csv" for site in SITES)
+        if not folder.is_dir():
+            problem = "is a file" if folder.exists() else "does not exist"
+            raise GaithubError(f"{folder} {problem}; give a folder that holds one or more of {names}")
+        try:
+            paths = sorted(folder.iterdir())
+        except OSError as error:
+            raise GaithubError(f"cannot read {folder}: {error.strerror}; check its permissions") from None
+        found: dict[Site, Path] = {}
+        for path in paths:
+            if site := site_of(path.name):
+                if found.setdefault(site, path) != path:
+                    raise GaithubError(f"{found[site]} and {path} are both for the {site}; remove one")
+            elif path.suffix.lower() == ".csv" and not path.name.startswith("."):
+                self.warnings.append(f"{path}: not read, because it is not named after a site ({names})")
+        if not found:
+            raise GaithubError(f"{folder} is not a recording; it needs one or more of {names}")
+        return {site: found[site] for site in SITES if site in found}
+
+    def _samples(self, path: Path, on_bytes: Callable[[int], object]) -> Iterator[Samples]:
+        def chunks() -> Iterator[bytes]:
+            with path.open("rb") as file:
+                while chunk := file.read(CHUNK_BYTES):
+                    on_bytes(len(chunk))
+                    yield chunk
+
+        decoder, shaking, turning = CsvDecoder(), 0.0, 0.0
+        try:
+            for samples in decoder.decode(chunks()):
+                shaking = max(shaking, float(np.linalg.norm(samples.values[:, :3], axis=1).std()))
+                turning = max(turning, float(np.abs(samples.values[:, 3:]).max(initial=0.0)))
+                yield samples
+        except RecordingError as error:
+            raise GaithubError(f"{path}: {error}") from None
+        except OSError as error:
+            raise GaithubError(f"cannot read {path}: {error.strerror}; check the file and its permissions") from None
+        self.warnings += [f"{path}: {warning}" for warning in decoder.warnings]
+        if shaking > _SHAKING_M_S2 and 0 < turning < _LEAST_TURNING_DEG_S:
+            self.warnings.append(f"{path}: the gyro never exceeds {turning:.1f}; if that is rad/s, convert it to deg/s")
