@@ -18,6 +18,7 @@ ADAPTER_PATH = "/org/bluez/hci0"
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
 OBJECT_MANAGER, PROPERTIES = "org.freedesktop.DBus.ObjectManager", "org.freedesktop.DBus.Properties"
+GENERIC_ACCESS_UUID = "00001800-0000-1000-8000-00805f9b34fb"
 _SIGNATURES = {bool: "b", str: "s", list: "as", bytes: "ay"}
 _SIGNATURES_BY_NAME = {"Adapter": "o", "Device": "o", "Service": "o", "RSSI": "n", "MTU": "q"}
 
@@ -150,7 +151,7 @@ class BlueZService:
             for uuid, flags in characteristics.items():
                 paths[uuid] = f"{service}/char{next(handles):04x}"
                 self._add(paths[uuid], CHARACTERISTIC, UUID=uuid, Service=service, Flags=flags, MTU=connection.mtu)
-        self._change(device, ServicesResolved=True)
+        self._change(device, UUIDs=[GENERIC_ACCESS_UUID, *node.services], ServicesResolved=True)
 
     def _on_close(self, device: str) -> None:
         self._change(device, ServicesResolved=False, Connected=False)

@@ -93,7 +93,8 @@ class EmulatedNode(Peripheral):
         return round((t - self._boot_t) * self._clock_rate * 1e6) % gatt.CLOCK_MODULUS
 
     async def _answer_sync(self, connection: Connection, sync: gatt.Sync, received_t: float) -> None:
-        sent_t = received_t + sync.hold_ms / 1000 + 1e-4
+        # Firmware timers tick once a millisecond.
+        sent_t = received_t + (sync.hold_ms + self._random.random()) / 1000
         await self.timeline.sleep_until(sent_t)
         reply = gatt.Synced(sync.token, self._clock_us(received_t), self._clock_us(sent_t))
         connection.notify(gatt.REPLY_UUID, gatt.encode_control(reply), sent_t)

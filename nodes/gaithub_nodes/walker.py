@@ -14,15 +14,17 @@ from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 RATE_HZ = 100
 _POSTURE_CHANGE_S = 1.5
+_TWIST_DEG = 5.0
 _NOISE = np.repeat([0.02, 0.2], 3)
 _SEATED_DEG: dict[Site, float] = {"waist": 12, "pocket": 85, "wrist": 70, "shank_left": 5, "shank_right": 5}
 
 
 class _Limb:
-    """One site's pitch and level acceleration over the whole performance. Scenes add to them."""
+    """One site's angles and level acceleration over the whole performance. Scenes add to them."""
 
     def __init__(self, samples: int) -> None:
         self.pitch_deg = np.zeros(samples)
+        self.twist_deg = np.zeros(samples)
         self.acceleration = np.zeros((samples, 3))
 
     def swing(self, rows: slice, pitch_deg: Floats, forward_m: Floats, up_m: Floats) -> None:
@@ -30,7 +32,8 @@ class _Limb:
         for axis, place in (0, forward_m), (2, up_m):
             self.acceleration[rows, axis] += np.gradient(np.gradient(place)) * RATE_HZ**2
 
-    def readings(self, yaw_deg: Floats) -> Floats:
+    def readings(self, heading_deg: Floats) -> Floats:
+        yaw_deg = heading_deg + self.twist_deg
         to_sensor = scipy.spatial.transform.Rotation.from_euler("y", self.pitch_deg[:, None], degrees=True)
         acc = to_sensor.apply(self.acceleration + np.array([0, 0, GRAVITY_M_S2]))
         turning = np.column_stack([0 * yaw_deg, -np.gradient(self.pitch_deg), np.gradient(yaw_deg)]) * RATE_HZ
@@ -70,7 +73,7 @@ class Walker:
             timed = list(group)
             walks = [(start, scene) for start, scene in timed if isinstance(scene, Walk)]
             if walking and len(strikes := self._strike_times(walks, take)) >= 2:
-                self._walk(limbs, shapes, t, strikes)
+                self._walk(limbs, shapes, t, strikes, take)
                 left_strikes.append(strikes[0::2])
                 right_strikes.append(strikes[1::2])
             for start, scene in timed:
@@ -102,18 +105,24 @@ class Walker:
                 return np.array(strikes)
             strikes.append(t)
 
-    def _walk(self, limbs: dict[Site, _Limb], shapes: StrideShapes, t: Floats, strikes: Floats) -> None:
+    def _walk(
+        self, limbs: dict[Site, _Limb], shapes: StrideShapes, t: Floats, strikes: Floats, rng: np.random.Generator
+    ) -> None:
         knots = np.array([2 * strikes[0] - strikes[1], *strikes, 2 * strikes[-1] - strikes[-2]])
         rows = slice(*np.searchsorted(t, knots[[0, -1]]))
         phase = scipy.interpolate.PchipInterpolator(knots, np.arange(-1, len(strikes) + 1) / 2)(t[rows])
         size = self.vigour * (_ramp(phase, -0.5, -0.25) - _ramp(phase, phase[-1] - 0.4, phase[-1]))
         stride_s = np.interp(t[rows], knots[1:-1], knots[2:] - knots[:-2])
         force = size * (STRIDE_S / stride_s) ** 1.5
+        # No two steps are alike, and the less regular the timing, the less alike they are.
+        wobble = scipy.ndimage.gaussian_filter1d(rng.normal(size=(len(phase), 3)), 3, axis=0)
+        wobble *= 0.3 * np.sqrt(self.variability_pct) / wobble.std()
         parts = {"waist": shapes.trunk, "wrist": shapes.arm, "pocket": shapes.thigh}
         for site, limb in limbs.items():
             shape, own_phase = parts.get(site, shapes.shank), phase + 0.5 * (site in ("shank_right", "pocket"))
             limb.pitch_deg[rows] += size * shape.pitch_deg(own_phase)
-            limb.acceleration[rows] += force[:, None] * shape.acceleration(own_phase)
+            limb.twist_deg[rows] -= size * _TWIST_DEG * np.cos(2 * np.pi * own_phase)
+            limb.acceleration[rows] += force[:, None] * (shape.acceleration(own_phase) + wobble)
 
 
 def _move_seated(limbs: dict[Site, _Limb], scene: Sit | Cycle, t: Floats, start: float, end: float) -> None:

@@ -5,7 +5,7 @@ Fields are only ever added, so models keep the fields they do not know, and old 
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from gaithub_protocol.sites import Side, Site
 
@@ -17,7 +17,13 @@ Missing = Annotated[dict[str, str], Field(description="Why each null field is nu
 
 
 class Model(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="allow",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
 
 
 class Event(Model):
@@ -103,7 +109,7 @@ class NodeStatus(Event):
     loss_pct: float | None
     """Samples that never arrived, over the last minute."""
     clock_error_ms: float | None
-    """How far from the truth the hub's sample times can be, at most."""
+    """Half the span that the sync exchanges leave open for the node's clock offset."""
     clock_drift_ppm: float | None
     """How much faster than the hub's clock the node's runs."""
     connects: int
@@ -141,15 +147,21 @@ class HubHealth(Model):
 Message = Annotated[Stride | Gait | NodeStatus | WearerState | HubHealth, Field(discriminator="type")]
 
 
-def parse_message(payload: str | bytes) -> Message:
-    """Read any of the hub's JSON messages. Raises `ValueError` for anything else."""
-    return _ADAPTER.validate_json(payload)
+def parse_message(payload: str | bytes) -> Event | HubHealth:
+    """Read one of the hub's JSON messages, or raise `ValueError`. A type from a later hub gives a plain `Event`."""
+    try:
+        return _ADAPTER.validate_json(payload)
+    except ValidationError as error:
+        if error.errors()[0]["type"] != "union_tag_invalid":
+            raise
+    return Event.model_validate_json(payload)
 
 
 def json_schema() -> dict[str, Any]:
     """The JSON Schema that every message satisfies."""
     dialect = "https://json-schema.org/draft/2020-12/schema"
-    return {"$schema": dialect, "title": f"gaithub messages, version {SCHEMA_VERSION}", **_ADAPTER.json_schema()}
+    title = f"gaithub messages, version {SCHEMA_VERSION}"
+    return {"$schema": dialect, "title": title, **_ADAPTER.json_schema(mode="serialization")}
 
 
 _ADAPTER: TypeAdapter[Message] = TypeAdapter(Message)

@@ -64,6 +64,8 @@ class CsvDecoder:
                 break
         if not self._columns:
             raise self._no_header()
+        if len(probe) < 2 and self._skipped:
+            raise RecordingError(f"it has only rows {next(iter(self._skipped))}; fill in or remove such columns")
         if len(probe) < 2:
             raise RecordingError("it has fewer than two samples; record again, or remove the file")
         rate_hz = _checked_rate_hz(probe[:PROBE_ROWS])
@@ -83,7 +85,10 @@ class CsvDecoder:
             if len(rest) > MAX_LINE_CHARS:
                 raise RecordingError(f"it has a line of over {MAX_LINE_CHARS} characters; is it really a CSV file?")
             yield lines
-        if self._columns and rest.strip() and len(rest.split(self._delimiter)) < self._width:
+        try:
+            if self._columns:
+                self._row(rest, self._line + 1)
+        except RecordingError:
             self.warnings.append("skipped the last line, which is cut short")
         else:
             yield [rest.rstrip("\r")]

@@ -2,12 +2,11 @@
 
 Delays are never negative. So a time that the node stamps before the hub receives it gives an upper bound on the offset
 between the clocks, and a time that it stamps after the hub sent something gives a lower bound. The luckiest packets
-come close to the truth from both sides; late ones only give loose bounds, which change nothing. A line through each
-side's tightest bounds gives the drift, and the middle between the sides gives the offset.
+come close to the truth from both sides; late ones only give loose bounds, which change nothing. The drift is the slope
+that leaves most room between the two sides, and the offset is the middle of that room.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,9 +15,11 @@ from gaithub_protocol.units import Floats
 WINDOW_S = 300.0
 BUCKET_S = 5.0
 REFIT_S = 1.0
-MAX_DRIFT = 500e-6
-# With less history than this, a fitted drift is mostly noise.
-DRIFT_SETTLES_S = 15.0
+DRIFTS = np.linspace(-500e-6, 500e-6, 501)
+USUAL_DRIFT = 100e-6
+# Drifts that leave about this much less room than the best one are still plausible, and are averaged in.
+ROOM_SCALE_S = 0.3e-3
+DRIFT_KNOWN_S = 45.0
 # Corrections are spread over time, so that samples stay in order and no stride is stretched by more than 0.15 %.
 MAX_SLEW, SLEW_TIME_S = 1.5e-3, 3.0
 JUMP_S = 0.5
@@ -49,23 +50,15 @@ class _Bounds:
         if known is None or offset_s - known[1] < slope * (node_s - known[0]):
             self._tightest[bucket] = node_s, offset_s
 
-    def slope(self) -> float:
-        """That of the line under all points which is closest to them: the convex hull's edge at their mean."""
-        points = sorted(self._tightest.values())
-        hull: list[tuple[float, float]] = []
-        for point in points:
-            while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
-                hull.pop()
-            hull.append(point)
-        middle = sum(x for x, _ in points) / max(1, len(points))
-        return next((_slope(a, b) for a, b in pairwise(hull) if b[0] >= middle), 0.0)
+    @property
+    def middle_s(self) -> float:
+        return BUCKET_S * (max(self._tightest) + min(self._tightest) + 1) / 2
 
-    def at(self, node_s: float, slope: float) -> float:
-        return min((y + slope * (node_s - x) for x, y in self._tightest.values()), default=math.inf)
-
-
-def _slope(a: tuple[float, float], b: tuple[float, float]) -> float:
-    return (b[1] - a[1]) / (b[0] - a[0])
+    def at(self, node_s: float, slopes: Floats) -> Floats:
+        """For each slope, the height at `node_s` of the highest line that stays under all points."""
+        x, y = np.array(list(self._tightest.values())).T
+        heights: Floats = (y[:, None] + (node_s - x[:, None]) * slopes).min(axis=0)
+        return heights
 
 
 class NodeClock:
@@ -86,7 +79,7 @@ class NodeClock:
 
     @property
     def drift_ppm(self) -> float | None:
-        return -1e6 * self._drift / (1 + self._drift) if self._upper.span_s >= 3 * DRIFT_SETTLES_S else None
+        return -1e6 * self._drift / (1 + self._drift) if self._upper.span_s >= DRIFT_KNOWN_S else None
 
     def period_s(self, node_period_s: float) -> float:
         return node_period_s * (1 + self._drift)
@@ -126,12 +119,13 @@ class NodeClock:
         bounds.add(node_s, sign * (hub_t - node_s), sign * self._drift)
 
     def _refit(self, node_s: float) -> None:
-        fitted = (self._upper.slope() - self._lower.slope()) / 2 if self._lower else self._upper.slope()
-        trust = self._upper.span_s**2 / (self._upper.span_s**2 + DRIFT_SETTLES_S**2)
-        self._drift = max(-MAX_DRIFT, min(MAX_DRIFT, trust * fitted))
-        upper, lower = self._upper.at(node_s, self._drift), -self._lower.at(node_s, -self._drift)
-        self._margin_s = abs(upper - lower) / 2
-        estimate_s = (upper + lower) / 2 if self._lower else upper
+        sides = [(self._upper, 1), (self._lower, -1)] if self._lower else [(self._upper, 1)]
+        room_s = np.sum([bounds.at(self._upper.middle_s, sign * DRIFTS) for bounds, sign in sides], axis=0)
+        evidence = room_s / ROOM_SCALE_S - 0.5 * (DRIFTS / USUAL_DRIFT) ** 2
+        self._drift = float(np.average(DRIFTS, weights=np.exp(evidence - evidence.max())))
+        limits_s = [sign * bounds.at(node_s, np.array([sign * self._drift])).item() for bounds, sign in sides]
+        estimate_s = sum(limits_s) / len(limits_s)
+        self._margin_s = abs(limits_s[0] - estimate_s) if self._lower else math.inf
         self._offset_s = self._applied_s(node_s) if self._in_use else estimate_s
         self._anchor_s, self._unapplied_s = node_s, estimate_s - self._offset_s
         self._rate = self._drift + max(-MAX_SLEW, min(MAX_SLEW, self._unapplied_s / SLEW_TIME_S))

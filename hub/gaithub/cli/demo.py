@@ -5,6 +5,7 @@ import asyncio
 import contextlib
 import random
 import sys
+import time
 from pathlib import Path
 
 import gaithub_nodes as emulated
@@ -96,27 +97,25 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
         hub = Hub(_config(broker, nodes), Clock(arguments.speed), backends, _Display().show)
 
         async def perform() -> None:
-            if not arguments.recording:
+            await _require_broker(hub, broker)
+            if arguments.recording:
+                await emulation.wait_until_streaming()
+                await emulation.play()
+            else:
                 await stop.wait()
-                return
-            await emulation.wait_until_streaming()
-            await emulation.play()
 
-        async def until_done() -> None:
-            await race(_require_broker(hub, broker, stop), perform())
-
-        if undelivered := await hub.run(until_done):
+        if undelivered := await hub.run(until=lambda: race(perform(), stop.wait())):
             raise GaithubError(f"{undelivered} events never reached {broker}; check that the broker is running")
     return 0
 
 
-async def _require_broker(hub: Hub, broker: str, stop: asyncio.Event) -> None:
-    """Returns when `stop` is set."""
-    with contextlib.suppress(TimeoutError):
-        await asyncio.wait_for(race(hub.publisher.connected.wait(), stop.wait()), BROKER_TIMEOUT_S)
-        await stop.wait()
-        return
-    raise GaithubError(f"cannot use the broker at {broker}: {hub.publisher.problem}; start it, or leave out --broker")
+async def _require_broker(hub: Hub, broker: str) -> None:
+    try:
+        async with asyncio.timeout(BROKER_TIMEOUT_S):
+            await hub.publisher.connected.wait()
+    except TimeoutError:
+        problem = hub.publisher.problem or "no answer"
+        raise GaithubError(f"cannot use the broker at {broker}: {problem}; start it, or leave out --broker") from None
 
 
 def _config(broker: str, nodes: Nodes) -> Config:
@@ -137,7 +136,8 @@ class _Display:
 
     def show(self, event: Event) -> None:
         if text := self._describe(event):
-            print(f"{(event.time or '')[11:19]}  {event.type:7} {text}", flush=True)
+            moment = time.strftime("%H:%M:%S", time.localtime(getattr(event, "end_t", event.t)))
+            print(f"{moment}  {event.type:7} {text}", flush=True)
 
     def _describe(self, event: Event) -> str | None:
         match event:

@@ -1,5 +1,6 @@
 """A broker for the demo alone. It mishandles retained messages and sessions, so a home needs a real one."""
 
+import asyncio
 import contextlib
 import logging
 import socket
@@ -9,6 +10,7 @@ from amqtt.broker import Broker
 
 HOST = "127.0.0.1"
 USUAL_PORT = 1883
+LAST_DELIVERY_S, SHUTDOWN_TIMEOUT_S = 0.3, 2.0
 
 
 @contextlib.asynccontextmanager
@@ -23,7 +25,11 @@ async def embedded_broker() -> AsyncIterator[str]:
     try:
         yield f"mqtt://{HOST}:{port}"
     finally:
-        await broker.shutdown()
+        await asyncio.sleep(LAST_DELIVERY_S)
+        # Its shutdown hangs if a subscriber's packet arrives just as that subscriber's task is cancelled.
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(SHUTDOWN_TIMEOUT_S):
+                await broker.shutdown()
 
 
 def _free_port() -> int:

@@ -50,7 +50,8 @@ class MqttPublisher:
         while not self._idle.is_set() and len(self.outbox) < waiting:
             waiting = len(self.outbox)
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._idle.wait(), timeout_s)
+                async with asyncio.timeout(timeout_s):
+                    await self._idle.wait()
 
     async def run(self) -> NoReturn:
         backoff, loop = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), asyncio.get_running_loop()
@@ -60,6 +61,7 @@ class MqttPublisher:
                 async with self._client() as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
+                _resume_cancellation()
                 problem = "the connection was lost" if self.connected.is_set() else str(error)
                 report = log.debug if problem == self.problem else log.warning
                 report("no broker; retrying", broker=self._config.broker, problem=problem)
@@ -85,7 +87,7 @@ class MqttPublisher:
 
     async def _serve(self, client: aiomqtt.Client) -> NoReturn:
         try:
-            await client.publish(self._topics.status, ONLINE, QOS, retain=True)
+            await _publish(client, self._topics.status, ONLINE, retain=True)
             self._unsent, self.problem = dict(self._retained), None
             self._wake()
             self.connected.set()
@@ -104,9 +106,9 @@ class MqttPublisher:
                 # Turn by turn, so that neither a backlog nor busy state starves the other.
                 if self._unsent:
                     topic = next(iter(self._unsent))
-                    await client.publish(topic, self._unsent.pop(topic), QOS, retain=True)
+                    await _publish(client, topic, self._unsent.pop(topic), retain=True)
                 if letter := self.outbox.oldest():
-                    await client.publish(letter.topic, letter.payload, QOS)
+                    await _publish(client, letter.topic, letter.payload, retain=False)
                     self.outbox.acknowledge(letter)
             self._work.clear()
             self._idle.set()
@@ -120,3 +122,15 @@ class MqttPublisher:
     def _wake(self) -> None:
         self._idle.clear()
         self._work.set()
+
+
+async def _publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
+    await client.publish(topic, payload, QOS, retain)
+    _resume_cancellation()
+
+
+def _resume_cancellation() -> None:
+    """On Python 3.11, aiomqtt loses a cancellation that coincides with the broker's answer."""
+    task = asyncio.current_task()
+    if task and task.cancelling():
+        raise asyncio.CancelledError

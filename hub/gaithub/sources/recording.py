@@ -11,6 +11,7 @@ from gaithub.errors import GaithubError
 from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.recording import CsvDecoder, RecordingError, Samples, site_of
 from gaithub_protocol.sites import SITES, Site
+from gaithub_protocol.units import longest_step_s
 
 CHUNK_BYTES = 2**18
 _FOREVER_S = 1e12
@@ -82,16 +83,40 @@ class RecordingSource:
                     on_bytes(len(chunk))
                     yield chunk
 
-        decoder, shaking, turning = CsvDecoder(), 0.0, 0.0
+        decoder, oddities = CsvDecoder(), _Oddities()
         try:
             for samples in decoder.decode(chunks()):
-                shaking = max(shaking, float(np.linalg.norm(samples.values[:, :3], axis=1).std()))
-                turning = max(turning, float(np.abs(samples.values[:, 3:]).max(initial=0.0)))
+                oddities.add(samples)
                 yield samples
         except RecordingError as error:
             raise GaithubError(f"{path}: {error}") from None
         except OSError as error:
             raise GaithubError(f"cannot read {path}: {error.strerror}; check the file and its permissions") from None
-        self.warnings += [f"{path}: {warning}" for warning in decoder.warnings]
-        if shaking > _SHAKING_M_S2 and 0 < turning < _LEAST_TURNING_DEG_S:
-            self.warnings.append(f"{path}: the gyro never exceeds {turning:.1f}; if that is rad/s, convert it to deg/s")
+        self.warnings += [f"{path}: {warning}" for warning in (*decoder.warnings, *oddities.warnings())]
+
+
+class _Oddities:
+    """What shows only over a whole file, and would otherwise cost strides without a word."""
+
+    def __init__(self) -> None:
+        self._last_t = math.nan
+        self._gaps, self._gaps_s = 0, 0.0
+        self._shaking_m_s2 = self._turning_deg_s = 0.0
+
+    def add(self, samples: Samples) -> None:
+        steps = np.diff(samples.times, prepend=self._last_t)
+        gaps = steps[steps > longest_step_s(samples.rate_hz)]
+        self._last_t, self._gaps, self._gaps_s = samples.times[-1], self._gaps + len(gaps), self._gaps_s + gaps.sum()
+        if samples.values.shape[1] > 3:
+            self._shaking_m_s2 = max(self._shaking_m_s2, np.linalg.norm(samples.values[:, :3], axis=1).std())
+            self._turning_deg_s = max(self._turning_deg_s, np.abs(samples.values[:, 3:]).max())
+
+    def warnings(self) -> Iterator[str]:
+        if self._gaps:
+            count = f"{self._gaps} {'gap' if self._gaps == 1 else 'gaps'}"
+            yield f"{count}, {self._gaps_s:.1f} s in all; no stride is measured across a gap"
+        if self._shaking_m_s2 > _SHAKING_M_S2 and self._turning_deg_s < _LEAST_TURNING_DEG_S:
+            yield (
+                f"the gyro never exceeds {self._turning_deg_s:.1f}; if that is rad/s, convert it to deg/s, "
+                "and if the node has no gyroscope, remove the columns"
+            )

@@ -35,7 +35,7 @@ class MeasuredStride:
 
 def measure_yaw(block: Block, start_t: float, end_t: float) -> Yaw | None:
     """How far the sensor turned about the vertical between two foot strikes of one leg."""
-    if block.gyro is None:
+    if block.gyro is None or not block.gyro.any():
         return None
     rows = slice(round(start_t * GRID_HZ) - block.start, round(end_t * GRID_HZ) - block.start)
     steps = np.radians(block.gyro[rows]) / GRID_HZ

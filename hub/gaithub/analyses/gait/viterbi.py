@@ -12,7 +12,7 @@ import numpy as np
 
 from gaithub_protocol.units import Floats
 
-LAG = 8
+LAG = 5
 """Samples for which a foot strike must stay on the best path before it is final."""
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import structlog
-from bleak import BleakClient, BleakScanner
+from bleak import BleakAdapter, BleakClient, BleakScanner
 from bleak.backends.client import BaseBleakClient
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
@@ -21,6 +21,7 @@ CONNECT_TIMEOUT_S = 15.0
 SEARCH_TIMEOUT_S = 20.0
 # BlueZ scans are known to go deaf after a while.
 SCAN_RESTART_S = 60.0
+GENERIC_ACCESS_UUID, GENERIC_ATTRIBUTE_UUID = "1800", "1801"
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -153,12 +154,15 @@ class Radio:
 
     async def _scan(self) -> None:
         scanner = BleakScanner(
-            self._on_advertisement,
+            self._on_found,
             backend=self._backends.scanner,
             bluez={"adapter": self._adapter} if self._adapter else {},
         )
         try:
             await _call(self._clock, "scanning", scanner.start)
+            if self._backends.scanner is None:
+                with contextlib.suppress(LinkError):
+                    await _call(self._clock, "listing links", self._adopt_stale_links)
             with contextlib.suppress(TimeoutError):
                 async with self._clock.timeout(SCAN_RESTART_S):
                     await self._idle.wait()
@@ -166,7 +170,13 @@ class Radio:
             with contextlib.suppress(LinkError):
                 await _call(self._clock, "ending the scan", scanner.stop)
 
-    def _on_advertisement(self, device: BLEDevice, _: AdvertisementData) -> None:
+    async def _adopt_stale_links(self) -> None:
+        """BlueZ keeps the links of a hub that was killed, and a node that is linked does not advertise."""
+        adapter = await BleakAdapter.get(bluez={"adapter": self._adapter} if self._adapter else {})
+        for device in await adapter.get_connected_devices([GENERIC_ACCESS_UUID, GENERIC_ATTRIBUTE_UUID]):
+            self._on_found(device)
+
+    def _on_found(self, device: BLEDevice, _: AdvertisementData | None = None) -> None:
         found = self._wanted.get(device.address.upper())
         if found and not found.done():
             found.set_result(device)

@@ -14,7 +14,7 @@ MAX_DELAY_MS = 100
 BATTERY_INTERVAL_S = 60.0
 # Sync exchanges: some before the first sample, then many while the drift is unknown, then a steady trickle.
 FIRST_SYNCS, FIRST_SYNCS_S = 12, 1.0
-SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 90.0, 0.15, 0.6
+SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 0.5
 # Waits are random over at least a connection interval, so that some packets just catch a connection event.
 JITTER_MS = 60
 SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
@@ -38,6 +38,8 @@ class GaithubDriver:
         firmware = ".".join(map(str, info.firmware))
         self._sink.identified(Device(gatt.CLOCK_MODULUS / 1e6, info.boot_id, firmware))
         await self._read_battery()
+        # On a link left by an earlier hub the node is still streaming, and samples must not come before a sync.
+        await self._send(gatt.Stop())
         await self._connection.subscribe(gatt.REPLY_UUID)
         await self._connection.subscribe(gatt.SAMPLES_UUID)
         await race(self._receive(info), self._command(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz)))
