@@ -1,0 +1,98 @@
+"""A real Mosquitto on loopback, and subscribers to it."""
+
+import getpass
+import json
+import os
+import shutil
+import socket
+import subprocess
+import threading
+import time
+
+import paho.mqtt.client as paho
+
+HOST = "127.0.0.1"
+
+
+def wait_for(condition, timeout_s=30):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still not so after {timeout_s} s"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with socket.create_server((HOST, 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def program(name):
+    found = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    assert found, f"the tests need {name}; scripts/test installs it"
+    return found
+
+
+class Mosquitto:
+    def __init__(self, folder):
+        self.port = free_port()
+        self.url = f"mqtt://{HOST}:{self.port}"
+        self._folder, self._process, self._subscribers = folder, None, []
+
+    def start(self, login=None):
+        lines = [f"listener {self.port} {HOST}", f"user {getpass.getuser()}", "max_queued_messages 100000"]
+        if login:
+            passwords = self._folder / "passwords"
+            subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, *login], check=True)
+            lines.append(f"password_file {passwords}")
+        else:
+            lines.append("allow_anonymous true")
+        configuration = self._folder / "mosquitto.conf"
+        configuration.write_text("\n".join(lines) + "\n")
+        self._process = subprocess.Popen([program("mosquitto"), "-c", configuration], stderr=subprocess.DEVNULL)
+        wait_for(self._listening)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+    def close(self):
+        for subscriber in self._subscribers:
+            subscriber.close()
+        self.kill()
+
+    def subscribe(self, login=None):
+        self._subscribers.append(Subscriber(self.port, login))
+        return self._subscribers[-1]
+
+    def _listening(self):
+        with socket.socket() as probe:
+            return probe.connect_ex((HOST, self.port)) == 0
+
+
+class Subscriber:
+    def __init__(self, port, login=None):
+        self.messages = []
+        subscribed = threading.Event()
+        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+        if login:
+            self._client.username_pw_set(*login)
+        self._client.on_message = lambda client, data, message: self.messages.append(message)
+        self._client.on_subscribe = lambda *_: subscribed.set()
+        self._client.connect(HOST, port)
+        self._client.subscribe("gaithub/#", qos=1)
+        self._client.loop_start()
+        assert subscribed.wait(10)
+
+    def texts(self, topic):
+        return [m.payload.decode() for m in list(self.messages) if paho.topic_matches_sub(topic, m.topic)]
+
+    def json(self, topic):
+        return [json.loads(text) for text in self.texts(topic)]
+
+    def latest(self, topic):
+        return (self.json(topic) or [{}])[-1]
+
+    def close(self):
+        self._client.disconnect()
+        self._client.loop_stop()

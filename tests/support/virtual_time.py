@@ -1,0 +1,29 @@
+"""An event loop that jumps to its next timer, so that an hour of asyncio code takes seconds and repeats exactly."""
+
+import asyncio
+import random
+import selectors
+
+
+class _Jumping(selectors.DefaultSelector):
+    now = 0.0
+
+    def select(self, timeout=None):
+        assert timeout is not None, "every task waits, and no timer is set"
+        self.now += timeout
+        return []
+
+
+class _VirtualLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        self._jumping = _Jumping()
+        super().__init__(self._jumping)
+
+    def time(self):
+        return self._jumping.now
+
+
+def run_virtually(main):
+    random.seed(0)
+    with asyncio.Runner(loop_factory=_VirtualLoop) as runner:
+        return runner.run(main)
