@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-
 from gaithub.analyses.base import Context
 from gaithub.analyses.gait.bouts import BoutGrouper
 from gaithub.analyses.gait.network import shipped_model
+from gaithub.analyses.gait.source_choice import SourceChoice
 from gaithub.analyses.gait.steadiness import MeasuredStride, measure_yaw
 from gaithub.analyses.gait.strides import MAX_STRIDE_S, FoundStride, Models, StrideFinder
 from gaithub.analyses.gait.summary import summarise
@@ -17,8 +16,7 @@ from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.events import Event, Stride
 from gaithub_protocol.sites import SHANK_SIDES, Site
 
-# A node that stays within these through a whole stride is not on the walker.
-STILL_M_S2, STILL_DEG_S = 0.8, 25.0
+# A waist node that moves up and down less than this during a stride is not being worn.
 STILL_TRUNK_M_S2 = 0.1
 _MARGIN_S = reach() / GRID_HZ
 
@@ -26,11 +24,10 @@ _MARGIN_S = reach() / GRID_HZ
 class GaitAnalysis:
     def __init__(self, context: Context, models: Models = shipped_model) -> None:
         self._context = context
-        self._shanks = [site for site in context.sites if site in SHANK_SIDES]
         sites = [site for site in context.sites if site in SHANK_SIDES or site == "waist"]
         self._finders = {site: StrideFinder(site, models) for site in sites}
         self._histories = {site: History() for site in sites}
-        self._undecided: list[FoundStride] = []
+        self._choice = SourceChoice(self._finders, self._histories)
         self._unmeasured: list[FoundStride] = []
         self._bouts = BoutGrouper()
 
@@ -38,48 +35,31 @@ class GaitAnalysis:
         if piece.site not in self._finders:
             return []
         self._histories[piece.site].add(piece)
-        self._undecided += self._finders[piece.site].feed(piece)
-        return [*self._publish_strides(), *self._publish_bouts()]
+        return self._publish(self._finders[piece.site].feed(piece))
 
     def finish(self) -> list[Event]:
-        for site, finder in self._finders.items():
-            self._undecided += finder.finish()
-            self._histories[site].known_t = math.inf
-        return [*self._publish_strides(), *self._publish_bouts()]
+        for history in self._histories.values():
+            history.known_t = math.inf
+        return self._publish([stride for finder in self._finders.values() for stride in finder.finish()])
 
-    def _publish_strides(self) -> list[Event]:
-        """A shank's strides go out at once. The waist's go out only if no shank node moved with them."""
-        accepted: list[FoundStride] = []
-        undecided: list[FoundStride] = []
-        for stride in self._undecided:
-            if stride.source == "shank":
-                accepted.append(stride)
-            elif not any(self._moved(site, stride) for site in self._shanks):
-                known = all(self._histories[site].known_t >= stride.end_t for site in self._shanks)
-                (accepted if known else undecided).append(stride)
-        self._undecided = undecided
+    def _publish(self, found: list[FoundStride]) -> list[Event]:
+        accepted = self._choice.accept(found)
         self._unmeasured += accepted
-        return [self._event(stride) for stride in accepted]
+        return [*map(self._event, accepted), *self._publish_bouts()]
 
     def _publish_bouts(self) -> list[Event]:
         """Bouts draw on all sites, so they advance with the slowest."""
-        pending = [finder.settled_t for finder in self._finders.values()] + [s.end_t for s in self._undecided]
+        pending = [finder.settled_t for finder in self._finders.values()] + [s.end_t for s in self._choice.undecided]
         settled_t = min(pending, default=math.inf)
         due_t = settled_t - _MARGIN_S
         due = sorted((s for s in self._unmeasured if s.end_t < due_t), key=lambda s: (s.end_t, s.site))
         self._unmeasured = [stride for stride in self._unmeasured if stride.end_t >= due_t]
         bouts = [bout for stride in due for bout in self._bouts.add(self._measure(stride))]
         bouts += self._bouts.advance(due_t)
+        self._choice.forget_before(due_t)
         for history in self._histories.values():
             history.forget_before(due_t - MAX_STRIDE_S - 2 * _MARGIN_S)
         return [summarise(bout, self._context) for bout in bouts]
-
-    def _moved(self, site: Site, stride: FoundStride) -> bool:
-        return any(
-            np.ptp(block.acc, axis=0).max() > STILL_M_S2
-            or (block.gyro is not None and np.abs(block.gyro).max() > STILL_DEG_S)
-            for block in self._histories[site].between(stride.t, stride.end_t)
-        )
 
     def _measure(self, stride: FoundStride) -> MeasuredStride:
         waist, trunk = self._covering("waist", stride), None

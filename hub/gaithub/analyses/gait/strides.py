@@ -35,6 +35,8 @@ class FoundStride:
     end_t: float
     toe_off_t: float | None
     side: Side | None
+    walking_since_t: float
+    """When this node's unbroken series of strides began."""
     last_outage: Outage
 
     @property
@@ -54,7 +56,7 @@ class StrideFinder:
         # The waist feels both feet, so a stride there spans three strikes.
         self._contacts: deque[Contact] = deque(maxlen=3 if site == "waist" else 2)
         self._outage = Outage(-math.inf, -math.inf)
-        self._samples_end_t = -math.inf
+        self._samples_end_t = self._walking_since_t = self._walked_until_t = -math.inf
         self.settled_t = -math.inf
         """No stride still to come ends earlier than this."""
 
@@ -99,9 +101,14 @@ class StrideFinder:
 
     def _stride(self) -> FoundStride:
         first, last = self._contacts[0], self._contacts[-1]
+        if first.t > self._walked_until_t:
+            self._walking_since_t = first.t
+        self._walked_until_t = last.t
         if self._site == "waist":
             left = (first.left + 1 - self._contacts[1].left + last.left) / 3
             side: Side | None = "left" if left > SIDE_PROBABILITY else "right" if left < 1 - SIDE_PROBABILITY else None
-            return FoundStride(self._site, first.t, last.t, None, side, self._outage)
-        toe_off_t = last.toe_off_t if last.toe_off_t is not None and first.t < last.toe_off_t < last.t else None
-        return FoundStride(self._site, first.t, last.t, toe_off_t, SHANK_SIDES[self._site], self._outage)
+            toe_off_t = None
+        else:
+            side = SHANK_SIDES[self._site]
+            toe_off_t = last.toe_off_t if last.toe_off_t is not None and first.t < last.toe_off_t < last.t else None
+        return FoundStride(self._site, first.t, last.t, toe_off_t, side, self._walking_since_t, self._outage)

@@ -1,0 +1,53 @@
+"""Choose whose strides count. A shank's always do; the waist's only where the shanks have nothing to say."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gaithub.analyses.gait.strides import FoundStride, StrideFinder
+from gaithub.analyses.history import History
+from gaithub_protocol.sites import SHANK_SIDES, Site
+
+# A node that stays within these through a whole stride is not on the walker.
+STILL_M_S2, STILL_DEG_S = 0.8, 25.0
+# Shanks that move but give no stride for this long, while the waist walks on, are not going to.
+SHANK_PATIENCE_S = 8.0
+# Waiting to hear of the shanks' very latest strides would make the waist's late.
+UNHEARD_S = 1.0
+
+
+class SourceChoice:
+    """The verdict on a stride never depends on which site's samples came first; it waits instead."""
+
+    def __init__(self, finders: Mapping[Site, StrideFinder], histories: Mapping[Site, History]) -> None:
+        self.undecided: list[FoundStride] = []
+        self._shanks = [(finders[site], histories[site]) for site in finders if site in SHANK_SIDES]
+        self._shank_ends: list[float] = []
+
+    def accept(self, strides: list[FoundStride]) -> list[FoundStride]:
+        """Take new strides, and return those, new or waiting, that count."""
+        self._shank_ends += [stride.end_t for stride in strides if stride.source == "shank"]
+        verdicts = [(stride, self._counts(stride)) for stride in self.undecided + strides]
+        self.undecided = [stride for stride, counts in verdicts if counts is None]
+        return [stride for stride, counts in verdicts if counts]
+
+    def forget_before(self, t: float) -> None:
+        self._shank_ends = [end_t for end_t in self._shank_ends if end_t >= t - SHANK_PATIENCE_S]
+
+    def _counts(self, stride: FoundStride) -> bool | None:
+        if stride.source == "shank":
+            return True
+        if not any(_moved(history, stride) for _, history in self._shanks):
+            return all(history.known_t >= stride.end_t for _, history in self._shanks) or None
+        since_t, until_t = stride.end_t - SHANK_PATIENCE_S, stride.end_t - UNHEARD_S
+        if stride.walking_since_t > since_t or any(since_t <= end_t <= until_t for end_t in self._shank_ends):
+            return False
+        return all(finder.settled_t > until_t for finder, _ in self._shanks) or None
+
+
+def _moved(history: History, stride: FoundStride) -> bool:
+    return any(
+        np.ptp(block.acc, axis=0).max() > STILL_M_S2
+        or (block.gyro is not None and np.abs(block.gyro).max() > STILL_DEG_S)
+        for block in history.between(stride.t, stride.end_t)
+    )
