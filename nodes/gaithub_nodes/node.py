@@ -12,6 +12,8 @@ from gaithub_nodes.peripheral import Connection, Flag, Link, Peripheral
 from gaithub_protocol import gatt
 from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ, Floats
 
+USUAL_RATE_HZ = 50
+
 
 class EmulatedNode(Peripheral):
     name = "gaithub node"
@@ -51,6 +53,8 @@ class EmulatedNode(Peripheral):
         # Sampling faster than the motion was recorded would promise detail that is not there.
         self._max_rate_hz = int(np.clip(round(motion.rate_hz), MIN_RATE_HZ, MAX_RATE_HZ))
         self._sampler = functools.cache(motion.sampler)
+        # Preparing one takes long enough to stall the event loop, so the usual one is made now.
+        self._sampler(min(USUAL_RATE_HZ, self._max_rate_hz))
         self._sampling: asyncio.Task[None] | None = None
 
     @property

@@ -55,8 +55,6 @@ class NodeFeed:
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None:
         self.link, self.problem = state, None if state == "streaming" else problem or self.problem
-        if state == "connecting":
-            self._heard_t = self._clock.now()
         self._on_link()
 
     def identified(self, device: Device) -> None:
@@ -65,7 +63,7 @@ class NodeFeed:
             self.node_clock.interrupt()
         else:
             self.node_clock = NodeClock(device.clock_wrap_s)
-        self.device, self._heard_t = device, self._clock.now()
+        self.device = device
         self.connects += 1
 
     def synced(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None:

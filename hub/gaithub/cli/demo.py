@@ -49,7 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
     recording = _load(arguments.recording) if arguments.recording else emulated.Walker().perform(*SCENES)
     nodes = _imperfect_nodes(recording, repeat=not arguments.recording)
     try:
-        return run_until_signalled(lambda stop: _demo(arguments, nodes, stop))
+        return run_until_signalled(lambda stop: _demo(arguments, nodes, stop), arguments.speed)
     except emulated.BusUnavailableError as error:
         raise GaithubError(f"{error}, or leave out --bluez") from None
 
@@ -94,7 +94,7 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
             broker = await stack.enter_async_context(embedded_broker())
         _introduce(broker, arguments.recording)
         backends = Backends(emulation.scanner_backend, emulation.client_backend)
-        hub = Hub(_config(broker, nodes), Clock(arguments.speed), backends, _Display().show)
+        hub = Hub(_config(broker, nodes), _clock(arguments.speed), backends, _Display().show)
 
         async def perform() -> None:
             await _require_broker(hub, broker)
@@ -116,6 +116,13 @@ async def _require_broker(hub: Hub, broker: str) -> None:
     except TimeoutError:
         problem = hub.publisher.problem or "no answer"
         raise GaithubError(f"cannot use the broker at {broker}: {problem}; start it, or leave out --broker") from None
+
+
+def _clock(speed: float) -> Clock:
+    # A fast demo's loop may fall behind the wall clock, which must not pass for a step of that clock.
+    loop = asyncio.get_running_loop()
+    unix_offset_s = time.time() - loop.time()
+    return Clock(speed, wall=lambda: loop.time() + unix_offset_s)
 
 
 def _config(broker: str, nodes: Nodes) -> Config:

@@ -5,8 +5,10 @@ import signal
 from collections.abc import Callable, Coroutine
 from typing import Any
 
+from gaithub.cli.paced_loop import PacedLoop
 
-def run_until_signalled(main: Callable[[asyncio.Event], Coroutine[Any, Any, int]]) -> int:
+
+def run_until_signalled(main: Callable[[asyncio.Event], Coroutine[Any, Any, int]], speed: float = 1.0) -> int:
     """The first SIGINT or SIGTERM sets the event; a second one ends the process at once."""
 
     async def guarded() -> int:
@@ -24,5 +26,5 @@ def run_until_signalled(main: Callable[[asyncio.Event], Coroutine[Any, Any, int]
                 signal.signal(number, handler)
 
     # aiomqtt cannot use Windows' default loop.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with asyncio.Runner(loop_factory=lambda: PacedLoop(speed) if speed > 1 else asyncio.SelectorEventLoop()) as runner:
         return runner.run(guarded())

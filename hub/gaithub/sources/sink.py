@@ -34,7 +34,7 @@ class Batch:
 class NodeSink(Protocol):
     @property
     def silent_s(self) -> float:
-        """Since the last usable sample, or since the link was made."""
+        """Since the last usable sample arrived."""
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None: ...
 

@@ -12,7 +12,7 @@ from gaithub.sources.sink import LinkError, NodeSink
 from gaithub.tasks import Backoff, race
 
 # A link can die with no callback at all, for one when bluetoothd is killed.
-WATCHDOG_S = 6.0
+WATCHDOG_S, _NAP_S = 6.0, 0.5
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 20.0
 # A link that lasted this long was sound, so the next failure starts the backoff afresh.
 STABLE_S = 30.0
@@ -32,7 +32,7 @@ async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: 
                 log.info("node connected")
                 try:
                     driver = DRIVERS[node.driver](connection, sink, clock)
-                    await race(driver.stream(node.rate_hz), _watchdog(sink, clock, linked_t))
+                    await race(driver.stream(node.rate_hz), _watchdog(sink, clock))
                 except LinkError as error:
                     # Said before disconnecting, which can take seconds on a dead link.
                     sink.link_changed("lost", str(error))
@@ -50,7 +50,10 @@ async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: 
         await clock.sleep(backoff.next_s())
 
 
-async def _watchdog(sink: NodeSink, clock: Clock, linked_t: float) -> NoReturn:
-    while (left_s := clock.patience_s(WATCHDOG_S) - min(sink.silent_s, clock.now() - linked_t)) > 0:
-        await clock.sleep(left_s + 0.01)
+async def _watchdog(sink: NodeSink, clock: Clock) -> NoReturn:
+    """Counts its own naps, not the clock: when the hub itself was held up, the samples are still waiting to be read."""
+    quiet_s = 0.0
+    while quiet_s < clock.patience_s(WATCHDOG_S):
+        await clock.sleep(_NAP_S)
+        quiet_s = min(quiet_s + _NAP_S, sink.silent_s)
     raise LinkError(f"no samples for {WATCHDOG_S:g} s")
