@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from gaithub_nodes import Stand, Walk, Walker
+from tests.support.broker import Mosquitto
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    if named := os.environ.get("GAITHUB_CORPUS"):
+        assert Path(named).is_dir(), f"GAITHUB_CORPUS names {named}, which is no folder"
+        return Path(named)
+    beside = Path(__file__).parents[2] / "shared" / "data"
+    if not beside.is_dir():
+        pytest.skip("needs real recordings: set GAITHUB_CORPUS to a corpus folder (see docs/accuracy.md)")
+    return beside
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    broker = Mosquitto(tmp_path)
+    broker.start()
+    yield broker
+    broker.close()
+
+
+@pytest.fixture(scope="session")
+def walk():
+    return Walker().perform(Stand(2), Walk(30), Stand(2))
+
+
+@pytest.fixture(scope="session")
+def walk_folder(walk, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("walk")
+    walk.save(folder)
+    return folder

@@ -1,0 +1,103 @@
+"""bleak's own Linux backend against the emulated BlueZ."""
+
+import asyncio
+import os
+from pathlib import Path
+
+import pytest
+from bleak import BleakClient, BleakScanner
+from bleak.exc import BleakDBusError, BleakError
+
+import gaithub_protocol as protocol
+from gaithub.clock import Clock
+from gaithub.sources.ble.radio import Backends, Radio
+from gaithub.sources.sink import LinkError
+from gaithub.tasks import race
+from gaithub_nodes import EmulatedBlueZ, EmulatedNode, InProcess, Link
+
+
+@pytest.fixture
+def node(walk):
+    return EmulatedNode(walk.motions["waist"], link=Link(mtu=185), repeat=True)
+
+
+@pytest.fixture(params=["bluez", "in process"])
+async def emulation(request, node):
+    if request.param == "in process":
+        yield InProcess([node], speed=5)
+    else:
+        async with EmulatedBlueZ([node], speed=5) as bluez:
+            yield bluez
+
+
+async def test_scan_connect_command_stream_and_drop(emulation, node):
+    device = await BleakScanner.find_device_by_filter(
+        lambda _, advertisement: protocol.SERVICE_UUID in advertisement.service_uuids,
+        backend=emulation.scanner_backend,
+    )
+    assert device.address == node.address
+    replies, packets, dropped = asyncio.Queue(), asyncio.Queue(), asyncio.Event()
+    async with BleakClient(device, lambda _: dropped.set(), backend=emulation.client_backend) as client:
+
+        async def ask(data):
+            await client.write_gatt_char(protocol.CONTROL_UUID, data)
+            return protocol.decode_control(await replies.get())
+
+        assert client.services.get_characteristic(protocol.CONTROL_UUID).max_write_without_response_size == 182
+        info = protocol.NodeInfo.decode(await client.read_gatt_char(protocol.INFO_UUID))
+        await client.start_notify(protocol.REPLY_UUID, lambda _, data: replies.put_nowait(data))
+        await client.start_notify(protocol.SAMPLES_UUID, lambda _, data: packets.put_nowait(data))
+        assert await ask(b"\x55") == protocol.Refused(0x55, 1)
+        assert await ask(b"\x01") == protocol.Refused(0x01, 2)
+        assert await ask(protocol.encode_control(protocol.Start(250, 1000))) == protocol.Started(100)
+        first, second = [protocol.SamplePacket.decode(await packets.get(), info) for _ in range(2)]
+        assert (first.sequence, second.sequence, second.clock_us - first.clock_us) == (0, 14, 140_000)
+        assert await ask(protocol.encode_control(protocol.Stop())) == protocol.Stopped()
+        assert not node.streaming
+        with pytest.raises(BleakError):
+            await client.write_gatt_char(protocol.INFO_UUID, b"\x00", response=True)
+        node.disconnect()
+        await dropped.wait()
+        assert not client.is_connected
+
+
+async def test_a_second_scan_is_refused_as_by_the_real_daemon(node):
+    async with EmulatedBlueZ([node]), BleakScanner():
+        with pytest.raises(BleakDBusError, match="InProgress"):
+            await BleakScanner().start()
+
+
+async def test_a_flood_of_notifications_arrives_whole(node):
+    received = []
+    async with EmulatedBlueZ([node]), BleakClient(node.address) as client:
+        await client.start_notify(protocol.SAMPLES_UUID, lambda _, data: received.append(int.from_bytes(data)))
+        for number in range(5000):
+            node.connection._on_notify(protocol.SAMPLES_UUID, number.to_bytes(180))
+        await client.read_gatt_char(protocol.INFO_UUID)
+        await asyncio.sleep(0.5)
+    assert received == list(range(5000))
+
+
+async def test_dropped_links_leak_no_descriptor(node):
+    async def drop_repeatedly(radio):
+        counts = []
+        for _ in range(12):
+            async with radio.connect(await radio.find(node.address)) as connection:
+                node.disconnect()
+                with pytest.raises(LinkError, match="disconnected"):
+                    await connection.notification()
+            counts.append(len(os.listdir("/proc/self/fd")))  # noqa: PTH208
+        return counts
+
+    async with EmulatedBlueZ([node], speed=10):
+        radio = Radio(Clock(10), None, Backends())
+        counts = await race(drop_repeatedly(radio), radio.run())
+    assert counts[-1] <= counts[1]
+
+
+async def test_the_private_bus_leaves_nothing_behind(node):
+    before = os.environ.get("DBUS_SYSTEM_BUS_ADDRESS")
+    async with EmulatedBlueZ([node]) as bluez:
+        assert os.environ["DBUS_SYSTEM_BUS_ADDRESS"] == bluez.bus_address
+    assert os.environ.get("DBUS_SYSTEM_BUS_ADDRESS") == before
+    assert not Path(bluez.bus_address.removeprefix("unix:path=")).parent.exists()

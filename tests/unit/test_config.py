@@ -1,0 +1,68 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from gaithub import GaithubError
+from gaithub.config import load_config, parse_broker
+
+NODE = '[wearers.one.nodes.waist]\naddress = "c0:ff:ee:00:00:01"\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        (tmp_path / "gaithub.toml").write_bytes(text.encode(encoding))
+        return load_config(tmp_path / "gaithub.toml")
+
+    return load
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_one_node_is_enough(load, encoding):
+    config = load(NODE.replace("\n", "\r\n"), encoding)
+    node = config.wearers["one"].nodes["waist"]
+    assert (node.address, node.driver, node.rate_hz) == ("C0:FF:EE:00:00:01", "gaithub", 50)
+    assert (config.hub.name, parse_broker(config.mqtt.broker)) == ("home", ("localhost", 1883))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/configuration.md"])
+def test_the_documented_examples_load(load, page):
+    examples = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / page).read_text(), re.DOTALL)
+    assert examples
+    assert all(load(example).wearers for example in examples)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "wearers: is required"),
+        ("[wearers.one]", "wearers.one.nodes: is required"),
+        ("[wearers.one.nodes.waist]", "wearers.one.nodes.waist.address: is required"),
+        (NODE + "rate_hz = 10", "wearers.one.nodes.waist.rate_hz: should be greater than or equal to 20"),
+        (NODE + "rate_hz = true", "wearers.one.nodes.waist.rate_hz: should be a valid integer"),
+        (NODE + "rate = 50", "wearers.one.nodes.waist.rate: unknown key; did you mean rate_hz?"),
+        (NODE + 'driver = "other"', "wearers.one.nodes.waist.driver: 'other' is no driver; use one of: gaithub"),
+        (NODE.replace("waist", "knee"), "wearers.one.nodes.knee: should be 'waist', 'shank_left'"),
+        (NODE.replace("c0:", ""), "wearers.one.nodes.waist.address: 'ff:ee:00:00:01' is no Bluetooth address"),
+        (NODE.replace("one", '"a/b"'), "wearers.a/b: 'a/b' cannot be part of an MQTT topic"),
+        (NODE + NODE.replace("one", "two"), "wearers.two.nodes.waist.address: the same as wearers.one.nodes.waist"),
+        (NODE + '[mqtt]\nbroker = "localhost"', "mqtt.broker: should look like mqtt://HOST:PORT"),
+        (NODE + '[mqtt]\nbroker = "mqtt://localhost:99999"', "mqtt.broker: should look like"),
+        (NODE + '[mqtt]\nbrocker = "x"', "mqtt.brocker: unknown key; did you mean broker?"),
+        (NODE + "[mqt]", "mqt: unknown key; did you mean mqtt?"),
+        ('hub = "home"\n' + NODE, "hub: should be a table"),
+        ("version = 2\n" + NODE, "version: this gaithub reads version 1 only"),
+        (NODE + "[hub\n", "not valid TOML"),
+    ],
+)
+def test_errors_name_the_key(load, text, message):
+    with pytest.raises(GaithubError, match=re.escape(message)):
+        load(text)
+
+
+@pytest.mark.parametrize("line", ['password = "sesame"', 'broker = "mqtt://user:sesame@localhost"'])
+def test_errors_never_show_a_password(load, line):
+    with pytest.raises(GaithubError, match=r"mqtt\.username") as raised:
+        load(f"{NODE}[mqtt]\n{line}")
+    assert "sesame" not in str(raised.value)
