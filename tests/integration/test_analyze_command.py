@@ -44,10 +44,13 @@ def test_a_bad_recording_is_named_and_the_rest_are_still_analysed(walk_folder, t
     (tmp_path / "bad").mkdir()
     (tmp_path / "bad" / "waist.csv").write_bytes(np.random.default_rng(0).bytes(5000))
     (tmp_path / "empty").mkdir()
-    done = gaithub("analyze", "bad", "empty", "absent", "bad/waist.csv", walk_folder, cwd=tmp_path)
+    (tmp_path / "dangling").mkdir()
+    (tmp_path / "dangling" / "waist.csv").symlink_to("gone")
+    done = gaithub("analyze", "dangling", "bad", "empty", "absent", "bad/waist.csv", walk_folder, cwd=tmp_path)
     assert done.returncode == 1
     for expected in "bad/waist.csv: it has no header", "empty is not a recording", "absent does not", "csv is a file":
         assert expected in done.stderr
+    assert "cannot read dangling/waist.csv" in done.stderr
     assert "in all: 1 walk" in done.stdout
 
 

@@ -8,19 +8,11 @@ from pathlib import Path
 from gaithub.analyses.gait.contacts import FEATURES
 from gaithub.logs import configure_logging
 from tests.validation.accuracy import print_accuracy, print_alignment
-from tests.validation.corpus import WHOLLY_RESERVED, recordings
+from tests.validation.corpus import all_but_motion_capture, not_reserved, recordings
 from tests.validation.scoring import models_in
 
 ROOT = Path(__file__).parents[2]
 SHIPPED = ROOT / "hub" / "gaithub" / "analyses" / "gait" / "models"
-
-
-def not_reserved(recording):
-    return not recording.reserved
-
-
-def all_but_motion_capture(recording):
-    return recording.entry["dataset"] not in WHOLLY_RESERVED
 
 
 def fit_models(names, corpus, use, folder, effort):

@@ -51,6 +51,14 @@ class Recording:
             return np.hstack([acc, arrays[f"{key}/gyro"] / 10]) if self.entry["nodes"][node]["gyro"] else acc
 
 
+def not_reserved(recording):
+    return not recording.reserved
+
+
+def all_but_motion_capture(recording):
+    return recording.entry["dataset"] not in WHOLLY_RESERVED
+
+
 @functools.cache
 def recordings(corpus, dataset):
     index = Path(corpus) / dataset / "index.jsonl"

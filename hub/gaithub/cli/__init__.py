@@ -35,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:
+        print(f"gaithub: {error}; check the path, its permissions and the free space", file=sys.stderr)
+        return 1
     return status
 
 

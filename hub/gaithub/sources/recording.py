@@ -23,13 +23,13 @@ class RecordingSource:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.warnings: list[str] = []
-        self.files = self._find_files(folder)
+        try:
+            self.files = self._find_files(folder)
+            self.size_bytes = sum(path.stat().st_size for path in self.files.values())
+        except OSError as error:
+            raise _unreadable(folder, error) from None
         self.sampled_s = dict.fromkeys(self.files, 0.0)
         self.start_t, self.end_t = math.inf, -math.inf
-
-    @property
-    def size_bytes(self) -> int:
-        return sum(path.stat().st_size for path in self.files.values())
 
     def pieces(self, on_bytes: Callable[[int], object] = lambda count: None) -> Iterator[list[Piece]]:
         """Always reads on in the file that is furthest behind, which keeps the analyses' memory bounded."""
@@ -61,12 +61,8 @@ class RecordingSource:
         if not folder.is_dir():
             problem = "is a file" if folder.exists() else "does not exist"
             raise GaithubError(f"{folder} {problem}; give a folder that holds one or more of {names}")
-        try:
-            paths = sorted(folder.iterdir())
-        except OSError as error:
-            raise GaithubError(f"cannot read {folder}: {error.strerror}; check its permissions") from None
         found: dict[Site, Path] = {}
-        for path in paths:
+        for path in sorted(folder.iterdir()):
             if site := site_of(path.name):
                 if found.setdefault(site, path) != path:
                     raise GaithubError(f"{found[site]} and {path} are both for the {site}; remove one")
@@ -91,8 +87,12 @@ class RecordingSource:
         except RecordingError as error:
             raise GaithubError(f"{path}: {error}") from None
         except OSError as error:
-            raise GaithubError(f"cannot read {path}: {error.strerror}; check the file and its permissions") from None
+            raise _unreadable(path, error) from None
         self.warnings += [f"{path}: {warning}" for warning in (*decoder.warnings, *oddities.warnings())]
+
+
+def _unreadable(path: Path, error: OSError) -> GaithubError:
+    return GaithubError(f"cannot read {error.filename or path}: {error.strerror}; check the path and its permissions")
 
 
 class _Oddities:

@@ -1,0 +1,28 @@
+"""The training material is sound, and reserved people stay out of it."""
+
+import numpy as np
+import pytest
+
+from gaithub.analyses.gait.network import shipped_model
+from tests.validation import examples
+from tests.validation.corpus import not_reserved, recordings
+from tests.validation.material import Material, shank_material, waist_material
+
+
+def test_reserved_people_are_in_no_held_out_material(corpus):
+    for dataset in "stroke_treadmill", "healthy_10m":
+        reserved = {recording.subject for recording in recordings(corpus, dataset) if recording.reserved}
+        fitted = {recording.subject for recording in Material(corpus, not_reserved).recordings(dataset, "waist")}
+        assert min(len(reserved), len(fitted)) >= 3
+        assert not reserved & fitted
+
+
+@pytest.mark.parametrize("model", ["waist", "shank"])
+def test_examples_run_through_the_phases_as_the_shipped_model_expects(corpus, model):
+    material = waist_material(corpus, not_reserved) if model == "waist" else shank_material(corpus, not_reserved, True)
+    inputs, targets = examples.examples(material.groups, model, 400, np.random.default_rng(0))
+    steps = np.diff(targets[..., examples.PHASE]) % 4
+    assert np.isfinite(inputs).all()
+    assert (steps == 1).sum() > 100 * (steps > 1).sum()
+    _, advance_probability = examples.phase_statistics(targets[..., examples.PHASE])
+    assert advance_probability == pytest.approx(shipped_model(model).advance_probability, rel=0.2)
