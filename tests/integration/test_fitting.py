@@ -6,7 +6,7 @@ import pytest
 from gaithub.analyses.gait.network import shipped_model
 from tests.validation import examples
 from tests.validation.corpus import not_reserved, recordings
-from tests.validation.material import Material, shank_material, waist_material
+from tests.validation.material import Material
 
 
 def test_reserved_people_are_in_no_held_out_material(corpus):
@@ -19,8 +19,9 @@ def test_reserved_people_are_in_no_held_out_material(corpus):
 
 @pytest.mark.parametrize("model", ["waist", "shank"])
 def test_examples_run_through_the_phases_as_the_shipped_model_expects(corpus, model):
-    material = waist_material(corpus, not_reserved) if model == "waist" else shank_material(corpus, not_reserved, True)
-    inputs, targets = examples.examples(material.groups, model, 400, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    material = examples.material_for(model, corpus, not_reserved, 1000, rng)
+    inputs, targets = examples.examples(material.groups, model, 1000, rng)
     steps = np.diff(targets[..., examples.PHASE]) % 4
     assert np.isfinite(inputs).all()
     assert (steps == 1).sum() > 100 * (steps > 1).sum()

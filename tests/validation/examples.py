@@ -9,7 +9,8 @@ from gaithub.analyses.gait.contacts import FEATURES
 from gaithub.interpolation import interpolate
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2
-from tests.validation.decoys import log_uniform, smooth_noise
+from tests.validation.decoys import jostling, log_uniform, smooth_noise, swinging_limb
+from tests.validation.material import shank_material, waist_material
 
 SAMPLES = 512
 OFFSET_REACH = 4  # samples from an event within which its distance is learned
@@ -150,6 +151,17 @@ def offsets(events, rows):
     distances = events[None, :] - rows[:, None]
     nearest = distances[rows, np.abs(distances).argmin(axis=1)]
     return np.where(np.abs(nearest) <= OFFSET_REACH, nearest, np.nan)
+
+
+def material_for(model, corpus, use, count, rng):
+    """The model's recordings, with enough decoys for `count` examples."""
+    if model == "waist":
+        material = waist_material(corpus, use)
+    else:
+        material = shank_material(corpus, use, gyro=model == "shank")
+        material.add(0.16, [swinging_limb(rng) for _ in range(count // 8)])
+    material.add(0.04, [jostling(rng) for _ in range(count // 16)])
+    return material
 
 
 def examples(groups, model, count, rng):

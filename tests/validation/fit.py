@@ -7,8 +7,7 @@ import torch
 from torch.nn import functional
 
 from gaithub.analyses.gait import network
-from tests.validation import decoys, examples
-from tests.validation.material import shank_material, waist_material
+from tests.validation import examples
 
 # (spacing, looks ahead): 0.34 s of the future and 2.3 s of the past.
 LAYERS = ((1, True), (2, True), (4, True), (8, True), (16, False), (32, False), (2, True))
@@ -105,12 +104,7 @@ def fit(name, corpus, use, folder, effort=1.0):
     rng = np.random.default_rng(0)
     recipe = RECIPES[name]
     steps = round(effort * recipe.steps)
-    if name == "waist":
-        material = waist_material(corpus, use)
-    else:
-        material = shank_material(corpus, use, gyro=name == "shank")
-        material.add(0.16, [decoys.swinging_limb(rng) for _ in range(steps // 4)])
-    material.add(0.04, [decoys.jostling(rng) for _ in range(steps // 8)])
+    material = examples.material_for(name, corpus, use, 2 * steps, rng)
     inputs, targets = examples.examples(material.groups, name, 2 * steps, rng)
     model = train(torch.from_numpy(inputs), torch.from_numpy(targets), recipe, steps)
     log_prior, advance_probability = examples.phase_statistics(targets[..., examples.PHASE])
