@@ -10,6 +10,7 @@ from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion
 from gaithub_nodes.timeline import Timeline
 
@@ -38,10 +39,7 @@ class Link:
     """At most."""
 
     def __post_init__(self) -> None:
-        limits = {"connection_interval_s": (0.0075, 4), "mtu": (23, 517), "loss": (0, 1), "late": (0, 1)}
-        for name, (low, high) in limits.items():
-            if not low <= getattr(self, name) <= high:
-                raise ValueError(f"{name} must be between {low} and {high}, not {getattr(self, name)}")
+        check_limits(self, connection_interval_s=(0.0075, 4), mtu=(23, 517), loss=(0, 1), late=(0, 1))
 
 
 class Peripheral(ABC):

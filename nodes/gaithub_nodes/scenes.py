@@ -2,6 +2,8 @@
 
 from dataclasses import KW_ONLY, dataclass
 
+from gaithub_nodes.limits import check_limits
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -29,8 +31,7 @@ class Walk(Scene):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0.2 <= self.pace <= 3:
-            raise ValueError(f"pace must be between 0.2 and 3, not {self.pace}")
+        check_limits(self, pace=(0.2, 3))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 import scipy
 
+from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion, Recording
 from gaithub_nodes.scenes import Cycle, Scene, Sit, Walk
 from gaithub_nodes.stride_shapes import STRIDE_S, StrideShapes
@@ -53,10 +54,9 @@ class Walker:
     """Decides the shape of the stride, and how the sensors are mounted."""
 
     def __post_init__(self) -> None:
-        limits = {"cadence_steps_per_min": (30, 200), "variability_pct": (0, 20), "asymmetry_pct": (-60, 60)}
-        for name, (low, high) in (limits | {"vigour": (0, 3)}).items():
-            if not low <= getattr(self, name) <= high:
-                raise ValueError(f"{name} must be between {low} and {high}, not {getattr(self, name)}")
+        check_limits(
+            self, cadence_steps_per_min=(30, 200), variability_pct=(0, 20), asymmetry_pct=(-60, 60), vigour=(0, 3)
+        )
 
     def perform(self, *scenes: Scene, seed: int = 0) -> Recording:
         """Record the waist, both shanks, the left wrist and the right pocket. `seed` varies the take."""

@@ -59,10 +59,6 @@ class PhaseModel:
     def lookahead(self) -> int:
         return sum(layer.spacing for layer in self.layers if layer.looks_ahead)
 
-    @property
-    def context(self) -> int:
-        return sum(2 * layer.spacing for layer in self.layers)
-
     @classmethod
     def load(cls, path: Path) -> Self:
         with np.load(path, allow_pickle=False) as file:
