@@ -8,11 +8,14 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
+from gaithub.analyses.base import MAX_LONG_LIE_S, MIN_LONG_LIE_S, Method, Settings
 from gaithub.errors import GaithubError
+from gaithub.quiet_hours import QuietHours
 from gaithub.sources.ble.drivers import DRIVERS
 from gaithub_protocol.sites import Site
 from gaithub_protocol.topics import check_name
@@ -60,6 +63,29 @@ def _driver(name: str) -> str:
     return name
 
 
+def _absolute(folder: str) -> str:
+    if "\0" in folder or not (Path(folder).is_absolute() or folder.startswith("~/")):
+        raise ValueError("should be a full path, such as /var/lib/gaithub")
+    return folder
+
+
+def parse_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone; use a name such as Europe/Rome") from None
+
+
+def _time_zone(name: str) -> str:
+    parse_zone(name)
+    return name
+
+
+def _quiet_hours(text: str) -> str:
+    QuietHours.parse(text)
+    return text
+
+
 Name = Annotated[str, AfterValidator(check_name)]
 
 
@@ -69,6 +95,19 @@ class Section(BaseModel):
 
 class HubConfig(Section):
     name: Name = "home"
+    state_dir: Annotated[str, AfterValidator(_absolute)] | None = None
+    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """None for the system's."""
+        return None if self.time_zone is None else ZoneInfo(self.time_zone)
+
+    def folder_of(self, wearer: str) -> Path:
+        # systemd names a service's folder in STATE_DIRECTORY.
+        named = self.state_dir or os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+        home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
+        return Path(os.path.expanduser(named or f"{home}/gaithub")) / wearer  # noqa: PTH111 (pathlib raises for a user with no home)
 
 
 class MqttConfig(Section):
@@ -100,6 +139,11 @@ class NodeConfig(Section):
 
 class WearerConfig(Section):
     nodes: Annotated[dict[Site, NodeConfig], Field(min_length=1)]
+    method: Method = Settings.method
+    long_lie_s: Annotated[float, Field(ge=MIN_LONG_LIE_S, le=MAX_LONG_LIE_S)] = Settings.long_lie_s
+    not_worn_min: Annotated[float, Field(ge=1, le=240)] = Settings.not_worn_s / 60
+    reminder_min: Annotated[float, Field(ge=0, le=1440)] = Settings.reminder_s / 60
+    quiet_hours: Annotated[str, AfterValidator(_quiet_hours)] = "21:00-08:00"
 
 
 class Config(Section):

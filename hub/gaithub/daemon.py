@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Awaitable, Callable
+from pathlib import Path
 from typing import NoReturn
 
 from gaithub.clock import Clock
+from gaithub.commands import Commands
 from gaithub.config import Config
 from gaithub.monitor import WearerMonitor
 from gaithub.outputs.mqtt import MqttPublisher
@@ -22,18 +24,35 @@ FLUSH_TIMEOUT_S = 5.0
 
 class Hub:
     def __init__(
-        self, config: Config, clock: Clock, backends: Backends, listener: Callable[[Event], None] = lambda event: None
+        self,
+        config: Config,
+        clock: Clock,
+        backends: Backends,
+        listener: Callable[[Event], None] = lambda event: None,
+        folder: Path | None = None,
     ) -> None:
+        """`folder` replaces the configured one, for a hub with one wearer."""
         topics = Topics(config.hub.name)
         self.publisher = MqttPublisher(config.mqtt, topics)
         self._clock = clock
         self._radio = Radio(clock, config.bluetooth.adapter, backends)
         self._reporter = Reporter(self.publisher, topics, clock, listener)
-        self._monitors = [WearerMonitor(name, wearer, clock, self._reporter) for name, wearer in config.wearers.items()]
+        monitors = {
+            name: WearerMonitor(
+                name, wearer, folder or config.hub.folder_of(name), config.hub.zone, clock, self._reporter
+            )
+            for name, wearer in config.wearers.items()
+        }
+        self._monitors = list(monitors.values())
+        self.publisher.on_command = Commands(monitors, clock, self._reporter).receive
 
     async def run(self, until: Callable[[], Awaitable[object]]) -> int:
         """Run until `until()` returns, then shut down cleanly. Returns how many events were never delivered."""
-        await race(self._monitor(until), self.publisher.run())
+        try:
+            await race(self._monitor(until), self.publisher.run())
+        finally:
+            for monitor in self._monitors:
+                monitor.close()
         return len(self.publisher.outbox) + self.publisher.outbox.dropped
 
     async def _monitor(self, until: Callable[[], Awaitable[object]]) -> None:

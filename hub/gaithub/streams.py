@@ -10,6 +10,8 @@ from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
 GRID_HZ = 50
+# A gap up to here says that the site's recording is over, not that time goes by without samples.
+FOREVER_S = 1e12
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from gaithub_nodes.motion import Motion, Recording
 from gaithub_nodes.node import EmulatedNode
 from gaithub_nodes.peripheral import Link
 from gaithub_nodes.private_bus import BusUnavailableError
-from gaithub_nodes.scenes import Cycle, Sit, Stand, Walk
+from gaithub_nodes.scenes import Cycle, Fall, Lie, Sit, Stand, Walk
 from gaithub_nodes.walker import Walker
 
 __all__ = [
@@ -14,7 +14,9 @@ __all__ = [
     "Cycle",
     "EmulatedBlueZ",
     "EmulatedNode",
+    "Fall",
     "InProcess",
+    "Lie",
     "Link",
     "Motion",
     "Recording",

@@ -42,6 +42,24 @@ class Sit(Scene):
 
 
 @dataclass(frozen=True)
+class Lie(Scene):
+    """Lie down gently, as in bed, and get up as the scene ends."""
+
+    _: KW_ONLY
+    get_up: bool = True
+    """False stays down, for the last scene."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_limits(self, seconds=(7, 1e6))
+
+
+@dataclass(frozen=True)
+class Fall(Lie):
+    """Topple over backwards, and hit the floor 0.8 s into the scene."""
+
+
+@dataclass(frozen=True)
 class Cycle(Scene):
     _: KW_ONLY
     rpm: float = 65.0

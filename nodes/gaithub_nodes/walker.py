@@ -8,7 +8,7 @@ import scipy
 
 from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion, Recording
-from gaithub_nodes.scenes import Cycle, Scene, Sit, Walk
+from gaithub_nodes.scenes import Cycle, Fall, Lie, Scene, Sit, Walk
 from gaithub_nodes.stride_shapes import STRIDE_S, StrideShapes
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
@@ -18,6 +18,14 @@ _POSTURE_CHANGE_S = 1.5
 _TWIST_DEG = 5.0
 _NOISE = np.repeat([0.02, 0.2], 3)
 _SEATED_DEG: dict[Site, float] = {"waist": 12, "pocket": 85, "wrist": 70, "shank_left": 5, "shank_right": 5}
+_STANDING_HEIGHT_M: dict[Site, float] = {
+    "waist": 0.8,
+    "pocket": 0.65,
+    "wrist": 0.75,
+    "shank_left": 0.2,
+    "shank_right": 0.2,
+}
+_TOPPLE_S, _LANDING_S, _LYING_DOWN_S = 0.8, 0.1, 3.0
 
 
 class _Limb:
@@ -83,6 +91,8 @@ class Walker:
                 elif isinstance(scene, Sit | Cycle):
                     seated += _ramp(t, start, start + _POSTURE_CHANGE_S) - _ramp(t, end - _POSTURE_CHANGE_S, end)
                     _move_seated(limbs, scene, t, start + _POSTURE_CHANGE_S, end - _POSTURE_CHANGE_S)
+                elif isinstance(scene, Lie):
+                    _lie(limbs, scene, t, start, take)
         motions = {}
         for site, limb in limbs.items():
             drop_m = 0.0 if site.startswith("shank") else 0.4
@@ -142,6 +152,23 @@ def _move_seated(limbs: dict[Site, _Limb], scene: Sit | Cycle, t: Floats, start:
         for site, lag in legs.items():
             pitch = size * 0.35 * np.sin(2 * np.pi * 0.9 * t[rows] + lag)
             limbs[site].swing(rows, np.degrees(pitch), 0.3 * np.sin(pitch), -0.3 * np.cos(pitch))
+
+
+def _lie(limbs: dict[Site, _Limb], scene: Lie, t: Floats, start: float, rng: np.random.Generator) -> None:
+    if isinstance(scene, Fall):
+        # The body gathers speed all the way down, and the floor takes it away in a moment.
+        landed = start + _TOPPLE_S - _LANDING_S / 2
+        speed = np.clip((t - start) / _TOPPLE_S, 0, 1) ** 2 * (1 - _ramp(t, landed, landed + _LANDING_S))
+        down = np.cumsum(speed) / speed.sum()
+        shudder = _ramp(t, landed, landed + _LANDING_S) * np.exp(-np.abs(t - landed) / 0.25)
+    else:
+        down, shudder = _ramp(t, start, start + _LYING_DOWN_S), 0 * t
+    if scene.get_up:
+        down = down - _ramp(t, start + scene.seconds - _LYING_DOWN_S, start + scene.seconds)
+    for site, limb in limbs.items():
+        height_m = _STANDING_HEIGHT_M[site]
+        limb.swing(slice(None), 88 * down, -0.5 * height_m * down, -height_m * down)
+        limb.acceleration += 25 * shudder[:, None] * scipy.ndimage.gaussian_filter1d(rng.normal(size=(len(t), 3)), 3, 0)
 
 
 def _ramp(x: Floats, start: float, end: float) -> Floats:

@@ -12,6 +12,9 @@ from gaithub_protocol.sites import Side, Site
 SCHEMA_VERSION = 1
 
 StrideSource = Literal["shank", "waist"]
+ActivityClass = Literal["ambulation", "cycling", "sedentary", "other", "uncertain"]
+Intensity = Literal["light", "moderate", "vigorous"]
+FallState = Literal["detected", "recovered", "long_lie", "acknowledged"]
 LinkState = Literal["searching", "connecting", "streaming", "lost", "stopped"]
 Missing = Annotated[dict[str, str], Field(description="Why each null field is null, by field name.")]
 
@@ -93,6 +96,70 @@ class Gait(Event):
     missing: Missing = {}
 
 
+class Activity(Event):
+    """A span of one activity at one intensity. The spans tile the time for which any node has samples."""
+
+    type: Literal["activity"] = "activity"
+    end_t: float
+    activity: ActivityClass
+    confidence: float | None
+    """The mean probability of the likeliest class."""
+    intensity: Intensity | None
+    worn: bool
+    """False if every node lies motionless, as on a table. The activity is then `uncertain`."""
+    steps: int
+    missing: Missing = {}
+
+
+class Fall(Event):
+    """A fall, or what became of it."""
+
+    type: Literal["fall"] = "fall"
+    state: FallState
+    fall_id: str
+    """The same in every event about one fall."""
+    fell_t: float
+    """When the fall happened. `t` is when it reached this state."""
+    sites: list[Site]
+    """The nodes that saw it as a fall."""
+    impact_g: float | None
+    tilt_deg: float | None
+    """How far the first of `sites` turned, from before the fall to after it."""
+    interrupted: bool
+    """That node's samples had a gap, so the alarm rests on less than usual."""
+    missing: Missing = {}
+
+
+class Alarm(Event):
+    """Whether someone should check on the wearer."""
+
+    type: Literal["alarm"] = "alarm"
+    on: bool
+    """From a fall until the wearer recovers or someone acknowledges it."""
+    fall: Fall | None
+    """The latest event of the latest fall that is open; if none is, the event that ended the alarm."""
+    missing: Missing = {}
+
+
+class Reminder(Event):
+    """The wearer has been sedentary for long."""
+
+    type: Literal["reminder"] = "reminder"
+    since_t: float
+    sedentary_min: float
+
+
+class Response(Event):
+    """The answer to a command."""
+
+    type: Literal["response"] = "response"
+    command: str
+    transaction: str | int | None
+    """As in the command."""
+    error: str | None
+    """Null if the command was carried out."""
+
+
 class NodeStatus(Event):
     """The health of one node."""
 
@@ -125,6 +192,10 @@ class WearerState(Event):
     """Whether any of the wearer's nodes is streaming."""
     gait: Gait | None
     """The last bout since the hub started."""
+    activity: Activity | None = None
+    """The span with which the present activity and intensity began."""
+    storage_problem: str | None = None
+    """Why the diary or the wearer's models cannot be read or saved; null if they can."""
     missing: Missing = {}
 
 
@@ -144,7 +215,10 @@ class HubHealth(Model):
     """Events given up since the start, because the broker was away for too long."""
 
 
-Message = Annotated[Stride | Gait | NodeStatus | WearerState | HubHealth, Field(discriminator="type")]
+Message = Annotated[
+    Stride | Gait | Activity | Fall | Alarm | Reminder | Response | NodeStatus | WearerState | HubHealth,
+    Field(discriminator="type"),
+]
 
 
 def parse_message(payload: str | bytes) -> Event | HubHealth:

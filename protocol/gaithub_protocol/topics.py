@@ -40,5 +40,13 @@ class Topics:
     def event(self, wearer: str, event_type: str) -> str:
         return f"gaithub/{self.hub}/{check_name(wearer)}/{check_name(event_type)}"
 
+    def command(self, wearer: str, name: str) -> str:
+        return f"{self.event(wearer, 'command')}/{check_name(name)}"
+
+    @property
+    def commands(self) -> str:
+        """The filter that matches every command to every wearer."""
+        return f"gaithub/{self.hub}/+/command/+"
+
     def node(self, wearer: str, site: Site) -> str:
         return f"{self.event(wearer, 'node')}/{site}"

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from gaithub.analyses.gait.network import shipped_model
 from gaithub_nodes import Motion
 from tests.support.analysis import analyse, distance_to_nearest, of_type
 from tests.validation import accuracy
 from tests.validation.corpus import recordings
-from tests.validation.scoring import mounted, shank_timing, waist_timing
+from tests.validation.scoring import Models, mounted, shank_timing, waist_timing
 
 
 @pytest.fixture(scope="module")
@@ -19,21 +18,21 @@ def stroke_walks(corpus):
 
 @pytest.mark.parametrize("sensor", [{}, {"gyro": False}, {"rate_hz": 20}], ids=str)
 def test_shank_timing(stroke_walks, sensor):
-    timing = shank_timing(stroke_walks, shipped_model, **sensor)
+    timing = shank_timing(stroke_walks, Models(), **sensor)
     assert timing.f1 > 0.995
     assert max(timing.error_ms("strike"), timing.error_ms("toe_off")) < 15
     assert timing.error_ms("stride") < 10
 
 
 def test_shank_timing_against_motion_capture(corpus):
-    timing = shank_timing(recordings(corpus, "orient_vicon"), shipped_model)
+    timing = shank_timing(recordings(corpus, "orient_vicon"), Models())
     assert timing.f1 > 0.98
     assert max(timing.error_ms("strike"), timing.error_ms("toe_off")) < 15
 
 
 def test_waist_timing(corpus, stroke_walks):
     for walks in stroke_walks, recordings(corpus, "healthy_10m"):
-        timing = waist_timing(walks, shipped_model)
+        timing = waist_timing(walks, Models())
         assert timing.f1 > 0.99
         assert timing.error_ms("strike") < 30
         assert timing.error_ms("stride") < 15
@@ -63,6 +62,6 @@ def test_real_strides_slowed_to_2_5_s_with_swing_peaks_of_80_deg_s(stroke_walks)
     ],
 )
 def test_next_to_no_strides_when_not_walking(corpus, dataset, node, site, labels):
-    minutes, _, strides = accuracy.coverage(recordings(corpus, dataset), node, site, labels, shipped_model)
+    minutes, _, strides = accuracy.coverage(recordings(corpus, dataset), node, site, labels, Models())
     assert minutes > 30
     assert strides / minutes < 0.05

@@ -5,19 +5,19 @@ import uuid
 import numpy as np
 
 from gaithub.alignment.grid import Resampler
-from gaithub.analyses import Pipeline
-from gaithub.analyses.base import Context
+from gaithub.analyses.base import Context, Settings
+from gaithub.analyses.pipeline import Pipeline
 from gaithub_nodes import Motion
 
 LEGS = ("waist", "shank_left", "shank_right")
 
 
-def pipeline_for(sites):
-    return Pipeline(Context("wearer", tuple(sites), uuid.UUID(int=0)))
+def pipeline_for(sites, personal=None, **settings):
+    return Pipeline(Context("wearer", tuple(sites), uuid.UUID(int=0), Settings(**settings)), personal)
 
 
-def analyse(motions, sites=LEGS):
-    pipeline, events = pipeline_for(sites), []
+def analyse(motions, sites=LEGS, **options):
+    pipeline, events = pipeline_for(sites, **options), []
     for site in sites:
         motion, resampler = motions[site], Resampler(site)
         events += pipeline.feed(resampler.push(motion.times, motion.values, motion.rate_hz) + resampler.finish())

@@ -1,57 +1,103 @@
 import argparse
+import functools
 import importlib.util
 import multiprocessing
 import os
+import shutil
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from gaithub.analyses.gait.contacts import FEATURES
+from gaithub.analyses.model_files import SHIPPED
 from gaithub.logs import configure_logging
-from tests.validation.accuracy import print_accuracy, print_alignment
+from tests.validation import accuracy as gait_accuracy
+from tests.validation.activity import accuracy as activity_accuracy
+from tests.validation.activity import fit as activity_fit
+from tests.validation.activity.material import SOURCES
 from tests.validation.corpus import all_but_motion_capture, not_reserved, recordings
-from tests.validation.scoring import models_in
+from tests.validation.falls import accuracy as falls_accuracy
+from tests.validation.falls import fit as falls_fit
+from tests.validation.falls.material import TRIALS
+from tests.validation.scoring import Models, models_in
 
 ROOT = Path(__file__).parents[2]
-SHIPPED = ROOT / "hub" / "gaithub" / "analyses" / "gait" / "models"
+SHIPPED_GAIT = SHIPPED.parent / "gait" / "models"
+# In the order in which they have to be fitted: the names of each kind's models, and of their files.
+KINDS = {"gait": (FEATURES, "{}.npz"), "activity": (SOURCES, "activity_{}.npz"), "falls": (TRIALS, "falls_{}.npz")}
 
 
-def fit_models(names, corpus, use, folder, effort):
+def fit_models(kind, names, corpus, use, folder, effort):
     if not names:
         return
     if not importlib.util.find_spec("torch"):
         raise SystemExit('Fitting needs PyTorch: pip install -e ".[fit]"')
-    from tests.validation.fit import fit
+    from tests.validation import fit as gait_fit
 
-    print(f"Fitting {', '.join(names)} into {folder}", flush=True)
+    fit = {"gait": gait_fit, "activity": activity_fit, "falls": falls_fit}[kind].fit
+    print(f"Fitting {kind} ({', '.join(names)}) into {folder}", flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(min(len(names), os.cpu_count()), multiprocessing.get_context("spawn")) as pool:
         for job in [pool.submit(fit, name, corpus, use, folder, effort) for name in names]:
             job.result()
 
 
+def models_without(dataset, corpus, held_out, effort):
+    """Refit all that a lone node's alarm depends on."""
+    folder = held_out / f"without-{dataset}"
+
+    def use(recording):
+        return not recording.reserved and recording.entry["dataset"] != dataset
+
+    for site in (site for site, left_out in falls_accuracy.LEFT_OUT if left_out == dataset):
+        if not (folder / f"falls_{site}.npz").exists():
+            activity_fit.fit(site, corpus, use, folder, effort, intensity_only=True)
+            shutil.copy(held_out / f"activity_{site}.npz", folder)
+            falls_fit.fit(site, corpus, use, folder, effort)
+    return Models(folder, models_in(held_out).gait)
+
+
+def print_accuracy(kinds, corpus, folder, effort):
+    for kind, (names, file) in KINDS.items():
+        absent = [name for name in names if not (folder / file.format(name)).exists()]
+        fit_models(kind, absent, corpus, not_reserved, folder, effort)
+
+    def reserved(dataset):
+        return [recording for recording in recordings(corpus, dataset) if recording.reserved]
+
+    models = models_in(folder)
+    if "gait" in kinds:
+        gait_accuracy.print_accuracy(reserved, models)
+    if "activity" in kinds:
+        activity_accuracy.print_accuracy(reserved, models)
+    if "falls" in kinds:
+        without = functools.partial(models_without, corpus=corpus, held_out=folder, effort=effort)
+        falls_accuracy.print_accuracy(reserved, models, without)
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.validation")
     commands = parser.add_subparsers(dest="command", required=True)
     fit = commands.add_parser("fit", help="refit the shipped models")
-    fit.add_argument("--models", type=Path, default=SHIPPED, help="where to write them")
+    fit.add_argument("--models", type=Path, help="write them here, and not into the package")
     accuracy = commands.add_parser("accuracy", help="fit without the reserved people, and print the tables on them")
     accuracy.add_argument("--models", type=Path, default=ROOT / "build" / "held-out", help="kept here, and reused")
     for command in fit, accuracy:
         command.add_argument("--corpus", type=Path, required=True, help="see docs/accuracy.md")
         command.add_argument("--effort", type=float, default=1.0, help="the share of the full training to run")
+        command.add_argument("--only", nargs="+", choices=KINDS, default=KINDS)
     commands.add_parser("alignment", help="print the clock alignment table, from emulated nodes")
     arguments = parser.parse_args()
     configure_logging("error")
     if arguments.command == "alignment":
-        print_alignment()
+        gait_accuracy.print_alignment()
         return
     recordings(arguments.corpus, "stroke_treadmill")
-    if arguments.command == "fit":
-        fit_models(list(FEATURES), arguments.corpus, all_but_motion_capture, arguments.models, arguments.effort)
-    else:
-        absent = [name for name in FEATURES if not (arguments.models / f"{name}.npz").exists()]
-        fit_models(absent, arguments.corpus, not_reserved, arguments.models, arguments.effort)
-        print_accuracy(arguments.corpus, models_in(arguments.models))
+    if arguments.command == "accuracy":
+        print_accuracy(arguments.only, arguments.corpus, arguments.models, arguments.effort)
+        return
+    for kind in (kind for kind in KINDS if kind in arguments.only):
+        folder = arguments.models or (SHIPPED_GAIT if kind == "gait" else SHIPPED)
+        fit_models(kind, list(KINDS[kind][0]), arguments.corpus, all_but_motion_capture, folder, arguments.effort)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The tables of docs/accuracy.md. Every figure is on reserved people, from models fitted without them."""
+"""The gait tables of docs/accuracy.md. Every figure is on reserved people, from models fitted without them."""
 
 import importlib.util
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from gaithub_protocol import Gait
 from tests.validation import alignment
-from tests.validation.corpus import recordings
 from tests.validation.scoring import SIDES, Timing, analyse, shank_timing, strides_of, waist_timing
+from tests.validation.tables import print_table
 from tests.validation.zero_crossing import zero_crossing_events
 
 LEGS = {site: site for site in ("waist", "shank_left", "shank_right")}
@@ -30,12 +30,6 @@ COVERAGE = (
     ("dsads", "thigh", "shank", ("cycling",)),
     ("wisdm", "wrist", "shank", ("sitting",)),
 )
-
-
-def print_table(title, header, rows):
-    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
 def timing_row(method, walks, timing):
@@ -114,10 +108,7 @@ def coverage_rows(reserved, models):
         yield ", ".join(labels), where, f"`{dataset}`", f"{minutes:.0f}", f"{100 * share:.1f}", strides
 
 
-def print_accuracy(corpus, models):
-    def reserved(dataset):
-        return [recording for recording in recordings(corpus, dataset) if recording.reserved]
-
+def print_accuracy(reserved, models):
     header = ("Method", "Data", "People", "Strikes", "F1", "Strike, ms", "Stride time, ms", "Toe off, ms")
     print_table("Gait events", header, timing_rows(reserved, models))
     header = ("Nodes", "Walks", "Median error, CV points", "Worst")

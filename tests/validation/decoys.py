@@ -19,10 +19,10 @@ def smooth_noise(rng, count, width):
     return noise / noise.std()
 
 
-def swinging_limb(rng):
+def swinging_limb(rng, style=None):
     """A shank that swings without walking: a pedal stroke, a dangling leg, a bouncing heel or an idle shift."""
     t = np.arange(SAMPLES) / GRID_HZ
-    style = rng.choice(["pedal", "dangle", "bounce", "shift"], p=[0.35, 0.35, 0.1, 0.2])
+    style = style or rng.choice(["pedal", "dangle", "bounce", "shift"], p=[0.35, 0.35, 0.1, 0.2])
     hertz = rng.uniform(2, 7) if style == "bounce" else log_uniform(rng, 0.35, 2.2)
     cycle = 2 * np.pi * hertz * (t + rng.uniform(0, 0.08) * smooth_noise(rng, SAMPLES, 40))
     second = rng.uniform(0, 0.16) * np.sin(2 * cycle + rng.uniform(0, 7))

@@ -1,26 +1,36 @@
-"""Run the gait analysis on corpus recordings and compare its events with the reference."""
+"""Run the analyses on corpus recordings, and compare the gait events with the reference."""
 
 import functools
 import uuid
 import zlib
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from gaithub.alignment.grid import Resampler
-from gaithub.analyses.base import Context
-from gaithub.analyses.gait import GaitAnalysis
-from gaithub.analyses.gait.network import PhaseModel
+from gaithub.analyses.base import Context, Settings
+from gaithub.analyses.gait.network import PhaseModel, shipped_model
+from gaithub.analyses.model_files import SHIPPED
+from gaithub.analyses.pipeline import Pipeline
 from gaithub_protocol import Stride
 
 SHANK_TOLERANCE_S, WAIST_TOLERANCE_S = 0.15, 0.25
 SIDES = ("left", "right")
 
 
+@dataclass(frozen=True)
+class Models:
+    """By default, the shipped ones."""
+
+    folder: Path = SHIPPED
+    gait: object = shipped_model
+
+
 def models_in(folder):
-    return functools.cache(lambda name: PhaseModel.load(folder / f"{name}.npz"))
+    return Models(folder, functools.cache(lambda name: PhaseModel.load(folder / f"{name}.npz")))
 
 
 def mounted(recording, node, gyro=True, rate_hz=None):
@@ -34,17 +44,27 @@ def mounted(recording, node, gyro=True, rate_hz=None):
     return np.arange(len(samples)) / (rate_hz or native_hz), samples
 
 
-def analyse(recording, sites, models, span_s=(0, np.inf), **sensor):
+def pieces_of(site, times, samples):
+    resampler = Resampler(site)
+    return resampler.push(times, samples, 1 / (times[1] - times[0])) + resampler.finish()
+
+
+def run(streams, models, method="default", personal=None):
+    """`streams` maps each site to its times and samples."""
+    context = Context("wearer", tuple(streams), uuid.uuid4(), Settings(method))
+    pipeline = Pipeline(context, personal, models=models.folder, gait_models=models.gait)
+    events = [event for site, stream in streams.items() for event in pipeline.feed(pieces_of(site, *stream))]
+    return events + pipeline.finish()
+
+
+def analyse(recording, sites, models, span_s=(0, np.inf), method="default", personal=None, **sensor):
     """`sites` maps each site to the corpus node that stands there."""
-    analysis = GaitAnalysis(Context("wearer", tuple(sites), uuid.uuid4()), models)
-    events = []
+    streams = {}
     for site, node in sites.items():
         times, samples = mounted(recording, node, **sensor)
         keep = (times >= span_s[0]) & (times < span_s[1])
-        resampler = Resampler(site)
-        for piece in resampler.push(times[keep], samples[keep], 1 / times[1]) + resampler.finish():
-            events += analysis.feed(piece)
-    return events + analysis.finish()
+        streams[site] = times[keep], samples[keep]
+    return run(streams, models, method, personal)
 
 
 def strides_of(events):

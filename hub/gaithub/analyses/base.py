@@ -1,13 +1,23 @@
-"""What an analysis is: aligned samples in, events out, with no I/O and no clock."""
+"""What every analysis of one wearer is told."""
 
 import uuid
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal
 
-from gaithub.streams import Piece
-from gaithub_protocol.events import Event
 from gaithub_protocol.sites import Site
+
+Method = Literal["default", "paper"]
+MIN_LONG_LIE_S, MAX_LONG_LIE_S = 10, 86_400
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method = "default"
+    """`paper` runs activity, intensity and falls as they were published."""
+    long_lie_s: float = 60.0
+    not_worn_s: float = 600.0
+    reminder_s: float = 3600.0
+    """0 for no reminders."""
 
 
 @dataclass(frozen=True)
@@ -16,19 +26,8 @@ class Context:
     sites: tuple[Site, ...]
     stream_id: uuid.UUID
     """Differs between recordings and between runs of the hub."""
+    settings: Settings = Settings()
 
     def event_id(self, *key: object) -> str:
         """The same id for the same key in the same stream, so that analysing a recording twice gives equal events."""
         return str(uuid.uuid5(self.stream_id, repr((self.wearer, *key))))
-
-
-class Analysis(Protocol):
-    """Gives the same events however the samples are cut into blocks, and in whatever order the sites take turns."""
-
-    def feed(self, piece: Piece) -> list[Event]: ...
-
-    def finish(self) -> list[Event]:
-        """No more samples will come: return what was waiting for them."""
-
-
-AnalysisFactory = Callable[[Context], Analysis]

@@ -24,3 +24,9 @@ def length(a: Floats) -> Floats:
 def unit(a: Floats, floor: float = 1e-6) -> Floats:
     """Rows shorter than `floor` have no direction to speak of, and shrink towards zero."""
     return a / np.maximum(length(a), floor)
+
+
+def angle_deg(a: Floats, b: Floats) -> Floats:
+    """One angle for each row, not a column."""
+    angles: Floats = np.degrees(np.arccos(np.clip(dot(unit(a), unit(b))[..., 0], -1, 1)))
+    return angles

@@ -12,7 +12,6 @@ from pathlib import Path
 from gaithub.errors import GaithubError
 
 MAX_SPEED = 1000
-_STATE_HELP = "the folder of the wearer's learned models; the gait analysis needs none"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -61,7 +60,7 @@ def _speed(text: str) -> float:
 
 def _parser() -> argparse.ArgumentParser:
     # With abbreviations allowed, any new flag could break someone's script.
-    description = "Gait events from body-worn BLE motion sensors, published over MQTT."
+    description = "Gait, activity and fall events from body-worn BLE motion sensors, published over MQTT."
     parser = argparse.ArgumentParser(prog="gaithub", description=description, allow_abbrev=False)
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -77,12 +76,27 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("--broker", metavar="mqtt://HOST:PORT", help="publish here (default: a built-in broker)")
     demo.add_argument("--speed", type=_speed, default=1.0, metavar="X", help="run every clock X times as fast")
     demo.add_argument("--bluez", action="store_true", help="go through bleak's Linux backend, on a private D-Bus")
-    demo.add_argument("--state", type=Path, metavar="DIR", help=_STATE_HELP)
+    demo.add_argument("--state", type=Path, metavar="DIR", help="keep the diary and models here (default: nowhere)")
 
     analyze = command("analyze", "analyse recordings")
     analyze.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
-    analyze.add_argument("--state", type=Path, metavar="DIR", help=_STATE_HELP)
+    analyze.add_argument("--state", type=Path, metavar="DIR", help="use the wearer's models in this folder")
     analyze.add_argument("--json", action="store_true", help="print every event, one JSON object a line")
+    analyze.add_argument("--method", choices=("default", "paper"), default="default", help="for activity and falls")
+    analyze.add_argument("--long-lie", type=float, metavar="SECONDS", help="from a fall to long_lie (default: 60)")
+
+    enroll = command("enroll", "learn a wearer from recordings")
+    enroll.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
+    enroll.add_argument("--state", type=Path, metavar="DIR", required=True, help="the wearer's folder")
+
+    report = command("report", "print the activity diary")
+    where = report.add_mutually_exclusive_group()
+    where.add_argument("--config", type=Path, metavar="FILE", help="of this hub's wearers (default: gaithub.toml)")
+    where.add_argument("--state", type=Path, metavar="DIR", help="of the wearer whose folder this is")
+    report.add_argument("--wearer", metavar="NAME", help="of this configured wearer only")
+    report.add_argument("--days", type=int, metavar="N", help="the latest N days (default: 14, or all with --csv)")
+    report.add_argument("--time-zone", metavar="NAME", help="such as Europe/Rome (default: the hub's)")
+    report.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV to a file, or print it")
 
     command("schema", "print the schema of the hub's messages")
     return parser

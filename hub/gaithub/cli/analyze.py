@@ -3,28 +3,30 @@
 import argparse
 import json
 import sys
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from tqdm import tqdm
-
-from gaithub.cli.describe import clock_time, describe_gait
+from gaithub.analyses.base import MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
+from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.intensity.personal import PersonalIntensity
+from gaithub.cli.describe import activity_name, clock_time, describe_fall, describe_gait
+from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
-from gaithub.offline import DEFAULT_WEARER, events_of
+from gaithub.offline import DEFAULT_WEARER, events_of, learned_in
 from gaithub.sources.recording import RecordingSource
-from gaithub_protocol.events import Event, Gait, Stride
+from gaithub_protocol.events import Activity, Event, Fall, Gait, Stride
 from gaithub_protocol.sites import SHANK_SIDES
-
-PROGRESS_AFTER_S = 1.0
 
 
 def main(arguments: argparse.Namespace) -> int:
-    if arguments.state and not arguments.state.is_dir():
-        raise GaithubError(f"{arguments.state} does not exist; give --state a wearer's folder, or leave it out")
-    failed = False
+    long_lie_s = Settings.long_lie_s if arguments.long_lie is None else arguments.long_lie
+    if not MIN_LONG_LIE_S <= long_lie_s <= MAX_LONG_LIE_S:
+        raise GaithubError(f"give --long-lie a number of seconds from {MIN_LONG_LIE_S} to {MAX_LONG_LIE_S}")
+    settings, personal, failed = Settings(arguments.method, long_lie_s), learned_in(arguments.state), False
     for path in arguments.paths:
         try:
-            _analyse(path, arguments.json)
+            _analyse(path, settings, personal, arguments.json)
         except GaithubError as error:
             # One bad recording should not cost the user the rest of a batch.
             print(f"gaithub: {error}", file=sys.stderr)
@@ -32,20 +34,11 @@ def main(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
-def _analyse(path: str, as_json: bool) -> None:
+def _analyse(path: str, settings: Settings, personal: PersonalIntensity, as_json: bool) -> None:
     source = RecordingSource(Path(path))
     # A bar would garble events that scroll by on the same terminal.
-    hidden = not sys.stderr.isatty() or (as_json and sys.stdout.isatty())
-    with tqdm(
-        total=source.size_bytes,
-        desc=path,
-        unit="B",
-        unit_scale=True,
-        leave=False,
-        delay=PROGRESS_AFTER_S,
-        disable=hidden,
-    ) as bar:
-        events = events_of(source, DEFAULT_WEARER, bar.update)
+    with progress(path, source.size_bytes, hidden=as_json and sys.stdout.isatty()) as advance:
+        events = events_of(source, DEFAULT_WEARER, settings, personal, advance)
         if as_json:
             for event in events:
                 print(json.dumps({**event.model_dump(mode="json"), "recording": path}))
@@ -57,11 +50,17 @@ def _analyse(path: str, as_json: bool) -> None:
 
 
 def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Iterator[str]:
-    strides, bouts = 0, []
+    strides, steps, bouts, falls = 0, 0, [], []
+    seconds: defaultdict[str, float] = defaultdict(float)
     for event in events:
         strides += isinstance(event, Stride)
         if isinstance(event, Gait):
             bouts.append(event)
+        elif isinstance(event, Fall):
+            falls.append(event)
+        elif isinstance(event, Activity):
+            seconds[activity_name(event)] += event.end_t - event.t
+            steps += event.steps
     duration_s = max(0.0, source.end_t - source.start_t)
     yield f"{path}: {clock_time(duration_s)} of {', '.join(source.files)}"
     for site, sampled_s in source.sampled_s.items():
@@ -75,3 +74,10 @@ def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Ite
     else:
         walking = clock_time(sum(bout.end_t - bout.t for bout in bouts))
         yield f"  in all: {len(bouts)} {'walk' if len(bouts) == 1 else 'walks'} lasting {walking}, {strides} strides"
+    spent = (f"{clock_time(seconds[name])} {name}" for name in sorted(seconds, key=lambda name: -seconds[name]))
+    yield f"  activity: {'; '.join([*spent, f'{steps} steps'])}"
+    for fall in falls:
+        yield f"  fall, {clock_time(fall.t - source.start_t)}: {describe_fall(fall)}"
+    if not falls:
+        watched = ALARM_PROBABILITY.keys() & source.files
+        yield "  no fall detected" if watched else "  falls: detecting them needs a waist, pocket or wrist node"

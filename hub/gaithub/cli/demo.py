@@ -5,11 +5,12 @@ import asyncio
 import contextlib
 import random
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import gaithub_nodes as emulated
-from gaithub.cli.describe import describe_gait, describe_stride
+from gaithub.cli.describe import activity_name, describe_fall, describe_gait, describe_stride
 from gaithub.cli.lifetime import run_until_signalled
 from gaithub.clock import Clock
 from gaithub.config import Config, HubConfig, MqttConfig, NodeConfig, WearerConfig, parse_broker
@@ -20,7 +21,7 @@ from gaithub.offline import DEFAULT_WEARER
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import RecordingSource
 from gaithub.tasks import race
-from gaithub_protocol.events import Event, Gait, NodeStatus, Stride
+from gaithub_protocol.events import Activity, Event, Fall, Gait, NodeStatus, Stride
 from gaithub_protocol.sites import Site
 
 HUB = "demo"
@@ -34,6 +35,10 @@ SCENES = (
     emulated.Walk(18),
     emulated.Stand(2),
     emulated.Sit(10, fidget=True),
+    emulated.Walk(10),
+    emulated.Fall(16),
+    emulated.Stand(2),
+    emulated.Walk(12),
 )
 
 Nodes = dict[Site, emulated.EmulatedNode]
@@ -94,7 +99,8 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
             broker = await stack.enter_async_context(embedded_broker())
         _introduce(broker, arguments.recording)
         backends = Backends(emulation.scanner_backend, emulation.client_backend)
-        hub = Hub(_config(broker, nodes), _clock(arguments.speed), backends, _Display().show)
+        folder = arguments.state or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        hub = Hub(_config(broker, nodes), _clock(arguments.speed), backends, _Display().show, folder)
 
         async def perform() -> None:
             await _require_broker(hub, broker)
@@ -140,18 +146,24 @@ def _introduce(broker: str, recording: Path | None) -> None:
 class _Display:
     def __init__(self) -> None:
         self._streaming: set[Site] = set()
+        self._activity = ""
 
     def show(self, event: Event) -> None:
         if text := self._describe(event):
             moment = time.strftime("%H:%M:%S", time.localtime(getattr(event, "end_t", event.t)))
-            print(f"{moment}  {event.type:7} {text}", flush=True)
+            print(f"{moment}  {event.type:8} {text}", flush=True)
 
     def _describe(self, event: Event) -> str | None:
         match event:
             case Stride():
                 return describe_stride(event)
             case Gait():
-                return describe_gait(event, indent=" " * 20)
+                return describe_gait(event, indent=" " * 21)
+            case Activity() if activity_name(event) != self._activity:
+                self._activity = activity_name(event)
+                return self._activity
+            case Fall():
+                return describe_fall(event)
             case NodeStatus(link="streaming") if event.site not in self._streaming:
                 self._streaming.add(event.site)
                 return f"{event.site} streaming at {event.rate_hz:.0f} Hz, battery {event.battery_pct} %"

@@ -2,12 +2,25 @@
 
 import textwrap
 
-from gaithub_protocol.events import Axes, Gait, Stride
+from gaithub_protocol.events import Activity, Axes, Fall, Gait, Stride
 
 
 def clock_time(seconds: float) -> str:
     minutes, seconds = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
+
+
+def activity_name(span: Activity) -> str:
+    return "not worn" if not span.worn else f"{span.activity}, {span.intensity}" if span.intensity else span.activity
+
+
+def describe_fall(fall: Fall) -> str:
+    if fall.state != "detected":
+        return f"{fall.state.replace('_', ' ')}, {clock_time(fall.t - fall.fell_t)} after the fall"
+    known = [f"DETECTED at the {' and '.join(fall.sites)}"]
+    known += [] if fall.impact_g is None else [f"impact {fall.impact_g:.1f} g"]
+    known += [] if fall.tilt_deg is None else [f"tilt {fall.tilt_deg:.0f}°"]
+    return ", ".join(known + ["samples are missing"] * fall.interrupted)
 
 
 def describe_stride(stride: Stride) -> str:

@@ -1,8 +1,9 @@
-"""Publish to the broker, and keep the connection up."""
+"""Publish to the broker, hear its commands, and keep the connection up."""
 
 import asyncio
 import contextlib
 import socket
+from collections.abc import Callable
 from typing import NoReturn
 
 import aiomqtt
@@ -20,6 +21,7 @@ CALL_TIMEOUT_S = 10.0
 GOODBYE_TIMEOUT_S = 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 5.0
 STABLE_S = 10.0
+MAX_WAITING_COMMANDS = 1000
 
 log = structlog.get_logger()
 
@@ -29,6 +31,7 @@ class MqttPublisher:
         self.outbox = Outbox()
         self.connected = asyncio.Event()
         self.problem: str | None = None
+        self.on_command: Callable[[str, bytes], None] = lambda topic, payload: None
         self._config, self._topics = config, topics
         self._endpoint = parse_broker(config.broker)
         self._retained: dict[str, str] = {}
@@ -82,11 +85,14 @@ class MqttPublisher:
             will=aiomqtt.Will(self._topics.status, OFFLINE, QOS, retain=True),
             keepalive=KEEPALIVE_S,
             timeout=CALL_TIMEOUT_S,
+            max_queued_incoming_messages=MAX_WAITING_COMMANDS,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
     async def _serve(self, client: aiomqtt.Client) -> NoReturn:
         try:
+            await client.subscribe(self._topics.commands, QOS)
+            _resume_cancellation()
             await _publish(client, self._topics.status, ONLINE, retain=True)
             self._unsent, self.problem = dict(self._retained), None
             self._wake()
@@ -113,11 +119,15 @@ class MqttPublisher:
             self._work.clear()
             self._idle.set()
 
-    @staticmethod
-    async def _watch(client: aiomqtt.Client) -> NoReturn:
-        """Waiting for a message is the only way aiomqtt offers to hear of a lost connection."""
+    async def _watch(self, client: aiomqtt.Client) -> NoReturn:
+        """Waiting for a message is also the only way aiomqtt offers to hear of a lost connection."""
         while True:
-            await anext(client.messages)
+            message = await anext(client.messages)
+            if message.retain:
+                # It would acknowledge whichever alarm is on at each reconnect.
+                log.warning("ignored a retained command", topic=repr(message.topic.value))
+            else:
+                self.on_command(message.topic.value, message.payload)
 
     def _wake(self) -> None:
         self._idle.clear()

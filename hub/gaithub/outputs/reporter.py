@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from gaithub.clock import Clock, system_clock_synchronised
 from gaithub.outputs.mqtt import MqttPublisher
-from gaithub_protocol.events import Event, HubHealth, NodeStatus, Stride, WearerState
+from gaithub_protocol.events import Activity, Alarm, Event, HubHealth, NodeStatus, Response, Stride, WearerState
 from gaithub_protocol.topics import Topics
 
 E = TypeVar("E", bound=Event)
@@ -24,11 +24,11 @@ class Reporter:
         """Publish an event whose times are on the hub's clock, and return it as published."""
         live = self._live(event)
         topic = self._topics.event(live.wearer, live.type)
-        self._publisher.send(topic, live.model_dump_json(), routine=isinstance(live, Stride))
+        self._publisher.send(topic, live.model_dump_json(), routine=isinstance(live, Stride | Activity | Response))
         self._listener(live)
         return live
 
-    def state(self, state: NodeStatus | WearerState) -> None:
+    def state(self, state: NodeStatus | WearerState | Alarm) -> None:
         live = self._live(state)
         if isinstance(live, NodeStatus):
             topic = self._topics.node(live.wearer, live.site)
@@ -53,9 +53,13 @@ class Reporter:
 
     def _live(self, event: E) -> E:
         # One offset for all of an event's times, so that a step of the wall clock cannot change a duration.
-        offset_s = self._clock.unix_offset_s()
-        times = {n: round(t + offset_s, 4) for n, t in event if (n == "t" or n.endswith("_t")) and t is not None}
-        return event.model_copy(update={**times, "time": _iso(times["t"])})
+        return shifted(event, self._clock.unix_offset_s(), dated=True)
+
+
+def shifted(event: E, offset_s: float, dated: bool = False) -> E:
+    """The event with all its times moved."""
+    times = {n: round(t + offset_s, 4) for n, t in event if (n == "t" or n.endswith("_t")) and t is not None}
+    return event.model_copy(update={**times, "time": _iso(times["t"]) if dated else None})
 
 
 def _iso(t: float) -> str:

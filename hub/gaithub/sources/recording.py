@@ -8,13 +8,12 @@ import numpy as np
 
 from gaithub.alignment.grid import Resampler
 from gaithub.errors import GaithubError
-from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub.streams import FOREVER_S, GRID_HZ, Block, Piece
 from gaithub_protocol.recording import CsvDecoder, RecordingError, Samples, site_of
 from gaithub_protocol.sites import SITES, Site
 from gaithub_protocol.units import longest_step_s
 
 CHUNK_BYTES = 2**18
-_FOREVER_S = 1e12
 # A sensor that shakes this much also turns faster than this, if its rates are in deg/s.
 _SHAKING_M_S2, _LEAST_TURNING_DEG_S = 1.5, 12.0
 
@@ -43,7 +42,7 @@ class RecordingSource:
                 pieces = resamplers[site].push(samples.times, samples.values, samples.rate_hz)
             else:
                 del reached[site]
-                pieces = resamplers[site].skip_to(_FOREVER_S)
+                pieces = resamplers[site].skip_to(FOREVER_S)
             self._count(pieces)
             yield pieces
 

@@ -1,10 +1,10 @@
 """Strides from the best node that is worn, cut into the waist signal, summed up by bout."""
 
 import math
+from typing import Protocol
 
 from gaithub.analyses.base import Context
 from gaithub.analyses.gait.bouts import BoutGrouper
-from gaithub.analyses.gait.network import shipped_model
 from gaithub.analyses.gait.source_choice import SourceChoice
 from gaithub.analyses.gait.steadiness import MeasuredStride, measure_yaw
 from gaithub.analyses.gait.strides import MAX_STRIDE_S, FoundStride, Models, StrideFinder
@@ -21,42 +21,65 @@ STILL_TRUNK_M_S2 = 0.1
 _MARGIN_S = reach() / GRID_HZ
 
 
+class Gate(Protocol):
+    """Tells walking from running and cycling. None means that it is not known yet."""
+
+    def may_publish(self, stride: FoundStride) -> bool | None: ...
+
+    def is_walking(self, stride: FoundStride) -> bool | None: ...
+
+    def forget_before(self, t: float) -> None: ...
+
+
 class GaitAnalysis:
-    def __init__(self, context: Context, models: Models = shipped_model) -> None:
-        self._context = context
+    """Finding and publishing are two steps, because the gate draws on the strides that are found."""
+
+    def __init__(self, context: Context, gate: Gate, models: Models) -> None:
+        self._context, self._gate = context, gate
         sites = [site for site in context.sites if site in SHANK_SIDES or site == "waist"]
         self._finders = {site: StrideFinder(site, models) for site in sites}
         self._histories = {site: History() for site in sites}
         self._choice = SourceChoice(self._finders, self._histories)
+        self._held: list[FoundStride] = []
         self._unmeasured: list[FoundStride] = []
         self._bouts = BoutGrouper()
 
-    def feed(self, piece: Piece) -> list[Event]:
+    @property
+    def found_until_t(self) -> float:
+        """No stride still to be found ends earlier than this."""
+        return min((finder.settled_t for finder in self._finders.values()), default=math.inf)
+
+    def find(self, piece: Piece) -> list[FoundStride]:
         if piece.site not in self._finders:
             return []
         self._histories[piece.site].add(piece)
-        return self._publish(self._finders[piece.site].feed(piece))
+        return self._finders[piece.site].feed(piece)
 
-    def finish(self) -> list[Event]:
+    def find_last(self) -> list[FoundStride]:
         for history in self._histories.values():
             history.known_t = math.inf
-        return self._publish([stride for finder in self._finders.values() for stride in finder.finish()])
+        return [stride for finder in self._finders.values() for stride in finder.finish()]
 
-    def _publish(self, found: list[FoundStride]) -> list[Event]:
-        accepted = self._choice.accept(found)
+    def publish(self, found: list[FoundStride]) -> list[Event]:
+        verdicts = [(stride, self._gate.may_publish(stride)) for stride in self._held + self._choice.accept(found)]
+        self._held = [stride for stride, verdict in verdicts if verdict is None]
+        accepted = [stride for stride, verdict in verdicts if verdict]
         self._unmeasured += accepted
         return [*map(self._event, accepted), *self._publish_bouts()]
 
     def _publish_bouts(self) -> list[Event]:
         """Bouts draw on all sites, so they advance with the slowest."""
-        pending = [finder.settled_t for finder in self._finders.values()] + [s.end_t for s in self._choice.undecided]
-        settled_t = min(pending, default=math.inf)
+        unjudged = [stride for stride in self._unmeasured if self._gate.is_walking(stride) is None]
+        settled_t = min([self.found_until_t, *(s.end_t for s in self._choice.undecided + self._held + unjudged)])
         due_t = settled_t - _MARGIN_S
         due = sorted((s for s in self._unmeasured if s.end_t < due_t), key=lambda s: (s.end_t, s.site))
         self._unmeasured = [stride for stride in self._unmeasured if stride.end_t >= due_t]
-        bouts = [bout for stride in due for bout in self._bouts.add(self._measure(stride))]
+        bouts = [
+            bout for stride in due if self._gate.is_walking(stride) for bout in self._bouts.add(self._measure(stride))
+        ]
         bouts += self._bouts.advance(due_t)
         self._choice.forget_before(due_t)
+        self._gate.forget_before(due_t)
         for history in self._histories.values():
             history.forget_before(due_t - MAX_STRIDE_S - 2 * _MARGIN_S)
         return [summarise(bout, self._context) for bout in bouts]

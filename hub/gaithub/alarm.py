@@ -1,0 +1,29 @@
+"""The retained alarm of one wearer, which follows their published `fall` events."""
+
+import uuid
+from collections.abc import Iterable
+
+from gaithub_protocol.events import Alarm, Fall
+
+
+class AlarmState:
+    def __init__(self, wearer: str, still_open: Iterable[Fall]) -> None:
+        self._wearer = wearer
+        self._open = {fall.fall_id: fall for fall in still_open}
+        self._ended_by: Fall | None = None
+
+    @property
+    def on(self) -> bool:
+        return bool(self._open)
+
+    def follow(self, fall: Fall) -> None:
+        if fall.state in ("detected", "long_lie"):
+            self._open[fall.fall_id] = fall
+        else:
+            del self._open[fall.fall_id]
+            self._ended_by = fall
+
+    def message(self, t: float) -> Alarm:
+        fall = next(reversed(self._open.values()), self._ended_by)
+        missing = {} if fall else {"fall": "no fall since the hub started"}
+        return Alarm(id=str(uuid.uuid4()), wearer=self._wearer, t=t, on=self.on, fall=fall, missing=missing)

@@ -1,0 +1,151 @@
+"""What a window of samples looks like, whichever way the sensor is mounted. The gyroscope adds nothing."""
+
+import numpy as np
+
+from gaithub.analyses.activity.windows import WINDOW
+from gaithub.analyses.vectors import cross, unit
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.units import Floats
+
+_BINS = 32
+_HERTZ = np.arange(_BINS) * GRID_HZ / WINDOW
+_STEP = 3
+# Weaker movement than this is lost in the noise of common sensors.
+_FLOOR_M_S2, _JOLT_FLOOR_M_S2 = 0.02, 0.15
+
+
+def _bands(*edges: int) -> Floats:
+    """Sums the bins between each edge and the next."""
+    bins = np.arange(_BINS)[:, None]
+    return ((bins >= np.array(edges[:-1])) & (bins < np.array(edges[1:]))).astype(float)
+
+
+def _low_pass() -> Floats:
+    """Filters a window, and keeps every third sample."""
+    distance = np.arange(0, WINDOW - 1, _STEP)[:, None] + 1 - np.arange(WINDOW)
+    weights = np.sinc(distance * 2 * 5.5 / GRID_HZ) * np.exp(-0.5 * (distance / 6) ** 2)
+    normalised: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return normalised
+
+
+_LOW_PASS = _low_pass()
+_KEPT = len(_LOW_PASS)
+_FINE, _COARSE = _bands(1, 3, 5, 7, 9, 11, 13, 16, 20, 25, 32), _bands(1, 7, 13, 21, 32)
+_TAPER = np.hanning(_KEPT + 2)[1:-1]
+_FOURIER = np.exp(-2j * np.pi * np.outer((np.arange(_KEPT) * _STEP / GRID_HZ), _HERTZ)) * _TAPER[:, None]
+_FOURIER *= np.sqrt(2 / _KEPT / (_TAPER**2).sum())
+_PARTS = 5
+_RANKS = np.round(np.array([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1]) * (_KEPT - 1)).astype(int)
+_LAGS = np.arange(4, 43)
+_OVERLAP = _KEPT - _LAGS
+
+
+def motion_features(values: Floats) -> Floats:
+    """One row for each window."""
+    smooth = _LOW_PASS @ values[..., :3]
+    mean = smooth.mean(axis=1, keepdims=True)
+    up = unit(mean)
+    # Any two level axes will do: every feature is the same however they are turned.
+    side = unit(cross(up, np.eye(3)[np.abs(up).argmin(axis=2)]))
+    frame = np.concatenate([up, side, cross(up, side)], axis=1)
+    body = frame @ (smooth - mean).transpose(0, 2, 1)
+    total = np.linalg.norm(smooth, axis=2)
+    total -= total.mean(axis=1, keepdims=True)
+    jolts = _jolts(frame @ values[..., :3].transpose(0, 2, 1))
+    return np.hstack([*_rhythm(body), *_shape(body[:, 0]), *_shape(total), *_posture(body), *jolts])
+
+
+def _jolts(signal: Floats) -> list[Floats]:
+    """What is too fast for the other features: heel strikes come in bursts, while a road hums."""
+    curvature = np.diff(signal, 2, axis=2)[..., 2:-2].reshape(len(signal), 3, 50, -1)
+    power = _vertical_and_level((curvature * curvature).mean(axis=3)) + _JOLT_FLOOR_M_S2**2
+    return [np.log(np.sort(power, axis=2)[..., [10, 25, 40, 47]]).reshape(len(signal), -1)]
+
+
+def _rhythm(signal: Floats) -> list[Floats]:
+    """`signal` is (windows, axes, samples), with the vertical axis first."""
+    count, noise = len(signal), _FLOOR_M_S2**2
+    spectrum = signal @ _FOURIER.real + 1j * (signal @ _FOURIER.imag)
+    vertical, a, b = spectrum.transpose(1, 0, 2)
+    power = _vertical_and_level(spectrum.real**2 + spectrum.imag**2)
+    coarse = power @ _COARSE + noise
+    # How much the level movement keeps to one line, or goes round, and how it is timed against the vertical.
+    in_line = np.abs((a * a + b * b) @ _COARSE) / coarse[:, 1]
+    going_round = np.abs((2 * a * b.conj()).imag @ _COARSE) / coarse[:, 1]
+    coupling = (spectrum[:, 1:] * vertical.conj()[:, None]) @ _COARSE / np.sqrt(coarse.prod(axis=1))[:, None]
+    coupled = np.linalg.norm(np.concatenate([coupling.real, coupling.imag], axis=2), axis=1)
+    lead = (coupling.real * coupling.imag).sum(axis=1)
+    share = (power[..., 2:] + noise / _BINS) / (power[..., 2:] + noise / _BINS).sum(axis=2, keepdims=True)
+    sharp = share**3 / (share**3).sum(axis=2, keepdims=True)
+    parts = _vertical_and_level(signal.reshape(count, 3, _PARTS, -1).var(axis=3))
+    return [
+        np.log(power @ _FINE + noise).reshape(count, -1),
+        np.log(parts + noise).reshape(count, -1),
+        in_line,
+        going_round,
+        coupled,
+        lead,
+        sharp @ _HERTZ[2:],
+        share.max(axis=2),
+        -(share * np.log(share)).sum(axis=2),
+        *_repetition(signal, noise),
+    ]
+
+
+def _vertical_and_level(by_axis: Floats) -> Floats:
+    return np.stack([by_axis[:, 0], by_axis[:, 1] + by_axis[:, 2]], axis=1)
+
+
+def _repetition(signal: Floats, noise: float) -> list[Floats]:
+    """The autocorrelation of the signal's changes: how high it peaks, at which lag, and how low it dips."""
+    spectrum = np.fft.rfft(np.diff(signal, axis=2), 128, axis=2)
+    by_lag = np.fft.irfft(_vertical_and_level(spectrum.real**2 + spectrum.imag**2), axis=2)
+    correlation = by_lag[..., _LAGS] / _OVERLAP / (by_lag[..., :1] / _KEPT + noise)
+    weight = np.exp(8 * correlation) * _OVERLAP**2
+    lag = weight @ np.log(_LAGS) / weight.sum(axis=2)
+    return [correlation[..., :8].max(axis=2), correlation[..., 8:].max(axis=2), correlation.min(axis=2), lag]
+
+
+def _shape(signal: Floats) -> list[Floats]:
+    """Whether the peaks point up or down, and whether they rise faster than they fall."""
+    both = np.stack([signal[:, 1:], np.diff(signal, axis=1)], axis=1)
+    standard = both / np.sqrt((both * both).mean(axis=2, keepdims=True) + _FLOOR_M_S2**2)
+    squared = standard * standard
+    return [
+        np.arcsinh(np.sort(signal, axis=1)[:, _RANKS] / 0.5),
+        np.arcsinh((squared * standard).mean(axis=2)),
+        np.log1p((squared * squared).mean(axis=2)),
+    ]
+
+
+def _posture(body: Floats) -> list[Floats]:
+    """How far gravity moves from each part of the window to the next, and from the first to the last."""
+    means = body.reshape(len(body), 3, _PARTS, -1).mean(axis=3)
+    return [np.log(np.linalg.norm(means - np.roll(means, 1, axis=2), axis=1) + 2 * _FLOOR_M_S2)]
+
+
+_PAPER_HERTZ = np.fft.rfftfreq(WINDOW, 1 / GRID_HZ)
+_PAPER_BAND, _PAPER_GAIT_BAND = (
+    (low <= _PAPER_HERTZ) & (high >= _PAPER_HERTZ) for low, high in ((0.3, 15.0), (0.6, 2.5))
+)
+
+
+def magnitude_features(values: Floats) -> Floats:
+    """Mannini's features, of the acceleration's length alone: its statistics, and its dominant frequencies."""
+    total = np.linalg.norm(values[..., :3], axis=2)
+    power = np.abs(np.fft.rfft(total - total.mean(axis=1, keepdims=True))) ** 2 / WINDOW**2 + 1e-6
+    band, gait = power * _PAPER_BAND, power * _PAPER_GAIT_BAND
+    peaks = np.column_stack([np.argsort(band, axis=1)[:, :-3:-1], gait.argmax(axis=1)])
+    peak_power = np.take_along_axis(power, peaks, axis=1)
+    return np.column_stack(
+        [
+            total.mean(axis=1),
+            np.log(total.std(axis=1) + _FLOOR_M_S2),
+            total.min(axis=1),
+            total.max(axis=1),
+            _PAPER_HERTZ[peaks],
+            np.log(peak_power),
+            np.log(band.sum(axis=1)),
+            peak_power[:, 0] / band.sum(axis=1),
+        ]
+    )

@@ -1,0 +1,124 @@
+"""One verdict for each second, from all the sites that saw it and from the seconds before it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaithub.analyses.activity.site_view import CYCLING, KINDS, OTHER, RUNNING, SEDENTARY, WALKING, SiteSecond
+from gaithub.analyses.base import Settings
+from gaithub.analyses.intensity.gaussians import INTENSITIES
+from gaithub.analyses.model_files import body_part
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.events import ActivityClass, Intensity
+from gaithub_protocol.units import Floats
+
+CLASSES: tuple[ActivityClass, ...] = ("sedentary", "ambulation", "ambulation", "cycling", "other")
+SURE, LEAST_CONFIDENCE = 0.9, 0.5
+TRUST = {"waist": 1.0, "pocket": 1.0, "wrist": 0.35, "shank": 0.2}
+# Windows overlap, so each counts for less than a whole observation.
+_NEWS = 0.7
+_LEAST_PROBABILITY = 1e-4
+_FORGET_AFTER_S = 5
+_MOTIONLESS_S = 3
+
+
+def _changes() -> Floats:
+    """The chance, each second, of going from one kind to another. People stop and start often, but seldom mount."""
+    chance = np.zeros((len(KINDS), len(KINDS)))
+    chance[SEDENTARY, [WALKING, RUNNING, CYCLING]] = 0.1, 0.03, 0.001
+    chance[WALKING, [RUNNING, CYCLING]] = 0.03, 0.0005
+    chance[RUNNING, CYCLING] = 0.0002
+    chance[:OTHER, OTHER] = 0.002
+    chance += chance.T
+    changes: Floats = chance + np.diag(1 - chance.sum(axis=1))
+    return changes
+
+
+_CHANGES = _changes()
+_SAME_CLASS = np.array([[a == b for a in CLASSES] for b in CLASSES], float)
+# How each kind divides into intensities. A cyclist's trunk and arms barely move, yet cycling is no light work.
+_EFFORT = np.array([[0.98, 0.02, 0], [0.02, 0.96, 0.02], [0, 0.1, 0.9], [0.02, 0.88, 0.1], [0.4, 0.4, 0.2]])
+_GAUSSIAN_DOUBT = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Second:
+    index: int
+    start_t: float
+    end_t: float
+    activity: ActivityClass
+    kind: int | None
+    """None if uncertain."""
+    confidence: float | None
+    intensity: Intensity | None
+    steps: float
+    sites: Sequence[SiteSecond]
+    """Every site that saw it, on the body or not."""
+    witnesses: Sequence[SiteSecond]
+    """Those that the verdict rests on."""
+
+    @property
+    def still_s(self) -> int:
+        return min(site.still_s for site in self.sites)
+
+
+class Fusion:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._belief: Floats = np.ones(len(KINDS))
+        self._last_second = -np.inf
+
+    def fuse(self, sites: Sequence[SiteSecond], step_rate_hz: float | None) -> Second:
+        """`step_rate_hz` is that of the strides found in this second, if any were."""
+        index, witnesses = sites[0].second, self._on_the_body(sites)
+        start_t, end_t = min(site.start for site in sites) / GRID_HZ, max(site.end for site in sites) / GRID_HZ
+        if not witnesses:
+            return Second(index, start_t, end_t, "uncertain", None, None, None, 0.0, sites, witnesses)
+        trust = np.array([TRUST[body_part(site.site)] for site in witnesses])
+        kinds, intensities = (
+            _pooled([s.kinds for s in witnesses], trust),
+            _pooled([s.intensities for s in witnesses], trust),
+        )
+        if self._settings.method != "paper":
+            kinds = self._smoothed(index, kinds, striding=step_rate_hz is not None)
+        by_class = kinds @ _SAME_CLASS
+        confidence = float(by_class.max())
+        kind = int((by_class + 1e-3 * kinds).argmax()) if confidence >= LEAST_CONFIDENCE else None
+        if self._settings.method != "paper":
+            intensities = (intensities + _GAUSSIAN_DOUBT) * ((kinds if kind is None else kinds * _SAME_CLASS[kind]) @ _EFFORT)
+        if kind not in (WALKING, RUNNING):
+            step_rate_hz = 0.0
+        elif kind == RUNNING or step_rate_hz is None:
+            step_rate_hz = float(witnesses[trust.argmax()].step_rates_hz[int(kind == RUNNING)])
+        activity = "uncertain" if kind is None else CLASSES[kind]
+        steps, intensity = step_rate_hz * (end_t - start_t), INTENSITIES[intensities.argmax()]
+        return Second(index, start_t, end_t, activity, kind, confidence, intensity, steps, sites, witnesses)
+
+    def _on_the_body(self, sites: Sequence[SiteSecond]) -> list[SiteSecond]:
+        """Leave out a node that has been put down, or that lies motionless while another is surely on the move."""
+        judged = [site for site in sites if site.enough]
+        longest_s = _MOTIONLESS_S if any(map(_travels, judged)) else self._settings.not_worn_s
+        return [site for site in judged if site.still_s < longest_s] or judged
+
+    def _smoothed(self, second: int, kinds: Floats, striding: bool) -> Floats:
+        if striding:
+            # The stride detectors know short, slow walks better, but not running and cycling.
+            kinds[WALKING] += kinds[SEDENTARY] + kinds[OTHER]
+            kinds[[SEDENTARY, OTHER]] = 0
+        expected = self._belief @ _CHANGES if second - self._last_second <= _FORGET_AFTER_S else 1.0
+        belief = expected * (kinds + _LEAST_PROBABILITY) ** _NEWS
+        self._belief, self._last_second = belief / belief.sum(), second
+        return self._belief
+
+
+def _travels(site: SiteSecond) -> bool:
+    pedalling = site.kinds[CYCLING] if site.site in ("waist", "pocket") else 0
+    return bool(site.kinds[WALKING] + site.kinds[RUNNING] + pedalling > SURE)
+
+
+def _pooled(probabilities: list[Floats], trust: Floats) -> Floats:
+    if len(probabilities) == 1:
+        return probabilities[0].copy()
+    pooled: Floats = np.exp(trust @ np.log(np.array(probabilities) + _LEAST_PROBABILITY) / trust.sum())
+    return pooled / float(pooled.sum())

@@ -1,0 +1,132 @@
+"""What one site makes of each second."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from gaithub.analyses.activity.cadence import step_rates_hz
+from gaithub.analyses.activity.features import magnitude_features, motion_features
+from gaithub.analyses.activity.windows import MARGIN, Windower, Windows
+from gaithub.analyses.base import Method
+from gaithub.analyses.classifiers import Perceptrons, SupportVectorMachine, softmax
+from gaithub.analyses.intensity.features import HALVES, TILT, intensity_features, logarithmic
+from gaithub.analyses.intensity.gaussians import VIGOROUS
+from gaithub.analyses.intensity.personal import PersonalIntensity, Sensor, population_model
+from gaithub.analyses.model_files import load_part
+from gaithub.streams import GRID_HZ, Piece
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+# Running is told from walking so that it can be kept out of the gait measures.
+KINDS = ("sedentary", "walking", "running", "cycling", "other")
+SEDENTARY, WALKING, RUNNING, CYCLING, OTHER = range(len(KINDS))
+# A window with fewer samples of its own than this is mostly mirror image.
+LEAST_SAMPLES = GRID_HZ
+# A body shifts more than this every few minutes, even in a chair; a table does not.
+STILL_DRIFT_M_S2, STILL_SHAKE_M_S2 = 0.15, 0.45
+# Once at rest for this long, the reference follows the sensor's slow drift with temperature.
+_SETTLED_S, _FOLLOWING = 600, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class SiteSecond:
+    site: Site
+    second: int
+    start: int
+    end: int
+    """The samples that the site has of this second."""
+    enough: bool
+    """Whether there were enough around it to judge by."""
+    kinds: Floats
+    intensities: Floats
+    """Probabilities."""
+    intensity_features: Floats
+    vigorous_distance: Floats
+    """For each half second, the squared distance from the vigorous Gaussian; NaN where another is likelier."""
+    step_rates_hz: Floats
+    gravity: Floats
+    still_s: int
+    """For how long the node has not moved at all."""
+
+    @property
+    def tilts_deg(self) -> Floats:
+        return self.intensity_features[:, TILT]
+
+    def joined_to(self, earlier: Self) -> Self:
+        """For a second with a gap in it: the longer part speaks for both."""
+        longer = max(earlier, self, key=lambda part: (part.enough, part.end - part.start))
+        return replace(longer, start=earlier.start, end=self.end)
+
+
+class SiteView:
+    def __init__(self, site: Site, method: Method, models: Path, personal: PersonalIntensity) -> None:
+        self._site, self._method, self._models, self._personal = site, method, models, personal
+        self._windower = Windower()
+        self._classifier: Perceptrons | SupportVectorMachine
+        if method == "paper":
+            self._describe = magnitude_features
+            self._classifier = load_part(SupportVectorMachine, models, "activity", site, method)
+        else:
+            self._describe = motion_features
+            self._classifier = load_part(Perceptrons, models, "activity", site, method)
+        self._resting_at, self._still_s = [math.inf] * 3, 0
+
+    @property
+    def next_second(self) -> float:
+        return self._windower.next_second
+
+    def feed(self, piece: Piece) -> list[SiteSecond]:
+        return self._judge(self._windower.feed(piece))
+
+    def finish(self) -> list[SiteSecond]:
+        return self._judge(self._windower.finish())
+
+    def _judge(self, windows: Windows | None) -> list[SiteSecond]:
+        if windows is None:
+            return []
+        values = windows.values
+        kinds = self._classifier.probabilities(self._describe(values))
+        features = intensity_features(values)
+        intensities, distances = self._intensities(features)
+        rates = step_rates_hz(values)
+        own = values[:, MARGIN:-MARGIN, :3]
+        gravity, shake = own.mean(axis=1), np.sqrt(own.var(axis=1).sum(axis=1))
+        return [
+            SiteSecond(
+                self._site,
+                second,
+                *windows.sampled(second),
+                enough=windows.real_samples(second) >= LEAST_SAMPLES,
+                kinds=kinds[row],
+                intensities=intensities[row],
+                intensity_features=features[row],
+                vigorous_distance=distances[row],
+                step_rates_hz=rates[row],
+                gravity=gravity[row],
+                still_s=self._stillness(gravity[row].tolist(), shake[row]),
+            )
+            for row, second in enumerate(windows.seconds)
+        ]
+
+    def _intensities(self, features: Floats) -> tuple[Floats, Floats]:
+        sensor = Sensor(self._site, features.shape[2])
+        model = self._personal.fitted.get((self._method, sensor)) or population_model(
+            self._models, self._method, sensor
+        )
+        halves = features.reshape(-1, sensor.features)
+        halves = halves if self._method == "paper" else logarithmic(halves)
+        logits = model.logits(halves)
+        distances = np.where(logits.argmax(axis=1) == VIGOROUS, model.squared_distances(halves)[:, VIGOROUS], np.nan)
+        return softmax(logits.reshape(len(features), HALVES, -1).mean(axis=1)), distances.reshape(-1, HALVES)
+
+    def _stillness(self, gravity: list[float], shake: float) -> int:
+        if shake > STILL_SHAKE_M_S2 or math.dist(gravity, self._resting_at) > STILL_DRIFT_M_S2:
+            self._resting_at, self._still_s = gravity, 0
+            return 0
+        self._still_s += 1
+        if self._still_s > _SETTLED_S:
+            self._resting_at = [a + _FOLLOWING * (b - a) for a, b in zip(self._resting_at, gravity, strict=True)]
+        return self._still_s

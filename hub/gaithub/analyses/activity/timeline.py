@@ -1,0 +1,99 @@
+"""Bring the sites' seconds and strides together, in order."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+
+from gaithub.analyses.activity.fusion import Fusion, Second
+from gaithub.analyses.activity.site_view import CYCLING, RUNNING, SiteSecond, SiteView
+from gaithub.analyses.base import Context
+from gaithub.analyses.gait.strides import FoundStride
+from gaithub.analyses.intensity.personal import PersonalIntensity
+from gaithub.streams import Piece
+from gaithub_protocol.sites import Site
+
+# A second hears of the strides that end up to this long after it starts. Waiting longer would make it late.
+STRIDES_UNTIL_S = 2.5
+# The second that a site has judged by the time it has found a stride, counted back from the stride's end.
+_JUDGED_S = 3
+_SURE = 0.7
+
+
+class Timeline:
+    """The fused seconds advance with the slowest site. Each site's own opinion does not wait."""
+
+    def __init__(self, context: Context, models: Path, personal: PersonalIntensity) -> None:
+        self._views = {site: SiteView(site, context.settings.method, models, personal) for site in context.sites}
+        self._fusion = Fusion(context.settings)
+        self._waiting: dict[int, dict[Site, SiteSecond]] = {}
+        self._strides: list[FoundStride] = []
+        self._not_walking: dict[Site | None, deque[int]] = {site: deque() for site in (None, *context.sites)}
+        self.settled_second = -math.inf
+        """Every second before this one has been fused."""
+
+    def feed(self, piece: Piece, strides: list[FoundStride], strides_settled_t: float) -> list[Second]:
+        self._add(self._views[piece.site].feed(piece), strides)
+        return self._advance(strides_settled_t)
+
+    def finish(self, strides: list[FoundStride]) -> list[Second]:
+        self._add([second for view in self._views.values() for second in view.finish()], strides)
+        return self._advance(math.inf)
+
+    def may_publish(self, stride: FoundStride) -> bool | None:
+        """A stride waits (None) only if its own node has just been running or cycling."""
+        judged = self._views[stride.site].next_second
+        lately, middle = math.floor(stride.end_t) - _JUDGED_S, _middle(stride)
+        if judged <= lately:
+            return None
+        if lately not in self._not_walking[stride.site]:
+            return True
+        return None if judged <= middle else middle not in self._not_walking[stride.site]
+
+    def is_walking(self, stride: FoundStride) -> bool | None:
+        """By all nodes together. None until they have spoken."""
+        return None if self.settled_second <= _middle(stride) else _middle(stride) not in self._not_walking[None]
+
+    def forget_before(self, t: float) -> None:
+        for seconds in self._not_walking.values():
+            while seconds and seconds[0] < t - _JUDGED_S - 1:
+                seconds.popleft()
+
+    def _add(self, seconds: Iterable[SiteSecond], strides: list[FoundStride]) -> None:
+        # A lone stride may be a shuffle.
+        self._strides += [stride for stride in strides if stride.walking_since_t < stride.t]
+        for second in seconds:
+            if second.kinds[RUNNING] + second.kinds[CYCLING] > _SURE:
+                self._not_walking[second.site].append(second.second)
+            sites = self._waiting.setdefault(second.second, {})
+            sites[second.site] = second.joined_to(sites[second.site]) if second.site in sites else second
+
+    def _advance(self, strides_settled_t: float) -> list[Second]:
+        settled = min(view.next_second for view in self._views.values())
+        if math.isfinite(strides_settled_t):
+            strides_settled_t = math.ceil(strides_settled_t - STRIDES_UNTIL_S)
+        if (settled := min(settled, strides_settled_t)) <= self.settled_second:
+            return []
+        self.settled_second, seconds = settled, []
+        self._strides.sort(key=lambda stride: (stride.end_t, stride.site))
+        for index in sorted(index for index in self._waiting if index < settled):
+            sites = self._waiting.pop(index)
+            ordered = [sites[site] for site in self._views if site in sites]
+            seconds.append(second := self._fusion.fuse(ordered, self._step_rate_hz(index)))
+            if second.kind in (RUNNING, CYCLING):
+                self._not_walking[None].append(index)
+        return seconds
+
+    def _step_rate_hz(self, second: int) -> float | None:
+        spent = next((row for row, s in enumerate(self._strides) if s.end_t > second + 0.5), len(self._strides))
+        del self._strides[:spent]
+        for stride in self._strides:
+            if stride.end_t > second + STRIDES_UNTIL_S:
+                break
+            if stride.t <= second + 0.5:
+                return 2 / stride.duration_s
+        return None
+
+
+def _middle(stride: FoundStride) -> int:
+    return math.floor((stride.t + stride.end_t) / 2)

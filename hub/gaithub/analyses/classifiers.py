@@ -1,0 +1,80 @@
+"""Fitted classifiers, evaluated from plain arrays. tests/validation fits them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaithub_protocol.units import Floats
+
+
+def softmax(logits: Floats) -> Floats:
+    weights = np.exp(logits - logits.max(axis=-1, keepdims=True))
+    probabilities: Floats = weights / weights.sum(axis=-1, keepdims=True)
+    return probabilities
+
+
+@dataclass(frozen=True, eq=False)
+class Perceptrons:
+    """Several networks of two hidden layers. The first axis of each weight and bias counts the networks."""
+
+    centre: Floats
+    scale: Floats
+    first: Floats
+    first_bias: Floats
+    second: Floats
+    second_bias: Floats
+    head: Floats
+    head_bias: Floats
+
+    def logits(self, features: Floats) -> Floats:
+        """(networks, rows, outputs). A feature that is NaN counts as average."""
+        x = (features - self.centre) / self.scale
+        x[np.isnan(x)] = 0
+        x = np.maximum(x @ self.first + self.first_bias, 0)
+        x = np.maximum(x @ self.second + self.second_bias, 0)
+        return x @ self.head + self.head_bias
+
+    def probabilities(self, features: Floats) -> Floats:
+        mean: Floats = softmax(self.logits(features)).mean(axis=0)
+        return mean
+
+
+@dataclass(frozen=True, eq=False)
+class SupportVectorMachine:
+    """An RBF kernel, and a logistic regression that turns the margins of each pair of classes into probabilities."""
+
+    centre: Floats
+    scale: Floats
+    """Includes the kernel's width."""
+    vectors: Floats
+    weights: Floats
+    """From the kernel's values to the classes' logits: the machine and the regression in one."""
+    bias: Floats
+
+    def probabilities(self, features: Floats) -> Floats:
+        x = (features - self.centre) / self.scale
+        kernel = np.exp(2 * x @ self.vectors.T - (x * x).sum(axis=1, keepdims=True) - (self.vectors**2).sum(axis=1))
+        return softmax(kernel @ self.weights + self.bias)
+
+
+@dataclass(frozen=True, eq=False)
+class BoostedTrees:
+    """The nodes of all trees in one table. A leaf is its own child."""
+
+    roots: NDArray[np.int64]
+    depth: NDArray[np.int64]
+    feature: NDArray[np.int64]
+    threshold: Floats
+    missing_goes_right: NDArray[np.bool_]
+    children: NDArray[np.int64]
+    value: Floats
+
+    def logit(self, features: Floats) -> Floats:
+        rows, nodes = np.arange(len(features))[:, None], np.broadcast_to(self.roots, (len(features), len(self.roots)))
+        for _ in range(self.depth):
+            x = features[rows, self.feature[nodes]]
+            right = (x > self.threshold[nodes]) | (np.isnan(x) & self.missing_goes_right[nodes])
+            nodes = self.children[nodes, right.astype(int)]
+        total: Floats = self.value[nodes].sum(axis=1)
+        return total

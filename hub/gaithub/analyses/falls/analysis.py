@@ -1,0 +1,81 @@
+"""Suspects, seconds and the passing of time, taken in their true order whichever site is ahead."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from pathlib import Path
+
+from gaithub.analyses.activity.fusion import SURE, Second
+from gaithub.analyses.activity.site_view import WALKING
+from gaithub.analyses.base import Context
+from gaithub.analyses.falls.episodes import Episodes
+from gaithub.analyses.falls.scoring import ALARM_PROBABILITY, FallScorer, ZhaoRule
+from gaithub.analyses.falls.verdict import Finding, judge
+from gaithub.analyses.falls.watch import Suspect, Watch
+from gaithub.analyses.model_files import load_part
+from gaithub.streams import FOREVER_S, GRID_HZ, Block, Piece
+from gaithub_protocol.events import Fall
+
+# A second takes effect this long after it starts, so that no suspect has to wait for one.
+_SECOND_DELAY_S = 2
+
+
+class FallAnalysis:
+    def __init__(self, context: Context, models: Path, still_open: Sequence[Fall] = ()) -> None:
+        self.episodes = Episodes(context, still_open)
+        self._models, self._as_published = models, context.settings.method == "paper"
+        self._watches = {
+            site: Watch(
+                site, FallScorer(site, models) if site in ALARM_PROBABILITY and not self._as_published else None
+            )
+            for site in context.sites
+        }
+        self._suspects: list[Suspect] = []
+        self._seconds: deque[Second] = deque()
+        self._samples_end_t = self._forgotten_t = -math.inf
+
+    def feed(self, piece: Piece, seconds: list[Second], settled_second: float) -> list[Fall]:
+        if isinstance(piece, Block):
+            self._samples_end_t = max(self._samples_end_t, piece.end / GRID_HZ)
+        self._suspects += self._watches[piece.site].feed(piece)
+        return self._advance(seconds, settled_second)
+
+    def finish(self, seconds: list[Second]) -> list[Fall]:
+        self._suspects += [suspect for watch in self._watches.values() for suspect in watch.finish()]
+        return self._advance(seconds, math.inf)
+
+    def _advance(self, seconds: list[Second], settled_second: float) -> list[Fall]:
+        self._seconds += seconds
+        scanned_t = min(watch.scanned for watch in self._watches.values()) / GRID_HZ
+        settled_t = min(scanned_t, settled_second + _SECOND_DELAY_S)
+        self._suspects.sort(key=lambda suspect: (suspect.sample, suspect.site, suspect.margin))
+        events: list[Fall] = []
+        while True:
+            suspect_t = self._suspects[0].sample / GRID_HZ if self._suspects else math.inf
+            second_t = self._seconds[0].index + _SECOND_DELAY_S if self._seconds else math.inf
+            if min(suspect_t, second_t) >= settled_t:
+                break
+            events += self.episodes.advance(min(suspect_t, second_t) - _SECOND_DELAY_S)
+            if second_t <= suspect_t:
+                events += self._take(self._seconds.popleft())
+            elif finding := judge(self._suspects.pop(0), self._watches):
+                events += self.episodes.detect(finding)
+        if settled_t >= self._forgotten_t + 1:
+            self._forgotten_t = settled_t
+            for watch in self._watches.values():
+                watch.forget_before(settled_t * GRID_HZ)
+        # The end of a recording is no long lie.
+        over = settled_t > FOREVER_S / 2
+        return events + self.episodes.advance(self._samples_end_t if over else settled_t - _SECOND_DELAY_S)
+
+    def _take(self, second: Second) -> list[Fall]:
+        events = self.episodes.follow(second, self._watches)
+        walking = second.kind == WALKING and not self.episodes.any_open
+        for site in second.sites:
+            self._watches[site.site].note(site, walking and site.kinds[WALKING] >= SURE)
+            if self._as_published and site.site in ALARM_PROBABILITY:
+                rule = f"paper_{site.intensity_features.shape[1]}"
+                if load_part(ZhaoRule, self._models, "falls", site.site, rule).fires(site):
+                    finding = Finding(second.start_t, [site.site], None, float(site.tilts_deg.max()), False)
+                    events += self.episodes.detect(finding)
+        return events

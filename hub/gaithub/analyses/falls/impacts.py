@@ -1,0 +1,35 @@
+"""Find the moments at which one site may have hit the floor, and cut out the samples around them."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.units import GRAVITY_M_S2, Floats
+
+# Samples around an impact. The alarm has to be out within 3 s of it.
+BEFORE, AFTER = 3 * GRID_HZ, round(2.2 * GRID_HZ)
+LEAST_IMPACT_G, DROPPING_G = 1.45, 0.7
+_ALONE, _LATELY = round(0.6 * GRID_HZ), round(0.4 * GRID_HZ)
+
+
+def find_impacts(acc: Floats) -> NDArray[np.int64]:
+    """The rows, from `BEFORE` up to `AFTER` before the end, that are worth a look. Missing samples are NaN.
+
+    These are the peaks, and the last sample before a gap if the sensor was dropping then.
+    """
+    size = np.sqrt(np.einsum("ij,ij->i", acc, acc)) / GRAVITY_M_S2
+    own = size[BEFORE:-AFTER]
+    last_seen = ~np.isnan(own) & np.isnan(size[BEFORE + 1 : 1 - AFTER])
+    rows = np.flatnonzero((own >= LEAST_IMPACT_G) | last_seen) + BEFORE
+    if not len(rows):
+        return rows
+    near = sliding_window_view(size, 2 * _ALONE + 1)[rows - _ALONE]
+    height = size[rows, None]
+    peak = ~((near[:, :_ALONE] >= height) | (near[:, _ALONE + 1 :] > height)).any(axis=1)
+    cut_short = np.isnan(size[rows + 1]) & (near[:, _ALONE - _LATELY : _ALONE + 1] < DROPPING_G).any(axis=1)
+    return np.compress((peak & (size[rows] >= LEAST_IMPACT_G)) | cut_short, rows)
+
+
+def around(acc: Floats, rows: NDArray[np.int64]) -> Floats:
+    return np.take(acc, rows[:, None] + np.arange(-BEFORE, AFTER + 1), axis=0)

@@ -1,0 +1,45 @@
+"""How much a moment looks like a fall at one site."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gaithub.analyses.activity.site_view import SiteSecond
+from gaithub.analyses.classifiers import BoostedTrees, Perceptrons
+from gaithub.analyses.falls.features import Surroundings, fall_features
+from gaithub.analyses.intensity.features import WITHOUT_GYRO
+from gaithub.analyses.intensity.personal import Sensor, population_model
+from gaithub.analyses.model_files import load_part
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+# The probability at which each site raises the alarm, with the most trusted site first.
+ALARM_PROBABILITY: dict[Site, float] = {"waist": 0.7, "pocket": 0.7, "wrist": 0.5}
+
+
+class FallScorer:
+    """Trees and networks err on different falls, so their mean holds up far better on unseen sensors than either."""
+
+    def __init__(self, site: Site, models: Path) -> None:
+        self._trees = load_part(BoostedTrees, models, "falls", site, "trees")
+        self._networks = load_part(Perceptrons, models, "falls", site, "networks")
+        self._population = population_model(models, "default", Sensor(site, WITHOUT_GYRO))
+        self._needed = float(np.log(ALARM_PROBABILITY[site] / (1 - ALARM_PROBABILITY[site])))
+
+    def margins(self, moments: Surroundings) -> Floats:
+        """In log odds. Above 0 is a fall."""
+        features = fall_features(moments, self._population)
+        logits: Floats = (self._trees.logit(features) + self._networks.logits(features).mean(axis=0)[:, 0]) / 2
+        return logits - self._needed
+
+
+@dataclass(frozen=True, eq=False)
+class ZhaoRule:
+    """A window is a fall if vigorous is its likeliest intensity, but still unlikely, and it tilts far."""
+
+    squared_distance: Floats
+    tilt_deg: Floats
+
+    def fires(self, second: SiteSecond) -> bool:
+        return bool(((second.vigorous_distance >= self.squared_distance) & (second.tilts_deg >= self.tilt_deg)).any())

@@ -1,0 +1,110 @@
+"""Weigh what one node felt against what the others did."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaithub.analyses.falls.features import DOWN, PRIOR, REST, SETTLING, STEADY, TIPPING, Surroundings
+from gaithub.analyses.falls.impacts import AFTER, BEFORE
+from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.falls.watch import Suspect, Watch
+from gaithub.analyses.vectors import angle_deg
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.sites import Site
+
+UPRIGHT_DEG, UNMOVED_DEG, LYING_DEG = 35.0, 25.0, 60.0
+# Above any sensor's noise; and the least that a fall shakes any part of the body.
+STIRRING_G, SHAKEN_G = 0.06, 0.15
+# A dropped thing is weightless all the way down. A falling body never is for this long.
+WEIGHTLESS_G, WEIGHTLESS_SAMPLES = 0.25, round(0.24 * GRID_HZ)
+# Upright but motionless for this long, a node may just as well stand in its charger.
+MOTIONLESS_S = 300
+SECOND_OPINION = 0.5
+# Part of a stride shakes a leg up to this many times as much as the walk does on average.
+_WALKING_ON = 2.5
+_SAME_IMPACT = round(0.6 * GRID_HZ)
+_LONGEST_BLIND_OUTAGE = 5 * GRID_HZ
+
+
+@dataclass(frozen=True)
+class Finding:
+    t: float
+    sites: list[Site]
+    impact_g: float | None
+    tilt_deg: float | None
+    interrupted: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    watch: Watch
+    seen: Surroundings
+
+    @property
+    def on_the_body(self) -> bool:
+        """Only a node that is surely worn may speak against an alarm: one on a table is calm in any fall."""
+        upright = self.watch.lean_deg(self.seen.means[0, PRIOR]) < UPRIGHT_DEG and self.watch.still_s < MOTIONLESS_S
+        return upright or bool(np.nanmax(self.seen.movement_g[0, TIPPING : DOWN + 1]) > STIRRING_G)
+
+    @property
+    def undisturbed(self) -> bool:
+        movement_g = self.seen.movement_g[0]
+        usual_g = max(SHAKEN_G, _WALKING_ON * min(movement_g[PRIOR], movement_g[REST]))
+        return bool(self.seen.tilt_deg[0] < UNMOVED_DEG and np.nanmax(movement_g[TIPPING : SETTLING + 1]) < usual_g)
+
+
+def judge(suspect: Suspect, watches: Mapping[Site, Watch]) -> Finding | None:
+    watch = watches[suspect.site]
+    own = watch.surroundings(suspect.sample)
+    others = (Witness(other, other.surroundings(suspect.sample)) for other in watches.values() if other is not watch)
+    # A node that missed part of it may have missed the fall.
+    present = [witness for witness in others if witness.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
+    worn = [witness for witness in present if witness.on_the_body]
+    if _stayed_upright(present if _dropped(own) else worn):
+        return None
+    if suspect.outage_start is not None:
+        return _lying_after_outage(suspect.outage_start, suspect.sample, watch, own)
+    margins = {suspect.site: suspect.margin} | {w.watch.site: m for w in worn if (m := _margin(w, suspect)) is not None}
+    lead, *rest = (site for site in ALARM_PROBABILITY if site in margins)
+    if margins[lead] + SECOND_OPINION * sum(max(0, margins[site]) for site in rest) <= 0:
+        return None
+    sites = [suspect.site, *(site for site in (lead, *rest) if site != suspect.site and margins[site] > 0)]
+    # A peak at the edge of a gap may have gone on rising.
+    impact_g = float(own.size[0, BEFORE]) if own.seen[0, BEFORE - 1 : BEFORE + 2].all() else None
+    tilt_deg = None if math.isnan(own.tilt_deg[0]) else float(own.tilt_deg[0])
+    return Finding(suspect.sample / GRID_HZ, sites, impact_g, tilt_deg, not own.seen[0, BEFORE - GRID_HZ :].all())
+
+
+def _stayed_upright(witnesses: list[Witness]) -> bool:
+    """A hand that has dropped something is anything but calm, so the wrist counts only if it is alone."""
+    heard = [witness for witness in witnesses if witness.watch.site != "wrist"] or witnesses
+    return bool(heard) and all(witness.undisturbed for witness in heard)
+
+
+def _dropped(own: Surroundings) -> bool:
+    descent = slice(BEFORE - GRID_HZ, BEFORE)
+    return bool((own.seen[0, descent] & (own.size[0, descent] < WEIGHTLESS_G)).sum() >= WEIGHTLESS_SAMPLES)
+
+
+def _margin(witness: Witness, suspect: Suspect) -> float | None:
+    """At the witness's own hardest impact near the suspect's."""
+    if witness.watch.scorer is None:
+        return None
+    shift = int(witness.seen.size[0, BEFORE - _SAME_IMPACT : BEFORE + _SAME_IMPACT + 1].argmax()) - _SAME_IMPACT
+    seen = witness.watch.surroundings(suspect.sample + shift, until=suspect.sample + AFTER)
+    return float(witness.watch.scorer.margins(seen)[0])
+
+
+def _lying_after_outage(start: int, end: int, watch: Watch, after: Surroundings) -> Finding | None:
+    earlier = watch.surroundings(start).means[0]
+    before = earlier[STEADY] if np.isfinite(earlier[STEADY]).all() else earlier[TIPPING]
+    tilt_deg = float(angle_deg(before, after.means[0, REST]))
+    if watch.upright is None:
+        was_upright = end - start <= _LONGEST_BLIND_OUTAGE
+    else:
+        was_upright = watch.lean_deg(before) < UPRIGHT_DEG
+    return (
+        Finding(start / GRID_HZ, [watch.site], None, tilt_deg, True) if was_upright and tilt_deg >= LYING_DEG else None
+    )

@@ -1,0 +1,102 @@
+"""One site's recent samples, the moments in them that may be falls, and how it sits on the body."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaithub.analyses.activity.site_view import SiteSecond
+from gaithub.analyses.falls.features import Surroundings
+from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts
+from gaithub.analyses.falls.scoring import FallScorer
+from gaithub.analyses.history import History
+from gaithub.analyses.vectors import angle_deg, unit
+from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+# A moment that falls this far short of an alarm may still get there with the other nodes' help.
+LEAST_MARGIN = -3.0
+# An outage this long can hide a whole fall. After a longer one, lying down is the likelier story.
+SHORTEST_OUTAGE, LONGEST_OUTAGE = GRID_HZ, 15 * GRID_HZ
+_SCAN_EVERY = GRID_HZ // 10
+_STEADYING = 0.2
+
+
+@dataclass(frozen=True)
+class Suspect:
+    sample: int
+    site: Site
+    margin: float = 0.0
+    outage_start: int | None = None
+    """If set, `sample` is the first after an outage, and nothing is known but the posture on each side of it."""
+
+
+class Watch:
+    def __init__(self, site: Site, scorer: FallScorer | None) -> None:
+        self.site, self.scorer = site, scorer
+        self.known = self.scanned = -math.inf
+        """Samples are settled before `known`, and have been searched before `scanned`."""
+        self.upright: Floats | None = None
+        """The direction of gravity in the latest walk."""
+        self.still_s = 0
+        self._history = History()
+        self._unscanned: list[tuple[int, int]] = []
+        self._samples_end: int | None = None
+
+    def feed(self, piece: Piece) -> list[Suspect]:
+        self._history.add(piece)
+        self.known, suspects = piece.end, []
+        if isinstance(piece, Block) and self.scorer:
+            outage = 0 if self._samples_end is None else piece.start - self._samples_end
+            if self.site == "waist" and SHORTEST_OUTAGE <= outage <= LONGEST_OUTAGE:
+                suspects.append(Suspect(piece.start, self.site, outage_start=self._samples_end))
+            joins = self._unscanned and piece.start - self._unscanned[-1][1] < BEFORE
+            self._unscanned.append((self._unscanned.pop()[0] if joins else piece.start, piece.end))
+            self._samples_end = piece.end
+        return suspects + self._scan()
+
+    def finish(self) -> list[Suspect]:
+        self.known = math.inf
+        return self._scan()
+
+    def note(self, second: SiteSecond, walking: bool) -> None:
+        self.still_s = second.still_s
+        if walking:
+            up = unit(second.gravity)
+            self.upright = up if self.upright is None else self.upright + _STEADYING * (up - self.upright)
+
+    def lean_deg(self, gravity: Floats) -> float:
+        """From the posture of walking. NaN if either is unknown."""
+        return math.nan if self.upright is None else float(angle_deg(gravity, self.upright))
+
+    def surroundings(self, sample: int, until: float = math.inf) -> Surroundings:
+        """Samples after `until` are left out, whether or not they have come."""
+        acc = self._acc(sample - BEFORE, sample + AFTER + 1)
+        acc[np.arange(sample - BEFORE, sample + AFTER + 1) > until] = np.nan
+        return Surroundings(acc[None])
+
+    def forget_before(self, sample: float) -> None:
+        self._history.forget_before((sample - 2 * BEFORE - LONGEST_OUTAGE) / GRID_HZ)
+
+    def _scan(self) -> list[Suspect]:
+        if self.known - AFTER < self.scanned + _SCAN_EVERY:
+            return []
+        self.scanned, suspects = self.known - AFTER, []
+        for start, end in self._unscanned:
+            if self.scorer and start < (end := int(min(end, self.scanned))):
+                acc = self._acc(start - BEFORE, end + AFTER)
+                if len(rows := find_impacts(acc)):
+                    margins = self.scorer.margins(Surroundings(around(acc, rows)))
+                    found = zip((rows + start - BEFORE).tolist(), margins.tolist(), strict=True)
+                    suspects += [
+                        Suspect(sample, self.site, margin) for sample, margin in found if margin > LEAST_MARGIN
+                    ]
+        self._unscanned = [(int(max(start, self.scanned)), end) for start, end in self._unscanned if end > self.scanned]
+        return suspects
+
+    def _acc(self, start: int, end: int) -> Floats:
+        acc = np.full((end - start + 4, 3), np.nan)
+        for block in self._history.between(start / GRID_HZ, (end - 1) / GRID_HZ):
+            acc[block.start - start + 2 : block.end - start + 2] = block.acc
+        return acc[2:-2]

@@ -1,0 +1,1 @@
+"""Light, moderate or vigorous, after Zhao, Li and Cao (2018)."""

@@ -1,0 +1,59 @@
+"""Zhao's 13 features, on windows of one second that overlap by half."""
+
+import numpy as np
+
+from gaithub.analyses.activity.windows import MARGIN, WINDOW
+from gaithub.analyses.vectors import angle_deg, dot, length, unit
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.units import Floats
+
+CUTOFF_HZ = 0.3
+# Mean, standard deviation, energy, mean-crossing rate, maximum and minimum of the acceleration; then the tilt; then
+# the same six of the angular rate, where there is a gyroscope.
+TILT, WITHOUT_GYRO, WITH_GYRO = 6, 7, 13
+# Each second is described by the two windows that are centred on its halves.
+HALVES = 2
+_FIRST, _HOP = MARGIN - GRID_HZ // 4, GRID_HZ // 2
+_SPAN = slice(_FIRST, _FIRST + _HOP + GRID_HZ)
+_ROWS = np.arange(HALVES)[:, None] * _HOP + np.arange(GRID_HZ)
+# Added before taking logarithms: about the noise of a sensor at rest.
+_FLOORS = np.array([0.1, 0.05, 0.01, 0.1, 0.2, 0.1, 2.0, 2.0, 1.0, 4.0, 0.1, 4.0, 2.0])
+
+
+def _gravity_filter() -> Floats:
+    """A second-order Butterworth low-pass, run both ways, as one matrix."""
+    phase = np.abs(np.arange(WINDOW)[_SPAN, None] - np.arange(WINDOW)) * np.sqrt(2) * np.pi * CUTOFF_HZ / GRID_HZ
+    weights = np.exp(-phase) * (np.cos(phase) + np.sin(phase))
+    normalised: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return normalised
+
+
+_GRAVITY_FILTER = _gravity_filter()
+
+
+def intensity_features(values: Floats) -> Floats:
+    """From (windows, WINDOW, 3 or 6) to (windows, HALVES, 7 or 13)."""
+    gravity = _GRAVITY_FILTER @ values[..., :3]
+    body = np.linalg.norm(values[:, _SPAN, :3] - gravity, axis=2)[:, _ROWS]
+    if values.shape[2] == 3:
+        tilt = angle_deg(gravity[:, _ROWS[:, 0]], gravity[:, _ROWS[:, -1]])[..., None]
+        return np.concatenate([_statistics(body), tilt], axis=2)
+    # The paper sums the rate about two fixed axes. Here they are the two that are level as the window begins.
+    gyro, up = values[:, _SPAN, 3:], unit(gravity[:, _ROWS[:, 0]])
+    turned = gyro[:, _ROWS].mean(axis=2)
+    tilt = length(turned - dot(turned, up) * up)
+    return np.concatenate([_statistics(body), tilt, _statistics(np.linalg.norm(gyro, axis=2)[:, _ROWS])], axis=2)
+
+
+def logarithmic(features: Floats) -> Floats:
+    """Movement varies by factors, so a Gaussian fits its logarithm far better."""
+    logarithms: Floats = np.log(features + _FLOORS[: features.shape[-1]])
+    return logarithms
+
+
+def _statistics(size: Floats) -> Floats:
+    mean, energy = size.mean(axis=2), (size * size).mean(axis=2)
+    above = size > mean[..., None]
+    crossing_rate = (above[..., 1:] != above[..., :-1]).mean(axis=2)
+    deviation = np.sqrt(np.maximum(energy - mean * mean, 0))
+    return np.stack([mean, deviation, energy, crossing_rate, size.max(axis=2), size.min(axis=2)], axis=2)

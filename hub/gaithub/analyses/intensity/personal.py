@@ -1,0 +1,97 @@
+"""What is learned about one wearer's intensities: a bounded sample of their windows, and the Gaussians fitted to it."""
+
+import copy
+import random
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Self, get_args
+
+import numpy as np
+
+from gaithub.analyses.base import Method
+from gaithub.analyses.intensity.adaptation import MIN_WINDOWS, adapt, adapt_as_published
+from gaithub.analyses.intensity.gaussians import INTENSITIES, Gaussians
+from gaithub.analyses.model_files import SHIPPED, Arrays, from_arrays, load_part, to_arrays
+from gaithub_protocol.sites import SITES, Site
+from gaithub_protocol.units import Floats
+
+CAPACITY = 1000
+# The sample of an intensity stands for about its last 14 hours, so that it follows a wearer who slows down.
+MEMORY_S = 50 * CAPACITY
+
+
+class Sensor(NamedTuple):
+    site: Site
+    features: int
+    """13 with a gyroscope, 7 without."""
+
+
+def population_model(folder: Path, method: Method, sensor: Sensor) -> Gaussians:
+    return load_part(Gaussians, folder, "intensity", sensor.site, f"{method}_{sensor.features}")
+
+
+@dataclass(eq=False)
+class Sample:
+    windows: Floats
+    """(intensities, CAPACITY, features), of which each intensity has filled as many as it has `seconds`."""
+    seconds: Floats
+
+    def by_intensity(self) -> list[Floats]:
+        return [windows[: int(seconds)] for windows, seconds in zip(self.windows, self.seconds, strict=True)]
+
+
+@dataclass(eq=False)
+class PersonalIntensity:
+    samples: dict[Sensor, Sample] = field(default_factory=dict)
+    fitted: dict[tuple[Method, Sensor], Gaussians] = field(default_factory=dict)
+    _rng: random.Random = field(default_factory=lambda: random.Random(0))
+
+    @property
+    def seconds(self) -> float:
+        """Added up over the nodes."""
+        return sum(float(sample.seconds.sum()) for sample in self.samples.values())
+
+    def observe(self, site: Site, features: Floats, intensity: int) -> None:
+        sensor = Sensor(site, len(features))
+        if sensor not in self.samples:
+            kinds = len(INTENSITIES)
+            self.samples[sensor] = Sample(np.zeros((kinds, CAPACITY, len(features))), np.zeros(kinds))
+        sample = self.samples[sensor]
+        seen = int(sample.seconds[intensity])
+        if (place := seen if seen < CAPACITY else self._rng.randrange(min(seen + 1, MEMORY_S))) < CAPACITY:
+            sample.windows[intensity, place] = features
+        sample.seconds[intensity] += 1
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self)
+
+    def refit(self, folder: Path = SHIPPED) -> None:
+        for sensor, sample in self.samples.items():
+            if sample.seconds.max() >= MIN_WINDOWS:
+                windows = sample.by_intensity()
+                default, paper = (population_model(folder, method, sensor) for method in get_args(Method))
+                self.fitted["default", sensor] = adapt(default, windows, sample.seconds)
+                self.fitted["paper", sensor] = adapt_as_published(paper, windows)
+
+    def to_arrays(self) -> Arrays:
+        parts: dict[str, object] = {f"sample/{site}/{size}": sample for (site, size), sample in self.samples.items()}
+        parts |= {f"{method}/{site}/{size}": model for (method, (site, size)), model in self.fitted.items()}
+        return {key: array for name, part in parts.items() for key, array in to_arrays(name, part).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        """Raises `ValueError` or `TypeError` if they are not what `to_arrays` gives."""
+        personal = cls()
+        for name in sorted({key.partition(".")[0] for key in arrays}):
+            kind, site, size = name.split("/")
+            sensor = Sensor(SITES[SITES.index(site)], int(size))
+            if kind == "sample":
+                sample = personal.samples[sensor] = from_arrays(Sample, name, arrays)
+                valid = sample.windows.shape == (len(sample.seconds), CAPACITY, sensor.features)
+            else:
+                model = from_arrays(Gaussians, name, arrays)
+                personal.fitted["paper" if kind == "paper" else "default", sensor] = model
+                valid = bool(np.isfinite(model.logits(np.zeros((1, sensor.features)))).all())
+            if not valid:
+                raise ValueError(f"{name} is malformed")
+        return personal

@@ -1,0 +1,48 @@
+"""Models as plain arrays. A file holds the parts of one site's model, each array named `<part>.<field>`."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaithub_protocol.sites import SHANK_SIDES, Site
+
+MODEL_FORMAT = 1
+SHIPPED = Path(__file__).with_name("models")
+
+Arrays = Mapping[str, NDArray[Any]]
+Part = TypeVar("Part")
+
+
+def body_part(site: Site) -> str:
+    return "shank" if site in SHANK_SIDES else site
+
+
+def to_arrays(name: str, part: Any) -> Arrays:
+    return {f"{name}.{field.name}": np.asarray(getattr(part, field.name)) for field in dataclasses.fields(part)}
+
+
+def from_arrays(kind: type[Part], name: str, arrays: Arrays) -> Part:
+    prefix = f"{name}."
+    fields = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+    return kind(**{key: array.astype(float) if array.dtype.kind == "f" else array for key, array in fields.items()})
+
+
+@functools.cache
+def _load(kind: type, path: Path, name: str) -> object:
+    with np.load(path, allow_pickle=False) as file:
+        if file["format"] != MODEL_FORMAT:
+            raise ValueError(f"{path} has model format {file['format']}; this gaithub reads {MODEL_FORMAT}")
+        return from_arrays(kind, name, file)
+
+
+def load_part(kind: type[Part], folder: Path, analysis: str, site: Site, name: str) -> Part:
+    """Read once, and shared by all wearers."""
+    model: type = kind
+    part = _load(model, folder / f"{analysis}_{body_part(site)}.npz", name)
+    assert isinstance(part, kind)
+    return part

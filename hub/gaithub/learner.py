@@ -1,0 +1,102 @@
+"""Adapt the live intensity model to its wearer, in another process, and keep it on disk."""
+
+import functools
+import multiprocessing
+import signal
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+
+import structlog
+
+from gaithub.analyses.intensity.personal import PersonalIntensity
+from gaithub.errors import GaithubError
+from gaithub.store.intensity_file import IntensityFile
+
+# A refit is due when the evidence has doubled, but within these seconds of new evidence.
+SOONEST_S, LATEST_S = 300, 6 * 3600
+CHECK_EVERY_S = 10.0
+
+log = structlog.get_logger()
+
+
+class Learner:
+    def __init__(self, file: IntensityFile) -> None:
+        self.personal = PersonalIntensity()
+        self.problem: str | None = None
+        self._file = file
+        self._job: Future[PersonalIntensity] | None = None
+        self._checked_t = self._fitted_s = self._saved_s = 0.0
+        self._load()
+
+    def tick(self, now: float) -> None:
+        if now - self._checked_t < CHECK_EVERY_S:
+            return
+        self._checked_t = now
+        if self._job:
+            if self._job.done():
+                self._adopt(self._job)
+        elif self._file.stamp() != self._stamp:
+            self._load()
+        elif self.personal.seconds - self._fitted_s >= min(max(self._fitted_s, SOONEST_S), LATEST_S):
+            self._fitted_s = self.personal.seconds
+            self._job = _queue().submit(self._refit, self.personal.copy())
+
+    def close(self) -> None:
+        """Waits for a refit that is under way, and keeps the windows collected since."""
+        if self._job and not self._job.cancel():
+            self._adopt(self._job)
+        if self.personal.seconds > self._saved_s:
+            self._save(self.personal)
+
+    def _load(self) -> None:
+        """At the start, and after `enroll` has written the file."""
+        self._stamp = self._file.stamp()
+        try:
+            stored = self._file.load()
+        except GaithubError as error:
+            # What cannot be read may yet be wanted, so it is never written over.
+            self.problem, self._writable = str(error), False
+        else:
+            self.personal.samples, self.personal.fitted = stored.samples, stored.fitted
+            self.problem, self._writable = None, True
+        self._saved_s = self.personal.seconds
+        self._fitted_s = self._saved_s if self.personal.fitted else 0.0
+
+    def _refit(self, snapshot: PersonalIntensity) -> PersonalIntensity:
+        # A process of its own gives scikit-learn's memory back, and shares no lock with the event loop.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _leave_stopping_to_the_hub) as process:
+            refitted = process.submit(_refitted, snapshot).result()
+        self._save(refitted)
+        return refitted
+
+    def _adopt(self, job: Future[PersonalIntensity]) -> None:
+        self._job = None
+        try:
+            self.personal.fitted = job.result().fitted
+        except (BrokenProcessPool, OSError, MemoryError, ValueError) as error:
+            log.warning("the intensity model was not adapted; keeping the last one", problem=repr(error))
+
+    def _save(self, personal: PersonalIntensity) -> None:
+        if not self._writable or self._file.stamp() != self._stamp:
+            return
+        try:
+            self._file.save(personal)
+        except GaithubError as error:
+            self.problem = str(error)
+        else:
+            self._stamp, self._saved_s, self.problem = self._file.stamp(), personal.seconds, None
+
+
+@functools.cache
+def _queue() -> ThreadPoolExecutor:
+    """One refit at a time, however many wearers there are."""
+    return ThreadPoolExecutor(1, "learner")
+
+
+def _leave_stopping_to_the_hub() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _refitted(personal: PersonalIntensity) -> PersonalIntensity:
+    personal.refit()
+    return personal

@@ -1,0 +1,42 @@
+"""A node's health as a message."""
+
+import uuid
+
+from gaithub.alignment.feed import NodeFeed
+from gaithub_protocol.events import NodeStatus
+from gaithub_protocol.sites import Site
+
+
+def node_status(wearer: str, site: Site, address: str, feed: NodeFeed, t: float) -> NodeStatus:
+    streaming = feed.link == "streaming"
+    node_clock = feed.node_clock if streaming else None
+    status = NodeStatus(
+        id=str(uuid.uuid4()),
+        wearer=wearer,
+        t=t,
+        site=site,
+        address=address,
+        link=feed.link,
+        problem=feed.problem,
+        firmware=feed.device.firmware if feed.device else None,
+        battery_pct=feed.battery_pct,
+        rate_hz=_rounded(feed.rate_hz if streaming else None, 3),
+        loss_pct=_rounded(feed.loss_pct if streaming else None, 2),
+        clock_error_ms=_rounded(node_clock.error_s if node_clock else None, 2, scale=1000),
+        clock_drift_ppm=_rounded(node_clock.drift_ppm if node_clock else None, 1),
+        connects=feed.connects,
+        bad_packets=feed.bad_packets,
+    )
+    unknown = [name for name, value in status if value is None and name not in ("time", "problem")]
+    missing = {name: _why_unknown(name, streaming) for name in unknown}
+    return status.model_copy(update={"missing": missing})
+
+
+def _rounded(value: float | None, digits: int, scale: float = 1) -> float | None:
+    return None if value is None else round(value * scale, digits)
+
+
+def _why_unknown(field: str, streaming: bool) -> str:
+    if not streaming:
+        return "the node is not streaming"
+    return "the node does not report it" if field in ("firmware", "battery_pct") else "still being measured"

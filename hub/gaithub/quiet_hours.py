@@ -1,0 +1,24 @@
+"""The part of each day in which no reminder is sent."""
+
+import re
+from datetime import datetime, time, tzinfo
+from typing import NamedTuple, Self
+
+_TIME = r"\s*([01]?[0-9]|2[0-3]):([0-5][0-9])\s*"
+
+
+class QuietHours(NamedTuple):
+    start: time
+    end: time
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """An empty text means none. Raises `ValueError`."""
+        if not (match := re.fullmatch(f"{_TIME}[-\N{EN DASH}]{_TIME}", text or "0:00-0:00")):
+            raise ValueError('should look like "21:00-08:00", or be "" for none')
+        start_hour, start_minute, end_hour, end_minute = map(int, match.groups())
+        return cls(time(start_hour, start_minute), time(end_hour, end_minute))
+
+    def cover(self, t: float, zone: tzinfo | None) -> bool:
+        now = datetime.fromtimestamp(t, zone).time()
+        return self.start <= now < self.end if self.start <= self.end else not self.end <= now < self.start

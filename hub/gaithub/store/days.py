@@ -1,0 +1,68 @@
+"""The diary, added up by local day."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta, tzinfo
+
+from gaithub.analyses.activity.sedentary import SedentarySpell
+from gaithub.store.diary import Diary, Span
+
+# A bout is ambulation that lasts this long, with no longer pause.
+SHORTEST_BOUT_S, LONGEST_PAUSE_S = 5.0, 3.0
+
+
+@dataclass
+class Day:
+    date: date
+    seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """By activity, by intensity, and `not_worn`."""
+    recorded_s: float = 0.0
+    steps: float = 0.0
+    bouts: int = 0
+    longest_sedentary_s: float = 0.0
+    falls: int = 0
+
+
+def local_date(t: float, zone: tzinfo | None) -> date:
+    """With no zone, the system's."""
+    return datetime.fromtimestamp(t, zone).date()
+
+
+def midnight_t(day: date, zone: tzinfo | None) -> float:
+    return datetime.combine(day, time(), zone).timestamp()
+
+
+def days_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Day]:
+    """Only the days of which something is known."""
+    days: dict[date, Day] = {}
+    spells: dict[date, SedentarySpell] = {}
+    walked_s, walked_until_t = 0.0, -float("inf")
+    for span in diary.spans(since_t):
+        for when, t, end_t in _by_day(span, zone, since_t):
+            if when not in days:
+                days[when], spells[when] = Day(when), SedentarySpell()
+            day, seconds = days[when], end_t - t
+            day.recorded_s += seconds
+            day.seconds[span.activity if span.worn else "not_worn"] += seconds
+            day.seconds[span.intensity or "no_intensity"] += seconds
+            day.steps += span.steps * seconds / (span.end_t - span.t)
+            day.longest_sedentary_s = max(day.longest_sedentary_s, spells[when].add(t, end_t, span.activity, span.worn))
+            if span.activity == "ambulation":
+                before_s = walked_s if t - walked_until_t <= LONGEST_PAUSE_S else 0.0
+                walked_s, walked_until_t = before_s + seconds, end_t
+                day.bouts += before_s < SHORTEST_BOUT_S <= walked_s
+    for t in diary.fall_times(since_t):
+        when = local_date(t, zone)
+        days.setdefault(when, Day(when)).falls += 1
+    return [days[when] for when in sorted(days)]
+
+
+def _by_day(span: Span, zone: tzinfo | None, since_t: float) -> Iterator[tuple[date, float, float]]:
+    t = max(span.t, since_t)
+    when = local_date(t, zone)
+    while t < span.end_t:
+        end_t = min(span.end_t, midnight_t(when + timedelta(days=1), zone))
+        if end_t > t:
+            yield when, t, end_t
+        t, when = max(t, end_t), when + timedelta(days=1)

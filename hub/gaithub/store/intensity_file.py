@@ -1,0 +1,61 @@
+"""One wearer's intensity model on disk."""
+
+import os
+import tempfile
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaithub.analyses.intensity.personal import PersonalIntensity
+from gaithub.errors import GaithubError
+
+FORMAT = 1
+_DAMAGE = (ValueError, TypeError, KeyError, IndexError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+
+
+class IntensityFile:
+    """Raises `GaithubError`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "intensity.npz"
+
+    def stamp(self) -> int | None:
+        """Changes whenever the file does."""
+        try:
+            return self.path.stat().st_mtime_ns
+        except OSError:
+            return None
+
+    def load(self) -> PersonalIntensity:
+        """With no file, nothing has been learned yet."""
+        try:
+            with self.path.open("rb") as opened, np.lib.npyio.NpzFile(opened, allow_pickle=False) as file:
+                if file["format"] != FORMAT:
+                    raise GaithubError(
+                        f"{self.path} has format {file['format']}, from a later gaithub; upgrade gaithub"
+                    )
+                return PersonalIntensity.from_arrays({name: file[name] for name in file if name != "format"})
+        except FileNotFoundError:
+            return PersonalIntensity()
+        except OSError as error:
+            raise GaithubError(f"cannot read {self.path}: {error.strerror}; check its permissions") from None
+        except _DAMAGE:
+            raise GaithubError(f"{self.path} is damaged; restore it, or move it away to learn afresh") from None
+
+    def save(self, personal: PersonalIntensity) -> None:
+        """A power cut leaves the old file or the new one."""
+        arrays: dict[str, Any] = {"format": FORMAT, **personal.to_arrays()}
+        try:
+            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=self.path.parent) as folder:
+                with (draft := Path(folder) / self.path.name).open("wb") as file:
+                    np.savez_compressed(file, **arrays)
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(self.path)
+        except OSError as error:
+            message = f"cannot write {self.path}: {error.strerror}; check its permissions and the free space"
+            raise GaithubError(message) from None
