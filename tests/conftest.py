@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from gaithub_nodes import Stand, Walk, Walker
+from gaithub_nodes import Fall, Stand, Walk, Walker
 from tests.support.broker import Mosquitto
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -42,6 +42,18 @@ def mosquitto(tmp_path):
 @pytest.fixture(scope="session")
 def walk():
     return Walker().perform(Stand(2), Walk(30), Stand(2))
+
+
+@pytest.fixture(scope="session")
+def fall_and_recovery():
+    """Hits the floor at 12.8 s, and is up again at 32 s."""
+    return Walker().perform(Walk(12), Fall(20), Walk(15))
+
+
+@pytest.fixture(scope="session")
+def long_lie():
+    """Hits the floor at 12.8 s, and stays there."""
+    return Walker().perform(Walk(12), Fall(80, get_up=False))
 
 
 @pytest.fixture(scope="session")

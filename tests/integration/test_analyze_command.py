@@ -11,7 +11,7 @@ import pytest
 
 import gaithub as library
 from gaithub import cli
-from gaithub.cli import analyze
+from gaithub.cli import progress
 from gaithub_nodes import Motion, Recording
 from tests.support.analysis import without
 from tests.support.command import analyze_json, gaithub
@@ -74,7 +74,7 @@ def test_a_terminal_gets_a_progress_bar(walk_folder, monkeypatch, capsys):
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 200, 0, 0))
     with os.fdopen(terminal, "w") as stderr, os.fdopen(screen, "rb", buffering=0) as shown:
         monkeypatch.setattr(sys, "stderr", stderr)
-        monkeypatch.setattr(analyze, "PROGRESS_AFTER_S", 0)
+        monkeypatch.setattr(progress, "SHOW_AFTER_S", 0)
         assert cli.main(["analyze", str(walk_folder)]) == 0
         assert b"%|" in shown.read(4096)
     assert "%|" not in capsys.readouterr().out

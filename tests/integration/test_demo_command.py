@@ -50,13 +50,17 @@ def test_a_recording_is_played_once_in_process_with_the_same_result_at_any_speed
 
 def test_with_no_arguments_it_brings_its_own_broker_and_walker(tmp_path):
     log = tmp_path / "log"
-    with running(log, "demo", "--speed", 5) as process:
+    with running(log, "demo", "--speed", 6) as process:
         port = wait_for(lambda: re.search(r"mosquitto_sub -h 127.0.0.1 -p (\d+)", log.read_text()))[1]
         live = Subscriber(int(port))
         bout = wait_for(lambda: live.latest("gaithub/demo/wearer/gait"))
+        wait_for(lambda: live.latest("gaithub/demo/wearer/fall").get("state") == "recovered", timeout_s=90)
         process.send_signal(signal.SIGINT)
         assert process.wait(20) == 0
         live.close()
+    assert [fall["state"] for fall in live.json("gaithub/demo/wearer/fall")] == ["detected", "recovered"]
+    for expected in "sedentary, light", "ambulation, moderate", "DETECTED at the waist", "recovered, 0:2":
+        assert expected in log.read_text()
     assert bout["cadence_steps_per_min"] == pytest.approx(108, abs=3)
     assert f"{bout['strides']} strides from the shank" in log.read_text()
 

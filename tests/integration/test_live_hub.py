@@ -1,34 +1,20 @@
 """The daemon against faulty nodes and links, in virtual time."""
 
-import asyncio
 from datetime import datetime
 from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
 
-from gaithub_nodes import EmulatedNode, Link, Walk, Walker
+from gaithub_nodes import Link, Walk, Walker
 from gaithub_protocol import REPLY_UUID, SAMPLES_UUID, Refused, encode_control
 from tests.support.analysis import LEGS, analyse, distance_to_nearest, only_bout
-from tests.support.live import EPOCH, run_live
+from tests.support.live import EPOCH, at, run_live, wearing
 
 
 @pytest.fixture(scope="module")
 def long_walk():
     return Walker().perform(Walk(150))
-
-
-def wearing(take, sites=LEGS, **options):
-    return {site: EmulatedNode(take.motions[site], seed=seed, **options) for seed, site in enumerate(sites)}
-
-
-def at(seconds, action, then_s):
-    async def script(run):
-        await asyncio.sleep(seconds)
-        action(run)
-        await asyncio.sleep(then_s)
-
-    return script
 
 
 def stride_delays(run, **fields):

@@ -3,6 +3,7 @@
 import uuid
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from gaithub.alignment.grid import Resampler
 from gaithub.analyses.base import Context, Settings
@@ -10,6 +11,7 @@ from gaithub.analyses.pipeline import Pipeline
 from gaithub_nodes import Motion
 
 LEGS = ("waist", "shank_left", "shank_right")
+EVERYWHERE = (*LEGS, "wrist", "pocket")
 
 
 def pipeline_for(sites, personal=None, **settings):
@@ -24,8 +26,27 @@ def analyse(motions, sites=LEGS, **options):
     return events + pipeline.finish()
 
 
-def of_type(events, kind):
-    return [event for event in events if event.type == kind]
+def analyse_in_pieces(motions, seed, largest, **options):
+    """The sites take turns at random, with blocks of random sizes."""
+    rng, pipeline, events = np.random.default_rng(seed), pipeline_for(motions, **options), []
+    resamplers, taken = {site: Resampler(site) for site in motions}, dict.fromkeys(motions, 0)
+    while taken:
+        site = list(taken)[rng.integers(len(taken))]
+        motion, rows = motions[site], slice(taken[site], taken[site] + rng.integers(1, largest))
+        events += pipeline.feed(resamplers[site].push(motion.times[rows], motion.values[rows], motion.rate_hz))
+        taken[site] = rows.stop
+        if rows.stop >= len(motion.times):
+            events += pipeline.feed(resamplers[site].finish())
+            del taken[site]
+    return events + pipeline.finish()
+
+
+def by_id(events):
+    return {event.id: event for event in events}
+
+
+def of_type(events, *kinds):
+    return [event for event in events if event.type in kinds]
 
 
 def only_bout(events):
@@ -41,6 +62,21 @@ def without(motion, start_t, end_t):
 def lying_still(motion):
     noise = np.random.default_rng(0).normal(size=motion.values.shape) * 0.02
     return Motion(motion.times, noise + np.array([0, 0, 9.81, 0, 0, 0]))
+
+
+def lossy(motion, until_t=31):
+    keep = (motion.times % 0.6 > 0.1) | (motion.times > until_t)
+    return Motion(motion.times[keep], motion.values[keep])
+
+
+def turned(motion, seed):
+    matrix = Rotation.from_quat(np.random.default_rng(seed).normal(size=4)).as_matrix()
+    return Motion(motion.times, (motion.values.reshape(-1, 2, 3) @ matrix).reshape(-1, 6))
+
+
+def resampled(motion, rate_hz, gyro):
+    times = np.arange(int(motion.times[-1] * rate_hz)) / rate_hz
+    return Motion(times, motion.sampler(rate_hz)(times)[:, : 6 if gyro else 3])
 
 
 def distance_to_nearest(times, others):

@@ -84,6 +84,9 @@ class Subscriber:
         self._client.loop_start()
         assert subscribed.wait(10)
 
+    def publish(self, topic, payload, retain=False):
+        self._client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(10)
+
     def texts(self, topic):
         return [m.payload.decode() for m in list(self.messages) if paho.topic_matches_sub(topic, m.topic)]
 

@@ -6,7 +6,8 @@ from gaithub.clock import Clock
 from gaithub.config import Config
 from gaithub.daemon import Hub
 from gaithub.sources.ble.radio import Backends
-from gaithub_nodes import InProcess
+from gaithub_nodes import EmulatedNode, InProcess
+from tests.support.analysis import LEGS
 from tests.support.virtual_time import run_virtually
 
 EPOCH = 1_800_000_000.0
@@ -23,6 +24,12 @@ class LiveRun:
         chosen = (event for _, event in self.heard if event.type == kind and event.wearer == wearer)
         return [event for event in chosen if all(getattr(event, name) == value for name, value in fields.items())]
 
+    def heard_at(self, event):
+        return next(t for t, heard in self.heard if heard is event)
+
+    def command(self, name, payload=b"", wearer="one"):
+        self.hub.publisher.on_command(f"gaithub/home/{wearer}/command/{name}", payload)
+
     def link_history(self, site):
         """(time, state, problem) at each change."""
         history = []
@@ -35,9 +42,26 @@ class LiveRun:
         return self.events("node", site=site, link="streaming")[-1]
 
 
-def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None):
-    """`script` is the seconds to run for, or an async function of the run that returns when the hub should stop."""
+def wearing(take, sites=LEGS, **options):
+    return {site: EmulatedNode(take.motions[site], seed=seed, **options) for seed, site in enumerate(sites)}
+
+
+def at(seconds, action, then_s):
+    async def script(run):
+        await asyncio.sleep(seconds)
+        action(run)
+        await asyncio.sleep(then_s)
+
+    return script
+
+
+def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=0.0, **settings):
+    """`script` is the seconds to run for, or an async function of the run that returns when the hub should stop.
+
+    `start_s` moves the wall clock on, and `settings` are every wearer's.
+    """
     run = LiveRun()
+    run.wall_step_s = start_s
 
     async def main():
         loop = asyncio.get_running_loop()
@@ -48,8 +72,9 @@ def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None):
             name: {"nodes": {site: {"address": node.address, "rate_hz": rate_hz} for site, node in nodes.items()}}
             for name, nodes in wearers.items()
         }
-        hub = Hub(
-            Config.model_validate({"wearers": tables}),
+        config = {"hub": {"time_zone": "UTC"}, "wearers": {name: table | settings for name, table in tables.items()}}
+        hub = run.hub = Hub(
+            Config.model_validate(config),
             Clock(wall=lambda: EPOCH + loop.time() + run.wall_step_s),
             Backends(emulation.scanner_backend, emulation.client_backend),
             lambda event: run.heard.append((loop.time(), event)),

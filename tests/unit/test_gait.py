@@ -16,22 +16,18 @@ from gaithub_nodes import Cycle, Motion, Sit, Stand, Walk, Walker
 from tests.support.analysis import (
     LEGS,
     analyse,
+    analyse_in_pieces,
+    by_id,
     distance_to_nearest,
+    lossy,
     lying_still,
     of_type,
     only_bout,
     pipeline_for,
+    resampled,
+    turned,
     without,
 )
-
-
-def lossy(motion):
-    keep = (motion.times % 0.6 > 0.1) | (motion.times > 31)
-    return Motion(motion.times[keep], motion.values[keep])
-
-
-def by_id(events):
-    return {event.id: event for event in events}
 
 
 def test_both_shanks_give_every_stride_with_its_side(walk):
@@ -85,10 +81,6 @@ def test_all_twenty_harmonics_count_for_a_stride_that_falls_between_samples():
 
 @pytest.mark.parametrize("sites", [LEGS, ("waist",)])
 def test_mounting_changes_nothing(walk, sites):
-    def turned(motion, seed):
-        matrix = Rotation.from_quat(np.random.default_rng(seed).normal(size=4)).as_matrix()
-        return Motion(motion.times, (motion.values.reshape(-1, 2, 3) @ matrix).reshape(-1, 6))
-
     first = only_bout(analyse(walk.motions, sites))
     second = only_bout(analyse({site: turned(walk.motions[site], i) for i, site in enumerate(sites)}, sites))
     assert (second.strides, second.stride_time_s) == (first.strides, pytest.approx(first.stride_time_s, abs=2e-4))
@@ -100,26 +92,14 @@ def test_mounting_changes_nothing(walk, sites):
 def test_events_do_not_depend_on_block_sizes_or_on_which_site_is_ahead(walk, seed, largest, packet_loss):
     damage = lossy if packet_loss else lambda motion: without(motion, 12, 20)
     motions = {site: damage(walk.motions[site]) for site in LEGS} | {"waist": walk.motions["waist"]}
-    rng, pipeline, events = np.random.default_rng(seed), pipeline_for(LEGS), []
-    resamplers, taken = {site: Resampler(site) for site in LEGS}, dict.fromkeys(LEGS, 0)
-    while taken:
-        site = list(taken)[rng.integers(len(taken))]
-        motion, rows = motions[site], slice(taken[site], taken[site] + rng.integers(1, largest))
-        events += pipeline.feed(resamplers[site].push(motion.times[rows], motion.values[rows], motion.rate_hz))
-        taken[site] = rows.stop
-        if rows.stop >= len(motion.times):
-            events += pipeline.feed(resamplers[site].finish())
-            del taken[site]
-    assert by_id(events + pipeline.finish()) == by_id(analyse(motions))
+    assert by_id(analyse_in_pieces({site: motions[site] for site in LEGS}, seed, largest)) == by_id(analyse(motions))
 
 
 @pytest.mark.parametrize("gyro", [True, False])
 @pytest.mark.parametrize("rate_hz", [20, 50, 200])
 @pytest.mark.parametrize("site", ["waist", "shank_left"])
 def test_one_node_is_enough_at_any_rate_with_or_without_a_gyroscope(walk, site, rate_hz, gyro):
-    times = np.arange(33 * rate_hz) / rate_hz
-    values = walk.motions[site].sampler(rate_hz)(times)[:, : 6 if gyro else 3]
-    bout = only_bout(analyse({site: Motion(times, values)}, [site]))
+    bout = only_bout(analyse({site: resampled(walk.motions[site], rate_hz, gyro)}, [site]))
     assert bout.source == site.removesuffix("_left")
     assert bout.stride_time_s == pytest.approx(np.diff(walk.strikes["left"]).mean(), rel=0.005)
     assert bout.turns_removed == gyro
@@ -142,13 +122,13 @@ def test_every_null_has_its_reason(walk):
 
 
 def test_a_wrist_or_pocket_alone_gives_no_strides(walk):
-    assert analyse(walk.motions, ["wrist", "pocket"]) == []
+    assert of_type(analyse(walk.motions, ["wrist", "pocket"]), "stride", "gait") == []
 
 
 @pytest.mark.parametrize("sites", [LEGS, ("waist",), ("shank_left",)])
 def test_sitting_fidgeting_and_cycling_give_nothing(sites):
     take = Walker().perform(Stand(5), Sit(10), Sit(20, fidget=True), Cycle(30), Cycle(20, rpm=45), Stand(5))
-    assert analyse(take.motions, sites) == []
+    assert of_type(analyse(take.motions, sites), "stride", "gait") == []
 
 
 @pytest.mark.parametrize("sites", [LEGS, ("waist",), ("shank_left",)])

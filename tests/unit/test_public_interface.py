@@ -14,9 +14,10 @@ from gaithub_protocol import Stride, Topics, json_schema, parse_message
 
 PUBLIC = {
     gaithub: "GaithubError analyze",
-    gaithub_nodes: "BusUnavailableError Cycle EmulatedBlueZ EmulatedNode InProcess Link Motion Recording Sit Stand "
-    "Walk Walker",
+    gaithub_nodes: "BusUnavailableError Cycle EmulatedBlueZ EmulatedNode Fall InProcess Lie Link Motion Recording "
+    "Sit Stand Walk Walker",
     gaithub_protocol: "BATTERY_UUID CONTROL_UUID INFO_UUID REPLY_UUID SAMPLES_UUID SCHEMA_VERSION SERVICE_UUID SITES "
+    "Acknowledge Activity Alarm Fall Reminder Response "
     "Axes Event Gait HubHealth NodeInfo NodeStatus PacketError Refused SamplePacket Site Start Started Stop Stopped "
     "Stride Sync Synced Topics WearerState decode_control encode_control json_schema parse_message",
 }
@@ -40,8 +41,8 @@ def test_the_public_names(package):
         ("import gaithub.cli", {"numpy", "pydantic", "bleak"}),
         ("import gaithub_protocol", {"gaithub", "gaithub_nodes", "asyncio", "bleak", "scipy"}),
         ("import gaithub_nodes", {"gaithub", "scipy.signal"}),
-        ("import gaithub.cli.run", {"gaithub_nodes", "amqtt", "scipy"}),
-        ("import gaithub.cli.analyze", {"gaithub_nodes", "bleak", "aiomqtt", "scipy"}),
+        ("import gaithub.cli.run", {"gaithub_nodes", "amqtt", "scipy", "sklearn"}),
+        ("import gaithub.cli.analyze", {"gaithub_nodes", "bleak", "aiomqtt", "scipy", "sklearn"}),
     ],
 )
 def test_layers_load_only_what_they_may(statement, unwanted):

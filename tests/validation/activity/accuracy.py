@@ -83,7 +83,9 @@ class Scores:
 
     def confusion_rows(self):
         for case in "Pocket", "Waist", "Wrist":
-            paper, default = (confusion_matrix(*zip(*self.pairs(case, m), strict=True), labels=CLASSES) for m in METHODS)
+            paper, default = (
+                confusion_matrix(*zip(*self.pairs(case, m), strict=True), labels=CLASSES) for m in METHODS
+            )
             for row, true in enumerate(CLASSES[:-1]):
                 yield case, true, *(f"{ours} ({theirs})" for ours, theirs in zip(default[row], paper[row], strict=True))
 
@@ -118,7 +120,9 @@ def change_delays_s(recording, spans):
 
 def gaussians_alone(recording, models, method, personal):
     view = SiteView("waist", method, models.folder, personal)
-    seconds = [s for piece in pieces_of("waist", *mounted(recording, "waist")) for s in view.feed(piece)] + view.finish()
+    seconds = [
+        s for piece in pieces_of("waist", *mounted(recording, "waist")) for s in view.feed(piece)
+    ] + view.finish()
     claimed = {second.second: INTENSITIES[second.intensities.argmax()] for second in seconds}
     return [(true, claimed.get(int(t), "uncertain")) for t, true in labelled_seconds(recording, INTENSITY_OF)]
 

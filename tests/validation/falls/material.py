@@ -9,6 +9,7 @@ from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2
 from tests.validation.activity.material import on_grid
 from tests.validation.corpus import recordings
+from tests.validation.decoys import smooth_noise
 
 # (data set, node)
 TRIALS = {
@@ -60,6 +61,12 @@ def through_another_sensor(acc, rng):
     return np.clip(acc, -limit, limit)
 
 
+def struggling(acc, fell_at, rng):
+    """Actors lie still after a fall. Someone who has really fallen may thrash about at once."""
+    noise = np.column_stack([smooth_noise(rng, len(acc), rng.uniform(2, 10)) for _ in range(3)])
+    return acc + noise * rng.uniform(0.4, 1.8) * np.clip((np.arange(len(acc)) - fell_at) / GRID_HZ * 2, 0, 1)[:, None]
+
+
 def with_outage(acc, moment, rng):
     """The link drops about the given sample, for a few packets or for good, or it has only just come back."""
     acc = acc.copy()
@@ -82,6 +89,9 @@ def examples(recording, node, takes, population, rng):
         return
     for take in range(takes):
         acc = through_another_sensor(original, rng) if take else original
+        # At the wrist, the stillness afterwards is most of what tells a fall from a knock.
+        if take and fell_at is not None and node != "wrist" and rng.random() < 0.2:
+            acc = struggling(acc, fell_at, rng)
         for piece, offset in [(acc, 0), *outages(acc, fell_at, rng)]:
             piece = padded(piece)
             rows = find_impacts(piece)

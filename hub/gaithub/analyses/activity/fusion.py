@@ -11,6 +11,7 @@ from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.model_files import body_part
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.events import ActivityClass, Intensity
+from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
 CLASSES: tuple[ActivityClass, ...] = ("sedentary", "ambulation", "ambulation", "cycling", "other")
@@ -68,6 +69,7 @@ class Fusion:
         self._settings = settings
         self._belief: Floats = np.ones(len(KINDS))
         self._last_second = -np.inf
+        self._put_down: set[Site] = set()
 
     def fuse(self, sites: Sequence[SiteSecond], step_rate_hz: float | None) -> Second:
         """`step_rate_hz` is that of the strides found in this second, if any were."""
@@ -86,7 +88,9 @@ class Fusion:
         confidence = float(by_class.max())
         kind = int((by_class + 1e-3 * kinds).argmax()) if confidence >= LEAST_CONFIDENCE else None
         if self._settings.method != "paper":
-            intensities = (intensities + _GAUSSIAN_DOUBT) * ((kinds if kind is None else kinds * _SAME_CLASS[kind]) @ _EFFORT)
+            intensities = (intensities + _GAUSSIAN_DOUBT) * (
+                (kinds if kind is None else kinds * _SAME_CLASS[kind]) @ _EFFORT
+            )
         if kind not in (WALKING, RUNNING):
             step_rate_hz = 0.0
         elif kind == RUNNING or step_rate_hz is None:
@@ -96,10 +100,12 @@ class Fusion:
         return Second(index, start_t, end_t, activity, kind, confidence, intensity, steps, sites, witnesses)
 
     def _on_the_body(self, sites: Sequence[SiteSecond]) -> list[SiteSecond]:
-        """Leave out a node that has been put down, or that lies motionless while another is surely on the move."""
+        """A node that has lain motionless for long, or while another travelled, has no say until it moves."""
         judged = [site for site in sites if site.enough]
         longest_s = _MOTIONLESS_S if any(map(_travels, judged)) else self._settings.not_worn_s
-        return [site for site in judged if site.still_s < longest_s] or judged
+        self._put_down -= {site.site for site in sites if site.still_s == 0}
+        self._put_down |= {site.site for site in judged if site.still_s >= longest_s}
+        return [site for site in judged if site.site not in self._put_down] or judged
 
     def _smoothed(self, second: int, kinds: Floats, striding: bool) -> Floats:
         if striding:

@@ -1,7 +1,7 @@
 """Weigh what one node felt against what the others did."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,29 +58,38 @@ class Witness:
 def judge(suspect: Suspect, watches: Mapping[Site, Watch]) -> Finding | None:
     watch = watches[suspect.site]
     own = watch.surroundings(suspect.sample)
-    others = (Witness(other, other.surroundings(suspect.sample)) for other in watches.values() if other is not watch)
+    rest = (Witness(other, other.surroundings(suspect.sample)) for other in watches.values() if other is not watch)
     # A node that missed part of it may have missed the fall.
-    present = [witness for witness in others if witness.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
+    present = [witness for witness in rest if witness.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
     worn = [witness for witness in present if witness.on_the_body]
-    if _stayed_upright(present if _dropped(own) else worn):
+    if _dropped(own) and _all(present, lambda witness: witness.seen.tilt_deg[0] < UPRIGHT_DEG):
+        return None
+    if _all(worn, lambda witness: witness.undisturbed):
         return None
     if suspect.outage_start is not None:
         return _lying_after_outage(suspect.outage_start, suspect.sample, watch, own)
-    margins = {suspect.site: suspect.margin} | {w.watch.site: m for w in worn if (m := _margin(w, suspect)) is not None}
-    lead, *rest = (site for site in ALARM_PROBABILITY if site in margins)
-    if margins[lead] + SECOND_OPINION * sum(max(0, margins[site]) for site in rest) <= 0:
+    opinions = {witness.watch.site: _opinion(witness, suspect) for witness in worn if witness.watch.scorer}
+    opinions[suspect.site] = suspect.margin, own
+    sites = [site for site in ALARM_PROBABILITY if site in opinions]
+    lead, *others = (opinions[site][0] for site in sites)
+    if lead + SECOND_OPINION * sum(max(0, margin) for margin in others) <= 0:
         return None
-    sites = [suspect.site, *(site for site in (lead, *rest) if site != suspect.site and margins[site] > 0)]
+    sites = [site for site in sites if opinions[site][0] > 0]
+    return _finding(suspect.sample / GRID_HZ, sites, opinions[sites[0]][1])
+
+
+def _finding(t: float, sites: list[Site], moment: Surroundings) -> Finding:
+    seen, tilt_deg = moment.seen[0], float(moment.tilt_deg[0])
     # A peak at the edge of a gap may have gone on rising.
-    impact_g = float(own.size[0, BEFORE]) if own.seen[0, BEFORE - 1 : BEFORE + 2].all() else None
-    tilt_deg = None if math.isnan(own.tilt_deg[0]) else float(own.tilt_deg[0])
-    return Finding(suspect.sample / GRID_HZ, sites, impact_g, tilt_deg, not own.seen[0, BEFORE - GRID_HZ :].all())
+    impact_g = float(moment.size[0, BEFORE]) if seen[BEFORE - 1 : BEFORE + 2].all() else None
+    interrupted = not seen[BEFORE - GRID_HZ : -_SAME_IMPACT].all()
+    return Finding(t, sites, impact_g, None if math.isnan(tilt_deg) else tilt_deg, interrupted)
 
 
-def _stayed_upright(witnesses: list[Witness]) -> bool:
+def _all(witnesses: list[Witness], test: Callable[[Witness], bool]) -> bool:
     """A hand that has dropped something is anything but calm, so the wrist counts only if it is alone."""
     heard = [witness for witness in witnesses if witness.watch.site != "wrist"] or witnesses
-    return bool(heard) and all(witness.undisturbed for witness in heard)
+    return bool(heard) and all(map(test, heard))
 
 
 def _dropped(own: Surroundings) -> bool:
@@ -88,13 +97,12 @@ def _dropped(own: Surroundings) -> bool:
     return bool((own.seen[0, descent] & (own.size[0, descent] < WEIGHTLESS_G)).sum() >= WEIGHTLESS_SAMPLES)
 
 
-def _margin(witness: Witness, suspect: Suspect) -> float | None:
-    """At the witness's own hardest impact near the suspect's."""
-    if witness.watch.scorer is None:
-        return None
+def _opinion(witness: Witness, suspect: Suspect) -> tuple[float, Surroundings]:
+    """The margin at the witness's own hardest impact near the suspect's."""
+    assert witness.watch.scorer
     shift = int(witness.seen.size[0, BEFORE - _SAME_IMPACT : BEFORE + _SAME_IMPACT + 1].argmax()) - _SAME_IMPACT
     seen = witness.watch.surroundings(suspect.sample + shift, until=suspect.sample + AFTER)
-    return float(witness.watch.scorer.margins(seen)[0])
+    return float(witness.watch.scorer.margins(seen)[0]), seen
 
 
 def _lying_after_outage(start: int, end: int, watch: Watch, after: Surroundings) -> Finding | None:

@@ -1,0 +1,76 @@
+"""Guards against regressions in activity and falls. The shipped models have seen these people: this is no accuracy."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from gaithub.analyses.classifiers import BoostedTrees
+from gaithub.analyses.model_files import SHIPPED, load_part
+from tests.support.analysis import of_type
+from tests.validation.activity import accuracy as activity
+from tests.validation.activity import fit as activity_fit
+from tests.validation.corpus import recordings
+from tests.validation.falls import accuracy as falls
+from tests.validation.falls import fit as falls_fit
+from tests.validation.scoring import Models, analyse
+
+
+@pytest.fixture(scope="module")
+def some(corpus):
+    """Every third recording."""
+    return functools.cache(lambda dataset: recordings(corpus, dataset)[::3])
+
+
+@pytest.mark.parametrize(
+    ("case", "least"), [("Pocket", 0.97), ("Waist", 0.99), ("Wrist", 0.92), ("Shank, walking", 0.99)]
+)
+def test_activity(some, case, least):
+    scores = activity.Scores(some, Models())
+    assert activity.accuracy(scores.pairs(case, "default")) > least
+    if case == "Waist":
+        assert activity.macro_f1(scores.pairs(case, "default", "intensity", activity.INTENSITY_OF)) > 0.99
+
+
+@pytest.mark.parametrize(
+    ("dataset", "sites", "least"),
+    [
+        ("sisfall", ["waist"], 0.98),
+        ("umafall", ["pocket"], 0.95),
+        ("wedafall", ["wrist"], 0.95),
+        ("umafall", falls.ALL_SITES, 0.97),
+    ],
+)
+def test_falls(some, dataset, sites, least):
+    fell, raised = falls.outcomes(falls.having(some(dataset), sites), sites, Models())
+    assert min(raised[fell].mean(), 1 - raised[~fell].mean()) > least
+
+
+def test_lying_down_in_bed_and_sitting_down_hard_are_no_falls(corpus):
+    codes = ("D08", "D10", "D11", "D12", "D13")
+    trials = [r for r in recordings(corpus, "sisfall") if r.entry["labels"][0]["original"].startswith(codes)]
+    _, raised = falls.outcomes(trials, ["waist"], Models())
+    assert len(trials) > 200
+    assert raised.sum() <= 1
+
+
+@pytest.mark.parametrize(("dataset", "site"), [("harth", "waist"), ("umafall", "shank")])
+def test_running_and_cycling_stay_out_of_the_gait_measures(corpus, dataset, site):
+    seconds, measured_s = 0, 0
+    for recording in falls.having(recordings(corpus, dataset), [site]):
+        if spans := recording.spans("running", "cycling"):
+            bouts = of_type(analyse(recording, {site: site}, Models()), "gait")
+            seconds += sum(end_s - start_s for start_s, end_s in spans)
+            measured_s += sum(max(0, min(b, bout.end_t) - max(a, bout.t)) for a, b in spans for bout in bouts)
+    assert seconds > 100
+    assert measured_s < 0.01 * seconds
+
+
+def test_the_fall_model_can_be_refitted(corpus, tmp_path):
+    def use(recording):
+        return int(recording.subject[-1]) == 2
+
+    activity_fit.fit("wrist", corpus, use, tmp_path, effort=0.05, intensity_only=True)
+    falls_fit.fit("wrist", corpus, use, tmp_path, effort=0.05)
+    fitted, shipped = (load_part(BoostedTrees, folder, "falls", "wrist", "trees") for folder in (tmp_path, SHIPPED))
+    assert np.array_equal(fitted.feature.max(), shipped.feature.max())

@@ -1,0 +1,116 @@
+import contextlib
+import shutil
+import sqlite3
+from datetime import date, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from gaithub import GaithubError
+from gaithub.quiet_hours import QuietHours
+from gaithub.store.days import days_of
+from gaithub.store.diary import Diary
+from gaithub.store.intensity_file import IntensityFile
+from gaithub.store.scribe import Scribe
+from gaithub_protocol import Activity
+from tests.support.broker import wait_for
+
+ROME = ZoneInfo("Europe/Rome")
+STORED = Path(__file__).parents[1] / "stored"
+INTENSITY = {"sedentary": "light", "ambulation": "moderate", "other": "light", "uncertain": None}
+
+
+def spans(start, *parts):
+    """From (activity, seconds): None is an outage, and `uncertain` is not worn. Two steps a second."""
+    t = datetime.fromisoformat(start).replace(tzinfo=ROME).timestamp()
+    for activity, seconds in parts:
+        if activity:
+            fields = {"intensity": INTENSITY[activity], "worn": activity != "uncertain", "confidence": None}
+            steps = 2 * seconds * (activity == "ambulation")
+            yield Activity(id="", wearer="w", t=t, end_t=t + seconds, activity=activity, steps=steps, **fields)
+        t += seconds
+
+
+def days(folder, start, *parts):
+    Diary(folder).add(spans(start, *parts))
+    return days_of(Diary(folder), ROME, 0)
+
+
+def test_a_day_adds_up(tmp_path):
+    sitting = ("sedentary", 600), ("other", 4), ("sedentary", 300), (None, 20), ("sedentary", 100)
+    walking = ("ambulation", 30), ("ambulation", 30), ("other", 2), ("ambulation", 10)
+    rest = ("sedentary", 900), (None, 100), ("sedentary", 900), ("ambulation", 3), ("uncertain", 7200)
+    (day,) = days(tmp_path, "2026-05-04 09:00", *sitting, *walking, *rest)
+    assert (day.date, day.steps, day.bouts, day.longest_sedentary_s) == (date(2026, 5, 4), 146, 1, 1024)
+    expected = {"sedentary": 2800, "ambulation": 73, "other": 6, "not_worn": 7200, "light": 2806, "moderate": 73}
+    assert {name: day.seconds[name] for name in expected} == expected
+    assert (day.seconds["uncertain"], day.recorded_s) == (0, 10079)
+
+
+def test_days_turn_at_local_midnight_and_follow_the_clocks_change(tmp_path):
+    found = days(tmp_path, "2026-03-28 23:59", ("ambulation", 180), ("sedentary", 24 * 3600))
+    assert [(day.date.day, day.recorded_s, day.steps) for day in found] == [
+        (28, 60, 120),
+        (29, 82800, 240),
+        (30, 3720, 0),
+    ]
+    assert [day.bouts for day in found] == [1, 0, 0]
+
+
+def test_equal_spans_share_a_row_and_many_rows_are_all_read(tmp_path):
+    parts = [("sedentary", 1), ("sedentary", 1), ("ambulation", 1)] * 6000
+    Diary(tmp_path).add(spans("2026-05-04 09:00", *parts))
+    rows = list(Diary(tmp_path).spans(0))
+    assert (len(rows), sum(row.end_t - row.t for row in rows)) == (12_000, 18_000)
+
+
+def test_what_could_not_be_written_is_written_once_it_can_be(tmp_path):
+    (folder := tmp_path / "wearer").touch()
+    scribe = Scribe(Diary(folder))
+    scribe.note(next(spans("2026-05-04 09:00", ("sedentary", 30))))
+    scribe.tick(60)
+    assert "cannot use" in wait_for(lambda: scribe.problem)
+    folder.unlink()
+    scribe.close()
+    assert (scribe.problem, len(list(Diary(folder).spans(0)))) == (None, 1)
+
+
+def test_a_damaged_or_later_diary_is_refused_and_left_as_it_is(tmp_path):
+    diary = Diary(tmp_path)
+    with contextlib.closing(sqlite3.connect(diary.path)) as database:
+        database.execute("PRAGMA user_version = 2")
+    for content, message in (diary.path.read_bytes(), "upgrade gaithub"), (b"no database" * 99, "is damaged"):
+        diary.path.write_bytes(content)
+        with pytest.raises(GaithubError, match=message):
+            diary.add(spans("2026-05-04 09:00", ("sedentary", 30)))
+        assert diary.path.read_bytes() == content
+
+
+def test_a_damaged_or_later_intensity_model_is_refused(tmp_path):
+    file, whole = IntensityFile(tmp_path), (STORED / "format_1" / "intensity.npz").read_bytes()
+    for content in b"", b"text", whole[: len(whole) // 2], whole[:300] + bytes(500) + whole[800:]:
+        file.path.write_bytes(content)
+        with pytest.raises(GaithubError, match="is damaged"):
+            file.load()
+    np.savez(file.path, format=2)
+    with pytest.raises(GaithubError, match="upgrade gaithub"):
+        file.load()
+
+
+def test_what_format_1_stored_still_opens(tmp_path):
+    folder = shutil.copytree(STORED / "format_1", tmp_path / "wearer")
+    (day,) = days_of(Diary(folder), ROME, 0)
+    assert (day.date, day.bouts, day.falls, day.steps) == (date(2027, 1, 15), 1, 1, pytest.approx(54, abs=4))
+    assert [fall.state for fall in Diary(folder).open_falls()] == ["detected"]
+    personal = IntensityFile(folder).load()
+    assert (len(personal.fitted), personal.seconds > 25) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "quiet"), [("21:00-08:00", [0, 7, 21, 23]), ("8:00 - 13:30", [8, 13]), ("", [])], ids=str
+)
+def test_quiet_hours(text, quiet):
+    moments = {hour: datetime(2026, 7, 1, hour, tzinfo=ROME).timestamp() for hour in (0, 7, 8, 13, 20, 21, 23)}
+    assert [hour for hour, t in moments.items() if QuietHours.parse(text).cover(t, ROME)] == quiet
