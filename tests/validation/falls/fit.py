@@ -15,7 +15,7 @@ from gaithub.streams import GRID_HZ
 from tests.validation import export
 from tests.validation.activity.material import on_grid, windows_at
 from tests.validation.corpus import recordings
-from tests.validation.falls.material import DAILY_LIFE, TRIALS, material
+from tests.validation.falls.material import TRIALS, material, sources
 
 NETWORKS = 3
 
@@ -72,4 +72,4 @@ def fit(site, corpus, use, folder, effort=1.0):
         usable = [(samples[:, :columns], fall) for samples, fall in trials if samples.shape[1] >= columns]
         gaussians = population_model(folder, "paper", Sensor(site, size))
         parts[f"paper_{size}"] = fit_zhao_rule(usable, gaussians) if usable else parts[f"paper_{WITHOUT_GYRO}"]
-    export.save(folder / f"falls_{site}.npz", parts, {dataset for dataset, _ in TRIALS[site] + DAILY_LIFE[site]})
+    export.save(folder / f"falls_{site}.npz", parts, {dataset for dataset, *_ in sources(site)})

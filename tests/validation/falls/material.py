@@ -28,6 +28,10 @@ DAILY_LIFE = {
     ),
     "wrist": (("wisdm", "wrist"), ("dsads", "wrist")),
 }
+TRIAL_TAKES = {"waist": 5, "pocket": 24, "wrist": 12}
+# `hapt` shows a sensor being put on and taken off, the commonest false alarm. Few people fell with a pocket sensor,
+# so the falls of `sisfall` add their variety.
+EXTRA = {"waist": (("hapt", "waist", 24),), "pocket": (("hapt", "waist", 24), ("sisfall", "waist", 3))}
 # Most impacts are footsteps, and a few of them say it all.
 MAX_STEPS = 12
 
@@ -123,10 +127,16 @@ def thinned(features, acc, rows, rng):
     return features[~ordinary | (rng.random(len(rows)) * ordinary.sum() < MAX_STEPS)]
 
 
+def sources(site):
+    """Yield (data set, node, takes of each recording)."""
+    yield from ((*source, TRIAL_TAKES[site]) for source in TRIALS[site])
+    yield from ((*source, 2) for source in DAILY_LIFE[site])
+    yield from EXTRA.get(site, ())
+
+
 def material(corpus, site, use, effort, population, rng):
     """Yield (recording, features, whether they are of a fall)."""
-    for sources, takes in (TRIALS[site], {"waist": 5, "pocket": 24, "wrist": 12}[site]), (DAILY_LIFE[site], 2):
-        for dataset, node in sources:
-            for recording in (r for r in recordings(corpus, dataset) if use(r) and r.has(node)):
-                for features, fell in examples(recording, node, max(1, round(effort * takes)), population, rng):
-                    yield recording, features, fell
+    for dataset, node, takes in sources(site):
+        for recording in (r for r in recordings(corpus, dataset) if use(r) and r.has(node)):
+            for features, fell in examples(recording, node, max(1, round(effort * takes)), population, rng):
+                yield recording, features, fell
