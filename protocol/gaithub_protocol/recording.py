@@ -196,7 +196,9 @@ def _checked_rate_hz(table: Floats) -> float:
             "check that it is in seconds, or record at another rate"
         )
     size = float(np.median(np.linalg.norm(table[:, 1:4], axis=1)))
-    if not 4 < size < 50:
+    # Someone who jumps is weightless most of the time, but gravity is still the mean.
+    jumping = 7 < np.linalg.norm(table[:, 1:4].mean(axis=0)) < 13
+    if not (4 < size < 50 or jumping):
         raise RecordingError(
             f"acceleration is typically {size:.3g}, where gravity alone gives 9.8; give it in m/s², gravity included"
         )

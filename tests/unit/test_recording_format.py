@@ -110,3 +110,9 @@ def test_junk_anywhere_gives_sound_samples_or_a_clear_error(position, junk):
         return
     assert np.all(np.diff(np.concatenate([part.times for part in parts])) > 0)
     assert all(np.isfinite(part.values).all() for part in parts)
+
+
+def test_jumping_is_not_taken_for_a_file_without_gravity():
+    rows = "".join(f"{row / 50},0,0.1,{29.4 if row % 30 < 10 else 0.05}\n" for row in range(300))
+    decoded = CsvDecoder().decode([f"time_s,acc_x,acc_y,acc_z\n{rows}".encode()])
+    assert sum(len(samples.times) for samples in decoded) == 300

@@ -1,1 +1,1 @@
-"""What is kept in a wearer's folder. docs/storage.md describes the formats."""
+"""What is kept in a wearer's folder. docs/diary.md describes the formats."""

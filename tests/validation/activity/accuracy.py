@@ -20,6 +20,7 @@ CLASS_OF = dict.fromkeys(RESTING, "sedentary") | dict.fromkeys((*WALKING, "runni
 CLASS_OF |= {"cycling": "cycling", "other": "other"}
 CLASSES = ("ambulation", "cycling", "sedentary", "other", "uncertain")
 EDGE_S = 3
+CONFIDENCE_BANDS = (0.5, 0.8, 0.95)
 WAIST, THIGH, POCKET, WRIST = {"waist": "waist"}, {"pocket": "thigh"}, {"pocket": "pocket"}, {"wrist": "wrist"}
 CASES = {
     "Pocket": (("motionsense", POCKET), ("wisdm", POCKET), ("harth", THIGH), ("har70", THIGH)),
@@ -88,6 +89,16 @@ class Scores:
             )
             for row, true in enumerate(CLASSES[:-1]):
                 yield case, true, *(f"{ours} ({theirs})" for ours, theirs in zip(default[row], paper[row], strict=True))
+
+    def calibration_rows(self):
+        for method in METHODS:
+            right, confidence = [], []
+            for case in "Pocket", "Waist", "Wrist":
+                right += [true == claimed for true, claimed in self.pairs(case, method)]
+                confidence += [0 if c == "uncertain" else c for _, c in self.pairs(case, method, "confidence")]
+            right, bands = np.array(right), np.digitize(confidence, CONFIDENCE_BANDS)
+            cells = (f"{100 * right[bands == band].mean():.1f} ({(bands == band).sum()})" for band in (1, 2, 3))
+            yield method.capitalize(), *cells
 
     def delay_rows(self):
         for case in "Pocket", "Waist":
@@ -160,6 +171,8 @@ def print_accuracy(chosen, models):
     header = ("Nodes", "Data", "People", "Minutes", "Accuracy, paper", "Default", "Macro F1, paper", "Default")
     print_table("Activity class", header, scores.summary_rows())
     print_table("Confusion, seconds: default (paper)", ("Node", "Labelled", *CLASSES), scores.confusion_rows())
+    header = ("Confidence", "0.5 to 0.8", "0.8 to 0.95", "0.95 and over")
+    print_table("Right, % (seconds)", header, scores.calibration_rows())
     print_table("Changes", ("Node", "Changes", "Median delay, s", "Within 5 s, %"), scores.delay_rows())
     print_table("Steps", ("Data", "People", "Pocket against waist, %"), scores.step_rows())
     header = ("Method", "Model", "Macro F1", "Walking at ages 70 to 95 called vigorous, %")

@@ -86,7 +86,7 @@ def fall_features(moment: Surroundings, population: Gaussians) -> Floats:
     highest = [moment.highest_g(*span) for span in ((-0.1, 0.1), (-3, -1), (-1, -0.2), (0.2, 0.9), (0.9, 2.3))]
     return np.column_stack(
         [
-            np.log(highest).T,
+            np.log(np.maximum(highest, _STILL_G)).T,
             moment.lowest_g(-0.7, 0),
             moment.lowest_g(0, 0.7),
             lead_in.min(axis=1) - lead_in[:, 3],

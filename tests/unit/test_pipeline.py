@@ -1,0 +1,39 @@
+"""No signal, however odd, may stop the analyses: they carry the fall alarm."""
+
+import warnings
+from itertools import pairwise
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gaithub.streams import Block, Gap
+from tests.support.analysis import of_type, pipeline_for
+
+SITES = ("waist", "shank", "wrist", "pocket")
+STRETCHES = st.tuples(
+    st.sampled_from(SITES),
+    st.sampled_from([1, 2, 49, 130, 700]),
+    st.sampled_from([0, 1, 30, 120, 5000]),
+    st.sampled_from([0, 9.81]),
+    st.sampled_from([0, 0.02, 3, 150]),
+    st.booleans(),
+)
+
+
+@settings(max_examples=40)
+@given(stretches=st.lists(STRETCHES, max_size=16), method=st.sampled_from(["default", "paper"]))
+def test_dead_stuck_wild_and_broken_signals(stretches, method):
+    rng, pipeline = np.random.default_rng(0), pipeline_for(SITES, method=method, not_worn_s=5, reminder_s=3)
+    reached, events = dict.fromkeys(SITES, -100), []
+    with warnings.catch_warnings(action="error"):
+        for site, samples, gap, gravity, noise, gyro in stretches:
+            start = reached[site] + gap
+            acc = rng.normal(size=(samples, 3)) * noise + gravity * np.eye(3)[rng.integers(3)]
+            events += pipeline.feed([Gap(site, start), Block(site, start, acc, 10 * acc if gyro else None, 50)])
+            reached[site] = start + samples
+        events += pipeline.finish()
+    spans = of_type(events, "activity")
+    assert bool(spans) == bool(stretches)
+    assert all(a.t < a.end_t <= b.t for a, b in pairwise(spans))
+    assert len({event.id for event in events}) == len(events)
