@@ -1,12 +1,11 @@
 """Guards against regressions in activity and falls. The shipped models have seen these people: this is no accuracy."""
 
 import functools
+import shutil
 
-import numpy as np
 import pytest
 
-from gaithub.analyses.classifiers import BoostedTrees
-from gaithub.analyses.model_files import SHIPPED, load_part
+from gaithub.analyses.model_files import SHIPPED
 from tests.support.analysis import of_type
 from tests.validation.activity import accuracy as activity
 from tests.validation.activity import fit as activity_fit
@@ -66,11 +65,12 @@ def test_running_and_cycling_stay_out_of_the_gait_measures(corpus, dataset, site
     assert measured_s < 0.01 * seconds
 
 
-def test_the_fall_model_can_be_refitted(corpus, tmp_path):
+def test_a_refitted_fall_model_works_on_other_people(corpus, some, tmp_path):
     def use(recording):
         return int(recording.subject[-1]) == 2
 
     activity_fit.fit("wrist", corpus, use, tmp_path, effort=0.05, intensity_only=True)
     falls_fit.fit("wrist", corpus, use, tmp_path, effort=0.05)
-    fitted, shipped = (load_part(BoostedTrees, folder, "falls", "wrist", "trees") for folder in (tmp_path, SHIPPED))
-    assert np.array_equal(fitted.feature.max(), shipped.feature.max())
+    shutil.copy(SHIPPED / "activity_wrist.npz", tmp_path)
+    fell, raised = falls.outcomes([r for r in some("wedafall") if not use(r)], ["wrist"], Models(tmp_path))
+    assert raised[fell].mean() > 0.5 > 0.2 > raised[~fell].mean()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from gaithub.analyses.activity.fusion import SURE, Second
+from gaithub.analyses.activity.fusion import Second
 from gaithub.analyses.activity.sedentary import Reminders
 from gaithub.analyses.activity.site_view import RUNNING, SEDENTARY, WALKING
 from gaithub.analyses.activity.spans import Spans
@@ -64,7 +64,7 @@ class Pipeline:
         spans = []
         for second in seconds:
             spans += self._spans.add(second)
-            if second.kind in _TEACHES and (second.confidence or 0) >= SURE:
+            if second.kind in _TEACHES and second.confident:
                 for site in (site for site in second.witnesses if site.still_s < _TEACHES_WHILE_STILL_S):
                     self._personal.observe(site.site, site.intensity_features[0], _TEACHES[second.kind])
         spans += self._spans.advance(self._timeline.settled_second)

@@ -15,7 +15,11 @@ from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
 CLASSES: tuple[ActivityClass, ...] = ("sedentary", "ambulation", "ambulation", "cycling", "other")
-SURE, LEAST_CONFIDENCE = 0.9, 0.5
+# Of one site's classifier, and of the calibrated verdict.
+SURE = 0.9
+CONFIDENT, LEAST_CONFIDENCE = 0.8, 0.5
+# The filter is too sure of itself. This power of its odds best matched how often it was right on unseen people.
+_CALIBRATION = 0.65
 TRUST = {"waist": 1.0, "pocket": 1.0, "wrist": 0.35, "shank": 0.2}
 # Windows overlap, so each counts for less than a whole observation.
 _NEWS = 0.7
@@ -60,6 +64,10 @@ class Second:
     """Those that the verdict rests on."""
 
     @property
+    def confident(self) -> bool:
+        return (self.confidence or 0) >= CONFIDENT
+
+    @property
     def still_s(self) -> int:
         return min(site.still_s for site in self.sites)
 
@@ -85,7 +93,8 @@ class Fusion:
         if self._settings.method != "paper":
             kinds = self._smoothed(index, kinds, striding=step_rate_hz is not None)
         by_class = kinds @ _SAME_CLASS
-        confidence = float(by_class.max())
+        calibrated = by_class ** (1 if self._settings.method == "paper" else _CALIBRATION)
+        confidence = float(calibrated.max() / (calibrated.sum() - calibrated[RUNNING]))
         kind = int((by_class + 1e-3 * kinds).argmax()) if confidence >= LEAST_CONFIDENCE else None
         if self._settings.method != "paper":
             intensities = (intensities + _GAUSSIAN_DOUBT) * (

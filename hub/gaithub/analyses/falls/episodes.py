@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from gaithub.analyses.activity.fusion import SURE, Second
+from gaithub.analyses.activity.fusion import Second
 from gaithub.analyses.base import Context
 from gaithub.analyses.falls.verdict import LYING_DEG, UPRIGHT_DEG, Finding
 from gaithub.analyses.falls.watch import Watch
@@ -60,7 +60,7 @@ class Episodes:
         leans.pop("wrist", None)
         # Crawling has a rhythm too.
         crawling = leans.get("waist", 0) > (UPRIGHT_DEG + LYING_DEG) / 2
-        walking = second.activity == "ambulation" and (second.confidence or 0) >= SURE and not crawling
+        walking = second.activity == "ambulation" and second.confident and not crawling
         fall = self._open[-1]
         lay = fall.sites[0] in leans and (fall.tilt_deg or 0) >= LYING_DEG
         standing = lay and all(lean < STANDING_DEG for lean in leans.values())
