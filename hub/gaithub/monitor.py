@@ -42,7 +42,9 @@ class WearerMonitor:
         self._scribe, self._learner = Scribe(Diary(folder)), Learner(IntensityFile(folder))
         # A restart must not switch an alarm off.
         open_falls = self._scribe.open_falls()
-        self._alarm = AlarmState(name, open_falls)
+        self._alarm = AlarmState(name, config.nodes, open_falls)
+        if not self._alarm.can_detect:
+            log.warning("falls are not detected without a waist, pocket or wrist node", wearer=name)
         settings = Settings(config.method, config.long_lie_s, 60 * config.not_worn_min, 60 * config.reminder_min)
         self._pipeline = Pipeline(
             Context(name, tuple(config.nodes), uuid.uuid4(), settings),

@@ -100,6 +100,11 @@ def test_an_alarm_outlives_a_restart(long_lie, restart_s):
     assert alarms(run_live({"one": wearing(later, ["waist"])}, 1)) == [False]
 
 
+def test_an_alarm_that_can_never_go_on_says_so(walk):
+    (alarm,) = run_live({"one": wearing(walk, ["shank_left"])}, 1).events("alarm")
+    assert alarm.missing == {"fall": "needs a waist, pocket or wrist node"}
+
+
 def test_a_broken_disk_is_reported_and_stops_no_alarm(long_lie, state_home):
     state_home.touch()
     run = run_live({"one": wearing(long_lie, ["waist"])}, 20)
