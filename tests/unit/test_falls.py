@@ -151,6 +151,14 @@ def test_a_fall_in_an_outage_raises_the_alarm_with_what_is_known(long_lie, outag
     assert all(getattr(fall, name) is None for name in unseen)
 
 
+def test_restless_legs_on_the_floor_do_not_silence_a_fall_in_an_outage_but_upright_ones_do(long_lie):
+    waist, shank = without(long_lie.motions["waist"], IMPACT_T - 1.5, IMPACT_T + 8), long_lie.motions["shank_left"]
+    restless = Motion(shank.times, shank.values + 0.7 * np.sin(9 * shank.times)[:, None])
+    upright = Walker().perform(Walk(12), Stand(80)).motions["shank_left"]
+    found = [states({"waist": waist, "shank": leg}, ["waist", "shank"], long_lie_s=999) for leg in (restless, upright)]
+    assert found == [["detected"], []]
+
+
 def test_outages_while_walking_or_over_bedtime_are_no_falls():
     waist = Walker().perform(Walk(40), Lie(40)).motions["waist"]
     for outage in (5, 5.2), (10.3, 13), (20.1, 30), (38, 60):

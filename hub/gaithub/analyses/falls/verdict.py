@@ -62,12 +62,16 @@ def judge(suspect: Suspect, watches: Mapping[Site, Watch]) -> Finding | None:
     # A node that missed part of it may have missed the fall.
     present = [witness for witness in rest if witness.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
     worn = [witness for witness in present if witness.on_the_body]
+    if suspect.outage_start is not None:
+        # The fall is over by now, so calm proves nothing. Only legs that are upright do.
+        legs = [witness for witness in worn if witness.watch.site != "wrist"]
+        if _all(legs, lambda leg: leg.watch.lean_deg(leg.seen.means[0, REST]) < UNMOVED_DEG):
+            return None
+        return _lying_after_outage(suspect.outage_start, suspect.sample, watch, own)
     if _dropped(own) and _all(present, lambda witness: witness.seen.tilt_deg[0] < UPRIGHT_DEG):
         return None
     if _all(worn, lambda witness: witness.undisturbed):
         return None
-    if suspect.outage_start is not None:
-        return _lying_after_outage(suspect.outage_start, suspect.sample, watch, own)
     opinions = {witness.watch.site: _opinion(witness, suspect) for witness in worn if witness.watch.scorer}
     opinions[suspect.site] = suspect.margin, own
     sites = [site for site in ALARM_PROBABILITY if site in opinions]
