@@ -5,6 +5,7 @@ import difflib
 import os
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 from urllib.parse import urlsplit
@@ -46,9 +47,14 @@ def parse_broker(url: str) -> Endpoint:
     return Endpoint(parts.hostname, port)
 
 
-def _broker(url: str) -> str:
-    parse_broker(url)
-    return url
+def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Keeps the text as it was written."""
+
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
 
 
 def _address(text: str) -> str:
@@ -76,16 +82,6 @@ def parse_zone(name: str) -> ZoneInfo:
         raise ValueError(f"{name!r} is no time zone; use a name such as Europe/Rome") from None
 
 
-def _time_zone(name: str) -> str:
-    parse_zone(name)
-    return name
-
-
-def _quiet_hours(text: str) -> str:
-    QuietHours.parse(text)
-    return text
-
-
 Name = Annotated[str, AfterValidator(check_name)]
 
 
@@ -96,7 +92,7 @@ class Section(BaseModel):
 class HubConfig(Section):
     name: Name = "home"
     state_dir: Annotated[str, AfterValidator(_absolute)] | None = None
-    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
+    time_zone: Annotated[str, _readable_by(parse_zone)] | None = None
 
     @property
     def zone(self) -> ZoneInfo | None:
@@ -111,7 +107,7 @@ class HubConfig(Section):
 
 
 class MqttConfig(Section):
-    broker: Annotated[str, AfterValidator(_broker)] = "mqtt://localhost:1883"
+    broker: Annotated[str, _readable_by(parse_broker)] = "mqtt://localhost:1883"
     username: str | None = None
     password: SecretStr | None = None
 
@@ -143,7 +139,7 @@ class WearerConfig(Section):
     long_lie_s: Annotated[float, Field(ge=MIN_LONG_LIE_S, le=MAX_LONG_LIE_S)] = Settings.long_lie_s
     not_worn_min: Annotated[float, Field(ge=1, le=240)] = Settings.not_worn_s / 60
     reminder_min: Annotated[float, Field(ge=0, le=1440)] = Settings.reminder_s / 60
-    quiet_hours: Annotated[str, AfterValidator(_quiet_hours)] = "21:00-08:00"
+    quiet_hours: Annotated[str, _readable_by(QuietHours.parse)] = "21:00-08:00"
 
 
 class Config(Section):

@@ -10,7 +10,7 @@ from pathlib import Path
 from gaithub.analyses.base import MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.analyses.intensity.personal import PersonalIntensity
-from gaithub.cli.describe import activity_name, clock_time, describe_fall, describe_gait
+from gaithub.cli.describe import activity_name, clock_time, describe_fall, describe_gait, print_warnings
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
 from gaithub.offline import DEFAULT_WEARER, events_of, learned_in
@@ -45,8 +45,7 @@ def _analyse(path: str, settings: Settings, personal: PersonalIntensity, as_json
         summary = [] if as_json else list(_summary(path, source, events))
     for line in summary:
         print(line)
-    for warning in source.warnings:
-        print(f"gaithub: warning: {warning}", file=sys.stderr)
+    print_warnings(source.warnings)
 
 
 def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Iterator[str]:

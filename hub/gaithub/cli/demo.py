@@ -4,13 +4,12 @@ import argparse
 import asyncio
 import contextlib
 import random
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import gaithub_nodes as emulated
-from gaithub.cli.describe import activity_name, describe_fall, describe_gait, describe_stride
+from gaithub.cli.describe import activity_name, describe_fall, describe_gait, describe_stride, print_warnings
 from gaithub.cli.lifetime import run_until_signalled
 from gaithub.clock import Clock
 from gaithub.config import Config, HubConfig, MqttConfig, NodeConfig, WearerConfig, parse_broker
@@ -64,8 +63,7 @@ def _load(folder: Path) -> emulated.Recording:
     source = RecordingSource(folder)
     for _ in source.pieces():
         pass
-    for warning in source.warnings:
-        print(f"gaithub: warning: {warning}", file=sys.stderr)
+    print_warnings(source.warnings)
     return emulated.Recording.load(folder)
 
 

@@ -1,8 +1,15 @@
-"""Events in words, for the terminal."""
+"""Events and warnings in words, for the terminal."""
 
+import sys
 import textwrap
+from collections.abc import Iterable
 
 from gaithub_protocol.events import Activity, Axes, Fall, Gait, Stride
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"gaithub: warning: {warning}", file=sys.stderr)
 
 
 def clock_time(seconds: float) -> str:

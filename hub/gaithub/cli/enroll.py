@@ -1,7 +1,6 @@
 """`gaithub enroll`"""
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from gaithub.analyses.base import Settings
 from gaithub.analyses.intensity.adaptation import MIN_WINDOWS
 from gaithub.analyses.intensity.gaussians import INTENSITIES, MODERATE
-from gaithub.cli.describe import clock_time
+from gaithub.cli.describe import clock_time, print_warnings
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
 from gaithub.offline import DEFAULT_WEARER, events_of
@@ -25,8 +24,7 @@ def main(arguments: argparse.Namespace) -> int:
         with progress(str(source.folder), source.size_bytes) as advance:
             for _ in events_of(source, DEFAULT_WEARER, Settings(), personal, advance):
                 pass
-        for warning in source.warnings:
-            print(f"gaithub: warning: {warning}", file=sys.stderr)
+        print_warnings(source.warnings)
     new = {sensor: sample.seconds - before.get(sensor, 0) for sensor, sample in personal.samples.items()}
     if (walked_s := max((seconds[MODERATE] for seconds in new.values()), default=0)) < MIN_WINDOWS:
         raise GaithubError(

@@ -12,7 +12,8 @@ from gaithub.analyses.activity.windows import MARGIN
 from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.streams import GRID_HZ
-from tests.validation.activity.material import INTENSITY_OF, RESTING, WALKING, is_clear
+from tests.validation.activity.material import INTENSITY_OF, WALKING, is_clear
+from tests.validation.material import RESTING
 from tests.validation.scoring import analyse, mounted, pieces_of
 from tests.validation.tables import METHODS, names, people, print_table
 

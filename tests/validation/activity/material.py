@@ -8,8 +8,8 @@ from gaithub.analyses.activity.windows import MARGIN, WINDOW, mirrored
 from gaithub.interpolation import interpolate
 from gaithub.streams import GRID_HZ
 from tests.validation.corpus import recordings
+from tests.validation.material import RESTING
 
-RESTING = ("sitting", "standing", "lying")
 WALKING = ("walking", "stairs_up", "stairs_down")
 KIND_OF = dict.fromkeys(RESTING, "sedentary") | dict.fromkeys(WALKING, "walking")
 KIND_OF |= {"running": "running", "cycling": "cycling"} | dict.fromkeys(("other", "jumping", "transition"), "other")

@@ -52,7 +52,6 @@ class Second:
     index: int
     start_t: float
     end_t: float
-    activity: ActivityClass
     kind: int | None
     """None if uncertain."""
     confidence: float | None
@@ -62,6 +61,10 @@ class Second:
     """Every site that saw it, on the body or not."""
     witnesses: Sequence[SiteSecond]
     """Those that the verdict rests on."""
+
+    @property
+    def activity(self) -> ActivityClass:
+        return "uncertain" if self.kind is None else CLASSES[self.kind]
 
     @property
     def confident(self) -> bool:
@@ -84,7 +87,7 @@ class Fusion:
         index, witnesses = sites[0].second, self._on_the_body(sites)
         start_t, end_t = min(site.start for site in sites) / GRID_HZ, max(site.end for site in sites) / GRID_HZ
         if not witnesses:
-            return Second(index, start_t, end_t, "uncertain", None, None, None, 0.0, sites, witnesses)
+            return Second(index, start_t, end_t, None, None, None, 0.0, sites, witnesses)
         trust = np.array([TRUST[body_part(site.site)] for site in witnesses])
         kinds, intensities = (
             _pooled([s.kinds for s in witnesses], trust),
@@ -104,9 +107,8 @@ class Fusion:
             step_rate_hz = 0.0
         elif kind == RUNNING or step_rate_hz is None:
             step_rate_hz = float(witnesses[trust.argmax()].step_rates_hz[int(kind == RUNNING)])
-        activity = "uncertain" if kind is None else CLASSES[kind]
         steps, intensity = step_rate_hz * (end_t - start_t), INTENSITIES[intensities.argmax()]
-        return Second(index, start_t, end_t, activity, kind, confidence, intensity, steps, sites, witnesses)
+        return Second(index, start_t, end_t, kind, confidence, intensity, steps, sites, witnesses)
 
     def _on_the_body(self, sites: Sequence[SiteSecond]) -> list[SiteSecond]:
         """A node that has lain motionless for long, or while another travelled, has no say until it moves."""

@@ -118,8 +118,9 @@ class SiteView:
         )
         halves = features.reshape(-1, sensor.features)
         halves = halves if self._method == "paper" else logarithmic(halves)
-        logits = model.logits(halves)
-        distances = np.where(logits.argmax(axis=1) == VIGOROUS, model.squared_distances(halves)[:, VIGOROUS], np.nan)
+        squared = model.squared_distances(halves)
+        logits = model.logits_at(squared)
+        distances = np.where(logits.argmax(axis=1) == VIGOROUS, squared[:, VIGOROUS], np.nan)
         return softmax(logits.reshape(len(features), HALVES, -1).mean(axis=1)), distances.reshape(-1, HALVES)
 
     def _stillness(self, gravity: list[float], shake: float) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from gaithub.analyses.vectors import length
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
@@ -18,7 +19,7 @@ def find_impacts(acc: Floats) -> NDArray[np.int64]:
 
     These are the peaks, and the last sample before a gap if the sensor was dropping then.
     """
-    size = np.sqrt(np.einsum("ij,ij->i", acc, acc)) / GRAVITY_M_S2
+    size = length(acc)[:, 0] / GRAVITY_M_S2
     own = size[BEFORE:-AFTER]
     last_seen = ~np.isnan(own) & np.isnan(size[BEFORE + 1 : 1 - AFTER])
     rows = np.flatnonzero((own >= LEAST_IMPACT_G) | last_seen) + BEFORE

@@ -33,7 +33,10 @@ class Gaussians:
         return distances
 
     def logits(self, features: Floats) -> Floats:
-        return self.log_priors + self._log_peaks - 0.5 * self.squared_distances(features)
+        return self.logits_at(self.squared_distances(features))
+
+    def logits_at(self, squared_distances: Floats) -> Floats:
+        return self.log_priors + self._log_peaks - 0.5 * squared_distances
 
     @functools.cached_property
     def _whiteners(self) -> Floats:
