@@ -15,6 +15,12 @@ StrideSource = Literal["shank", "waist"]
 ActivityClass = Literal["ambulation", "cycling", "sedentary", "other", "uncertain"]
 Intensity = Literal["light", "moderate", "vigorous"]
 FallState = Literal["detected", "recovered", "long_lie", "acknowledged"]
+EpisodeKind = Literal["stumble", "freeze"]
+Severity = Literal["mild", "moderate", "severe"]
+RiskLevel = Literal["low", "moderate", "high", "unknown"]
+DeclineState = Literal["declined", "recovered", "settled"]
+TestName = Literal["timed_up_and_go", "chair_stand"]
+TestState = Literal["started", "finished", "failed"]
 LinkState = Literal["searching", "connecting", "streaming", "lost", "stopped"]
 Missing = Annotated[dict[str, str], Field(description="Why each null field is null, by field name.")]
 
@@ -81,6 +87,10 @@ class Gait(Event):
     """False if no gyroscope saw the walk, so that turns may be among the strides used."""
     stride_time_s: float
     stride_time_cv_pct: float | None
+    stride_time_sd_s: float | None = None
+    """Given from fewer strides than the CV, so that short bouts can be pooled."""
+    speed_m_s: float | None = None
+    """Estimated from the waist's rise and fall, and the wearer's height."""
     cadence_steps_per_min: float
     stance_pct: float | None
     """The share of a stride with the foot on the ground."""
@@ -94,6 +104,15 @@ class Gait(Event):
     harmonics: int | None
     """How many harmonics the ratios rest on: 20, or fewer if the waist is sampled too slowly for 20."""
     missing: Missing = {}
+
+
+class SlowWalk(Event):
+    """Twenty seconds of very slow walking, measured by its rhythm. Its strides may not have been found."""
+
+    type: Literal["slow_walk"] = "slow_walk"
+    end_t: float
+    stride_time_s: float
+    vertical_rms_m_s2: float
 
 
 class Activity(Event):
@@ -149,6 +168,136 @@ class Reminder(Event):
     sedentary_min: float
 
 
+class AbnormalGait(Event):
+    """The onset of a stumble, or of freezing."""
+
+    type: Literal["abnormal_gait"] = "abnormal_gait"
+    kind: EpisodeKind
+    sites: list[Site]
+    severity: Severity
+    """So far. The `abnormal_gait_end` event has the last word."""
+    size: float | None
+    """How badly the wearer's own model foresaw a stumble, as a multiple of their threshold."""
+    missing: Missing = {}
+
+
+class AbnormalGaitEnd(Event):
+    """The whole episode, once it is over. `t` is its onset."""
+
+    type: Literal["abnormal_gait_end"] = "abnormal_gait_end"
+    episode_id: str
+    """The `id` of the `abnormal_gait` event."""
+    kind: EpisodeKind
+    end_t: float
+    duration_s: float
+    severity: Severity
+    size: float | None
+    confirmed: bool
+    """False if it went on for too long to be what it seemed. It then does not count towards fall risk."""
+    interrupted: bool
+    """The samples ended first, so it may have lasted longer."""
+    missing: Missing = {}
+
+
+class Reference(Model):
+    """The range that gives no cause for concern. A null side is open."""
+
+    at_least: float | None = None
+    at_most: float | None = None
+    source: str
+
+    def holds(self, value: float) -> bool:
+        return (self.at_least is None or value >= self.at_least) and (self.at_most is None or value <= self.at_most)
+
+
+class Factor(Model):
+    """One reason for a fall-risk rating."""
+
+    name: str
+    value: float
+    unit: str
+    reference: Reference
+    within_reference: bool
+    points: float
+    """The score that this factor would give by itself."""
+    strides: int | None
+    """How many it rests on; null if it is no measure of strides."""
+    days: int
+    """On how many days its evidence was gathered."""
+    explanation: str
+
+
+class FallRisk(Event):
+    """A screening aid: how far the wearer's gait, activity and falls are from those of healthy people."""
+
+    type: Literal["fall_risk"] = "fall_risk"
+    level: RiskLevel
+    score: float | None
+    """0 to 100; higher is worse. Not a probability."""
+    summary: str
+    factors: list[Factor]
+    """The weightiest first."""
+    easing_since_t: float | None
+    """Since when the score has spoken for a lower level. The level follows after a day."""
+    missing: Missing = {}
+    """Also why each absent factor is absent, as `factors.<name>`."""
+
+
+class GaitDay(Event):
+    """One day's measures, once the day is over."""
+
+    type: Literal["gait_day"] = "gait_day"
+    date: str
+    strides: int
+    """The steady strides behind the measures."""
+    walking_min: float
+    measures: dict[str, float]
+    """By factor name. Only those that the day holds enough evidence for."""
+
+
+class Decline(Event):
+    """A measure has been worse than is usual for the wearer for several days, or no longer is."""
+
+    type: Literal["decline"] = "decline"
+    state: DeclineState
+    """`settled` says that it did not recover, and that the present value is the new baseline."""
+    measure: str
+    unit: str
+    value: float
+    """The median of the latest days."""
+    baseline: float
+    spread: float
+    """The wearer's day-to-day standard deviation."""
+    since: str
+    """The first of the worse days."""
+    explanation: str
+
+
+class GuidedTest(Event):
+    """A Timed Up and Go or a 30-second chair stand: its start, and then its result or why it has none."""
+
+    type: Literal["guided_test"] = "guided_test"
+    test: TestName
+    test_id: str
+    """The same in both events about one test."""
+    state: TestState
+    duration_s: float | None = None
+    """From setting off until `t`."""
+    stands: int | None = None
+    norm: Reference | None = None
+    meets_norm: bool | None = None
+    problem: str | None = None
+    """Why it failed; otherwise null."""
+    missing: Missing = {}
+
+
+class FallDismissed(Event):
+    """Someone has said that an alarm was no fall, so it no longer counts towards fall risk."""
+
+    type: Literal["fall_dismissed"] = "fall_dismissed"
+    fall_id: str
+
+
 class Response(Event):
     """The answer to a command."""
 
@@ -194,6 +343,10 @@ class WearerState(Event):
     """The last bout since the hub started."""
     activity: Activity | None = None
     """The span with which the present activity and intensity began."""
+    normal_gait_s: dict[Site, int] = {}
+    """How much walking has been learned at the waist and the pocket."""
+    stumbles_watched: bool = False
+    """Whether a streaming node has learned enough to notice a stumble."""
     storage_problem: str | None = None
     """Why the diary or the wearer's models cannot be read or saved; null if they can."""
     missing: Missing = {}
@@ -216,7 +369,24 @@ class HubHealth(Model):
 
 
 Message = Annotated[
-    Stride | Gait | Activity | Fall | Alarm | Reminder | Response | NodeStatus | WearerState | HubHealth,
+    Stride
+    | Gait
+    | SlowWalk
+    | Activity
+    | Fall
+    | FallDismissed
+    | Alarm
+    | Reminder
+    | AbnormalGait
+    | AbnormalGaitEnd
+    | FallRisk
+    | GaitDay
+    | Decline
+    | GuidedTest
+    | Response
+    | NodeStatus
+    | WearerState
+    | HubHealth,
     Field(discriminator="type"),
 ]
 

@@ -11,6 +11,7 @@ from gaithub.analyses.gait.contacts import FEATURES
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.logs import configure_logging
 from tests.validation import accuracy as gait_accuracy
+from tests.validation.abnormal import fit as abnormal_fit
 from tests.validation.activity import accuracy as activity_accuracy
 from tests.validation.activity import fit as activity_fit
 from tests.validation.activity.material import SOURCES
@@ -23,7 +24,12 @@ from tests.validation.scoring import Models, models_in
 ROOT = Path(__file__).parents[2]
 SHIPPED_GAIT = SHIPPED.parent / "gait" / "models"
 # In the order in which they have to be fitted: the names of each kind's models, and of their files.
-KINDS = {"gait": (FEATURES, "{}.npz"), "activity": (SOURCES, "activity_{}.npz"), "falls": (TRIALS, "falls_{}.npz")}
+KINDS = {
+    "abnormal": (["shank"], "freezing_{}.npz"),
+    "gait": (FEATURES, "{}.npz"),
+    "activity": (SOURCES, "activity_{}.npz"),
+    "falls": (TRIALS, "falls_{}.npz"),
+}
 
 
 def fit_models(kind, names, corpus, use, folder, effort):
@@ -33,7 +39,7 @@ def fit_models(kind, names, corpus, use, folder, effort):
         raise SystemExit('Fitting needs PyTorch: pip install -e ".[fit]"')
     from tests.validation import fit as gait_fit
 
-    fit = {"gait": gait_fit, "activity": activity_fit, "falls": falls_fit}[kind].fit
+    fit = {"abnormal": abnormal_fit, "gait": gait_fit, "activity": activity_fit, "falls": falls_fit}[kind].fit
     print(f"Fitting {kind} ({', '.join(names)}) into {folder}", flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(min(len(names), os.cpu_count()), multiprocessing.get_context("spawn")) as pool:

@@ -11,7 +11,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from gaithub.alignment.grid import Resampler
-from gaithub.analyses.base import Context, Settings
+from gaithub.analyses.base import Context, Person, Settings
 from gaithub.analyses.gait.network import PhaseModel, shipped_model
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.analyses.pipeline import Pipeline
@@ -49,22 +49,30 @@ def pieces_of(site, times, samples):
     return resampler.push(times, samples, 1 / (times[1] - times[0])) + resampler.finish()
 
 
-def run(streams, models, method="default", personal=None):
+def pipeline_for(sites, models, method="default", personal=None, normal=None, height_cm=None):
+    context = Context("wearer", tuple(sites), uuid.uuid4(), Settings(method, person=Person(height_cm)))
+    return Pipeline(context, personal, models=models.folder, gait_models=models.gait, normal=normal)
+
+
+def run(streams, models, method="default", personal=None, **wearer):
     """`streams` maps each site to its times and samples."""
-    context = Context("wearer", tuple(streams), uuid.uuid4(), Settings(method))
-    pipeline = Pipeline(context, personal, models=models.folder, gait_models=models.gait)
+    pipeline = pipeline_for(streams, models, method, personal, **wearer)
     events = [event for site, stream in streams.items() for event in pipeline.feed(pieces_of(site, *stream))]
     return events + pipeline.finish()
 
 
-def analyse(recording, sites, models, span_s=(0, np.inf), method="default", personal=None, **sensor):
+def streams_of(recording, sites, span_s=(0, np.inf), **sensor):
     """`sites` maps each site to the corpus node that stands there."""
     streams = {}
     for site, node in sites.items():
         times, samples = mounted(recording, node, **sensor)
         keep = (times >= span_s[0]) & (times < span_s[1])
         streams[site] = times[keep], samples[keep]
-    return run(streams, models, method, personal)
+    return streams
+
+
+def analyse(recording, sites, models, span_s=(0, np.inf), method="default", personal=None, **sensor):
+    return run(streams_of(recording, sites, span_s, **sensor), models, method, personal)
 
 
 def strides_of(events):

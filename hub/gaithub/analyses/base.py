@@ -8,16 +8,27 @@ from gaithub_protocol.sites import Site
 
 Method = Literal["default", "paper"]
 MIN_LONG_LIE_S, MAX_LONG_LIE_S = 10, 86_400
+Sex = Literal["female", "male"]
+MIN_HEIGHT_CM, MAX_HEIGHT_CM = 100, 230
+MAX_AGE = 120
+
+
+@dataclass(frozen=True)
+class Person:
+    height_cm: float | None = None
+    age: int | None = None
+    sex: Sex | None = None
 
 
 @dataclass(frozen=True)
 class Settings:
     method: Method = "default"
-    """`paper` runs activity, intensity and falls as they were published."""
+    """`paper` runs activity, intensity, falls and stumbles as they were published."""
     long_lie_s: float = 60.0
     not_worn_s: float = 600.0
     reminder_s: float = 3600.0
     """0 for no reminders."""
+    person: Person = Person()
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,12 @@
 """All analyses of one wearer, each given what it needs of the others."""
 
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from gaithub.analyses.abnormal.freezes import Freezes
+from gaithub.analyses.abnormal.normal import NormalGait
+from gaithub.analyses.abnormal.stumbles import Stumbles
 from gaithub.analyses.activity.fusion import Second
 from gaithub.analyses.activity.sedentary import Reminders
 from gaithub.analyses.activity.site_view import RUNNING, SEDENTARY, WALKING
@@ -12,12 +16,16 @@ from gaithub.analyses.base import Context
 from gaithub.analyses.falls.analysis import FallAnalysis
 from gaithub.analyses.gait import GaitAnalysis
 from gaithub.analyses.gait.network import shipped_model
+from gaithub.analyses.gait.slow_walks import SlowWalks
 from gaithub.analyses.gait.strides import Models
+from gaithub.analyses.guided.session import GuidedTests
 from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, VIGOROUS
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.model_files import SHIPPED
+from gaithub.analyses.news import SiteNews
 from gaithub.streams import Piece
 from gaithub_protocol.events import Event, Fall
+from gaithub_protocol.sites import Site
 
 # The kinds whose intensity is beyond doubt, so that they can teach it.
 _TEACHES: dict[int | None, int] = {SEDENTARY: LIGHT, WALKING: MODERATE, RUNNING: VIGOROUS}
@@ -35,30 +43,45 @@ class Pipeline:
         open_falls: Sequence[Fall] = (),
         models: Path = SHIPPED,
         gait_models: Models = shipped_model,
+        normal: NormalGait | None = None,
     ) -> None:
-        """`personal` collects the wearer's windows, and its fitted models may be replaced at any time."""
+        """`personal` and `normal` go on learning, and what they hold may be replaced at any time."""
+        self.tests = GuidedTests(context)
+        self._sites = context.sites
         self._personal = personal or PersonalIntensity()
         self._timeline = Timeline(context, models, self._personal)
         self._gait = GaitAnalysis(context, self._timeline, gait_models)
         self._falls = FallAnalysis(context, models, open_falls)
         self._spans, self._reminders = Spans(context), Reminders(context)
+        self._stumbles, self._freezes = Stumbles(context, normal or NormalGait()), Freezes(context, models)
+        self._slow_walks = SlowWalks(context)
 
     def feed(self, pieces: Iterable[Piece]) -> list[Event]:
         events: list[Event] = []
         for piece in pieces:
-            strides = self._gait.find(piece)
-            seconds = self._timeline.feed(piece, strides, self._gait.found_until_t)
+            news = self._news(piece.site, piece)
+            seconds = self._timeline.fuse([news], self._gait.found_until_t)
             events += self._falls.feed(piece, seconds, self._timeline.settled_second)
-            events += self._gait.publish(strides) + self._activity(seconds)
+            events += self._gait.publish(news.strides) + self._activity(seconds) + self._follow(news)
         return events
 
     def finish(self) -> list[Event]:
-        strides = self._gait.find_last()
-        seconds = self._timeline.finish(strides)
-        return [*self._falls.finish(seconds), *self._gait.publish(strides), *self._activity(seconds)]
+        last = [self._news(site, None) for site in self._sites]
+        seconds = self._timeline.fuse(last, math.inf)
+        events = [*self._falls.finish(seconds), *self._gait.publish([s for news in last for s in news.strides])]
+        return [*events, *self._activity(seconds), *(event for news in last for event in self._follow(news))]
 
     def acknowledge(self, t: float, fall_id: str | None = None) -> list[Fall]:
         return self._falls.episodes.acknowledge(t, fall_id)
+
+    def _news(self, site: Site, piece: Piece | None) -> SiteNews:
+        return SiteNews(site, piece, *self._timeline.judge(site, piece), *self._gait.find(site, piece))
+
+    def _follow(self, news: SiteNews) -> list[Event]:
+        tests = self.tests.feed(news)
+        # Slow chair stands have the rhythm of a slow walk.
+        walks = [walk for walk in self._slow_walks.feed(news) if not self.tests.overlaps(walk.t, walk.end_t)]
+        return [*self._stumbles.feed(news), *self._freezes.feed(news), *tests, *walks]
 
     def _activity(self, seconds: list[Second]) -> list[Event]:
         spans = []

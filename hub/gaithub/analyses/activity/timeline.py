@@ -10,6 +10,7 @@ from gaithub.analyses.activity.site_view import CYCLING, RUNNING, SiteSecond, Si
 from gaithub.analyses.base import Context
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.intensity.personal import PersonalIntensity
+from gaithub.analyses.news import SiteNews
 from gaithub.streams import Piece
 from gaithub_protocol.sites import Site
 
@@ -32,13 +33,15 @@ class Timeline:
         self.settled_second = -math.inf
         """Every second before this one has been fused."""
 
-    def feed(self, piece: Piece, strides: list[FoundStride], strides_settled_t: float) -> list[Second]:
-        self._add(self._views[piece.site].feed(piece), strides)
-        return self._advance(strides_settled_t)
+    def judge(self, site: Site, piece: Piece | None) -> tuple[list[SiteSecond], float]:
+        """The site's new seconds, and its next. None ends its stream."""
+        view = self._views[site]
+        return view.feed(piece) if piece else view.finish(), view.next_second
 
-    def finish(self, strides: list[FoundStride]) -> list[Second]:
-        self._add([second for view in self._views.values() for second in view.finish()], strides)
-        return self._advance(math.inf)
+    def fuse(self, news: Iterable[SiteNews], strides_settled_t: float) -> list[Second]:
+        for site in news:
+            self._add(site.seconds, site.strides)
+        return self._advance(strides_settled_t)
 
     def may_publish(self, stride: FoundStride) -> bool | None:
         """A stride waits (None) only if its own node has just been running or cycling."""

@@ -49,16 +49,15 @@ class GaitAnalysis:
         """No stride still to be found ends earlier than this."""
         return min((finder.settled_t for finder in self._finders.values()), default=math.inf)
 
-    def find(self, piece: Piece) -> list[FoundStride]:
-        if piece.site not in self._finders:
-            return []
-        self._histories[piece.site].add(piece)
-        return self._finders[piece.site].feed(piece)
-
-    def find_last(self) -> list[FoundStride]:
-        for history in self._histories.values():
-            history.known_t = math.inf
-        return [stride for finder in self._finders.values() for stride in finder.finish()]
+    def find(self, site: Site, piece: Piece | None) -> tuple[list[FoundStride], float]:
+        """The site's new strides, and the time before which no more will end. None ends its stream."""
+        if not (finder := self._finders.get(site)):
+            return [], math.inf
+        if piece:
+            self._histories[site].add(piece)
+        else:
+            self._histories[site].known_t = math.inf
+        return finder.feed(piece) if piece else finder.finish(), finder.settled_t
 
     def publish(self, found: list[FoundStride]) -> list[Event]:
         verdicts = [(stride, self._gate.may_publish(stride)) for stride in self._held + self._choice.accept(found)]

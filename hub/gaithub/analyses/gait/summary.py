@@ -13,7 +13,7 @@ from gaithub.analyses.gait.strides import FoundStride
 from gaithub_protocol.events import Axes, Gait
 from gaithub_protocol.units import Floats
 
-MIN_STRIDES_FOR_CV = 10
+MIN_STRIDES_FOR_CV, MIN_STRIDES_FOR_SD = 10, 6
 MIN_STRIDES_FOR_MEANS = 3
 
 
@@ -44,6 +44,12 @@ def summarise(bout: Bout, context: Context) -> Gait:
             raise Unmeasurable("the waist node sent no samples during this walk, or was not worn")
         return seen
 
+    def speed_m_s() -> float:
+        seen = trunks(used)
+        if not (height_cm := context.settings.person.height_cm):
+            raise Unmeasurable("needs the wearer's height")
+        return trunk.speed_m_s(seen, stride_time_s, height_cm / 100)
+
     harmonics, ratio, improved = None, Axes(), Axes()
     try:
         harmonics, ratio, improved = _harmonic_ratios(trunks(used), stride_time_s)
@@ -63,6 +69,8 @@ def summarise(bout: Bout, context: Context) -> Gait:
         stride_time_s=round(stride_time_s, 4),
         cadence_steps_per_min=round(120 / stride_time_s, 1),
         stride_time_cv_pct=measured("stride_time_cv_pct", 2, lambda: _variability_pct(steady)),
+        stride_time_sd_s=measured("stride_time_sd_s", 4, lambda: _spread_s(steady)),
+        speed_m_s=measured("speed_m_s", 2, speed_m_s),
         stance_pct=measured("stance_pct", 1, lambda: _stance_pct(typical)),
         step_time_asymmetry_pct=measured("step_time_asymmetry_pct", 1, lambda: _step_asymmetry_pct(bout, steady)),
         swing_time_asymmetry_pct=measured("swing_time_asymmetry_pct", 1, lambda: _swing_asymmetry_pct(bout, steady)),
@@ -85,6 +93,11 @@ def _variability_pct(steady: list[FoundStride]) -> float:
     return 100 * stdev(durations) / fmean(durations)
 
 
+def _spread_s(steady: list[FoundStride]) -> float:
+    _require(len(steady), MIN_STRIDES_FOR_SD)
+    return stdev(stride.duration_s for stride in steady)
+
+
 def _stance_pct(strides: list[FoundStride]) -> float:
     if strides[0].source != "shank":
         raise Unmeasurable("needs a shank node")
@@ -100,7 +113,10 @@ def _by_leg(bout: Bout, steady: list[FoundStride]) -> tuple[list[FoundStride], l
 
 
 def _step_asymmetry_pct(bout: Bout, steady: list[FoundStride]) -> float:
-    left, right = _by_leg(bout, steady)
+    if bout.first.source == "waist":
+        left, right = ([stride for stride in steady if stride.side == side] for side in ("left", "right"))
+    else:
+        left, right = _by_leg(bout, steady)
     right_strikes = sorted({t for stride in right for t in (stride.t, stride.end_t)})
     left_steps, right_steps = [], []
     for stride in left:

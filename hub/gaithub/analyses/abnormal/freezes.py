@@ -1,0 +1,81 @@
+"""Episodes of freezing, from the shanks that have just been walking."""
+
+import math
+from collections import deque
+from pathlib import Path
+from statistics import fmean
+
+from gaithub.analyses.abnormal.episode import Episode
+from gaithub.analyses.abnormal.trembling import HOP, HOP_S, Trembling
+from gaithub.analyses.base import Context
+from gaithub.analyses.news import SiteNews
+from gaithub_protocol.events import Event
+from gaithub_protocol.sites import SHANK_SIDES, Site
+
+# Only strides that ended this long ago count, because later ones may not have been found yet.
+STRIDE_LAG_S, WALKED_WITHIN_S = 1.5, 10.0
+_ONSET_HOPS, _QUIET_HOPS = 2, 5
+# The middle of the latest window.
+_LAG_S = 0.6
+_LONGEST_S = 120.0
+
+
+class FreezeTracker:
+    """Turns the scores of successive hops into episodes."""
+
+    def __init__(self) -> None:
+        self.open: Episode | None = None
+        self._streak, self._last_frozen = 0, -1
+
+    def step(self, hop: int, score: float | None, sites: list[Site]) -> Episode | None:
+        """Gives an episode when it begins, and again when it has ended. A score of None says there are no samples."""
+        t, is_frozen = hop * HOP_S - _LAG_S, score is not None and score > 0
+        if is_frozen:
+            self._streak, self._last_frozen = self._streak + 1 if hop == self._last_frozen + 1 else 1, hop
+        if not (episode := self.open):
+            if is_frozen and self._streak >= _ONSET_HOPS:
+                self.open = Episode("freeze", sites, t - (_ONSET_HOPS - 1) * HOP_S, t + HOP_S)
+            return self.open
+        if is_frozen:
+            episode.end_t = t + HOP_S
+        episode.interrupted, episode.confirmed = score is None, episode.end_t - episode.t <= _LONGEST_S
+        if episode.interrupted or not episode.confirmed or hop - self._last_frozen >= _QUIET_HOPS:
+            self.open = None
+            return episode
+        return None
+
+
+class Freezes:
+    def __init__(self, context: Context, models: Path) -> None:
+        self._context = context
+        self._shanks = {site: Trembling(site, models) for site in context.sites if site in SHANK_SIDES}
+        self._scores: dict[int, dict[Site, float]] = {}
+        self._stride_ends: dict[Site, deque[float]] = {site: deque() for site in self._shanks}
+        self._known_hop = dict.fromkeys(self._shanks, -math.inf)
+        self._tracker, self._hop = FreezeTracker(), 0
+
+    def feed(self, news: SiteNews) -> list[Event]:
+        if news.site not in self._shanks:
+            return []
+        for hop, score in self._shanks[news.site].feed(news.piece).items():
+            self._scores.setdefault(hop, {})[news.site] = score
+        self._stride_ends[news.site] += [stride.end_t for stride in news.strides]
+        sampled_hop = news.piece.end / HOP if news.piece else math.inf
+        self._known_hop[news.site] = min(sampled_hop, (news.strides_settled_t + STRIDE_LAG_S) / HOP_S)
+        known_hop, events = min(self._known_hop.values()), []
+        for hop in sorted(hop for hop in self._scores if hop <= known_hop):
+            if hop > self._hop + 1:
+                events += self._step(self._hop + 1, {})
+            events += self._step(hop, self._scores.pop(hop))
+        return events + (self._step(self._hop + 1, {}) if self._hop + 1 <= known_hop else [])
+
+    def _step(self, hop: int, scores: dict[Site, float]) -> list[Event]:
+        self._hop, t = hop, hop * HOP_S - STRIDE_LAG_S
+        for ends in self._stride_ends.values():
+            while ends and ends[0] < t - WALKED_WITHIN_S:
+                ends.popleft()
+        walked = (site for site, ends in self._stride_ends.items() if ends and ends[0] < t)
+        sites = [site for site in (self._tracker.open.sites if self._tracker.open else walked) if site in scores]
+        if not (episode := self._tracker.step(hop, fmean(scores[site] for site in sites) if sites else None, sites)):
+            return []
+        return [episode.onset(self._context) if episode is self._tracker.open else episode.end(self._context)]

@@ -1,0 +1,105 @@
+"""Turn prediction errors into multiples of a threshold that comes from the wearer's own walking."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gaithub.analyses.abnormal.narx import ORDER, UNITS, Narx, rows_of
+from gaithub.analyses.abnormal.ticks import CHANNELS, LOAD, TICK_HZ
+from gaithub_protocol.units import Floats
+
+WINDOW = 7
+# The errors of 1.5 to 4 s ago show what the present pace and ground cost.
+_EARLIER, _EARLIEST = 15, 40
+_USUAL_QUANTILE = 0.9
+# In multiples of the wearer's usual error, and of the greater of that and the earlier error.
+_LARGE, _SUDDEN = 3.6, 3.0
+# A predictor of flawless, emulated walking would otherwise take rounding for a stumble.
+_LEAST_ERROR_M_S2 = 0.05
+
+_FIT_WINDOW, _LEAST_FIT_WINDOW = 50, 20
+_FIT_MARGIN = 1.3
+_MOST_TRAINING_S = 120
+
+LOOK_BACK = ORDER + _FIT_WINDOW
+
+
+class Misfit(NamedTuple):
+    """One value a tick, 1 at the threshold, and 0 where too few ticks came before."""
+
+    size: Floats
+    suddenness: Floats
+
+
+class Judge(Protocol):
+    window: int
+    """For how many ticks one bad one is felt."""
+    faded: float
+    """The size below which an episode is over."""
+
+    def misfit(self, ticks: Floats) -> Misfit: ...
+
+
+class SuddenError:
+    """Load and jolt must both be far off their prediction, and further than they were a moment ago."""
+
+    window, faded = WINDOW, 0.6
+
+    def __init__(self, lessons: Floats, units: int = UNITS) -> None:
+        """`lessons` is (seconds, ORDER + TICK_HZ, channels): each second of walking, with what came just before."""
+        rows = [rows_of(lessons[:, :, channel]) for channel in CHANNELS]
+        self._models = [Narx.with_fixed_units(own.reshape(-1, ORDER + 1), units) for own in rows]
+        self._usual = []
+        for model, own in zip(self._models, rows, strict=True):
+            errors = _trailing_rms(model.errors(own), WINDOW)[:, WINDOW - 1 :]
+            self._usual.append(max(float(np.quantile(errors, _USUAL_QUANTILE)), _LEAST_ERROR_M_S2))
+
+    def misfit(self, ticks: Floats) -> Misfit:
+        size, suddenness = np.zeros((2, len(ticks)))
+        if len(ticks) >= ORDER + WINDOW:
+            errors = np.stack([self._models[c].errors(rows_of(ticks[:, c])) / self._usual[c] for c in CHANNELS])
+            now, earlier = _trailing_rms(errors, WINDOW), np.ones_like(errors)
+            earlier[:, _EARLIER:] = np.maximum(1, _trailing_rms(errors, _EARLIEST - _EARLIER)[:, :-_EARLIER])
+            size[ORDER + WINDOW - 1 :] = np.sqrt(now.prod(axis=0))[WINDOW - 1 :] / _LARGE
+            suddenness[ORDER:] = np.sqrt((now / earlier).prod(axis=0)) / _SUDDEN
+        return Misfit(size, suddenness)
+
+
+class LowFit:
+    """Hemmatpour et al.: FIT = 1 - RMSE / SD over five seconds. The threshold is set on lessons left out of the fit."""
+
+    window, faded = _FIT_WINDOW, 1.0
+
+    def __init__(self, lessons: Floats, units: int = UNITS) -> None:
+        rows = rows_of(lessons[:, :, LOAD])
+        is_left_out = np.arange(len(rows)) // (_FIT_WINDOW // TICK_HZ) % 3 == 2
+        taught = rows[~is_left_out]
+        taught = taught[:: -(-len(taught) // _MOST_TRAINING_S)]
+        self._model = Narx.with_trained_units(taught.reshape(-1, ORDER + 1), units)
+        left_out = self._one_minus_fit(rows[is_left_out].reshape(-1, ORDER + 1))[_FIT_WINDOW - 1 :]
+        self._limit = max(_FIT_MARGIN * float(left_out.max()), 1e-3)
+
+    def misfit(self, ticks: Floats) -> Misfit:
+        size = np.zeros(len(ticks))
+        if len(ticks) >= ORDER + _LEAST_FIT_WINDOW:
+            misfit = self._one_minus_fit(rows_of(ticks[:, LOAD])) / self._limit
+            size[ORDER + _LEAST_FIT_WINDOW - 1 :] = misfit[_LEAST_FIT_WINDOW - 1 :]
+        return Misfit(size, size)
+
+    def _one_minus_fit(self, rows: Floats) -> Floats:
+        measured = rows[:, -1]
+        variance = _trailing_mean(measured**2, _FIT_WINDOW) - _trailing_mean(measured, _FIT_WINDOW) ** 2
+        spread = np.sqrt(np.maximum(variance, _LEAST_ERROR_M_S2**2))
+        ratio: Floats = _trailing_rms(self._model.errors(rows), _FIT_WINDOW) / spread
+        return ratio
+
+
+def _trailing_mean(values: Floats, window: int) -> Floats:
+    """Along the last axis, over fewer values at the start."""
+    sums = values.cumsum(axis=-1)
+    sums[..., window:] = sums[..., window:] - sums[..., :-window]
+    return sums / np.minimum(np.arange(1, values.shape[-1] + 1), window)
+
+
+def _trailing_rms(values: Floats, window: int) -> Floats:
+    return np.sqrt(np.maximum(0, _trailing_mean(values**2, window)))

@@ -1,0 +1,82 @@
+"""Predict a signal from its last second: a linear term plus sigmoid units. With no units, this is an ARX model."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gaithub_protocol.units import Floats
+
+ORDER, UNITS = 10, 20
+_RIDGE = 0.05
+# A stumble among the lessons must not be learned as normal.
+_TRUSTED = 0.98
+_ITERATIONS, _DECAY = 15, 0.3
+
+
+def rows_of(signal: Floats) -> Floats:
+    """Along the last axis: every `ORDER` values, followed by the one to predict."""
+    return sliding_window_view(signal, ORDER + 1, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Narx:
+    mean: float
+    scale: float
+    hidden: Floats
+    """(ORDER + 1, units)"""
+    output: Floats
+
+    @classmethod
+    def with_fixed_units(cls, rows: Floats, units: int) -> Self:
+        """Fits only the output weights, which takes milliseconds and has one answer."""
+        mean, scale = float(rows.mean()), max(float(rows.std()), 1e-3)
+        # The old generator, because NumPy promises never to change its numbers.
+        hidden = np.random.RandomState(0).normal(size=(ORDER + 1, units)) / np.sqrt(ORDER)
+        scaled = (rows - mean) / scale
+        terms, wanted = _terms(scaled, hidden), scaled[:, -1]
+        misses = np.abs(wanted - terms @ _ridge(terms, wanted))
+        trusted = misses <= np.quantile(misses, _TRUSTED)
+        return cls(mean, scale, hidden, _ridge(terms[trusted], wanted[trusted]))
+
+    @classmethod
+    def with_trained_units(cls, rows: Floats, units: int) -> Self:
+        """Fits every weight, by Levenberg-Marquardt with weight decay."""
+        model, damping = cls.with_fixed_units(rows, units), 10.0
+        for _ in range(_ITERATIONS):
+            slopes, weights = model._slopes(rows), model._weights
+            gradient = slopes.T @ model.errors(rows) / model.scale - _DECAY * weights
+            weights = weights + np.linalg.solve(slopes.T @ slopes + (_DECAY + damping) * np.eye(len(weights)), gradient)
+            output, hidden = np.split(weights, [len(model.output)])
+            tried = cls(model.mean, model.scale, hidden.reshape(model.hidden.shape), output)
+            model, damping = (tried, damping / 3) if tried._cost(rows) < model._cost(rows) else (model, damping * 5)
+        return model
+
+    def errors(self, rows: Floats) -> Floats:
+        scaled = (rows - self.mean) / self.scale
+        errors: Floats = (scaled[..., -1] - _terms(scaled, self.hidden) @ self.output) * self.scale
+        return errors
+
+    @property
+    def _weights(self) -> Floats:
+        return np.concatenate([self.output, self.hidden.ravel()])
+
+    def _cost(self, rows: Floats) -> float:
+        return float(((self.errors(rows) / self.scale) ** 2).sum() + _DECAY * (self._weights**2).sum())
+
+    def _slopes(self, rows: Floats) -> Floats:
+        terms = _terms((rows - self.mean) / self.scale, self.hidden)
+        inputs, units = terms[:, : ORDER + 1], terms[:, ORDER + 1 :]
+        through_units = inputs[:, :, None] * ((1 - units**2) * self.output[ORDER + 1 :])[:, None, :]
+        return np.hstack([terms, through_units.reshape(len(rows), -1)])
+
+
+def _terms(scaled_rows: Floats, hidden: Floats) -> Floats:
+    inputs = scaled_rows.copy()
+    inputs[..., -1] = 1
+    return np.concatenate([inputs, np.tanh(inputs @ hidden)], axis=-1)
+
+
+def _ridge(terms: Floats, wanted: Floats) -> Floats:
+    return np.linalg.solve(terms.T @ terms + _RIDGE * len(terms) * np.eye(terms.shape[1]), terms.T @ wanted)

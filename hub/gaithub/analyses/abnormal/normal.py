@@ -1,0 +1,61 @@
+"""What is learned about one wearer's normal walking: the seconds themselves, from which the predictors are fitted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from gaithub.analyses.abnormal.judges import Judge, LowFit, SuddenError
+from gaithub.analyses.abnormal.narx import ORDER
+from gaithub.analyses.abnormal.ticks import CHANNELS, TICK_HZ
+from gaithub.analyses.base import Method
+from gaithub.analyses.model_files import Arrays
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+TRUNK_SITES: tuple[Site, ...] = ("waist", "pocket")
+LESSON_SHAPE = (ORDER + TICK_HZ, len(CHANNELS))
+# A fit at each of these. Learning then stops, so that a worsening gait does not become the new normal unasked.
+MILESTONES_S = (20, 30, 45, 60, 80, 100, 130, 160, 200, 250, 300, 400, 500, 600)
+JUDGES: dict[Method, Callable[[Floats], Judge]] = {"default": SuddenError, "paper": LowFit}
+
+
+@dataclass(eq=False)
+class NormalGait:
+    lessons: dict[Site, list[Floats]] = field(default_factory=dict)
+    _judges: dict[tuple[Site, Method], tuple[int, Judge]] = field(default_factory=dict)
+
+    def seconds(self, site: Site) -> int:
+        return len(self.lessons.get(site, ()))
+
+    def is_learning(self, site: Site) -> bool:
+        return self.seconds(site) < MILESTONES_S[-1]
+
+    def learn(self, site: Site, lesson: Floats) -> None:
+        self.lessons.setdefault(site, []).append(lesson.copy())
+
+    def judge(self, site: Site, method: Method) -> Judge | None:
+        """None until enough walking has been seen."""
+        if not (used := max((s for s in MILESTONES_S if s <= self.seconds(site)), default=0)):
+            return None
+        if self._judges.get((site, method), (0, None))[0] != used:
+            self._judges[site, method] = used, JUDGES[method](np.stack(self.lessons[site][:used]))
+        return self._judges[site, method][1]
+
+    def become(self, other: Self) -> None:
+        self.lessons, self._judges = other.lessons, other._judges
+
+    def copy(self) -> Self:
+        return type(self)({site: list(lessons) for site, lessons in self.lessons.items()}, dict(self._judges))
+
+    def to_arrays(self) -> Arrays:
+        return {site: np.stack(lessons) for site, lessons in self.lessons.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        """Raises `ValueError` or `TypeError` if they are not what `to_arrays` gives."""
+        for name, lessons in arrays.items():
+            if name not in TRUNK_SITES or lessons.shape[1:] != LESSON_SHAPE or not (np.abs(lessons) < 1e6).all():
+                raise ValueError(f"{name} is malformed")
+        return cls({site: list(arrays[site].astype(float)) for site in TRUNK_SITES if len(arrays.get(site, ()))})

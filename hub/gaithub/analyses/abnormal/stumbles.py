@@ -1,0 +1,85 @@
+"""Publish the unforeseen spells that came in the middle of a walk."""
+
+import math
+from collections import deque
+
+from gaithub.analyses.abnormal.normal import TRUNK_SITES, NormalGait
+from gaithub.analyses.abnormal.stumble_watch import Spell, StumbleWatch
+from gaithub.analyses.activity.site_view import WALKING
+from gaithub.analyses.base import Context
+from gaithub.analyses.gait.strides import FoundStride
+from gaithub.analyses.news import SiteNews
+from gaithub_protocol.events import Event
+from gaithub_protocol.sites import Site
+
+# A walk began at least this long before its stumble, which leaves out getting up and setting off.
+_WALKED_S = 1.0
+# The stumble spoils the stride that it falls in, so the last good one may end this long, and half a stride, before.
+_LAST_STRIDE_S = 1.3
+_LATEST_STRIDE_S = 1.0
+_MEMORY_S = 10
+
+
+class Stumbles:
+    """The pocket is heard only while the waist is not walking along."""
+
+    def __init__(self, context: Context, normal: NormalGait) -> None:
+        self._context = context
+        sites = [site for site in TRUNK_SITES if site in context.sites]
+        self._watches = {site: StumbleWatch(site, normal, context.settings.method) for site in sites}
+        self._strides: deque[FoundStride] = deque()
+        self._walking_seconds: deque[int] = deque()
+        self._strides_settled_t = self._next_second = -math.inf if "waist" in sites else math.inf
+        self._known_t = dict.fromkeys(sites, -math.inf)
+
+    def feed(self, news: SiteNews) -> list[Event]:
+        if news.site not in self._watches:
+            return []
+        self._watches[news.site].feed(news.piece, news.seconds)
+        self._known_t[news.site] = news.next_second
+        if news.site == "waist":
+            self._strides += news.strides
+            self._walking_seconds += [second.second for second in news.seconds if second.kinds[WALKING] > 0.5]
+            self._strides_settled_t, self._next_second = news.strides_settled_t, news.next_second
+        events = [event for site, watch in self._watches.items() for event in self._publish(site, watch.spells)]
+        self._forget()
+        return events
+
+    def _publish(self, site: Site, spells: deque[Spell]) -> list[Event]:
+        events: list[Event] = []
+        while spells and (spell := spells[0]).first_size is not None:
+            if not spell.is_published:
+                if (was_walking := self._in_stride(spell) if site == "waist" else self._only_in_pocket(spell)) is None:
+                    break
+                if not was_walking:
+                    spells.popleft()
+                    continue
+                events.append(spell.episode.onset(self._context, spell.first_size))
+                spell.is_published = True
+            if not spell.is_over:
+                break
+            events.append(spells.popleft().episode.end(self._context))
+        return events
+
+    def _in_stride(self, spell: Spell) -> bool | None:
+        t = spell.episode.t
+        for stride in self._strides:
+            if (
+                stride.t <= t - _WALKED_S
+                and -_LAST_STRIDE_S - stride.duration_s / 2 <= stride.end_t - t <= _LATEST_STRIDE_S
+            ):
+                return True
+        return False if self._strides_settled_t > t + _LATEST_STRIDE_S else None
+
+    def _only_in_pocket(self, spell: Spell) -> bool | None:
+        if self._next_second <= spell.judged_second:
+            return None
+        return spell.seemed_walking and spell.judged_second not in self._walking_seconds
+
+    def _forget(self) -> None:
+        waiting = (spell.episode.t for watch in self._watches.values() for spell in watch.spells)
+        oldest_t = min([*self._known_t.values(), *waiting]) - _MEMORY_S
+        while self._strides and self._strides[0].end_t < oldest_t:
+            self._strides.popleft()
+        while self._walking_seconds and self._walking_seconds[0] < oldest_t:
+            self._walking_seconds.popleft()

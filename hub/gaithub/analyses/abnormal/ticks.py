@@ -1,0 +1,43 @@
+"""What is predicted: two signals at 10 Hz that do not depend on how the node is mounted."""
+
+import numpy as np
+
+from gaithub.analyses.vectors import length
+from gaithub.streams import GRID_HZ, Block
+from gaithub_protocol.units import GRAVITY_M_S2, Floats
+
+TICK_HZ = 10
+LOAD, JOLT = CHANNELS = range(2)
+_SAMPLES = GRID_HZ // TICK_HZ
+
+
+class Ticks:
+    """The latest ticks of one stretch without a gap. Tick n covers the tenth of a second from n / 10."""
+
+    def __init__(self, first_sample: int) -> None:
+        # The jolt needs the sample before.
+        self.first = self._kept_from = first_sample // _SAMPLES + 1
+        self._to_skip = self.first * _SAMPLES - 1 - first_sample
+        self._samples: Floats = np.zeros((0, 3))
+        self._values: Floats = np.zeros((0, len(CHANNELS)))
+
+    @property
+    def end(self) -> int:
+        return self._kept_from + len(self._values)
+
+    def add(self, block: Block) -> None:
+        samples = np.concatenate([self._samples, block.acc[self._to_skip :]])
+        self._to_skip = max(0, self._to_skip - len(block.acc))
+        used = max(0, len(samples) - 1) // _SAMPLES * _SAMPLES
+        whole, self._samples = samples[: used + 1], samples[used:]
+        if used:
+            signals = np.hstack([length(whole[1:]) - GRAVITY_M_S2, length(whole[1:] - whole[:-1])])
+            self._values = np.concatenate([self._values, signals.reshape(-1, _SAMPLES, len(CHANNELS)).mean(axis=1)])
+
+    def between(self, start: int, end: int) -> Floats:
+        """Those that there are."""
+        return self._values[max(0, start - self._kept_from) : max(0, end - self._kept_from)]
+
+    def forget_before(self, tick: int) -> None:
+        spent = min(max(0, tick - self._kept_from), len(self._values))
+        self._values, self._kept_from = self._values[spent:], self._kept_from + spent

@@ -1,0 +1,57 @@
+"""How much a shank's motion looks like freezing: it trembles at 3 to 8 Hz and no longer swings."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gaithub.analyses.classifiers import BoostedTrees
+from gaithub.analyses.model_files import load_part
+from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+HOP, WINDOW, WINDOWS = 20, 64, 3
+HOP_S = HOP / GRID_HZ
+SPAN = WINDOW + (WINDOWS - 1) * HOP
+_HZ = np.fft.rfftfreq(WINDOW, 1 / GRID_HZ)
+# The locomotion and freeze bands of Moore et al. 2008.
+_BANDS = np.column_stack([(_HZ >= 0.5) & (_HZ < 3), (_HZ >= 3) & (_HZ <= 8)]).astype(float)
+_TAPER = np.hanning(WINDOW) / np.hanning(WINDOW).sum()
+_NOISE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold:
+    logit: Floats
+
+
+def trembling_features(acc: Floats) -> Floats:
+    """One row for the first `SPAN` samples, and one for every `HOP` after. No feature depends on the mounting."""
+    windows = sliding_window_view(acc, WINDOW, axis=0)[::HOP]
+    spectra = np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * _TAPER)
+    powers = np.log((np.abs(spectra) ** 2).sum(axis=1) @ _BANDS + _NOISE)
+    each = np.column_stack([powers, powers[:, 1] - powers[:, 0]])
+    return sliding_window_view(each, WINDOWS, axis=0).reshape(len(each) - WINDOWS + 1, -1)
+
+
+class Trembling:
+    """Hop n is judged on the samples before n × HOP."""
+
+    def __init__(self, site: Site, models: Path) -> None:
+        self._trees = load_part(BoostedTrees, models, "freezing", site, "trees")
+        self._threshold = float(load_part(Threshold, models, "freezing", site, "threshold").logit)
+        self._acc: Floats = np.zeros((0, 3))
+
+    def feed(self, piece: Piece | None) -> dict[int, float]:
+        """The logit of freezing above its threshold, by hop."""
+        if not isinstance(piece, Block):
+            self._acc = self._acc[:0]
+            return {}
+        acc = np.concatenate([self._acc, piece.acc])
+        self._acc, start = acc[1 - SPAN :], piece.end - len(acc)
+        first_hop = -(-(start + SPAN) // HOP)
+        if len(acc := acc[first_hop * HOP - SPAN - start :]) < SPAN:
+            return {}
+        return dict(enumerate((self._trees.logit(trembling_features(acc)) - self._threshold).tolist(), first_hop))

@@ -1,0 +1,74 @@
+"""The rhythm of walking that is too slow and halting for its foot strikes to be found."""
+
+import numpy as np
+
+from gaithub.analyses.activity.site_view import WALKING
+from gaithub.analyses.base import Context
+from gaithub.analyses.history import History
+from gaithub.analyses.news import SiteNews
+from gaithub.analyses.vectors import unit
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.events import SlowWalk
+from gaithub_protocol.units import Floats
+
+WINDOW_S = 20
+SHORTEST_STRIDE_S, LONGEST_STRIDE_S = 1.8, 6.0
+# The classifier has seen few such walkers, and is unsure of them.
+_WALKING_PROBABILITY = 0.35
+_LEAST_REGULARITY = 0.2
+# Whoever bounces more than this is not creeping along.
+_MOST_RMS_M_S2 = 1.5
+_SMOOTHING = np.hanning(9) / np.hanning(9).sum()
+
+
+class SlowWalks:
+    """The frailest walkers would otherwise be the ones without a rating."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._history = context, History()
+        self._walking: dict[int, float] = {}
+
+    def feed(self, news: SiteNews) -> list[SlowWalk]:
+        if news.site != "waist":
+            return []
+        if news.piece:
+            self._history.add(news.piece)
+        walks = []
+        for second in news.seconds:
+            self._walking[second.second] = float(second.kinds[WALKING])
+            if (end := second.second + 1) % WINDOW_S == 0:
+                walks += self._judge(end - WINDOW_S, end)
+                self._walking.clear()
+        self._history.forget_before(news.next_second - WINDOW_S)
+        return walks
+
+    def _judge(self, t: int, end_t: int) -> list[SlowWalk]:
+        if sum(self._walking.get(second, 0) for second in range(t, end_t)) < _WALKING_PROBABILITY * WINDOW_S:
+            return []
+        acc = self._history.between(t, end_t)[0].acc[: WINDOW_S * GRID_HZ]
+        if len(acc) < WINDOW_S * GRID_HZ or not (stride_time_s := _period_s(acc)):
+            return []
+        if (rms := float(np.std(acc @ unit(acc.mean(axis=0))))) > _MOST_RMS_M_S2:
+            return []
+        return [
+            SlowWalk(
+                id=self._context.event_id("slow_walk", t),
+                wearer=self._context.wearer,
+                t=t,
+                end_t=end_t,
+                stride_time_s=round(stride_time_s, 2),
+                vertical_rms_m_s2=round(rms, 3),
+            )
+        ]
+
+
+def _period_s(acc: Floats) -> float | None:
+    """The highest peak of the autocorrelation, summed over the axes, if it is that of a slow stride."""
+    power = (np.abs(np.fft.rfft(acc - acc.mean(axis=0), 2 * len(acc), axis=0)) ** 2).sum(axis=1)
+    likeness = np.fft.irfft(power)[: round(LONGEST_STRIDE_S * GRID_HZ) + len(_SMOOTHING)]
+    likeness = np.convolve(likeness / max(likeness[0], 1e-9), _SMOOTHING, "same")[: -len(_SMOOTHING)]
+    peaks = 1 + np.flatnonzero((likeness[1:-1] > likeness[:-2]) & (likeness[1:-1] >= likeness[2:]))
+    if not len(peaks := peaks[peaks > len(_SMOOTHING)]):
+        return None
+    top = int(peaks[likeness[peaks].argmax()])
+    return top / GRID_HZ if top >= SHORTEST_STRIDE_S * GRID_HZ and likeness[top] >= _LEAST_REGULARITY else None

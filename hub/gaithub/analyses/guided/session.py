@@ -1,0 +1,123 @@
+"""Follow a test from its start to its result."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gaithub.analyses.base import Context
+from gaithub.analyses.guided import norms
+from gaithub.analyses.guided.timing import Invalid, Result, chair_stand, first_rise, timed_up_and_go
+from gaithub.analyses.guided.transitions import Trunk
+from gaithub.analyses.news import SiteNews
+from gaithub.streams import FOREVER_S, GRID_HZ, Block
+from gaithub_protocol.events import GuidedTest, TestName, TestState
+from gaithub_protocol.units import Floats
+
+WAIT_S, LONGEST_S = 60, 180
+_SHORTEST_S = 3
+_MEASURES = {"timed_up_and_go": timed_up_and_go, "chair_stand": chair_stand}
+
+
+@dataclass(eq=False)
+class _Attempt:
+    test: TestName
+    id: str
+    t: float
+    first_sample: int | None = None
+    samples: Floats = field(default_factory=lambda: np.zeros((0, 6)))
+    """Acceleration and angular rate, which is zero without a gyroscope."""
+    judged_s: int = _SHORTEST_S - 1
+
+
+class GuidedTests:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._attempt: _Attempt | None = None
+        self._last_span = (math.inf, math.inf)
+
+    def start(self, test: TestName, t: float) -> list[GuidedTest]:
+        """A test that is under way gives way to the new one."""
+        ended = self.cancel(t, "another test was started")
+        self._attempt = _Attempt(test, self._context.event_id("guided_test", test, t), t)
+        self._last_span = t, math.inf
+        return [*ended, self._event(self._attempt, "started", t)]
+
+    def cancel(self, t: float, problem: str = "cancelled") -> list[GuidedTest]:
+        return [self._event(self._attempt, "failed", t, problem=problem)] if self._attempt else []
+
+    def overlaps(self, t: float, end_t: float) -> bool:
+        """Whether the latest test was under way in that span."""
+        return t < self._last_span[1] and end_t > self._last_span[0]
+
+    def feed(self, news: SiteNews) -> list[GuidedTest]:
+        if news.site != "waist" or not (attempt := self._attempt):
+            return []
+        if isinstance(piece := news.piece, Block):
+            self._keep(attempt, piece)
+        elif attempt.first_sample is None:
+            if piece and piece.end / GRID_HZ < attempt.t + WAIT_S:
+                return []
+            return self.cancel(attempt.t + WAIT_S, "the waist node sent no samples; check that it is on and in range")
+        while attempt.judged_s < len(attempt.samples) // GRID_HZ:
+            attempt.judged_s += 1
+            if events := self._judge(attempt, attempt.judged_s * GRID_HZ, None):
+                return events
+        if isinstance(piece, Block):
+            return []
+        is_cut_off = piece is not None and piece.end / GRID_HZ < FOREVER_S
+        cause = "the waist node lost samples during the test" if is_cut_off else "the samples ended before the test did"
+        return self._judge(attempt, len(attempt.samples), f"{cause}; repeat it")
+
+    @staticmethod
+    def _keep(attempt: _Attempt, block: Block) -> None:
+        if (skipped := max(0, math.ceil(attempt.t * GRID_HZ) - block.start)) < len(block.acc):
+            if attempt.first_sample is None:
+                attempt.first_sample = block.start + skipped
+            samples = np.hstack([block.acc, np.zeros_like(block.acc) if block.gyro is None else block.gyro])
+            attempt.samples = np.concatenate([attempt.samples, samples[skipped:]])
+
+    def _judge(self, attempt: _Attempt, count: int, ending: str | None) -> list[GuidedTest]:
+        """On the first `count` samples. `ending` says why no more will come."""
+        start_t, seconds = (attempt.first_sample or 0) / GRID_HZ, count / GRID_HZ
+        if seconds >= _SHORTEST_S:
+            trunk = Trunk.of(attempt.samples[:count, :3])
+            try:
+                if result := _MEASURES[attempt.test](trunk, attempt.samples[:count, 3:], ending is not None):
+                    return [self._finished(attempt, start_t, result)]
+                if (ending or seconds >= WAIT_S) and not first_rise(trunk.transitions()):
+                    raise Invalid("the wearer was not seen to stand up; start the test while they sit still")
+                if seconds >= LONGEST_S:
+                    raise Invalid(f"the wearer was not seen to sit down within {LONGEST_S // 60} minutes")
+            except Invalid as problem:
+                ending = str(problem)
+        return self.cancel(start_t + seconds, ending) if ending else []
+
+    def _finished(self, attempt: _Attempt, start_t: float, result: Result) -> GuidedTest:
+        duration_s = round(result.end_t - result.t, 1)
+        norm = norms.TIMED_UP_AND_GO if result.stands is None else norms.chair_stand_norm(self._context.settings.person)
+        meets_norm = norm and norm.holds(duration_s if result.stands is None else result.stands)
+        fields = {"duration_s": duration_s, "stands": result.stands, "norm": norm, "meets_norm": meets_norm}
+        return self._event(attempt, "finished", start_t + result.end_t, **fields)
+
+    def _event(self, attempt: _Attempt, state: TestState, t: float, **fields: Any) -> GuidedTest:
+        if state != "started":
+            self._attempt, self._last_span = None, (attempt.t, t)
+        reasons = dict.fromkeys(("duration_s", "stands", "norm", "meets_norm"), "the test has no result")
+        if state == "finished":
+            reasons = {
+                "stands": "only the chair stand counts them",
+                "norm": norms.NEEDS_AGE,
+                "meets_norm": norms.NEEDS_AGE,
+            }
+        return GuidedTest(
+            id=self._context.event_id(attempt.id, state),
+            wearer=self._context.wearer,
+            t=round(t, 2),
+            test=attempt.test,
+            test_id=attempt.id,
+            state=state,
+            missing={name: reason for name, reason in reasons.items() if fields.get(name) is None},
+            **fields,
+        )

@@ -1,0 +1,104 @@
+"""Find where the waist rises from a chair and sinks into one."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gaithub.analyses.vectors import dot, length, unit
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.units import Floats
+
+RATE_HZ = 10
+# A seat is 0.3 to 0.4 m below a standing waist, but drift hides part of a slow move. A step lifts it by 0.05 m.
+LEAST_LIFT_M = 0.12
+_MOVING_M_S = 0.04
+_PAUSE_S = 1.0
+_DRIFT_KNOT_S = 3.0
+_STILL_M_S2 = 0.1
+# Nobody leaves or takes a seat without leaning.
+_LEAST_LEAN_DEG = 8
+# How far an axis may be off, and how far the drift may wander at rest.
+_OFFSET_M_S2, _WANDER_M_S2 = 0.7, 0.02
+
+
+@dataclass(frozen=True)
+class Transition:
+    t: float
+    half_t: float
+    end_t: float
+    lift_m: float
+    """Negative when sitting down."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trunk:
+    """The waist's motion, at `RATE_HZ`. Times count from the first sample."""
+
+    up: Floats
+    stir_m_s2: Floats
+    """How much the acceleration changes, in any direction."""
+    climb_m_s: Floats
+
+    @classmethod
+    def of(cls, acc: Floats) -> Self:
+        step = GRID_HZ // RATE_HZ
+        slow = acc[: len(acc) // step * step].reshape(-1, step, 3).mean(axis=1)
+        gravity = _smoothed(slow, 0.9)
+        stir = np.sqrt(_smoothed(length(slow - gravity) ** 2, 0.9))[:, 0]
+        up = unit(gravity)
+        return cls(up, stir, _climb(dot(slow, up), up, stir))
+
+    def transitions(self) -> list[Transition]:
+        direction = np.sign(self.climb_m_s) * (np.abs(self.climb_m_s) > _MOVING_M_S)
+        edges = np.flatnonzero(np.diff(direction, prepend=0, append=0))
+        found = []
+        for start, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            height = np.cumsum(self.climb_m_s[start:end]) / RATE_HZ
+            if direction[start] and abs(height[-1]) >= LEAST_LIFT_M and self._lean_deg(start, end) >= _LEAST_LEAN_DEG:
+                half = start + 1 + int(np.argmax(height / height[-1] >= 0.5))
+                found.append(Transition(start / RATE_HZ, half / RATE_HZ, end / RATE_HZ, float(height[-1])))
+        return _joined(found)
+
+    def _lean_deg(self, start: int, end: int) -> float:
+        up = self.up[max(0, start - RATE_HZ) : end + RATE_HZ]
+        return float(np.degrees(np.linalg.norm(np.ptp(up, axis=0))))
+
+
+def _joined(transitions: list[Transition]) -> list[Transition]:
+    """Someone who is weak may rise, or sit down, in two goes."""
+    joined: list[Transition] = []
+    for later in transitions:
+        if joined and joined[-1].lift_m * later.lift_m > 0 and later.t - joined[-1].end_t <= _PAUSE_S:
+            first = joined.pop()
+            half_t = first.half_t if abs(first.lift_m) >= abs(later.lift_m) else later.half_t
+            joined.append(Transition(first.t, half_t, later.end_t, first.lift_m + later.lift_m))
+        else:
+            joined.append(later)
+    return joined
+
+
+def _smoothed(values: Floats, seconds: float) -> Floats:
+    window = np.hanning(round(seconds * RATE_HZ) + 2)[1:-1]
+    padded = np.pad(values, ((len(window) // 2,) * 2, (0, 0)), mode="edge")
+    return np.column_stack([np.convolve(column, window / window.sum(), "valid") for column in padded.T])
+
+
+def _climb(vertical: Floats, up: Floats, stir: Floats) -> Floats:
+    """Integrate, and take away the drift that leaves the least speed, above all where the wearer is still.
+
+    An accelerometer's offset shows as a change of gravity whenever the trunk leans, so the drift may follow `up`.
+    """
+    t = np.arange(len(vertical)) / RATE_HZ
+    knots = np.arange(0, t[-1] + _DRIFT_KNOT_S, _DRIFT_KNOT_S)
+    wander = np.maximum(0, 1 - np.abs(t[:, None] - knots) / _DRIFT_KNOT_S)
+    errors = np.cumsum(np.column_stack([np.ones(len(t)), up - up.mean(axis=0), wander]), axis=0) / RATE_HZ
+    basis = np.column_stack([np.ones(len(t)), errors])
+    # How large each term may be, in m/s or m/s².
+    shaking = np.interp(knots, t, _smoothed(stir[:, None], 2.1)[:, 0])
+    leeway = np.array([10, 10, *[_OFFSET_M_S2] * 3, *(_WANDER_M_S2 + 0.03 * shaking**2)])
+    speed = _smoothed(np.cumsum(vertical - vertical.mean(), axis=0) / RATE_HZ, 0.7)[:, 0]
+    expected_m_s = 0.03 + 2 * np.clip(stir - _STILL_M_S2, 0, 0.5)
+    weighted = basis.T / expected_m_s**2
+    climb: Floats = speed - basis @ np.linalg.solve(weighted @ basis + np.diag(leeway**-2.0), weighted @ speed)
+    return climb
