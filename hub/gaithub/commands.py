@@ -8,7 +8,15 @@ import structlog
 from gaithub.clock import Clock
 from gaithub.monitor import WearerMonitor
 from gaithub.outputs.reporter import Reporter
-from gaithub_protocol.commands import parse_acknowledge
+from gaithub_protocol.commands import (
+    Acknowledge,
+    CancelTest,
+    Command,
+    DismissFall,
+    RelearnGait,
+    StartTest,
+    parse_command,
+)
 from gaithub_protocol.events import Response
 
 _LONGEST_NAME = 64
@@ -27,12 +35,9 @@ class Commands:
             return
         transaction, error = None, None
         try:
-            if command != "acknowledge":
-                raise ValueError("there is no such command; use acknowledge")
-            request = parse_acknowledge(payload)
+            request = parse_command(command, payload)
             transaction = request.transaction
-            if not self._monitors[wearer].acknowledge(request.fall_id):
-                error = "no alarm is on" if request.fall_id is None else "no fall with that fall_id is open"
+            error = _carry_out(request, self._monitors[wearer])
         except ValueError as problem:
             error = str(problem)
         response = Response(
@@ -44,3 +49,19 @@ class Commands:
             error=error,
         )
         self._reporter.event(response)
+
+
+def _carry_out(command: Command, monitor: WearerMonitor) -> str | None:
+    """Returns why it could not be done."""
+    match command:
+        case Acknowledge() if not monitor.acknowledge(command.fall_id):
+            return "no alarm is on" if command.fall_id is None else "no fall with that fall_id is open"
+        case DismissFall() if not monitor.rater.dismiss_fall(command.fall_id):
+            return f"no fall {'' if command.fall_id is None else 'with that fall_id '}counts towards the rating"
+        case RelearnGait():
+            return monitor.relearn_gait()
+        case StartTest():
+            return monitor.start_test(command.test)
+        case CancelTest() if not monitor.cancel_test():
+            return "no test is under way"
+    return None

@@ -14,7 +14,16 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from gaithub.analyses.base import MAX_LONG_LIE_S, MIN_LONG_LIE_S, Method, Settings
+from gaithub.analyses.base import (
+    MAX_HEIGHT_CM,
+    MAX_LONG_LIE_S,
+    MIN_HEIGHT_CM,
+    MIN_LONG_LIE_S,
+    Method,
+    Person,
+    Settings,
+    Sex,
+)
 from gaithub.errors import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.sources.ble.drivers import DRIVERS
@@ -140,6 +149,13 @@ class WearerConfig(Section):
     not_worn_min: Annotated[float, Field(ge=1, le=240)] = Settings.not_worn_s / 60
     reminder_min: Annotated[float, Field(ge=0, le=1440)] = Settings.reminder_s / 60
     quiet_hours: Annotated[str, _readable_by(QuietHours.parse)] = "21:00-08:00"
+    height_cm: Annotated[float, Field(ge=MIN_HEIGHT_CM, le=MAX_HEIGHT_CM)] | None = None
+    birth_year: Annotated[int, Field(ge=1900, le=2100)] | None = None
+    sex: Sex | None = None
+
+    def settings(self, year: int) -> Settings:
+        person = Person(self.height_cm, self.birth_year and year - self.birth_year, self.sex)
+        return Settings(self.method, self.long_lie_s, 60 * self.not_worn_min, 60 * self.reminder_min, person)
 
 
 class Config(Section):

@@ -9,8 +9,8 @@ from concurrent.futures.process import BrokenProcessPool
 import structlog
 
 from gaithub.analyses.intensity.personal import PersonalIntensity
-from gaithub.errors import GaithubError
-from gaithub.store.intensity_file import IntensityFile
+from gaithub.store.keeper import Keeper
+from gaithub.store.learned_files import IntensityFile
 
 # A refit is due when the evidence has doubled, but within these seconds of new evidence.
 SOONEST_S, LATEST_S = 300, 6 * 3600
@@ -22,8 +22,7 @@ log = structlog.get_logger()
 class Learner:
     def __init__(self, file: IntensityFile) -> None:
         self.personal = PersonalIntensity()
-        self.problem: str | None = None
-        self._file = file
+        self.keeper = Keeper(file)
         self._job: Future[PersonalIntensity] | None = None
         self._checked_t = self._fitted_s = self._saved_s = 0.0
         self._load()
@@ -35,7 +34,7 @@ class Learner:
         if self._job:
             if self._job.done():
                 self._adopt(self._job)
-        elif self._file.stamp() != self._stamp:
+        elif self.keeper.has_changed:
             self._load()
         elif self.personal.seconds - self._fitted_s >= min(max(self._fitted_s, SOONEST_S), LATEST_S):
             self._fitted_s = self.personal.seconds
@@ -50,15 +49,8 @@ class Learner:
 
     def _load(self) -> None:
         """At the start, and after `enroll` has written the file."""
-        self._stamp = self._file.stamp()
-        try:
-            stored = self._file.load()
-        except GaithubError as error:
-            # What cannot be read may yet be wanted, so it is never written over.
-            self.problem, self._writable = str(error), False
-        else:
+        if stored := self.keeper.load():
             self.personal.samples, self.personal.fitted = stored.samples, stored.fitted
-            self.problem, self._writable = None, True
         self._saved_s = self.personal.seconds
         self._fitted_s = self._saved_s if self.personal.fitted else 0.0
 
@@ -77,14 +69,8 @@ class Learner:
             log.warning("the intensity model was not adapted; keeping the last one", problem=repr(error))
 
     def _save(self, personal: PersonalIntensity) -> None:
-        if not self._writable or self._file.stamp() != self._stamp:
-            return
-        try:
-            self._file.save(personal)
-        except GaithubError as error:
-            self.problem = str(error)
-        else:
-            self._stamp, self._saved_s, self.problem = self._file.stamp(), personal.seconds, None
+        if self.keeper.save(personal):
+            self._saved_s = personal.seconds
 
 
 @functools.cache

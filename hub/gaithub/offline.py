@@ -4,47 +4,105 @@ import os
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
+from typing import get_args
 
-from gaithub.analyses.base import Context, Settings
+from gaithub.analyses.abnormal.normal import NormalGait
+from gaithub.analyses.base import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Context, Person, Settings, Sex
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.pipeline import Pipeline
+from gaithub.analyses.risk.assessor import Assessor
 from gaithub.errors import GaithubError
 from gaithub.sources.recording import RecordingSource
-from gaithub.store.intensity_file import IntensityFile
-from gaithub_protocol.events import Event
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile
+from gaithub_protocol.events import Activity, Event, TestName
 
 DEFAULT_WEARER = "wearer"
 
 
+@dataclass(frozen=True)
+class WearerModels:
+    intensity: PersonalIntensity = field(default_factory=PersonalIntensity)
+    normal: NormalGait = field(default_factory=NormalGait)
+
+    def for_one_recording(self) -> "WearerModels":
+        """Normal gait is learned on the way, which must not carry over to the next recording."""
+        return WearerModels(self.intensity, self.normal.copy())
+
+
 def analyze(
-    recording: str | os.PathLike[str], *, wearer: str = DEFAULT_WEARER, state: str | os.PathLike[str] | None = None
+    recording: str | os.PathLike[str],
+    *,
+    wearer: str = DEFAULT_WEARER,
+    state: str | os.PathLike[str] | None = None,
+    height_cm: float | None = None,
+    age: int | None = None,
+    sex: Sex | None = None,
+    test: TestName | None = None,
 ) -> Iterator[Event]:
     """Yield the events of a recording folder. `state` is a wearer's folder, whose models are read and not changed.
 
     Raises `GaithubError` if either cannot be read. Damage that can be read past gives a `UserWarning`.
     """
-    source = RecordingSource(Path(recording))
-    yield from events_of(source, wearer, Settings(), learned_in(None if state is None else Path(state)))
+    settings, source = Settings(person=person_of(height_cm, age, sex)), RecordingSource(Path(recording))
+    yield from events_of(source, wearer, settings, learned_in(None if state is None else Path(state)), test=test)
     for message in source.warnings:
         warnings.warn(message, stacklevel=2)
 
 
-def learned_in(folder: Path | None) -> PersonalIntensity:
+def person_of(height_cm: float | None, age: int | None, sex: Sex | None) -> Person:
+    if height_cm is not None and not MIN_HEIGHT_CM <= height_cm <= MAX_HEIGHT_CM:
+        raise GaithubError(f"give the height in centimetres, from {MIN_HEIGHT_CM} to {MAX_HEIGHT_CM}")
+    if age is not None and not 0 < age <= MAX_AGE:
+        raise GaithubError(f"give the age in years, from 1 to {MAX_AGE}")
+    if sex not in (None, *get_args(Sex)):
+        raise GaithubError(f"give the sex as {' or '.join(get_args(Sex))}, or leave it out")
+    return Person(height_cm, None if age is None else int(age), sex)
+
+
+def learned_in(folder: Path | None) -> WearerModels:
     if folder and not folder.is_dir():
         raise GaithubError(f"{folder} does not exist; give --state a wearer's folder, or leave it out")
-    return IntensityFile(folder).load() if folder else PersonalIntensity()
+    return WearerModels(IntensityFile(folder).load(), NormalGaitFile(folder).load()) if folder else WearerModels()
 
 
 def events_of(
     source: RecordingSource,
     wearer: str,
     settings: Settings,
-    personal: PersonalIntensity,
+    models: WearerModels,
     on_bytes: Callable[[int], object] = lambda count: None,
+    test: TestName | None = None,
 ) -> Iterator[Event]:
+    """The last is the recording's fall-risk rating."""
+    if test not in (None, *get_args(TestName)):
+        raise GaithubError(f"there is no such test; use {' or '.join(get_args(TestName))}")
+    if test and "waist" not in source.files:
+        raise GaithubError(f"{source.folder} has no waist.csv; the guided tests are measured at the waist")
     stream_id = uuid.uuid5(uuid.NAMESPACE_URL, source.folder.resolve().as_uri())
-    pipeline = Pipeline(Context(wearer, tuple(source.files), stream_id, settings), personal)
-    for pieces in source.pieces(on_bytes):
-        yield from pipeline.feed(pieces)
-    yield from pipeline.finish()
+    context = Context(wearer, tuple(source.files), stream_id, settings)
+    pipeline, assessor = Pipeline(context, models.intensity, normal=models.normal), Assessor(context, _day_of)
+
+    def analysed() -> Iterator[Event]:
+        waiting = test
+        for pieces in source.pieces(on_bytes):
+            if waiting and pieces:
+                yield from pipeline.tests.start(waiting, source.start_t)
+                waiting = None
+            yield from pipeline.feed(pieces)
+        yield from pipeline.finish()
+
+    for event in analysed():
+        yield event
+        assessor.add(event)
+        if isinstance(event, Activity):
+            yield from assessor.close_days(event.t)
+    yield assessor.rate(source.end_t, any(map(models.normal.is_ready, context.sites)))
+
+
+def _day_of(t: float) -> date:
+    """In UTC, if the recording's clock is Unix time."""
+    day = date(1970, 1, 1).toordinal() + int(t // 86_400)
+    return date.fromordinal(min(max(day, 366), date.max.toordinal()))

@@ -6,7 +6,7 @@ from gaithub_nodes.motion import Motion, Recording
 from gaithub_nodes.node import EmulatedNode
 from gaithub_nodes.peripheral import Link
 from gaithub_nodes.private_bus import BusUnavailableError
-from gaithub_nodes.scenes import Cycle, Fall, Lie, Sit, Stand, Walk
+from gaithub_nodes.scenes import Cycle, Fall, Freeze, Lie, Sit, Stand, Stumble, Walk
 from gaithub_nodes.walker import Walker
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "EmulatedBlueZ",
     "EmulatedNode",
     "Fall",
+    "Freeze",
     "InProcess",
     "Lie",
     "Link",
@@ -22,6 +23,7 @@ __all__ = [
     "Recording",
     "Sit",
     "Stand",
+    "Stumble",
     "Walk",
     "Walker",
 ]

@@ -35,6 +35,25 @@ class Walk(Scene):
 
 
 @dataclass(frozen=True)
+class Stumble(Walk):
+    """Trip, lurch forward, and catch oneself. Put it between two walks."""
+
+    seconds: float = 1.0
+    _: KW_ONLY
+    size: float = 1.0
+    """Scales the lurch."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_limits(self, size=(0, 5))
+
+
+@dataclass(frozen=True)
+class Freeze(Scene):
+    """Stay on the spot with trembling legs. Put it between two walks."""
+
+
+@dataclass(frozen=True)
 class Sit(Scene):
     _: KW_ONLY
     fidget: bool = False

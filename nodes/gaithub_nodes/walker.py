@@ -8,14 +8,14 @@ import scipy
 
 from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion, Recording
-from gaithub_nodes.scenes import Cycle, Fall, Lie, Scene, Sit, Walk
+from gaithub_nodes.scenes import Cycle, Fall, Freeze, Lie, Scene, Sit, Stumble, Walk
 from gaithub_nodes.stride_shapes import STRIDE_S, StrideShapes
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 RATE_HZ = 100
 _POSTURE_CHANGE_S = 1.5
-_TWIST_DEG = 5.0
+_TWIST_DEG, _TREMBLING_HZ = 5.0, 5.0
 _NOISE = np.repeat([0.02, 0.2], 3)
 _SEATED_DEG: dict[Site, float] = {"waist": 12, "pocket": 85, "wrist": 70, "shank_left": 5, "shank_right": 5}
 _STANDING_HEIGHT_M: dict[Site, float] = {
@@ -88,6 +88,10 @@ class Walker:
                 end = start + scene.seconds
                 if isinstance(scene, Walk):
                     yaw_deg += scene.turn_deg * _ramp(t, start, end)
+                    if isinstance(scene, Stumble):
+                        _stumble(limbs, scene, t, start, take)
+                elif isinstance(scene, Freeze):
+                    _tremble(limbs, t, start, end)
                 elif isinstance(scene, Sit | Cycle):
                     seated += _ramp(t, start, start + _POSTURE_CHANGE_S) - _ramp(t, end - _POSTURE_CHANGE_S, end)
                     _move_seated(limbs, scene, t, start + _POSTURE_CHANGE_S, end - _POSTURE_CHANGE_S)
@@ -152,6 +156,24 @@ def _move_seated(limbs: dict[Site, _Limb], scene: Sit | Cycle, t: Floats, start:
         for site, lag in legs.items():
             pitch = size * 0.35 * np.sin(2 * np.pi * 0.9 * t[rows] + lag)
             limbs[site].swing(rows, np.degrees(pitch), 0.3 * np.sin(pitch), -0.3 * np.cos(pitch))
+
+
+def _stumble(limbs: dict[Site, _Limb], scene: Stumble, t: Floats, start: float, rng: np.random.Generator) -> None:
+    middle, end = start + scene.seconds / 2, start + scene.seconds
+    lurch = scene.size * (_ramp(t, start, middle) - _ramp(t, middle, end))
+    jolts = scene.size * (_ramp(t, start, start + 0.1) - _ramp(t, middle, end))
+    for site, limb in limbs.items():
+        if not site.startswith("shank"):
+            limb.swing(slice(None), -15 * lurch, 0.1 * lurch, -0.08 * lurch)
+        limb.acceleration += 15 * jolts[:, None] * scipy.ndimage.gaussian_filter1d(rng.normal(size=(len(t), 3)), 2, 0)
+
+
+def _tremble(limbs: dict[Site, _Limb], t: Floats, start: float, end: float) -> None:
+    size = _ramp(t, start - 0.3, start + 0.3) - _ramp(t, end - 0.3, end + 0.3)
+    legs: dict[Site, float] = {"shank_left": 0.0, "shank_right": np.pi, "pocket": np.pi}
+    for site, lag in legs.items():
+        shake = size * np.sin(2 * np.pi * _TREMBLING_HZ * t + lag)
+        limbs[site].swing(slice(None), 1.5 * shake, 0.002 * shake, 0.001 * shake)
 
 
 def _lie(limbs: dict[Site, _Limb], scene: Lie, t: Floats, start: float, rng: np.random.Generator) -> None:

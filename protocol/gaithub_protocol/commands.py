@@ -1,30 +1,72 @@
 """The JSON payloads of the commands that the hub takes."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gaithub_protocol.events import TestName
 
 MAX_BYTES = 4096
 
 
-class Acknowledge(BaseModel):
-    """Someone has seen the fall alarm and takes care of it."""
-
+class Command(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, use_attribute_docstrings=True)
+    usage: ClassVar[str] = "{} or a JSON object with only"
 
-    fall_id: str | None = None
-    """Acknowledge this fall and those before it, so that a later one is not silenced unseen. Default: all."""
     transaction: Annotated[str, Field(max_length=128)] | int | None = None
     """Comes back in the response."""
 
 
-def parse_acknowledge(payload: bytes) -> Acknowledge:
+class Acknowledge(Command):
+    """Someone has seen the fall alarm and takes care of it."""
+
+    usage = '{} or a JSON object with only "fall_id" (text) and'
+
+    fall_id: str | None = None
+    """Acknowledge this fall and those before it, so that a later one is not silenced unseen. Default: all."""
+
+
+class DismissFall(Command):
+    """An alarm was no fall, and shall not count towards fall risk."""
+
+    usage = Acknowledge.usage
+
+    fall_id: str | None = None
+    """Default: the latest that counts."""
+
+
+class RelearnGait(Command):
+    """Forget the wearer's normal gait, and learn it from the next walks."""
+
+
+class StartTest(Command):
+    """The wearer sits still, ready for a guided test."""
+
+    usage = 'a JSON object with "test" ("timed_up_and_go" or "chair_stand") and at most'
+
+    test: TestName
+
+
+class CancelTest(Command):
+    """End the guided test without a result."""
+
+
+COMMANDS: dict[str, type[Command]] = {
+    "acknowledge": Acknowledge,
+    "dismiss_fall": DismissFall,
+    "relearn_gait": RelearnGait,
+    "start_test": StartTest,
+    "cancel_test": CancelTest,
+}
+
+
+def parse_command(name: str, payload: bytes) -> Command:
     """An empty payload counts as `{}`. Raises `ValueError`, without quoting the payload."""
+    if name not in COMMANDS:
+        raise ValueError(f"there is no such command; use {', '.join(COMMANDS)}")
     if len(payload) > MAX_BYTES:
         raise ValueError(f"the payload is over {MAX_BYTES} bytes; send less")
     try:
-        return Acknowledge.model_validate_json(payload.strip() or b"{}")
+        return COMMANDS[name].model_validate_json(payload.strip() or b"{}")
     except ValidationError:
-        raise ValueError(
-            'send {} or a JSON object with only "fall_id" (text) and "transaction" (short text or a whole number)'
-        ) from None
+        raise ValueError(f'send {COMMANDS[name].usage} "transaction" (short text or a whole number)') from None

@@ -344,7 +344,7 @@ class WearerState(Event):
     activity: Activity | None = None
     """The span with which the present activity and intensity began."""
     normal_gait_s: dict[Site, int] = {}
-    """How much walking has been learned at the waist and the pocket."""
+    """How much walking the model of the waist, and of the pocket, rests on; 0 until there is one."""
     stumbles_watched: bool = False
     """Whether a streaming node has learned enough to notice a stumble."""
     storage_problem: str | None = None

@@ -9,7 +9,7 @@ import pytest
 
 import gaithub as library
 from gaithub.store.diary import Diary
-from gaithub.store.intensity_file import IntensityFile
+from gaithub.store.learned_files import IntensityFile
 from gaithub_nodes import Recording, Stand, Walker
 from gaithub_protocol import Activity
 from tests.support.command import gaithub

@@ -8,7 +8,7 @@ import pytest
 
 from gaithub.store.days import days_of
 from gaithub.store.diary import Diary
-from gaithub.store.intensity_file import IntensityFile
+from gaithub.store.learned_files import IntensityFile
 from gaithub_nodes import EmulatedNode, Fall, Link, Motion, Stand, Walk, Walker
 from tests.support.analysis import EVERYWHERE
 from tests.support.live import EPOCH, at, run_live, wearing

@@ -14,8 +14,12 @@ LEGS = ("waist", "shank_left", "shank_right")
 EVERYWHERE = (*LEGS, "wrist", "pocket")
 
 
-def pipeline_for(sites, personal=None, **settings):
-    return Pipeline(Context("wearer", tuple(sites), uuid.UUID(int=0), Settings(**settings)), personal)
+def context_for(sites, **settings):
+    return Context("wearer", tuple(sites), uuid.UUID(int=0), Settings(**settings))
+
+
+def pipeline_for(sites, personal=None, normal=None, **settings):
+    return Pipeline(context_for(sites, **settings), personal, normal=normal)
 
 
 def analyse(motions, sites=LEGS, **options):

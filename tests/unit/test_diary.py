@@ -12,7 +12,7 @@ from gaithub import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.store.days import days_of
 from gaithub.store.diary import Diary
-from gaithub.store.intensity_file import IntensityFile
+from gaithub.store.learned_files import IntensityFile
 from gaithub.store.scribe import Scribe
 from gaithub_protocol import Activity
 from tests.support.broker import wait_for

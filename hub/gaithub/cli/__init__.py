@@ -82,14 +82,20 @@ def _parser() -> argparse.ArgumentParser:
     analyze.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
     analyze.add_argument("--state", type=Path, metavar="DIR", help="use the wearer's models in this folder")
     analyze.add_argument("--json", action="store_true", help="print every event, one JSON object a line")
-    analyze.add_argument("--method", choices=("default", "paper"), default="default", help="for activity and falls")
+    analyze.add_argument(
+        "--method", choices=("default", "paper"), default="default", help="for activity, falls and stumbles"
+    )
     analyze.add_argument("--long-lie", type=float, metavar="SECONDS", help="from a fall to long_lie (default: 60)")
+    analyze.add_argument("--height-cm", type=float, metavar="CM", help="the wearer's, for walking speed")
+    analyze.add_argument("--age", type=int, metavar="YEARS", help="the wearer's, for the chair stand's norm")
+    analyze.add_argument("--sex", choices=("female", "male"), help="the wearer's, for the chair stand's norm")
+    analyze.add_argument("--test", choices=("timed_up_and_go", "chair_stand"), help="each recording is this test")
 
     enroll = command("enroll", "learn a wearer from recordings")
     enroll.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
     enroll.add_argument("--state", type=Path, metavar="DIR", required=True, help="the wearer's folder")
 
-    report = command("report", "print the activity diary")
+    report = command("report", "print the activity diary and the trends")
     where = report.add_mutually_exclusive_group()
     where.add_argument("--config", type=Path, metavar="FILE", help="of this hub's wearers (default: gaithub.toml)")
     where.add_argument("--state", type=Path, metavar="DIR", help="of the wearer whose folder this is")

@@ -9,13 +9,33 @@ from pathlib import Path
 
 from gaithub.analyses.base import MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
-from gaithub.analyses.intensity.personal import PersonalIntensity
-from gaithub.cli.describe import activity_name, clock_time, describe_fall, describe_gait, print_warnings
+from gaithub.cli.describe import (
+    activity_name,
+    clock_time,
+    describe_episode,
+    describe_fall,
+    describe_gait,
+    describe_risk,
+    describe_slow_walk,
+    describe_test,
+    print_warnings,
+)
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
-from gaithub.offline import DEFAULT_WEARER, events_of, learned_in
+from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of, learned_in, person_of
 from gaithub.sources.recording import RecordingSource
-from gaithub_protocol.events import Activity, Event, Fall, Gait, Stride
+from gaithub_protocol.events import (
+    AbnormalGaitEnd,
+    Activity,
+    Event,
+    Fall,
+    FallRisk,
+    Gait,
+    GuidedTest,
+    SlowWalk,
+    Stride,
+    TestName,
+)
 from gaithub_protocol.sites import SHANK_SIDES
 
 
@@ -23,10 +43,13 @@ def main(arguments: argparse.Namespace) -> int:
     long_lie_s = Settings.long_lie_s if arguments.long_lie is None else arguments.long_lie
     if not MIN_LONG_LIE_S <= long_lie_s <= MAX_LONG_LIE_S:
         raise GaithubError(f"give --long-lie a number of seconds from {MIN_LONG_LIE_S} to {MAX_LONG_LIE_S}")
-    settings, personal, failed = Settings(arguments.method, long_lie_s), learned_in(arguments.state), False
+    settings = Settings(
+        arguments.method, long_lie_s, person=person_of(arguments.height_cm, arguments.age, arguments.sex)
+    )
+    models, failed = learned_in(arguments.state), False
     for path in arguments.paths:
         try:
-            _analyse(path, settings, personal, arguments.json)
+            _analyse(path, settings, models.for_one_recording(), arguments.test, arguments.json)
         except GaithubError as error:
             # One bad recording should not cost the user the rest of a batch.
             print(f"gaithub: {error}", file=sys.stderr)
@@ -34,11 +57,11 @@ def main(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
-def _analyse(path: str, settings: Settings, personal: PersonalIntensity, as_json: bool) -> None:
+def _analyse(path: str, settings: Settings, models: WearerModels, test: TestName | None, as_json: bool) -> None:
     source = RecordingSource(Path(path))
     # A bar would garble events that scroll by on the same terminal.
     with progress(path, source.size_bytes, hidden=as_json and sys.stdout.isatty()) as advance:
-        events = events_of(source, DEFAULT_WEARER, settings, personal, advance)
+        events = events_of(source, DEFAULT_WEARER, settings, models, advance, test)
         if as_json:
             for event in events:
                 print(json.dumps({**event.model_dump(mode="json"), "recording": path}))
@@ -49,7 +72,7 @@ def _analyse(path: str, settings: Settings, personal: PersonalIntensity, as_json
 
 
 def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Iterator[str]:
-    strides, steps, bouts, falls = 0, 0, [], []
+    strides, steps, bouts, falls, findings = 0, 0, [], [], []
     seconds: defaultdict[str, float] = defaultdict(float)
     for event in events:
         strides += isinstance(event, Stride)
@@ -60,6 +83,8 @@ def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Ite
         elif isinstance(event, Activity):
             seconds[activity_name(event)] += event.end_t - event.t
             steps += event.steps
+        elif finding := _finding(event, source.start_t):
+            findings.append(finding)
     duration_s = max(0.0, source.end_t - source.start_t)
     yield f"{path}: {clock_time(duration_s)} of {', '.join(source.files)}"
     for site, sampled_s in source.sampled_s.items():
@@ -80,3 +105,18 @@ def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Ite
     if not falls:
         watched = ALARM_PROBABILITY.keys() & source.files
         yield "  no fall detected" if watched else "  falls: detecting them needs a waist, pocket or wrist node"
+    yield from findings
+
+
+def _finding(event: Event, start_t: float) -> str | None:
+    when = clock_time(max(0, event.t - start_t))
+    match event:
+        case SlowWalk():
+            return f"  slow walk, {when}: {describe_slow_walk(event)}"
+        case AbnormalGaitEnd():
+            return f"  abnormal gait, {when}: {describe_episode(event)}"
+        case GuidedTest() if event.state != "started":
+            return f"  test, {when}: {describe_test(event)}"
+        case FallRisk():
+            return f"  fall risk: {describe_risk(event, indent='    ')}"
+    return None

@@ -9,7 +9,16 @@ import time
 from pathlib import Path
 
 import gaithub_nodes as emulated
-from gaithub.cli.describe import activity_name, describe_fall, describe_gait, describe_stride, print_warnings
+from gaithub.cli.describe import (
+    activity_name,
+    describe_episode,
+    describe_fall,
+    describe_gait,
+    describe_risk,
+    describe_stride,
+    describe_test,
+    print_warnings,
+)
 from gaithub.cli.lifetime import run_until_signalled
 from gaithub.clock import Clock
 from gaithub.config import Config, HubConfig, MqttConfig, NodeConfig, WearerConfig, parse_broker
@@ -20,7 +29,18 @@ from gaithub.offline import DEFAULT_WEARER
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import RecordingSource
 from gaithub.tasks import race
-from gaithub_protocol.events import Activity, Event, Fall, Gait, NodeStatus, Stride
+from gaithub_protocol.events import (
+    AbnormalGait,
+    AbnormalGaitEnd,
+    Activity,
+    Event,
+    Fall,
+    FallRisk,
+    Gait,
+    GuidedTest,
+    NodeStatus,
+    Stride,
+)
 from gaithub_protocol.sites import Site
 
 HUB = "demo"
@@ -31,7 +51,9 @@ SCENES = (
     emulated.Stand(7),
     emulated.Walk(18),
     emulated.Walk(3, turn_deg=180),
-    emulated.Walk(18),
+    emulated.Walk(10),
+    emulated.Stumble(),
+    emulated.Walk(7),
     emulated.Stand(2),
     emulated.Sit(10, fidget=True),
     emulated.Walk(10),
@@ -144,24 +166,33 @@ def _introduce(broker: str, recording: Path | None) -> None:
 class _Display:
     def __init__(self) -> None:
         self._streaming: set[Site] = set()
-        self._activity = ""
+        self._activity = self._risk = ""
 
     def show(self, event: Event) -> None:
         if text := self._describe(event):
             moment = time.strftime("%H:%M:%S", time.localtime(getattr(event, "end_t", event.t)))
-            print(f"{moment}  {event.type:8} {text}", flush=True)
+            print(f"{moment}  {event.type.removesuffix('_end'):13} {text}", flush=True)
 
     def _describe(self, event: Event) -> str | None:
         match event:
             case Stride():
                 return describe_stride(event)
             case Gait():
-                return describe_gait(event, indent=" " * 21)
+                return describe_gait(event, indent=" " * 26)
             case Activity() if activity_name(event) != self._activity:
                 self._activity = activity_name(event)
                 return self._activity
             case Fall():
                 return describe_fall(event)
+            case AbnormalGait():
+                return f"{event.kind.upper()} at the {' + '.join(event.sites)}"
+            case AbnormalGaitEnd():
+                return f"over: {describe_episode(event)}"
+            case FallRisk() if event.level != self._risk:
+                self._risk = event.level
+                return describe_risk(event, indent=" " * 26)
+            case GuidedTest():
+                return describe_test(event)
             case NodeStatus(link="streaming") if event.site not in self._streaming:
                 self._streaming.add(event.site)
                 return f"{event.site} streaming at {event.rate_hz:.0f} Hz, battery {event.battery_pct} %"

@@ -4,7 +4,7 @@ import sys
 import textwrap
 from collections.abc import Iterable
 
-from gaithub_protocol.events import Activity, Axes, Fall, Gait, Stride
+from gaithub_protocol.events import AbnormalGaitEnd, Activity, Axes, Fall, FallRisk, Gait, GuidedTest, SlowWalk, Stride
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
@@ -30,6 +30,37 @@ def describe_fall(fall: Fall) -> str:
     return ", ".join(known + ["samples are missing"] * fall.interrupted)
 
 
+def describe_episode(episode: AbnormalGaitEnd) -> str:
+    lasted = f"{'at least ' * episode.interrupted}{episode.duration_s:.1f} s"
+    return f"{episode.severity} {episode.kind}, {lasted}{'' if episode.confirmed else ', too long to be one'}"
+
+
+def describe_slow_walk(walk: SlowWalk) -> str:
+    return f"stride time {walk.stride_time_s:.1f} s, vertical RMS {walk.vertical_rms_m_s2:.2f} m/s²"
+
+
+def describe_test(test: GuidedTest) -> str:
+    name = "Timed Up and Go" if test.test == "timed_up_and_go" else "30-second chair stand"
+    if test.state != "finished":
+        return f"{name} {test.state}{f': {test.problem}' if test.problem else ''}"
+    result = f"{test.duration_s:.1f} s" if test.stands is None else f"{test.stands} stands"
+    if not test.norm:
+        return f"{name}: {result}; {test.missing['norm']}"
+    limit = f"at least {test.norm.at_least:g}" if test.norm.at_least else f"at most {test.norm.at_most:g} s"
+    return (
+        f"{name}: {result}, which {'meets' if test.meets_norm else 'misses'} the norm of {limit} ({test.norm.source})"
+    )
+
+
+def describe_risk(rating: FallRisk, indent: str) -> str:
+    """A heading, then a line for each factor. A mark stands before those outside their reference range."""
+    if rating.score is None:
+        return f"unknown: {rating.missing['score']}"
+    lines = [f"{' ' if f.within_reference else '!'} {f.points:2.0f} points  {f.explanation}" for f in rating.factors]
+    heading = f"{rating.level}, score {rating.score:.0f} of 100 (a screening aid)"
+    return heading + "\n" + textwrap.indent("\n".join(lines), indent)
+
+
 def describe_stride(stride: Stride) -> str:
     duration_s = stride.end_t - stride.t
     stance = "" if stride.toe_off_t is None else f", stance {100 * (stride.toe_off_t - stride.t) / duration_s:.0f} %"
@@ -42,6 +73,7 @@ def describe_gait(gait: Gait, indent: str) -> str:
         "stride_time_s": ("stride time", "{:.3f} s"),
         "stride_time_cv_pct": ("variability (CV)", "{:.2f} %"),
         "cadence_steps_per_min": ("cadence", "{:.0f} steps/min"),
+        "speed_m_s": ("speed", "{:.2f} m/s"),
         "stance_pct": ("stance", "{:.1f} %"),
         "step_time_asymmetry_pct": ("step asymmetry", "{:+.1f} % (left minus right)"),
         "vertical_rms_m_s2": ("vertical RMS", "{:.2f} m/s²"),

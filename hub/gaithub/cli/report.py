@@ -8,6 +8,8 @@ import sys
 from datetime import date, timedelta, tzinfo
 from pathlib import Path
 
+from gaithub.analyses.risk.measures import MEASURES
+from gaithub.cli.report_trends import daily_measures, trend_lines
 from gaithub.config import find_config, load_config, parse_zone
 from gaithub.errors import GaithubError
 from gaithub.store.days import Day, days_of, local_date, midnight_t
@@ -16,6 +18,8 @@ from gaithub.store.diary import Diary
 PRINTED_DAYS, MAX_DAYS = 14, 10_000
 MINUTES_OF = ("ambulation", "cycling", "sedentary", "other", "uncertain", "not_worn", "light", "moderate", "vigorous")
 COLUMNS = ("recorded_min", *(f"{name}_min" for name in MINUTES_OF), "steps", "bouts", "longest_sedentary_min", "falls")
+_UNITS = {"%": "_pct", "s": "_s", "m/s": "_m_s", "m/s²": "_m_s2", "": ""}
+MEASURE_COLUMNS = {name: name + _UNITS[m.unit] for name, m in MEASURES.items() if name != "active_minutes"}
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -25,13 +29,13 @@ def main(arguments: argparse.Namespace) -> int:
     count = arguments.days or (None if arguments.csv is not None else PRINTED_DAYS)
     reports = {name: _latest_days(diary, zone, count) for name, diary in diaries.items()}
     if arguments.csv is None:
-        print("\n\n".join(_table(name, days) for name, days in reports.items()))
+        print("\n\n".join(_table(name, days, diaries[name], zone) for name, days in reports.items()))
     elif arguments.csv == "-":
-        sys.stdout.write(_csv(reports))
+        sys.stdout.write(_csv(reports, diaries))
     elif Path(arguments.csv).suffix.lower() in (".sqlite3", ".npz", ".toml"):
         raise GaithubError(f"will not write CSV over {arguments.csv}; give --csv a name that ends in .csv")
     else:
-        Path(arguments.csv).write_text(_csv(reports), encoding="utf-8", errors="backslashreplace")
+        Path(arguments.csv).write_text(_csv(reports, diaries), encoding="utf-8", errors="backslashreplace")
     return 0
 
 
@@ -74,7 +78,7 @@ def _figures(day: Day, digits: int) -> list[str]:
     return [*spent, f"{day.steps:.0f}", str(day.bouts), minutes(day.longest_sedentary_s), str(day.falls)]
 
 
-def _table(wearer: str, days: list[Day]) -> str:
+def _table(wearer: str, days: list[Day], diary: Diary, zone: tzinfo | None) -> str:
     if not days:
         return f"{wearer}: nothing has been recorded yet"
     headings = [column.removesuffix("_min").replace("_", " ") for column in COLUMNS]
@@ -86,14 +90,17 @@ def _table(wearer: str, days: list[Day]) -> str:
             figures = _figures(day, digits=0 if day.recorded_s >= 3600 else 1)
             cells = [figure.rjust(len(heading)) for figure, heading in zip(figures, headings, strict=True)]
         lines.append("  ".join([str(when), *cells]))
-    return "\n".join(lines)
+    return "\n".join(lines + trend_lines(diary, zone, days[0].date, days[-1].date))
 
 
-def _csv(reports: dict[str, list[Day]]) -> str:
+def _csv(reports: dict[str, list[Day]], diaries: dict[str, Diary]) -> str:
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(["wearer", "date", *COLUMNS])
+    writer.writerow(["wearer", "date", *COLUMNS, *MEASURE_COLUMNS.values()])
     for name, days in reports.items():
         # A spreadsheet would run a folder name such as "=1+1".
         cell = name if name[:1].isalnum() else f"'{name}"
-        writer.writerows([cell, day.date, *_figures(day, digits=2)] for day in days)
+        measures = daily_measures(diaries[name])
+        for day in days:
+            measured = [measures.get(day.date, {}).get(measure) for measure in MEASURE_COLUMNS]
+            writer.writerow([cell, day.date, *_figures(day, digits=2), *measured])
     return text.getvalue()

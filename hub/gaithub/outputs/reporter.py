@@ -7,7 +7,17 @@ from typing import TypeVar
 
 from gaithub.clock import Clock, system_clock_synchronised
 from gaithub.outputs.mqtt import MqttPublisher
-from gaithub_protocol.events import Activity, Alarm, Event, HubHealth, NodeStatus, Response, Stride, WearerState
+from gaithub_protocol.events import (
+    Activity,
+    Alarm,
+    Event,
+    FallRisk,
+    HubHealth,
+    NodeStatus,
+    Response,
+    Stride,
+    WearerState,
+)
 from gaithub_protocol.topics import Topics
 
 E = TypeVar("E", bound=Event)
@@ -28,7 +38,7 @@ class Reporter:
         self._listener(live)
         return live
 
-    def state(self, state: NodeStatus | WearerState | Alarm) -> None:
+    def state(self, state: NodeStatus | WearerState | Alarm | FallRisk) -> None:
         live = self._live(state)
         if isinstance(live, NodeStatus):
             topic = self._topics.node(live.wearer, live.site)

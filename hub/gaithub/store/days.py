@@ -39,7 +39,7 @@ def days_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Day]:
     spells: dict[date, SedentarySpell] = {}
     walked_s, walked_until_t = 0.0, -float("inf")
     for span in diary.spans(since_t):
-        for when, t, end_t in _by_day(span, zone, since_t):
+        for when, t, end_t in by_day(span, zone, since_t):
             if when not in days:
                 days[when], spells[when] = Day(when), SedentarySpell()
             day, seconds = days[when], end_t - t
@@ -52,13 +52,13 @@ def days_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Day]:
                 before_s = walked_s if t - walked_until_t <= LONGEST_PAUSE_S else 0.0
                 walked_s, walked_until_t = before_s + seconds, end_t
                 day.bouts += before_s < SHORTEST_BOUT_S <= walked_s
-    for t in diary.fall_times(since_t):
+    for t in diary.falls(since_t).values():
         when = local_date(t, zone)
         days.setdefault(when, Day(when)).falls += 1
     return [days[when] for when in sorted(days)]
 
 
-def _by_day(span: Span, zone: tzinfo | None, since_t: float) -> Iterator[tuple[date, float, float]]:
+def by_day(span: Span, zone: tzinfo | None, since_t: float) -> Iterator[tuple[date, float, float]]:
     t = max(span.t, since_t)
     when = local_date(t, zone)
     while t < span.end_t:

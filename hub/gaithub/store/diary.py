@@ -1,16 +1,17 @@
-"""One wearer's activity and falls, in SQLite. Times are Unix times."""
+"""One wearer's activity, falls and the evidence for their fall risk, in SQLite. Times are Unix times."""
 
 import contextlib
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from gaithub.errors import GaithubError
-from gaithub_protocol.events import Activity, Fall
+from gaithub_protocol.events import Activity, Event, Fall, FallRisk, parse_message
 
-FORMAT = 1
+FORMAT = 2
 BUSY_TIMEOUT_S = 5.0
+# Each format has only added tables, so this also brings an older diary up to date.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS spans (
@@ -21,9 +22,12 @@ CREATE INDEX IF NOT EXISTS spans_by_end ON spans (end_t);
 CREATE TABLE IF NOT EXISTS falls (
     fall_id TEXT PRIMARY KEY, fell_t REAL NOT NULL, state TEXT NOT NULL, event TEXT NOT NULL
 );
+CREATE TABLE IF NOT EXISTS events (type TEXT NOT NULL, t REAL NOT NULL, event TEXT NOT NULL);
+CREATE INDEX IF NOT EXISTS events_by_type ON events (type, t);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_APPEND = "INSERT INTO spans VALUES (:t, :end_t, :activity, :intensity, :worn, :steps)"
 _EXTEND = """
 UPDATE spans SET end_t = :end_t, steps = steps + :steps
 WHERE rowid = (SELECT max(rowid) FROM spans) AND abs(end_t - :t) < 0.001
@@ -46,27 +50,47 @@ class Diary:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "diary.sqlite3"
 
-    def add(self, events: Iterable[Activity | Fall]) -> None:
+    def add(self, events: Iterable[Event]) -> None:
+        """Of the ratings, only the latest is kept."""
         with self._open(create=True) as database:
             for event in events:
                 if isinstance(event, Fall):
                     row = event.fall_id, event.fell_t, event.state, event.model_dump_json()
                     database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
-                    continue
-                span = {name: getattr(event, name) for name in Span._fields}
-                if not database.execute(_EXTEND, span).rowcount:
-                    database.execute(
-                        "INSERT INTO spans VALUES (:t, :end_t, :activity, :intensity, :worn, :steps)", span
-                    )
+                elif isinstance(event, Activity):
+                    span = {name: getattr(event, name) for name in Span._fields}
+                    if not database.execute(_EXTEND, span).rowcount:
+                        database.execute(_APPEND, span)
+                else:
+                    if isinstance(event, FallRisk):
+                        database.execute("DELETE FROM events WHERE type = ?", [event.type])
+                    entry = event.type, event.t, event.model_dump_json()
+                    database.execute("INSERT INTO events VALUES (?, ?, ?)", entry)
 
     def open_falls(self) -> list[Fall]:
         with self._open(create=True) as database:
             rows = database.execute("SELECT event FROM falls WHERE state IN ('detected', 'long_lie') ORDER BY fell_t")
             return [Fall.model_validate_json(event) for (event,) in rows]
 
-    def fall_times(self, since_t: float) -> list[float]:
+    def falls(self, since_t: float) -> dict[str, float]:
+        """When each happened, by its id, oldest first."""
         with self._open() as database:
-            return [t for (t,) in database.execute("SELECT fell_t FROM falls WHERE fell_t >= ?", [since_t])]
+            query = "SELECT fall_id, fell_t FROM falls WHERE fell_t >= ? ORDER BY fell_t"
+            return dict(database.execute(query, [since_t]).fetchall())
+
+    def events(self, types: Sequence[str], since_t: float) -> list[Event]:
+        """In the order in which they were added."""
+        return self._events(f"type IN ({', '.join('?' * len(types))}) AND t >= ? ORDER BY rowid", [*types, since_t])
+
+    def last_event(self, kind: str) -> Event | None:
+        return next(iter(self._events("type = ? ORDER BY rowid DESC LIMIT 1", [kind])), None)
+
+    def _events(self, condition: str, values: Sequence[object]) -> list[Event]:
+        with self._open() as database:
+            if database.execute("PRAGMA user_version").fetchone() == (1,):
+                return []
+            rows = database.execute(f"SELECT event FROM events WHERE {condition}", values).fetchall()
+            return [event for (text,) in rows if isinstance(event := parse_message(text), Event)]
 
     def spans(self, since_t: float) -> Iterator[Span]:
         # A page at a time: a reader that held its lock for a year's spans would keep the hub from writing.
@@ -96,7 +120,7 @@ class Diary:
                 (version,) = database.execute("PRAGMA user_version").fetchone()
                 if version > FORMAT:
                     raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
-                if version == 0 and create:
+                if version < FORMAT and create:
                     database.executescript(_SCHEMA)
                 yield database
         except (OSError, sqlite3.OperationalError) as error:

@@ -1,16 +1,21 @@
 """Keep the live diary without holding up the event loop, and without failing when the disk does."""
 
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from gaithub.errors import GaithubError
 from gaithub.store.diary import Diary
-from gaithub_protocol.events import Activity, Fall
+from gaithub_protocol.events import Event, Fall
 
-# Seldom enough to spare an SD card. A fall is written at once.
+# Seldom enough to spare an SD card. What is rare and matters is written at once.
 WRITE_EVERY_S = 60.0
-# Spans that may wait for a disk that fails: some days' worth.
+# Events that may wait for a disk that fails: some days' worth.
 MAX_WAITING = 20_000
+_AT_ONCE = ("fall", "fall_dismissed", "guided_test", "decline")
+
+T = TypeVar("T")
 
 
 class Scribe:
@@ -19,22 +24,22 @@ class Scribe:
         self._diary = diary
         self._thread = ThreadPoolExecutor(1, "diary")
         self._written_t = 0.0
-        self._fresh: list[Activity | Fall] = []
+        self._fresh: list[Event] = []
         # These belong to the thread.
-        self._spans: deque[Activity] = deque(maxlen=MAX_WAITING)
+        self._routine: deque[Event] = deque(maxlen=MAX_WAITING)
         self._falls: dict[str, Fall] = {}
 
-    def open_falls(self) -> list[Fall]:
+    def read(self, reader: Callable[[Diary], T]) -> T | None:
         """Blocks, so call it before the nodes stream."""
         try:
-            return self._diary.open_falls()
+            return reader(self._diary)
         except GaithubError as error:
             self.problem = str(error)
-            return []
+            return None
 
-    def note(self, event: Activity | Fall) -> None:
+    def note(self, event: Event) -> None:
         self._fresh.append(event)
-        if isinstance(event, Fall):
+        if event.type in _AT_ONCE:
             self._hand_over()
 
     def tick(self, now: float) -> None:
@@ -50,13 +55,13 @@ class Scribe:
         events, self._fresh = self._fresh, []
         self._thread.submit(self._write, events)
 
-    def _write(self, events: list[Activity | Fall]) -> None:
-        self._spans += (event for event in events if isinstance(event, Activity))
+    def _write(self, events: list[Event]) -> None:
+        self._routine += (event for event in events if not isinstance(event, Fall))
         self._falls |= {event.fall_id: event for event in events if isinstance(event, Fall)}
         try:
-            self._diary.add([*self._falls.values(), *self._spans])
+            self._diary.add([*self._falls.values(), *self._routine])
         except GaithubError as error:
             self.problem = str(error)
         else:
-            self._spans.clear()
+            self._routine.clear()
             self._falls, self.problem = {}, None

@@ -98,7 +98,8 @@ def _trailing_mean(values: Floats, window: int) -> Floats:
     """Along the last axis, over fewer values at the start."""
     sums = values.cumsum(axis=-1)
     sums[..., window:] = sums[..., window:] - sums[..., :-window]
-    return sums / np.minimum(np.arange(1, values.shape[-1] + 1), window)
+    means: Floats = sums / np.minimum(np.arange(1, values.shape[-1] + 1), window)
+    return means
 
 
 def _trailing_rms(values: Floats, window: int) -> Floats:

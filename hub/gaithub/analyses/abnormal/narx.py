@@ -79,4 +79,5 @@ def _terms(scaled_rows: Floats, hidden: Floats) -> Floats:
 
 
 def _ridge(terms: Floats, wanted: Floats) -> Floats:
-    return np.linalg.solve(terms.T @ terms + _RIDGE * len(terms) * np.eye(terms.shape[1]), terms.T @ wanted)
+    penalty = _RIDGE * len(terms) * np.eye(terms.shape[1])
+    return np.linalg.solve(terms.T @ terms + penalty, terms.T @ wanted).astype(float)

@@ -29,6 +29,16 @@ class NormalGait:
     def seconds(self, site: Site) -> int:
         return len(self.lessons.get(site, ()))
 
+    @property
+    def seconds_by_site(self) -> dict[Site, int]:
+        return {site: len(lessons) for site, lessons in self.lessons.items()}
+
+    def used_s(self, site: Site) -> int:
+        return max((seconds for seconds in MILESTONES_S if seconds <= self.seconds(site)), default=0)
+
+    def is_ready(self, site: Site) -> bool:
+        return self.seconds(site) >= MILESTONES_S[0]
+
     def is_learning(self, site: Site) -> bool:
         return self.seconds(site) < MILESTONES_S[-1]
 
@@ -37,11 +47,17 @@ class NormalGait:
 
     def judge(self, site: Site, method: Method) -> Judge | None:
         """None until enough walking has been seen."""
-        if not (used := max((s for s in MILESTONES_S if s <= self.seconds(site)), default=0)):
+        if not (used := self.used_s(site)):
             return None
         if self._judges.get((site, method), (0, None))[0] != used:
             self._judges[site, method] = used, JUDGES[method](np.stack(self.lessons[site][:used]))
         return self._judges[site, method][1]
+
+    def prefer(self, newer: Self) -> None:
+        """Add its lessons, in place of the older ones where there is no room."""
+        for site, lessons in newer.lessons.items():
+            self.lessons[site] = [*lessons, *self.lessons.get(site, ())][: MILESTONES_S[-1]]
+        self._judges = {}
 
     def become(self, other: Self) -> None:
         self.lessons, self._judges = other.lessons, other._judges

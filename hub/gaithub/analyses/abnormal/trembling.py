@@ -37,7 +37,7 @@ def trembling_features(acc: Floats) -> Floats:
 
 
 class Trembling:
-    """Hop n is judged on the samples before n × HOP."""
+    """Hop n is judged on the samples before sample n * HOP."""
 
     def __init__(self, site: Site, models: Path) -> None:
         self._trees = load_part(BoostedTrees, models, "freezing", site, "trees")

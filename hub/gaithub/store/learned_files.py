@@ -1,26 +1,28 @@
-"""One wearer's intensity model on disk."""
+"""What has been learned about one wearer, on disk."""
 
 import os
 import tempfile
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.errors import GaithubError
 
-FORMAT = 1
+Learned = TypeVar("Learned", PersonalIntensity, NormalGait)
 _DAMAGE = (ValueError, TypeError, KeyError, IndexError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
-class IntensityFile:
+class LearnedFile(Generic[Learned]):
     """Raises `GaithubError`."""
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / "intensity.npz"
+    def __init__(self, path: Path, kind: type[Learned], version: int) -> None:
+        self.path, self._version = path, version
+        self._kind: type[Learned] = kind
 
     def stamp(self) -> int | None:
         """Changes whenever the file does."""
@@ -29,25 +31,25 @@ class IntensityFile:
         except OSError:
             return None
 
-    def load(self) -> PersonalIntensity:
+    def load(self) -> Learned:
         """With no file, nothing has been learned yet."""
         try:
             with self.path.open("rb") as opened, np.lib.npyio.NpzFile(opened, allow_pickle=False) as file:
-                if file["format"] != FORMAT:
+                if file["format"] != self._version:
                     raise GaithubError(
                         f"{self.path} has format {file['format']}, from a later gaithub; upgrade gaithub"
                     )
-                return PersonalIntensity.from_arrays({name: file[name] for name in file if name != "format"})
+                return self._kind.from_arrays({name: file[name] for name in file if name != "format"})
         except FileNotFoundError:
-            return PersonalIntensity()
+            return self._kind()
         except OSError as error:
             raise GaithubError(f"cannot read {self.path}: {error.strerror}; check its permissions") from None
         except _DAMAGE:
             raise GaithubError(f"{self.path} is damaged; restore it, or move it away to learn afresh") from None
 
-    def save(self, personal: PersonalIntensity) -> None:
+    def save(self, learned: Learned) -> None:
         """A power cut leaves the old file or the new one."""
-        arrays: dict[str, Any] = {"format": FORMAT, **personal.to_arrays()}
+        arrays: dict[str, Any] = {"format": self._version, **learned.to_arrays()}
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=self.path.parent) as folder:
@@ -59,3 +61,13 @@ class IntensityFile:
         except OSError as error:
             message = f"cannot write {self.path}: {error.strerror}; check its permissions and the free space"
             raise GaithubError(message) from None
+
+
+class IntensityFile(LearnedFile[PersonalIntensity]):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / "intensity.npz", PersonalIntensity, version=1)
+
+
+class NormalGaitFile(LearnedFile[NormalGait]):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / "normal_gait.npz", NormalGait, version=1)

@@ -1,0 +1,1 @@
+"""The fall-risk rating and the wearer's trends, from the events of the other analyses."""

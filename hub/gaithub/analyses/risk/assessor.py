@@ -1,0 +1,194 @@
+"""Gather one wearer's events by day, and rate them."""
+
+from collections.abc import Callable
+from datetime import date, timedelta
+
+from gaithub.analyses.abnormal.normal import TRUNK_SITES
+from gaithub.analyses.base import Context
+from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.guided.norms import NEEDS_AGE
+from gaithub.analyses.risk import evidence, factors
+from gaithub.analyses.risk.evidence import DayEvidence, Walk
+from gaithub.analyses.risk.level import MODERATE, Level, level_of, score_of
+from gaithub.analyses.risk.measures import MEASURES
+from gaithub.analyses.risk.trends import Trends
+from gaithub_protocol.events import (
+    AbnormalGaitEnd,
+    Activity,
+    Decline,
+    Event,
+    Factor,
+    Fall,
+    FallDismissed,
+    FallRisk,
+    Gait,
+    GaitDay,
+    GuidedTest,
+    SlowWalk,
+)
+from gaithub_protocol.sites import SHANK_SIDES
+
+POOLED_DAYS = 7
+# A day is summed up this long after midnight, when its last bout has been published.
+LATE_S = 600.0
+_LEAST_STRIDES_A_DAY = 100
+_TESTS = ("timed_up_and_go", "chair_stand")
+_FROM_THE_WAIST = ("vertical_rms", "harmonic_ratio_vt", "harmonic_ratio_ap", "harmonic_ratio_ml", "speed")
+
+
+class Assessor:
+    def __init__(self, context: Context, day_of: Callable[[float], date]) -> None:
+        self.trends = Trends()
+        self._context, self._day_of = context, day_of
+        self._days: dict[date, DayEvidence] = {}
+        self._falls: dict[str, date] = {}
+        self._tests: dict[str, GuidedTest] = {}
+        self._level = Level()
+
+    def add(self, event: Event) -> None:
+        """Takes any event: a new one, or one from the diary, in the order in which they were published."""
+        match event:
+            case Gait() if bout := Walk.of_bout(event):
+                self._day(event.t).bouts.append(bout)
+            case SlowWalk():
+                self._day(event.t).slow_walks.append(Walk.of_rhythm(event))
+            case Activity():
+                self.add_span(event.t, event.end_t, event.activity, event.intensity, event.worn)
+            case AbnormalGaitEnd(confirmed=True):
+                self._day(event.t).episodes += 1
+            case Fall(state="detected"):
+                self.add_fall(event.fall_id, event.fell_t)
+            case FallDismissed():
+                self._falls.pop(event.fall_id, None)
+            case GuidedTest(state="finished"):
+                self._tests[event.test] = event
+            case GaitDay() | Decline():
+                self.trends.recall(event)
+            case FallRisk():
+                self._level = Level(event.level, event.easing_since_t)
+
+    def add_span(self, t: float, end_t: float, activity: str, intensity: str | None, worn: bool) -> None:
+        day, seconds = self._day(t), end_t - t
+        day.worn_s += seconds * worn
+        day.walking_s += seconds * (activity == "ambulation")
+        day.active_s += seconds * (intensity in ("moderate", "vigorous"))
+
+    def add_fall(self, fall_id: str, t: float) -> None:
+        self._falls[fall_id] = self._day_of(t)
+
+    @property
+    def fall_ids(self) -> list[str]:
+        """Of the falls that count, oldest first."""
+        return list(self._falls)
+
+    def close_days(self, t: float) -> list[Event]:
+        """Sum up the days that are over by `t`, and forget what no longer counts."""
+        today = self._day_of(t - LATE_S)
+        events: list[Event] = []
+        for day in sorted(day for day in self._days if day < today and day not in self.trends.days):
+            summary = self._summary(self._days[day], t)
+            events += [summary, *self.trends.add(summary, self._context)]
+        self._days = {day: known for day, known in self._days.items() if (today - day).days < POOLED_DAYS}
+        self._falls = {fall: day for fall, day in self._falls.items() if (today - day).days < factors.HISTORY_DAYS}
+        return events
+
+    def rate(self, t: float, watches_stumbles: bool) -> FallRisk:
+        today = self._day_of(t)
+        days = [known for day, known in self._days.items() if 0 <= (today - day).days < POOLED_DAYS]
+        of_gait = evidence.findings(days)
+        findings = of_gait | evidence.active_minutes([day for day in days if day.date < today])
+        found = [factors.of_measure(name, findings[name]) for name in MEASURES if name in findings]
+        missing = {name: self._why_not(name, days) for name in MEASURES if name not in findings}
+        for name, factor in self._history(today, days, watches_stumbles).items():
+            if isinstance(factor, Factor):
+                found.append(factor)
+            else:
+                missing[name] = factor
+        missing = {f"factors.{name}": reason for name, reason in missing.items()}
+        found.sort(key=lambda factor: -factor.points)
+        score: float | None = score_of(found)
+        # Without walking, bad news can be told, but good news cannot.
+        if not of_gait and score_of(found) < MODERATE:
+            score, missing["score"] = None, self._why_not("stride_time", days)
+        self._level.follow(score, t)
+        return FallRisk(
+            id=self._context.event_id("fall_risk", round(t, 3)),
+            wearer=self._context.wearer,
+            t=round(t, 4),
+            level=self._level.name,
+            score=score,
+            summary=f"No rating yet: it {missing['score']}." if score is None else self._in_short(score, found),
+            factors=found,
+            easing_since_t=self._level.easing_since_t,
+            missing=missing,
+        )
+
+    def _day(self, t: float) -> DayEvidence:
+        if (day := self._day_of(t)) not in self._days:
+            self._days[day] = DayEvidence(day)
+        return self._days[day]
+
+    def _summary(self, day: DayEvidence, t: float) -> GaitDay:
+        found = evidence.findings([day]) | evidence.active_minutes([day])
+        return GaitDay(
+            id=self._context.event_id("gait_day", day.date),
+            wearer=self._context.wearer,
+            t=round(t, 4),
+            date=day.date.isoformat(),
+            strides=evidence.steady_strides([day]),
+            walking_min=round(day.walking_s / 60, 1),
+            measures={
+                name: round(finding.value, MEASURES[name].digits + 1)
+                for name, finding in found.items()
+                if finding.strides is None or finding.strides >= _LEAST_STRIDES_A_DAY
+            },
+        )
+
+    def _history(self, today: date, days: list[DayEvidence], watches_stumbles: bool) -> dict[str, Factor | str]:
+        """The factors that are no measures, or why each is absent."""
+        sites, oldest = set(self._context.sites), today - timedelta(factors.HISTORY_DAYS - 1)
+        known: dict[str, Factor | str] = {}
+        is_watched = watches_stumbles or bool(sites & SHANK_SIDES.keys())
+        if any(day.episodes or (is_watched and day.walking_s) for day in days):
+            known["abnormal_gait"] = factors.of_episodes(days)
+        elif sites & {*TRUNK_SITES, *SHANK_SIDES}:
+            known["abnormal_gait"] = "needs more walking"
+        else:
+            known["abnormal_gait"] = "needs a waist, pocket or shank node"
+        falls = [day for day in self._falls.values() if day >= oldest]
+        monitored = {day for day in (*self.trends.days, *self._days, *falls) if day >= oldest}
+        if falls or (monitored and sites & ALARM_PROBABILITY.keys()):
+            known["falls"] = factors.of_falls(len(falls), len(monitored))
+        else:
+            known["falls"] = "needs a waist, pocket or wrist node to be worn"
+        for name in _TESTS:
+            if (test := self._tests.get(name)) and self._day_of(test.t) >= oldest:
+                known[name] = factors.of_test(test) or NEEDS_AGE
+            else:
+                known[name] = f"the test has not been done in the last {factors.HISTORY_DAYS} days"
+        return known
+
+    def _why_not(self, name: str, days: list[DayEvidence]) -> str:
+        sites = set(self._context.sites)
+        if name == "active_minutes":
+            return f"needs a whole day with {evidence.LEAST_WORN_S // 3600} hours of wear"
+        if "waist" not in sites and name in _FROM_THE_WAIST:
+            return "needs a waist node"
+        if not sites & {"waist", *SHANK_SIDES}:
+            return "needs a waist or shank node"
+        if name == "speed" and not self._context.settings.person.height_cm:
+            return "needs the wearer's height"
+        least = evidence.LEAST_STRIDES_FOR_CV if name == "stride_time_cv" else evidence.LEAST_STRIDES
+        if (strides := evidence.steady_strides(days)) < least:
+            return (
+                f"needs {least} steady strides within {POOLED_DAYS} days, and has {strides}; two minutes' walk will do"
+            )
+        if name == "step_time_asymmetry":
+            return "needs more strides of which it is known which leg made them"
+        return "needs more steady strides with the waist node worn"
+
+    def _in_short(self, score: float, found: list[Factor]) -> str:
+        concerns = [factor.explanation for factor in found if not factor.within_reference][:2]
+        held = [] if level_of(score) == self._level.name else ["It comes down once the score has stayed clearly lower."]
+        reasons = concerns or ["Every factor is within its reference range."]
+        return " ".join([f"The fall risk looks {self._level.name}.", *held, *reasons])

@@ -1,0 +1,115 @@
+"""What is known of one day, and the measures that some days give together."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple, Self
+
+from gaithub_protocol.events import Gait, SlowWalk
+
+LEAST_STRIDES, LEAST_STRIDES_FOR_CV = 30, 50
+LEAST_SLOW_WALKS = 2
+LEAST_WORN_S = 8 * 3600
+# Steps around the house are irregular in anyone, and the reference ranges come from steady walks.
+_STEADIEST_STRIDES, _STEADIEST_SHARE = 500, 1 / 3
+
+
+class Walk(NamedTuple):
+    """The little that is kept of a bout."""
+
+    strides: int
+    values: dict[str, float]
+
+    @classmethod
+    def of_bout(cls, gait: Gait) -> Self | None:
+        """None if it has too few steady strides."""
+        if gait.stride_time_sd_s is None:
+            return None
+        values = {
+            "stride_time_cv": 100 * gait.stride_time_sd_s / gait.stride_time_s,
+            "stride_time": gait.stride_time_s,
+            "vertical_rms": gait.vertical_rms_m_s2,
+            "harmonic_ratio_vt": gait.harmonic_ratio.vt,
+            "harmonic_ratio_ap": gait.harmonic_ratio.ap,
+            "harmonic_ratio_ml": gait.harmonic_ratio.ml,
+            "step_time_asymmetry": gait.step_time_asymmetry_pct,
+            "speed": gait.speed_m_s,
+        }
+        return cls(gait.strides_used, {name: value for name, value in values.items() if value is not None})
+
+    @classmethod
+    def of_rhythm(cls, walk: SlowWalk) -> Self:
+        strides = round(2 * (walk.end_t - walk.t) / walk.stride_time_s)
+        return cls(strides, {"stride_time": walk.stride_time_s, "vertical_rms": walk.vertical_rms_m_s2})
+
+
+@dataclass
+class DayEvidence:
+    date: date
+    bouts: list[Walk] = field(default_factory=list)
+    slow_walks: list[Walk] = field(default_factory=list)
+    worn_s: float = 0.0
+    walking_s: float = 0.0
+    active_s: float = 0.0
+    episodes: int = 0
+
+
+class Finding(NamedTuple):
+    value: float
+    strides: int | None
+    days: int
+
+
+def steady_strides(days: Sequence[DayEvidence]) -> int:
+    return _strides(days, _bouts)
+
+
+def findings(days: Sequence[DayEvidence]) -> dict[str, Finding]:
+    """By measure; only those with enough evidence."""
+    found = _pooled(_steadiest([(day.date, bout) for day in days for bout in day.bouts]), LEAST_STRIDES)
+    slow = [(day.date, walk) for day in days for walk in day.slow_walks]
+    if len(slow) >= LEAST_SLOW_WALKS and (
+        not found or _strides(days, lambda day: day.slow_walks) > steady_strides(days)
+    ):
+        found |= _pooled(slow, 0)
+    return found
+
+
+def active_minutes(days: Sequence[DayEvidence]) -> dict[str, Finding]:
+    """Give it only days that are over."""
+    worn = [day.active_s / 60 for day in days if day.worn_s >= LEAST_WORN_S]
+    return {"active_minutes": Finding(sum(worn) / len(worn), None, len(worn))} if worn else {}
+
+
+def _bouts(day: DayEvidence) -> list[Walk]:
+    return day.bouts
+
+
+def _strides(days: Sequence[DayEvidence], walks: Callable[[DayEvidence], list[Walk]]) -> int:
+    return sum(walk.strides for day in days for walk in walks(day))
+
+
+def _steadiest(bouts: list[tuple[date, Walk]]) -> list[tuple[date, Walk]]:
+    wanted, chosen = max(_STEADIEST_STRIDES, _STEADIEST_SHARE * sum(bout.strides for _, bout in bouts)), []
+    for day, bout in sorted(bouts, key=lambda dated: dated[1].values["stride_time_cv"]):
+        if wanted > 0:
+            chosen.append((day, bout))
+            wanted -= bout.strides
+    return chosen
+
+
+def _pooled(walks: list[tuple[date, Walk]], least_strides: int) -> dict[str, Finding]:
+    found = {}
+    for name in dict.fromkeys(name for _, walk in walks for name in walk.values):
+        known = [(day, walk.strides, walk.values[name]) for day, walk in walks if name in walk.values]
+        strides = sum(count for _, count, _ in known)
+        if name == "stride_time_cv":
+            # Each bout varies about its own mean, so a change of pace between bouts adds nothing.
+            value = math.sqrt(sum((count - 1) * cv**2 for _, count, cv in known) / (strides - len(known)))
+        else:
+            # The asymmetry keeps its sign until here, so that chance differences cancel.
+            value = abs(sum(count * own for _, count, own in known) / strides)
+        if strides >= (LEAST_STRIDES_FOR_CV if name == "stride_time_cv" else least_strides):
+            found[name] = Finding(value, strides, len({day for day, *_ in known}))
+    return found

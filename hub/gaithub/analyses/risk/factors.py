@@ -1,0 +1,86 @@
+"""Each piece of evidence as a factor: its points, its reference range, and a sentence."""
+
+import math
+from collections.abc import Sequence
+
+from gaithub.analyses.guided.norms import TIMED_UP_AND_GO
+from gaithub.analyses.risk.evidence import DayEvidence, Finding
+from gaithub.analyses.risk.measures import MEASURES, Scale
+from gaithub_protocol.events import Factor, GuidedTest, Reference
+
+HISTORY_DAYS = 90
+# By the number of falls. One is enough for moderate, and two for high.
+_FALL_POINTS = (0.0, 40.0, 65.0)
+_GUIDELINES = "World Falls Guidelines 2022"
+# About what the detector raises in ordinary walking, with room for chance.
+_EPISODES_AN_HOUR, _SPARE_EPISODES = 3, 2
+_TIMED_UP_AND_GO = Scale(10, TIMED_UP_AND_GO.at_most or 0, 16, 45, TIMED_UP_AND_GO.source)
+
+
+def of_measure(name: str, finding: Finding) -> Factor:
+    measure = MEASURES[name]
+    scale, value = measure.scale, round(finding.value, measure.digits)
+    verdict = measure.fine if scale.reference.holds(value) else measure.concern
+    usual = f"{'up to' if scale.higher_is_worse else 'at least'} {measure.text(scale.limit)}"
+    sentence = f"{verdict} ({measure.text(value)}; healthy is {usual})."
+    return _factor(name, value, measure.unit, scale, finding.days, sentence, finding.strides)
+
+
+def of_episodes(days: Sequence[DayEvidence]) -> Factor:
+    count, hours = sum(day.episodes for day in days), sum(day.walking_s for day in days) / 3600
+    limit = _SPARE_EPISODES + math.ceil(_EPISODES_AN_HOUR * hours)
+    scale = Scale(0, limit, 4 * limit, 35, "gaithub's own false events in that much walking")
+    counted = f"{count or 'No'} {'stumble or freeze was' if count == 1 else 'stumbles or freezes were'} noticed"
+    verdict = (
+        "" if not count else ", more than false events explain" if count > limit else ", which is no cause for concern"
+    )
+    sentence = f"{counted} in {60 * hours:.0f} min of walking{verdict}."
+    return _factor("abnormal_gait", count, "episodes", scale, len(days), sentence)
+
+
+def of_falls(count: int, days: int) -> Factor:
+    counted = {0: "No fall was", 1: "One fall was"}.get(count, f"{count} falls were")
+    outlook = ", and whoever has fallen is likelier to fall again" if count else ""
+    return Factor(
+        name="falls",
+        value=count,
+        unit="falls",
+        reference=Reference(at_most=0, source=_GUIDELINES),
+        within_reference=not count,
+        points=_FALL_POINTS[min(count, len(_FALL_POINTS) - 1)],
+        strides=None,
+        days=days,
+        explanation=f"{counted} detected on the {'one day' if days == 1 else f'{days} days'} monitored{outlook}.",
+    )
+
+
+def of_test(test: GuidedTest) -> Factor | None:
+    """None without a norm."""
+    if not test.norm or test.duration_s is None:
+        return None
+    if test.stands is None:
+        verdict = "which is quick enough" if test.meets_norm else "which is slow"
+        sentence = f"Getting up, walking 3 m and back, and sitting down took {test.duration_s:.1f} s, {verdict}."
+        return _factor(test.test, test.duration_s, "s", _TIMED_UP_AND_GO, 1, sentence)
+    least = test.norm.at_least or 0
+    verdict = "as many as is usual" if test.meets_norm else "fewer than is usual"
+    sentence = f"Standing up from a chair for 30 s gave a count of {test.stands}, {verdict} at that age."
+    return _factor(
+        test.test, test.stands, "stands", Scale(least + 2, least, least / 2, 40, test.norm.source), 1, sentence
+    )
+
+
+def _factor(
+    name: str, value: float, unit: str, scale: Scale, days: int, explanation: str, strides: int | None = None
+) -> Factor:
+    return Factor(
+        name=name,
+        value=value,
+        unit=unit,
+        reference=scale.reference,
+        within_reference=scale.reference.holds(value),
+        points=round(scale.points(value), 1),
+        strides=strides,
+        days=days,
+        explanation=explanation,
+    )

@@ -1,0 +1,38 @@
+"""From factors to a score, and from scores to a level that does not flap."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gaithub_protocol.events import Factor, RiskLevel
+
+MODERATE, HIGH = 33.0, 60.0
+MARGIN, DWELL_S = 5.0, 86_400.0
+_RANKS: tuple[RiskLevel, ...] = ("unknown", "low", "moderate", "high")
+
+
+def score_of(factors: Iterable[Factor]) -> float:
+    """Each factor takes its share of what the others leave, so that good news never cancels bad."""
+    return round(100 * (1 - math.prod(1 - factor.points / 100 for factor in factors)), 1)
+
+
+def level_of(score: float) -> RiskLevel:
+    return "high" if score >= HIGH else "moderate" if score >= MODERATE else "low"
+
+
+@dataclass
+class Level:
+    """Rises at once, and falls only after a day clearly below its threshold."""
+
+    name: RiskLevel = "unknown"
+    easing_since_t: float | None = None
+
+    def follow(self, score: float | None, t: float) -> None:
+        if score is None or _RANKS.index(level_of(score)) >= _RANKS.index(self.name):
+            self.name, self.easing_since_t = "unknown" if score is None else level_of(score), None
+        elif _RANKS.index(eased := level_of(score + MARGIN)) >= _RANKS.index(self.name):
+            self.easing_since_t = None
+        elif self.easing_since_t is None or self.easing_since_t > t:
+            self.easing_since_t = t
+        elif t - self.easing_since_t >= DWELL_S:
+            self.name, self.easing_since_t = eased, None

@@ -1,0 +1,133 @@
+"""What each measure is compared with, how much it weighs, and how to say it in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaithub_protocol.events import Reference
+
+# A value at the edge of its reference range earns this share of the measure's weight.
+_AT_THE_LIMIT = 0.2
+_CONTROLS = "the range of 11 healthy adults, Mannini and Sabatini"
+
+
+@dataclass(frozen=True)
+class Scale:
+    good: float
+    limit: float
+    worst: float
+    weight: float
+    """The score that the worst value gives by itself."""
+    source: str
+
+    @property
+    def higher_is_worse(self) -> bool:
+        return self.worst > self.good
+
+    @property
+    def reference(self) -> Reference:
+        if self.higher_is_worse:
+            return Reference(at_most=self.limit, source=self.source)
+        return Reference(at_least=self.limit, source=self.source)
+
+    def points(self, value: float) -> float:
+        sign = 1 if self.higher_is_worse else -1
+        knots = [sign * self.good, sign * self.limit, sign * self.worst]
+        return self.weight * float(np.interp(sign * value, knots, [0, _AT_THE_LIMIT, 1]))
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    unit: str
+    digits: int
+    scale: Scale
+    least_spread: float
+    """As a share of the wearer's baseline: nobody repeats a measure more closely from day to day."""
+    fine: str
+    concern: str
+    worsened: str
+
+    def text(self, value: float) -> str:
+        return f"{value:.{self.digits}f} {self.unit}".strip()
+
+
+def _smoothness(direction: str, scale: Scale) -> Measure:
+    motion = f"The body's {direction} motion"
+    return Measure(
+        f"smoothness, {direction}",
+        "",
+        2,
+        scale,
+        0.06,
+        f"{motion} is smooth",
+        f"{motion} is uneven from step to step",
+        f"{motion} has become less smooth",
+    )
+
+
+MEASURES = {
+    "stride_time_cv": Measure(
+        "stride variability",
+        "%",
+        1,
+        Scale(1.5, 2.6, 8.0, 35, "König et al. 2016"),
+        0.1,
+        "The walking rhythm is steady",
+        "The walking rhythm is irregular",
+        "The walking rhythm has become less steady",
+    ),
+    "stride_time": Measure(
+        "stride time",
+        "s",
+        2,
+        Scale(1.1, 1.22, 1.7, 25, _CONTROLS),
+        0.02,
+        "Steps follow each other at a healthy rate",
+        "Steps are slow",
+        "Steps have become slower",
+    ),
+    "vertical_rms": Measure(
+        "vigour",
+        "m/s²",
+        2,
+        Scale(2.2, 1.58, 0.6, 35, _CONTROLS),
+        0.05,
+        "Steps have a healthy spring",
+        "Steps have little spring, as in cautious or shuffling walking",
+        "Steps have lost some of their spring",
+    ),
+    "harmonic_ratio_vt": _smoothness("up-and-down", Scale(2.5, 1.95, 1.0, 15, _CONTROLS)),
+    "harmonic_ratio_ap": _smoothness("forward", Scale(2.6, 1.48, 1.0, 12, _CONTROLS)),
+    "harmonic_ratio_ml": _smoothness("sideways", Scale(2.0, 1.3, 0.8, 8, _CONTROLS)),
+    "step_time_asymmetry": Measure(
+        "step asymmetry",
+        "%",
+        1,
+        Scale(3.0, 6.0, 20.0, 15, "gaithub's own limit, from healthy walkers"),
+        0.2,
+        "Left and right steps take about as long",
+        "One leg's steps take longer than the other's, as in a limp",
+        "Left and right steps have become less alike",
+    ),
+    "speed": Measure(
+        "walking speed",
+        "m/s",
+        2,
+        Scale(1.0, 0.8, 0.4, 30, "World Falls Guidelines 2022"),
+        0.04,
+        "Walking is brisk enough",
+        "Walking is slow",
+        "Walking has become slower",
+    ),
+    "active_minutes": Measure(
+        "active time",
+        "min a day",
+        0,
+        Scale(90, 75, 10, 15, "cited by Mannini and Sabatini"),
+        0.15,
+        "The days hold enough activity",
+        "The days hold little activity",
+        "The days have become less active",
+    ),
+}

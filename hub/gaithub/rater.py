@@ -1,0 +1,62 @@
+"""The live fall-risk rating and trends: when to rate, what to publish, and what to keep."""
+
+import math
+import uuid
+from datetime import tzinfo
+
+from gaithub.analyses.base import Context
+from gaithub.clock import Clock
+from gaithub.outputs.reporter import Reporter, shifted
+from gaithub.store.recall import is_evidence, new_assessor, recall
+from gaithub.store.scribe import Scribe
+from gaithub_protocol.events import Event, FallDismissed, FallRisk
+
+RATE_EVERY_S = 600.0
+_URGENT = ("fall", "fall_dismissed", "guided_test", "abnormal_gait_end")
+_WALKS = ("gait", "slow_walk")
+
+
+class Rater:
+    """The assessor thinks in Unix time, so it is given events as they were published."""
+
+    def __init__(self, context: Context, zone: tzinfo | None, clock: Clock, reporter: Reporter, scribe: Scribe) -> None:
+        self._wearer, self._clock, self._reporter, self._scribe = context.wearer, clock, reporter, scribe
+        self._assessor = new_assessor(context, zone)
+        scribe.read(lambda diary: recall(self._assessor, diary, zone, clock.now() + clock.unix_offset_s()))
+        self._rating: FallRisk | None = None
+        self._due_t = -math.inf
+
+    def note(self, published: Event) -> None:
+        self._assessor.add(published)
+        if is_evidence(published):
+            self._scribe.note(published)
+        has_gait = self._rating and any(factor.strides for factor in self._rating.factors)
+        if published.type in _URGENT or (published.type in _WALKS and not has_gait):
+            self._due_t = -math.inf
+
+    def dismiss_fall(self, fall_id: str | None) -> bool:
+        """By default the latest. Returns whether there was such a fall."""
+        if not (falls := [known for known in self._assessor.fall_ids if fall_id in (None, known)]):
+            return False
+        event = FallDismissed(id=str(uuid.uuid4()), wearer=self._wearer, t=self._clock.now(), fall_id=falls[-1])
+        self.note(self._reporter.event(event))
+        return True
+
+    def tick(self, watches_stumbles: bool) -> None:
+        if self._clock.now() >= self._due_t:
+            self.rate(watches_stumbles)
+
+    def rate(self, watches_stumbles: bool) -> None:
+        now, offset_s = self._clock.now(), self._clock.unix_offset_s()
+        self._due_t = now + RATE_EVERY_S
+        for event in self._assessor.close_days(now + offset_s):
+            self._scribe.note(self._reporter.event(shifted(event, -offset_s)))
+        before, rating = self._rating, self._assessor.rate(now + offset_s, watches_stumbles)
+        self._rating = rating
+        if not before or _content(before) != _content(rating):
+            self._reporter.state(shifted(rating, -offset_s))
+            self._scribe.note(rating)
+
+
+def _content(rating: FallRisk) -> object:
+    return rating.model_dump(exclude={"id", "t"})
