@@ -86,7 +86,8 @@ def _centred(values: Floats) -> Floats:
 def _pendulum(pitch_deg: Floats, length_m: float) -> Floats:
     pitch = np.radians(pitch_deg)
     place = length_m * np.column_stack([np.sin(pitch), 0 * pitch, -np.cos(pitch)])
-    return (np.roll(place, 1, axis=0) - 2 * place + np.roll(place, -1, axis=0)) * (len(pitch) / STRIDE_S) ** 2
+    bend: Floats = np.roll(place, 1, axis=0) - 2 * place + np.roll(place, -1, axis=0)
+    return bend * (len(pitch) / STRIDE_S) ** 2
 
 
 def _curve(knots: Knots) -> Curve:

@@ -64,7 +64,7 @@ class NodeInfo:
     @property
     def units_per_count(self) -> Floats:
         ranges = [self.acc_range_g * GRAVITY_M_S2] * 3 + [float(self.gyro_range_deg_s)] * 3
-        return np.array(ranges[: self.channels]) / FULL_SCALE
+        return np.array(ranges[: self.channels], dtype=np.float64) / FULL_SCALE
 
     def samples_per_packet(self, mtu: int) -> int:
         return (mtu - ATT_HEADER_BYTES - _SAMPLES_HEADER.size) // (2 * self.channels)

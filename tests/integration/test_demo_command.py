@@ -61,6 +61,8 @@ def test_with_no_arguments_it_brings_its_own_broker_and_walker(tmp_path):
     assert [fall["state"] for fall in live.json("gaithub/demo/wearer/fall")] == ["detected", "recovered"]
     for expected in "sedentary, light", "ambulation, moderate", "DETECTED at the waist", "recovered, 0:2":
         assert expected in log.read_text()
+    for expected in "STUMBLE at the waist", "low, score", "The walking rhythm is steady", "moderate, score":
+        assert expected in log.read_text()
     assert bout["cadence_steps_per_min"] == pytest.approx(108, abs=3)
     assert f"{bout['strides']} strides from the shank" in log.read_text()
 

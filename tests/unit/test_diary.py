@@ -12,9 +12,9 @@ from gaithub import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.store.days import days_of
 from gaithub.store.diary import Diary
-from gaithub.store.learned_files import IntensityFile
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile
 from gaithub.store.scribe import Scribe
-from gaithub_protocol import Activity
+from gaithub_protocol import Activity, FallDismissed
 from tests.support.broker import wait_for
 
 ROME = ZoneInfo("Europe/Rome")
@@ -80,7 +80,7 @@ def test_what_could_not_be_written_is_written_once_it_can_be(tmp_path):
 def test_a_damaged_or_later_diary_is_refused_and_left_as_it_is(tmp_path):
     diary = Diary(tmp_path)
     with contextlib.closing(sqlite3.connect(diary.path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     for content, message in (diary.path.read_bytes(), "upgrade gaithub"), (b"no database" * 99, "is damaged"):
         diary.path.write_bytes(content)
         with pytest.raises(GaithubError, match=message):
@@ -88,8 +88,10 @@ def test_a_damaged_or_later_diary_is_refused_and_left_as_it_is(tmp_path):
         assert diary.path.read_bytes() == content
 
 
-def test_a_damaged_or_later_intensity_model_is_refused(tmp_path):
-    file, whole = IntensityFile(tmp_path), (STORED / "format_1" / "intensity.npz").read_bytes()
+@pytest.mark.parametrize("kind", [IntensityFile, NormalGaitFile])
+def test_a_damaged_or_later_model_is_refused(tmp_path, kind):
+    file = kind(tmp_path)
+    whole = (STORED / "format_2" / file.path.name).read_bytes()
     for content in b"", b"text", whole[: len(whole) // 2], whole[:300] + bytes(500) + whole[800:]:
         file.path.write_bytes(content)
         with pytest.raises(GaithubError, match="is damaged"):
@@ -106,6 +108,24 @@ def test_what_format_1_stored_still_opens(tmp_path):
     assert [fall.state for fall in Diary(folder).open_falls()] == ["detected"]
     personal = IntensityFile(folder).load()
     assert (len(personal.fitted), personal.seconds > 25) == (2, True)
+
+
+def test_a_format_1_diary_is_read_as_it_is_and_migrated_whole_when_written(tmp_path):
+    diary = Diary(shutil.copytree(STORED / "format_1", tmp_path / "wearer"))
+    stored, content = diary.path.read_bytes(), (list(diary.spans(0)), diary.falls(0))
+    assert (diary.last_event("fall_risk"), diary.path.read_bytes()) == (None, stored)
+    diary.add([event := FallDismissed(id="1", wearer="w", t=5, fall_id="2")])
+    assert (list(diary.spans(0)), diary.falls(0)) == content
+    assert diary.events(["fall_dismissed"], 0) == [event]
+
+
+def test_what_format_2_stored_still_opens(tmp_path):
+    folder = shutil.copytree(STORED / "format_2", tmp_path / "wearer")
+    kinds = "gait", "abnormal_gait_end", "guided_test", "gait_day", "fall_dismissed", "fall_risk"
+    assert {event.type for event in Diary(folder).events(kinds, 0)} == set(kinds)
+    assert Diary(folder).last_event("fall_risk").level == "high"
+    assert NormalGaitFile(folder).load().judge("waist", "default")
+    assert IntensityFile(folder).load().seconds > 25
 
 
 @pytest.mark.parametrize(

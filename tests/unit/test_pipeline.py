@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gaithub.analyses.abnormal.normal import LESSON_SHAPE, NormalGait
 from gaithub.streams import Block, Gap
 from tests.support.analysis import of_type, pipeline_for
 
@@ -24,8 +25,10 @@ STRETCHES = st.tuples(
 @settings(max_examples=40)
 @given(stretches=st.lists(STRETCHES, max_size=16), method=st.sampled_from(["default", "paper"]))
 def test_dead_stuck_wild_and_broken_signals(stretches, method):
-    rng, pipeline = np.random.default_rng(0), pipeline_for(SITES, method=method, not_worn_s=5, reminder_s=3)
-    reached, events = dict.fromkeys(SITES, -100), []
+    rng = np.random.default_rng(0)
+    normal = NormalGait({"waist": list(rng.normal(size=(20, *LESSON_SHAPE))), "pocket": [np.zeros(LESSON_SHAPE)] * 20})
+    pipeline = pipeline_for(SITES, normal=normal, method=method, not_worn_s=5, reminder_s=3)
+    reached, events = dict.fromkeys(SITES, -100), pipeline.tests.start("timed_up_and_go", -2)
     with warnings.catch_warnings(action="error"):
         for site, samples, gap, gravity, noise, gyro in stretches:
             start = reached[site] + gap
@@ -36,4 +39,6 @@ def test_dead_stuck_wild_and_broken_signals(stretches, method):
     spans = of_type(events, "activity")
     assert bool(spans) == bool(stretches)
     assert all(a.t < a.end_t <= b.t for a, b in pairwise(spans))
+    assert len(of_type(events, "guided_test")) == 2
+    assert len(of_type(events, "abnormal_gait")) == len(of_type(events, "abnormal_gait_end"))
     assert len({event.id for event in events}) == len(events)

@@ -15,9 +15,11 @@ from gaithub_protocol import Stride, Topics, json_schema, parse_message
 PUBLIC = {
     gaithub: "GaithubError analyze",
     gaithub_nodes: "BusUnavailableError Cycle EmulatedBlueZ EmulatedNode Fall InProcess Lie Link Motion Recording "
-    "Sit Stand Walk Walker",
+    "Freeze Sit Stand Stumble Walk Walker",
     gaithub_protocol: "BATTERY_UUID CONTROL_UUID INFO_UUID REPLY_UUID SAMPLES_UUID SCHEMA_VERSION SERVICE_UUID SITES "
     "Acknowledge Activity Alarm Fall Reminder Response "
+    "AbnormalGait AbnormalGaitEnd Decline Factor FallDismissed FallRisk GaitDay GuidedTest Reference SlowWalk "
+    "CancelTest DismissFall RelearnGait StartTest "
     "Axes Event Gait HubHealth NodeInfo NodeStatus PacketError Refused SamplePacket Site Start Started Stop Stopped "
     "Stride Sync Synced Topics WearerState decode_control encode_control json_schema parse_message",
 }

@@ -11,6 +11,7 @@ from gaithub.analyses.gait.contacts import FEATURES
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.logs import configure_logging
 from tests.validation import accuracy as gait_accuracy
+from tests.validation.abnormal import accuracy as abnormal_accuracy
 from tests.validation.abnormal import fit as abnormal_fit
 from tests.validation.activity import accuracy as activity_accuracy
 from tests.validation.activity import fit as activity_fit
@@ -19,6 +20,8 @@ from tests.validation.corpus import all_but_motion_capture, not_reserved, record
 from tests.validation.falls import accuracy as falls_accuracy
 from tests.validation.falls import fit as falls_fit
 from tests.validation.falls.material import TRIALS
+from tests.validation.risk import accuracy as risk_accuracy
+from tests.validation.risk import decline, guided
 from tests.validation.scoring import Models, models_in
 
 ROOT = Path(__file__).parents[2]
@@ -78,6 +81,15 @@ def print_accuracy(kinds, corpus, folder, effort):
     if "falls" in kinds:
         without = functools.partial(models_without, corpus=corpus, held_out=folder, effort=effort)
         falls_accuracy.print_accuracy(reserved, models, without)
+    if "abnormal" in kinds:
+        abnormal_accuracy.print_stumbles(reserved, models)
+        abnormal_accuracy.print_freezing(corpus, reserved, models, effort)
+    if "risk" in kinds:
+        risk_accuracy.print_rating(reserved, models)
+        risk_accuracy.print_everyday(reserved, models)
+        risk_accuracy.print_speed(reserved, models)
+        guided.print_guided(reserved)
+        decline.print_decline(reserved, models)
 
 
 def main():
@@ -87,10 +99,10 @@ def main():
     fit.add_argument("--models", type=Path, help="write them here, and not into the package")
     accuracy = commands.add_parser("accuracy", help="fit without the reserved people, and print the tables on them")
     accuracy.add_argument("--models", type=Path, default=ROOT / "build" / "held-out", help="kept here, and reused")
-    for command in fit, accuracy:
+    for command, kinds in (fit, [*KINDS]), (accuracy, [*KINDS, "risk"]):
         command.add_argument("--corpus", type=Path, required=True, help="see docs/accuracy.md")
         command.add_argument("--effort", type=float, default=1.0, help="the share of the full training to run")
-        command.add_argument("--only", nargs="+", choices=KINDS, default=KINDS)
+        command.add_argument("--only", nargs="+", choices=kinds, default=kinds)
     commands.add_parser("alignment", help="print the clock alignment table, from emulated nodes")
     arguments = parser.parse_args()
     configure_logging("error")

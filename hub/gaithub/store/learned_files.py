@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import tokenize
 import zipfile
 import zlib
 from pathlib import Path
@@ -14,7 +15,8 @@ from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.errors import GaithubError
 
 Learned = TypeVar("Learned", PersonalIntensity, NormalGait)
-_DAMAGE = (ValueError, TypeError, KeyError, IndexError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+_MALFORMED = (ValueError, TypeError, KeyError, IndexError, SyntaxError, tokenize.TokenError)
+_DAMAGE = (*_MALFORMED, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
 class LearnedFile(Generic[Learned]):

@@ -9,11 +9,12 @@ from sklearn.metrics import roc_auc_score
 from gaithub.analyses.risk.assessor import Assessor
 from gaithub.analyses.risk.measures import MEASURES
 from tests.support.analysis import context_for
+from tests.validation.abnormal.accuracy import WAIST, by_person
 from tests.validation.scoring import run, streams_of
 from tests.validation.tables import people, print_table
 
-WAIST = {"waist": "waist"}
 COURSE_M = 10
+LEVELS = ("low", "moderate", "high", "unknown")
 
 
 def rating_of(events, sites=("waist",)):
@@ -45,7 +46,7 @@ def speeds(chosen, models):
     pairs = []
     for recording in chosen:
         meta, legs = recording.entry["meta"], recording.spans("walking")
-        if not meta.get("height_cm"):
+        if not meta.get("height_cm", 0) > 0:
             continue
         reference = meta.get("comfortable_speed_m_s") or COURSE_M * len(legs) / sum(end - start for start, end in legs)
         events = run(streams_of(recording, WAIST), models, height_cm=meta["height_cm"])
@@ -62,15 +63,26 @@ def print_rating(reserved, models):
     for label, impaired in ("After a stroke", True), ("Healthy", False):
         own = [(walk, rating) for walk, rating in zip(walks, rated, strict=True) if is_impaired(walk) == impaired]
         levels = Counter(rating.level for _, rating in own)
-        rows.append(
-            [label, people(walk for walk, _ in own), *(levels[n] for n in ("low", "moderate", "high", "unknown"))]
-        )
-    print_table("Fall-risk levels of two-minute walks", ["Group", "People", "Low", "Moderate", "High", "Unknown"], rows)
+        rows.append([label, people(walk for walk, _ in own), *(levels[n] for n in LEVELS)])
+    print_table("Fall-risk levels of two-minute walks", ["Group", "People", *map(str.capitalize, LEVELS)], rows)
     rows = [["score", f"{auc(walks, [rating.score for rating in rated]):.3f}"]]
     for name in ("stride_time_cv", "stride_time", "vertical_rms", "harmonic_ratio_vt", "harmonic_ratio_ap"):
         area = auc(walks, [value_of(rating, name) for rating in rated])
         rows.append([f"`{name}`", f"{area if MEASURES[name].scale.higher_is_worse else 1 - area:.3f}"])
     print_table("Impaired against healthy", ["By", "AUC"], rows)
+
+
+def print_everyday(reserved, models):
+    rows = []
+    for dataset in "hapt", "harth", "har70":
+        rated = [
+            rating_of([event for recording in own[None] for event in run(streams_of(recording, WAIST), models)])
+            for own in by_person(reserved(dataset))
+        ]
+        levels = Counter(rating.level for rating in rated)
+        cv = np.median([value for rating in rated if (value := value_of(rating, "stride_time_cv"))])
+        rows.append([f"`{dataset}`", *(levels[level] for level in LEVELS), f"{cv:.1f} %"])
+    print_table("Levels from everyday walking", ["Data", *map(str.capitalize, LEVELS), "Median CV"], rows)
 
 
 def print_speed(reserved, models):

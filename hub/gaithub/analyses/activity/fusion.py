@@ -125,8 +125,9 @@ class Fusion:
             kinds[[SEDENTARY, OTHER]] = 0
         expected = self._belief @ _CHANGES if second - self._last_second <= _FORGET_AFTER_S else 1.0
         belief = expected * (kinds + _LEAST_PROBABILITY) ** _NEWS
-        self._belief, self._last_second = belief / belief.sum(), second
-        return self._belief
+        probabilities: Floats = belief / belief.sum()
+        self._belief, self._last_second = probabilities, second
+        return probabilities
 
 
 def _travels(site: SiteSecond) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gaithub_protocol.events import Factor, RiskLevel
 
-MODERATE, HIGH = 33.0, 60.0
+MODERATE, HIGH = 32.0, 60.0
 MARGIN, DWELL_S = 5.0, 86_400.0
 _RANKS: tuple[RiskLevel, ...] = ("unknown", "low", "moderate", "high")
 

@@ -47,6 +47,8 @@ class Measure:
     fine: str
     concern: str
     worsened: str
+    floor: float = 0.01
+    """Added before days are compared as ratios, since a value may be zero."""
 
     def text(self, value: float) -> str:
         return f"{value:.{self.digits}f} {self.unit}".strip()
@@ -81,7 +83,7 @@ MEASURES = {
         "stride time",
         "s",
         2,
-        Scale(1.1, 1.22, 1.7, 25, _CONTROLS),
+        Scale(1.1, 1.22, 2.2, 40, _CONTROLS),
         0.02,
         "Steps follow each other at a healthy rate",
         "Steps are slow",
@@ -97,7 +99,7 @@ MEASURES = {
         "Steps have little spring, as in cautious or shuffling walking",
         "Steps have lost some of their spring",
     ),
-    "harmonic_ratio_vt": _smoothness("up-and-down", Scale(2.5, 1.95, 1.0, 15, _CONTROLS)),
+    "harmonic_ratio_vt": _smoothness("up-and-down", Scale(2.5, 1.85, 1.0, 15, _CONTROLS)),
     "harmonic_ratio_ap": _smoothness("forward", Scale(2.6, 1.48, 1.0, 12, _CONTROLS)),
     "harmonic_ratio_ml": _smoothness("sideways", Scale(2.0, 1.3, 0.8, 8, _CONTROLS)),
     "step_time_asymmetry": Measure(
@@ -109,6 +111,7 @@ MEASURES = {
         "Left and right steps take about as long",
         "One leg's steps take longer than the other's, as in a limp",
         "Left and right steps have become less alike",
+        floor=2.0,
     ),
     "speed": Measure(
         "walking speed",
@@ -129,5 +132,6 @@ MEASURES = {
         "The days hold enough activity",
         "The days hold little activity",
         "The days have become less active",
+        floor=10.0,
     ),
 }

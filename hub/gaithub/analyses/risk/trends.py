@@ -1,22 +1,35 @@
 """Compare each day with the wearer's own baseline."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Mapping
 from datetime import date
 from statistics import median
 from typing import NamedTuple
+
+import numpy as np
 
 from gaithub.analyses.base import Context
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub_protocol.events import Decline, DeclineState, GaitDay
 
 BASELINE_DAYS, LEAST_BASELINE_DAYS = 90, 10
-# The latest days with a value, and how many of them must agree. They are left out of the baseline.
-RECENT_DAYS, AGREEING_DAYS = 5, 4
-SETTLING_DAYS = 28
-WORSE_SPREADS, RECOVERED_SPREADS = 2.5, 1.0
-_MAD_TO_SD = 1.4826
+RECENT_DAYS, LAG_DAYS, SETTLING_DAYS = 5, 21, 28
+# From the median difference between two days to a standard deviation (Shamos).
+_TO_SD = 1.048
 
 Series = list[tuple[date, float]]
+
+
+class Rule(NamedTuple):
+    """So many of the latest days with a value are worse than the baseline by so many spreads."""
+
+    agreeing: int
+    days: int
+    spreads: float
+
+
+SUDDEN, CREEPING = Rule(4, RECENT_DAYS, 2.5), Rule(12, 14, 1.5)
+RECOVERED_SPREADS = 0.75
 
 
 class Baseline(NamedTuple):
@@ -24,7 +37,10 @@ class Baseline(NamedTuple):
     spread: float
 
     def spreads_worse(self, measure: str, value: float) -> float:
-        return (value - self.value) / self.spread * (1 if MEASURES[measure].scale.higher_is_worse else -1)
+        """As a ratio, because most measures vary in proportion to their size."""
+        known = MEASURES[measure]
+        change = math.log((value + known.floor) / (self.value + known.floor))
+        return change * (self.value + known.floor) / self.spread * (1 if known.scale.higher_is_worse else -1)
 
 
 class Trends:
@@ -52,38 +68,42 @@ class Trends:
 
     def baseline(self, measure: str) -> Baseline | None:
         """It stands still during a decline, and starts afresh once one has settled."""
-        last, earlier = self.latest.get(measure), self.series(measure)[:-RECENT_DAYS]
+        last, earlier = self.latest.get(measure), self.series(measure)
         if last and last.state == "declined":
             return Baseline(last.baseline, last.spread)
         if last and last.state == "settled":
             earlier = [(day, value) for day, value in earlier if day >= date.fromisoformat(last.since)]
-        if len(earlier) < LEAST_BASELINE_DAYS:
+        if len(earlier) < LEAST_BASELINE_DAYS + RECENT_DAYS:
             return None
-        usual, known = median(value for _, value in earlier), MEASURES[measure]
-        spread = _MAD_TO_SD * median(abs(value - usual) for _, value in earlier)
-        # A value near zero, such as no asymmetry, has no meaningful relative spread.
-        least = known.least_spread * (max(usual, known.scale.good) if known.scale.higher_is_worse else usual)
-        return Baseline(round(usual, 4), round(max(spread, least, 10**-known.digits), 4))
+        # The latest days are left out, or a creeping decline would drag the baseline along.
+        used = max(min(len(earlier) - RECENT_DAYS, 2 * LEAST_BASELINE_DAYS), len(earlier) - LAG_DAYS)
+        values, known = [value for _, value in earlier[:used]], MEASURES[measure]
+        logs = np.log(np.add(values, known.floor))
+        differences = np.abs(logs[:, None] - logs)[np.triu_indices(used, 1)]
+        # A few days may agree by chance.
+        share = _TO_SD * float(np.median(differences)) * (1 + 3 / used)
+        usual = median(values)
+        return Baseline(round(usual, 4), round(max(share, known.least_spread) * (usual + known.floor), 5))
 
     def _judge(self, measure: str, day: GaitDay, context: Context) -> Decline | None:
         if not (baseline := self.baseline(measure)):
             return None
-        last, recent = self.latest.get(measure), self.series(measure)[-RECENT_DAYS:]
-        spreads = {when: baseline.spreads_worse(measure, value) for when, value in recent}
+        last, series = self.latest.get(measure), self.series(measure)
+        spreads = [(when, baseline.spreads_worse(measure, value)) for when, value in series]
         state: DeclineState
         if last and last.state == "declined":
             since = date.fromisoformat(last.since)
-            if _agree(own <= RECOVERED_SPREADS for own in spreads.values()):
+            if sum(own <= RECOVERED_SPREADS for _, own in spreads[-SUDDEN.days :]) >= SUDDEN.agreeing:
                 state = "recovered"
             elif (date.fromisoformat(day.date) - since).days >= SETTLING_DAYS:
                 state = "settled"
             else:
                 return None
-        elif _agree(own > WORSE_SPREADS for own in spreads.values()):
-            state, since = "declined", min(when for when, own in spreads.items() if own > WORSE_SPREADS)
+        elif began := _first_worse_day(spreads, SUDDEN) or _first_worse_day(spreads, CREEPING):
+            state, since = "declined", began
         else:
             return None
-        value = median(value for _, value in recent)
+        value = median(value for _, value in series[-RECENT_DAYS:])
         return Decline(
             id=context.event_id("decline", measure, day.date),
             wearer=context.wearer,
@@ -99,8 +119,9 @@ class Trends:
         )
 
 
-def _agree(days: Iterable[bool]) -> bool:
-    return sum(days) >= AGREEING_DAYS
+def _first_worse_day(spreads: Series, rule: Rule) -> date | None:
+    worse = [day for day, own in spreads[-rule.days :] if own > rule.spreads]
+    return worse[0] if len(worse) >= rule.agreeing else None
 
 
 def _sentence(state: DeclineState, name: str, value: float, baseline: float, since: date) -> str:

@@ -1,0 +1,55 @@
+"""Guards against regressions in episodes, ratings and guided tests. These people were tuned on: this is no accuracy."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from tests.validation.abnormal import accuracy as abnormal
+from tests.validation.abnormal import fit
+from tests.validation.corpus import not_reserved, recordings
+from tests.validation.risk import accuracy as risk
+from tests.validation.risk import guided
+from tests.validation.scoring import Models
+
+
+@pytest.fixture(scope="module")
+def known(corpus):
+    return functools.cache(lambda dataset: list(filter(not_reserved, recordings(corpus, dataset))))
+
+
+def test_acted_stumbles_are_caught_once_and_normal_walking_is_left_alone(known):
+    stumbles, clips = abnormal.acted(known("sisfall"), Models())
+    assert [len(events) for events in stumbles] == [1] * 20
+    assert sum(map(bool, clips)) <= 1
+
+
+def test_freezes_are_caught(known):
+    delays, false, _ = abnormal.freezing(known("pd_freezing"), Models())
+    assert delays.count(None) <= 3
+    assert false <= 10
+
+
+def test_the_freezing_detector_can_be_refitted(corpus, tmp_path):
+    fit.fit("shank", corpus, not_reserved, tmp_path, effort=0.1)
+    with np.load(tmp_path / "freezing_shank.npz") as file:
+        assert len(file["trees.roots"]) == 6
+
+
+def test_impaired_gait_rates_above_healthy_gait_and_the_slowest_walkers_are_rated(known):
+    scores = [rating.score for rating in risk.ratings(known("stroke_walk"), Models())]
+    assert scores.count(None) <= 1
+    assert risk.auc(known("stroke_walk"), scores) > 0.95
+
+
+def test_speed_on_a_measured_course(known):
+    reference, estimate = risk.speeds(known("healthy_10m"), Models()).T
+    assert abs((estimate - reference).mean()) < 0.1
+    assert np.abs(estimate - reference).mean() < 0.2
+
+
+def test_transitions_and_spliced_tests(known):
+    for found, truth in guided.transitions(known("hapt"), known("sisfall")).values():
+        assert found.count(truth) > 0.95 * len(found)
+    assert np.mean(np.abs(guided.chair_stand_errors(known("sisfall")[::3])) <= 1) > 0.9
+    assert np.mean(np.abs(guided.up_and_go_errors_s(known("hapt")[::2])) <= 2) > 0.7

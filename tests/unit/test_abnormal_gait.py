@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+
+from gaithub.analyses.abnormal.narx import ORDER, Narx, rows_of
+from gaithub.analyses.abnormal.normal import LESSON_SHAPE, MILESTONES_S, NormalGait
+from gaithub_nodes import Freeze, Sit, Stand, Stumble, Walk, Walker
+from tests.support.analysis import EVERYWHERE, analyse, analyse_in_pieces, by_id, lying_still, of_type, turned, without
+
+KINDS = "abnormal_gait", "abnormal_gait_end"
+
+
+@pytest.fixture(scope="module")
+def eventful():
+    """Stumbles at 40 s, and freezes from 51 to 57 s."""
+    return Walker().perform(Walk(40), Stumble(), Walk(10), Freeze(6), Walk(8), Stand(3))
+
+
+def episodes(motions, sites, **options):
+    return of_type(analyse(motions, sites, **options), *KINDS)
+
+
+@pytest.mark.parametrize(("site", "method"), [("waist", "default"), ("pocket", "default"), ("waist", "paper")])
+def test_a_stumble_gives_one_onset_and_one_end_after_learning_by_itself(site, method):
+    take = Walker().perform(Walk(40), Stumble(size=2), Walk(12))
+    onset, end = episodes(take.motions, [site], method=method)
+    assert (onset.kind, onset.sites, end.episode_id, end.confirmed) == ("stumble", [site], onset.id, True)
+    assert 40 <= onset.t == end.t <= 40.6
+    assert 0.1 <= end.duration_s <= 2.5
+    assert end.size >= onset.size >= 1
+
+
+def test_severity_follows_size():
+    takes = [Walker().perform(Walk(30), Stumble(size=size), Walk(5)) for size in (0.6, 3)]
+    assert [episodes(take.motions, ["waist"])[-1].severity for take in takes] == ["mild", "severe"]
+
+
+def test_starting_stopping_turning_and_a_change_of_pace_are_normal():
+    scenes = Walk(30), Stand(3), Walk(6), Walk(3, turn_deg=180), Walk(8, pace=1.25), Walk(8, pace=0.7), Sit(8), Walk(8)
+    normal = NormalGait()
+    assert episodes(Walker().perform(*scenes).motions, EVERYWHERE, normal=normal) == []
+    assert normal.is_ready("waist")
+
+
+def test_a_jolt_while_not_walking_is_no_stumble():
+    motions = Walker().perform(Walk(30), Stand(20)).motions
+    for motion in motions.values():
+        motion.values[4000:4060, :3] += np.random.default_rng(0).normal(size=(60, 3)) * 15
+    assert episodes(motions, ["waist"]) == episodes(motions, ["pocket"]) == []
+
+
+def test_nothing_is_judged_before_enough_walking_is_learned():
+    assert episodes(Walker().perform(Walk(10), Stumble(size=3), Walk(5)).motions, ["waist"]) == []
+
+
+def test_what_was_learned_holds_however_the_node_is_put_on(walk):
+    analyse(walk.motions, ["waist"], normal=(normal := NormalGait()))
+    motion = Walker().perform(Walk(6), Stumble(), Walk(5), seed=1).motions["waist"]
+    sizes = [episodes({"waist": turned(motion, seed)}, ["waist"], normal=normal.copy())[1].size for seed in (1, 2)]
+    assert sizes[0] == pytest.approx(sizes[1], abs=0.02)
+
+
+def test_the_pocket_speaks_only_when_the_waist_is_not_worn(eventful):
+    left_behind = {**eventful.motions, "waist": lying_still(eventful.motions["waist"])}
+    for motions, site in (eventful.motions, "waist"), (left_behind, "pocket"):
+        assert [event.sites for event in of_type(analyse(motions, ["pocket", "waist"]), "abnormal_gait")] == [[site]]
+
+
+@pytest.mark.parametrize("sites", [["shank_left"], ["shank_left", "shank_right"]])
+def test_a_freeze_is_timed(eventful, sites):
+    onset, end = (event for event in episodes(eventful.motions, sites) if event.t > 45)
+    assert (onset.kind, onset.sites, onset.size, end.severity) == ("freeze", sites, None, "moderate")
+    assert (end.t, end.end_t) == (pytest.approx(51, abs=1.5), pytest.approx(57, abs=1.5))
+
+
+def test_trembling_without_a_walk_before_it_is_no_freeze():
+    assert episodes(Walker().perform(Stand(15), Freeze(6), Stand(3)).motions, ["shank_left"]) == []
+
+
+@pytest.mark.parametrize(("site", "lost_t"), [("waist", 40.7), ("shank_left", 55)])
+def test_an_outage_ends_an_episode_and_says_so(eventful, site, lost_t):
+    end = episodes({site: without(eventful.motions[site], lost_t, 64)}, [site])[-1]
+    assert end.interrupted
+    assert lost_t - 1 < end.end_t <= lost_t + 0.1
+
+
+def test_episodes_do_not_depend_on_block_sizes_or_on_which_site_is_ahead(eventful):
+    motions = {**eventful.motions, "pocket": without(eventful.motions["pocket"], 20, 23)}
+    whole = by_id(episodes(motions, EVERYWHERE))
+    assert {event.kind for event in whole.values()} == {"stumble", "freeze"}
+    for seed, largest in (0, 60), (1, 2000):
+        assert by_id(of_type(analyse_in_pieces(motions, seed, largest), *KINDS)) == whole
+
+
+def test_learning_stops_and_newer_lessons_displace_older_ones(walk):
+    normal = NormalGait({"waist": [np.zeros(LESSON_SHAPE)] * (MILESTONES_S[-1] - 5)})
+    analyse(walk.motions, ["waist"], normal=normal)
+    assert normal.seconds("waist") == MILESTONES_S[-1]
+    normal.prefer(NormalGait({"waist": [np.ones(LESSON_SHAPE)]}))
+    assert (normal.seconds("waist"), normal.lessons["waist"][0].all()) == (MILESTONES_S[-1], True)
+
+
+def test_trained_units_learn_what_a_linear_model_cannot():
+    signal = [0.3]
+    for _ in range(900):
+        signal.append(3.9 * signal[-1] * (1 - signal[-1]))
+    taught, new = rows_of(np.array(signal[:600])), rows_of(np.array(signal[600 - ORDER :]))
+    linear, narx = (Narx.with_trained_units(taught, units).errors(new).std() for units in (0, 20))
+    assert narx < linear / 3

@@ -1,0 +1,77 @@
+import pytest
+
+from gaithub.alignment.grid import Resampler
+from gaithub.analyses.base import Person
+from gaithub.analyses.guided.norms import chair_stand_norm
+from gaithub_nodes import Motion, Sit, Stand, Walk, Walker
+from tests.support.analysis import of_type, pipeline_for, without
+from tests.validation.risk.accuracy import rating_of, value_of
+
+# The walker is seated by this time, and starts to rise 4.5 s later.
+START_T = 2.0
+
+
+def up_and_go(each_way_s=3.0, turn_deg=180):
+    walks = Walk(each_way_s), Walk(2, turn_deg=turn_deg), Walk(each_way_s)
+    return Walker().perform(Sit(8), *walks, Sit(12)).motions["waist"]
+
+
+def chair_stands(each_s):
+    return Walker().perform(Sit(8), *[Sit(each_s)] * 14).motions["waist"]
+
+
+def outcome(test, motion, size=10**6, **settings):
+    pipeline, resampler = pipeline_for(["waist"], **settings), Resampler("waist")
+    events = pipeline.tests.start(test, START_T)
+    for start in range(0, len(motion.times), size):
+        rows = slice(start, start + size)
+        events += pipeline.feed(resampler.push(motion.times[rows], motion.values[rows], motion.rate_hz))
+    started, ended = of_type(events + pipeline.feed(resampler.finish()) + pipeline.finish(), "guided_test")
+    assert (started.state, started.test_id) == ("started", ended.test_id)
+    return ended
+
+
+@pytest.mark.parametrize(("each_way_s", "meets_norm"), [(2.5, True), (8, False)])
+def test_up_and_go_is_timed_from_setting_off_to_sitting(each_way_s, meets_norm):
+    result = outcome("timed_up_and_go", up_and_go(each_way_s))
+    assert result.duration_s == pytest.approx(1.5 + 2 * each_way_s + 2 + 1.5, abs=0.6)
+    assert (result.meets_norm, result.norm.at_most) == (meets_norm, 12)
+    assert rating_of([result]).level == ("unknown" if meets_norm else "moderate")
+    assert outcome("timed_up_and_go", up_and_go(each_way_s), size=37) == result
+
+
+@pytest.mark.parametrize(("each_s", "stands"), [(3.0, 10), (5.5, 6)])
+def test_stands_are_counted_for_thirty_seconds(each_s, stands):
+    result = outcome("chair_stand", chair_stands(each_s), person=Person(age=77, sex="female"))
+    assert (result.stands, result.duration_s, result.meets_norm) == (stands, 30, stands >= 10)
+    assert value_of(rating_of([result]), "chair_stand") == stands
+
+
+def test_without_an_age_the_count_is_given_but_not_judged():
+    result = outcome("chair_stand", chair_stands(3.0))
+    assert (result.stands, result.meets_norm) == (10, None)
+    assert rating_of([result]).missing["factors.chair_stand"] == result.missing["norm"]
+
+
+@pytest.mark.parametrize(
+    ("age", "sex", "least"), [(40, "male", 14), (64, None, 12), (65, "male", 12), (101, "female", 4)]
+)
+def test_the_chair_stand_norms(age, sex, least):
+    assert chair_stand_norm(Person(age=age, sex=sex)).at_least == least
+
+
+@pytest.mark.parametrize(
+    ("test", "motion", "problem"),
+    [
+        ("timed_up_and_go", lambda: up_and_go(turn_deg=0), "did not turn round"),
+        ("timed_up_and_go", lambda: Walker().perform(Sit(8), Stand(1), Sit(12)).motions["waist"], "without walking"),
+        ("timed_up_and_go", lambda: without(up_and_go(), 10, 12), "lost samples"),
+        ("timed_up_and_go", lambda: Walker().perform(Sit(80)).motions["waist"], "not seen to stand up"),
+        ("chair_stand", lambda: Walker().perform(Sit(8), Stand(40)).motions["waist"], "never sat down"),
+        ("chair_stand", lambda: Motion((m := chair_stands(3)).times[:2500], m.values[:2500]), "ended before the test"),
+    ],
+)
+def test_what_is_not_the_test_gives_a_reason_and_no_number(test, motion, problem):
+    result = outcome(test, motion())
+    assert (result.state, result.duration_s, result.stands) == ("failed", None, None)
+    assert problem in result.problem
