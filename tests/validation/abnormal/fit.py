@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from gaithub.analyses.abnormal.freezes import FreezeTracker
-from gaithub.analyses.abnormal.trembling import HOP, SPAN, Threshold, trembling_features
+from gaithub.analyses.abnormal.trembling import HOP, WINDOW, Threshold, band_powers, trembling_features
 from gaithub.streams import GRID_HZ
 from tests.validation import export
 from tests.validation.activity.material import on_grid
@@ -19,6 +19,7 @@ NEVER_FREEZING = ("stroke_treadmill", "hugadb_walk", "umafall")
 SHANKS = ("shank", "shank_left", "shank_right")
 # Raters place the edges of a freeze to within about a second.
 TOLERANCE_S = 1.0
+FIRST_HOP = -(-WINDOW // HOP)
 
 
 class Track(NamedTuple):
@@ -36,8 +37,8 @@ def tracks_of(corpus, dataset):
     tracks = []
     for recording in recordings(corpus, dataset):
         for node in (node for node in SHANKS if recording.has(node)):
-            features = trembling_features(on_grid(recording, node)[-SPAN % HOP :, :3])
-            middles = (np.arange(len(features)) * HOP + -SPAN % HOP + SPAN - 40) / GRID_HZ
+            features = trembling_features(band_powers(on_grid(recording, node)[-WINDOW % HOP :, :3]))
+            middles = ((FIRST_HOP + np.arange(len(features))) * HOP - WINDOW / 2) / GRID_HZ
             tracks.append(Track(recording, features, inside(middles, recording.spans("abnormal_gait"))))
     return tracks
 
@@ -67,7 +68,7 @@ def _event_f1(scored, threshold):
     hits = errors = 0
     for track, scores in scored:
         tracker, episodes = FreezeTracker(), []
-        for hop, score in enumerate([*(scores - threshold), None], -(-SPAN // HOP)):
+        for hop, score in enumerate([*(scores - threshold), None], FIRST_HOP):
             if (episode := tracker.step(hop, score, [])) and episode is not tracker.open:
                 episodes.append(episode)
         caught, false = matches(track.recording.spans("abnormal_gait"), episodes)

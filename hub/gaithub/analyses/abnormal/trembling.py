@@ -14,7 +14,8 @@ from gaithub_protocol.units import Floats
 
 HOP, WINDOW, WINDOWS = 20, 64, 3
 HOP_S = HOP / GRID_HZ
-SPAN = WINDOW + (WINDOWS - 1) * HOP
+# The windows before those show how this wearer walks.
+_EARLIER = 17
 _HZ = np.fft.rfftfreq(WINDOW, 1 / GRID_HZ)
 # The locomotion and freeze bands of Moore et al. 2008.
 _BANDS = np.column_stack([(_HZ >= 0.5) & (_HZ < 3), (_HZ >= 3) & (_HZ <= 8)]).astype(float)
@@ -27,13 +28,20 @@ class Threshold:
     logit: Floats
 
 
-def trembling_features(acc: Floats) -> Floats:
-    """One row for the first `SPAN` samples, and one for every `HOP` after. No feature depends on the mounting."""
+def band_powers(acc: Floats) -> Floats:
+    """One row for the first `WINDOW` samples, and one for every `HOP` after. None depends on the mounting."""
     windows = sliding_window_view(acc, WINDOW, axis=0)[::HOP]
     spectra = np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * _TAPER)
     powers = np.log((np.abs(spectra) ** 2).sum(axis=1) @ _BANDS + _NOISE)
-    each = np.column_stack([powers, powers[:, 1] - powers[:, 0]])
-    return sliding_window_view(each, WINDOWS, axis=0).reshape(len(each) - WINDOWS + 1, -1)
+    return np.column_stack([powers, powers[:, 1] - powers[:, 0]])
+
+
+def trembling_features(powers: Floats) -> Floats:
+    """For each row: the latest windows as they are, and against the seconds before them."""
+    padded = np.pad(powers, ((_EARLIER + WINDOWS - 1, 0), (0, 0)), mode="edge")
+    spans = sliding_window_view(padded, _EARLIER + WINDOWS, axis=0)
+    latest, earlier = spans[:, :, _EARLIER:], np.median(spans[:, :, :_EARLIER], axis=2, keepdims=True)
+    return np.concatenate([latest, latest - earlier], axis=2).reshape(len(powers), -1)
 
 
 class Trembling:
@@ -43,15 +51,19 @@ class Trembling:
         self._trees = load_part(BoostedTrees, models, "freezing", site, "trees")
         self._threshold = float(load_part(Threshold, models, "freezing", site, "threshold").logit)
         self._acc: Floats = np.zeros((0, 3))
+        self._powers: Floats = np.zeros((0, 3))
 
     def feed(self, piece: Piece | None) -> dict[int, float]:
         """The logit of freezing above its threshold, by hop."""
         if not isinstance(piece, Block):
-            self._acc = self._acc[:0]
+            self._acc, self._powers = self._acc[:0], self._powers[:0]
             return {}
         acc = np.concatenate([self._acc, piece.acc])
-        self._acc, start = acc[1 - SPAN :], piece.end - len(acc)
-        first_hop = -(-(start + SPAN) // HOP)
-        if len(acc := acc[first_hop * HOP - SPAN - start :]) < SPAN:
+        self._acc, start = acc[1 - WINDOW :], piece.end - len(acc)
+        first_hop = -(-(start + WINDOW) // HOP)
+        if len(acc := acc[first_hop * HOP - WINDOW - start :]) < WINDOW:
             return {}
-        return dict(enumerate((self._trees.logit(trembling_features(acc)) - self._threshold).tolist(), first_hop))
+        powers = np.concatenate([self._powers, band_powers(acc)])
+        logits = self._trees.logit(trembling_features(powers)[len(self._powers) :])
+        self._powers = powers[1 - _EARLIER - WINDOWS :]
+        return dict(enumerate((logits - self._threshold).tolist(), first_hop))
