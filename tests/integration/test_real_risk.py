@@ -24,10 +24,10 @@ def test_acted_stumbles_are_caught_once_and_normal_walking_is_left_alone(known):
     assert sum(map(bool, clips)) <= 1
 
 
-def test_freezes_are_caught(known):
-    delays, false, _ = abnormal.freezing(known("pd_freezing"), Models())
-    assert delays.count(None) <= 3
-    assert false <= 10
+def test_trembling_freezes_are_caught(known):
+    delays, false, _ = abnormal.freezing(known("daphnet"), Models())
+    assert delays.count(None) <= 6
+    assert false <= 16
 
 
 def test_the_freezing_detector_can_be_refitted(corpus, tmp_path):

@@ -11,6 +11,7 @@ from gaithub.analyses.abnormal.judges import LowFit, SuddenError
 from gaithub.analyses.abnormal.normal import JUDGES, NormalGait
 from gaithub.streams import GRID_HZ, Block
 from tests.validation.abnormal import fit
+from tests.validation.activity.material import on_grid
 from tests.validation.corpus import recordings
 from tests.validation.scoring import Models, pieces_of, pipeline_for, run, streams_of
 from tests.validation.tables import people, print_table
@@ -65,6 +66,18 @@ def acted(trials, models):
         streams = (streams_of(walk, WAIST, (t, t + 12)) for walk in walks for t in (0, 12, 24, 36))
         clips += [onsets(run(stream, models, normal=normal.copy())) for stream in streams]
     return stumbles, clips
+
+
+def hurried(trials, models):
+    """The events when a slow walk, which is all that was learned, fades into the same person's quick walk in 2 s."""
+    fade = np.linspace(0, 1, 2 * GRID_HZ)[:, None]
+    for walks, _ in acted_trials(trials):
+        slow, quick = (on_grid(walk, "waist") for walk in walks)
+        for start in 20 * GRID_HZ, 35 * GRID_HZ, 50 * GRID_HZ:
+            before, after = slow[: start + 20 * GRID_HZ], quick[start : start + 15 * GRID_HZ]
+            between = before[-len(fade) :] * (1 - fade) + after[: len(fade)] * fade
+            samples = np.vstack([before[: -len(fade)], between, after[len(fade) :]])
+            yield onsets(run({"waist": (np.arange(len(samples)) / GRID_HZ, samples)}, models))
 
 
 def retest(walks, models):
@@ -142,12 +155,19 @@ def print_stumbles(reserved, models):
     for name, recipe in RECIPES.items():
         with mock.patch.dict(JUDGES, default=recipe):
             stumbles, clips = acted(reserved("sisfall"), models)
+            hurries = list(hurried(reserved("sisfall"), models))
             counts = [retest(reserved("stroke_walk"), models)]
             counts += [everyday(reserved(dataset), node, site, models) for dataset, node, site in EVERYDAY]
-        shares = [f"{sum(map(bool, stumbles))} of {len(stumbles)}", f"{sum(map(bool, clips))} of {len(clips)}"]
+        shares = [f"{sum(map(bool, each))} of {len(each)}" for each in (stumbles, clips, hurries)]
         rows.append([name, *shares, *(f"{10 * events / minutes:.2f}" for events, minutes in counts)])
     walked = zip(["stroke_walk", *(dataset for dataset, *_ in EVERYDAY)], counts, strict=True)
-    header = ["Model", "Stumbles caught", "Normal clips flagged", *(f"`{name}` ({n[1]:.0f} min)" for name, n in walked)]
+    header = [
+        "Model",
+        "Stumbles caught",
+        "Normal clips flagged",
+        "Hurrying flagged",
+        *(f"`{name}` ({n[1]:.0f} min)" for name, n in walked),
+    ]
     print_table("Stumbles, and false events per 10 minutes", header, rows)
     delays = np.array(list(delays_s(reserved("sisfall"), models)))
     print(f"\nDelay: median {np.median(delays):.2f} s; {(delays <= 1).sum()} of {len(delays)} within 1 s;", end=" ")

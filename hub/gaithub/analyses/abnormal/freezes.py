@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from pathlib import Path
+from statistics import fmean
 
 from gaithub.analyses.abnormal.episode import Episode
 from gaithub.analyses.abnormal.trembling import HOP, HOP_S, Trembling
@@ -75,6 +76,6 @@ class Freezes:
                 ends.popleft()
         walked = (site for site, ends in self._stride_ends.items() if ends and ends[0] < t)
         sites = [site for site in (self._tracker.open.sites if self._tracker.open else walked) if site in scores]
-        if not (episode := self._tracker.step(hop, max((scores[site] for site in sites), default=None), sites)):
+        if not (episode := self._tracker.step(hop, fmean(scores[site] for site in sites) if sites else None, sites)):
             return []
         return [episode.onset(self._context) if episode is self._tracker.open else episode.end(self._context)]

@@ -17,6 +17,8 @@ _LARGE, _SUDDEN = 3.6, 3.0
 # A predictor of flawless, emulated walking would otherwise take rounding for a stumble.
 _LEAST_ERROR_M_S2 = 0.05
 
+_HURRIED = ((1.15, 1.4), (1.3, 1.9))
+
 _FIT_WINDOW, _LEAST_FIT_WINDOW = 50, 20
 _FIT_MARGIN = 1.3
 _MOST_TRAINING_S = 120
@@ -48,7 +50,7 @@ class SuddenError:
     def __init__(self, lessons: Floats, units: int = UNITS) -> None:
         """`lessons` is (seconds, ORDER + TICK_HZ, channels): each second of walking, with what came just before."""
         rows = [rows_of(lessons[:, :, channel]) for channel in CHANNELS]
-        self._models = [Narx.with_fixed_units(own.reshape(-1, ORDER + 1), units) for own in rows]
+        self._models = [Narx.with_fixed_units(_at_more_paces(lessons, channel), units) for channel in CHANNELS]
         self._usual = []
         for model, own in zip(self._models, rows, strict=True):
             errors = _trailing_rms(model.errors(own), WINDOW)[:, WINDOW - 1 :]
@@ -92,6 +94,17 @@ class LowFit:
         spread = np.sqrt(np.maximum(variance, _LEAST_ERROR_M_S2**2))
         ratio: Floats = _trailing_rms(self._model.errors(rows), _FIT_WINDOW) / spread
         return ratio
+
+
+def _at_more_paces(lessons: Floats, channel: int) -> Floats:
+    """The rows to fit. The gentler half is also taught faster and harder, for the day when the wearer hurries."""
+    signals, vigour = lessons[:, :, channel], lessons[:, :, LOAD].std(axis=1)
+    versions, gentle = [signals], signals[vigour <= np.median(vigour)]
+    for pace, force in _HURRIED:
+        ticks, shares = np.divmod(np.arange(0, signals.shape[1] - 1, pace), 1)
+        before = ticks.astype(int)
+        versions.append(force * (gentle[:, before] * (1 - shares) + gentle[:, before + 1] * shares))
+    return np.vstack([rows_of(version).reshape(-1, ORDER + 1) for version in versions])
 
 
 def _trailing_mean(values: Floats, window: int) -> Floats:
