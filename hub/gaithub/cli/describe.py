@@ -4,6 +4,7 @@ import sys
 import textwrap
 from collections.abc import Iterable
 
+from gaithub.analyses.risk.level import level_of
 from gaithub_protocol.events import AbnormalGaitEnd, Activity, Axes, Fall, FallRisk, Gait, GuidedTest, SlowWalk, Stride
 
 
@@ -56,8 +57,10 @@ def describe_risk(rating: FallRisk, indent: str) -> str:
     """A heading, then a line for each factor. A mark stands before those outside their reference range."""
     if rating.score is None:
         return f"unknown: {rating.missing['score']}"
-    lines = [f"{' ' if f.within_reference else '!'} {f.points:2.0f} points  {f.explanation}" for f in rating.factors]
+    lines = [f"{' ' if f.within_reference else '!'} {f.points:2.0f} pt  {f.explanation}" for f in rating.factors]
     heading = f"{rating.level}, score {rating.score:.0f} of 100 (a screening aid)"
+    if level_of(rating.score) != rating.level:
+        heading += "; the level comes down after a day clearly lower"
     return heading + "\n" + textwrap.indent("\n".join(lines), indent)
 
 

@@ -148,9 +148,9 @@ class Assessor:
         """The factors that are no measures, or why each is absent."""
         sites, oldest = set(self._context.sites), today - timedelta(factors.HISTORY_DAYS - 1)
         known: dict[str, Factor | str] = {}
-        is_watched = watches_stumbles or bool(sites & SHANK_SIDES.keys())
-        if any(day.episodes or (is_watched and day.walking_s) for day in days):
-            known["abnormal_gait"] = factors.of_episodes(days)
+        kinds = ["stumble"] * watches_stumbles + ["freeze"] * bool(sites & SHANK_SIDES.keys())
+        if any(day.episodes or (kinds and day.walking_s) for day in days):
+            known["abnormal_gait"] = factors.of_episodes(days, kinds or ["stumble"])
         elif sites & {*TRUNK_SITES, *SHANK_SIDES}:
             known["abnormal_gait"] = "needs more walking"
         else:

@@ -26,14 +26,14 @@ def of_measure(name: str, finding: Finding) -> Factor:
     return _factor(name, value, measure.unit, scale, finding.days, sentence, finding.strides)
 
 
-def of_episodes(days: Sequence[DayEvidence]) -> Factor:
+def of_episodes(days: Sequence[DayEvidence], kinds: Sequence[str]) -> Factor:
+    """`kinds` are those that are watched for."""
     count, hours = sum(day.episodes for day in days), sum(day.walking_s for day in days) / 3600
     limit = _SPARE_EPISODES + math.ceil(_EPISODES_AN_HOUR * hours)
     scale = Scale(0, limit, 4 * limit, 35, "gaithub's own false events in that much walking")
-    counted = f"{count or 'No'} {'stumble or freeze was' if count == 1 else 'stumbles or freezes were'} noticed"
-    verdict = (
-        "" if not count else ", more than false events explain" if count > limit else ", which is no cause for concern"
-    )
+    what = " or ".join(kind + "s" * (count > 1) for kind in kinds)
+    counted = f"{count or 'No'} {what} {'were' if count > 1 else 'was'} noticed"
+    verdict = ", which is more than usual" if count > limit else ", which is within the usual range" * (count > 0)
     sentence = f"{counted} in {60 * hours:.0f} min of walking{verdict}."
     return _factor("abnormal_gait", count, "episodes", scale, len(days), sentence)
 

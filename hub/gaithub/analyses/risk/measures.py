@@ -57,7 +57,7 @@ class Measure:
 def _smoothness(direction: str, scale: Scale) -> Measure:
     motion = f"The body's {direction} motion"
     return Measure(
-        f"smoothness, {direction}",
+        f"{direction} smoothness",
         "",
         2,
         scale,
