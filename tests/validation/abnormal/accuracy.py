@@ -103,15 +103,13 @@ def everyday(chosen, node, site, models):
 
 
 def delays_s(trials, models):
-    """From the sharpest jolt of each acted stumble until its event, with samples that come every tenth of a second."""
+    """From the onset of each acted stumble until its event, with samples that come every tenth of a second."""
     for walks, stumbled in acted_trials(trials):
         normal = enrolled(walks, models, (50, np.inf))
         for trial in stumbled:
-            acc = np.vstack(
-                [p.acc for p in pieces_of("waist", *streams_of(trial, WAIST)["waist"]) if isinstance(p, Block)]
-            )
-            gyro = np.vstack(
-                [p.gyro for p in pieces_of("waist", *streams_of(trial, WAIST)["waist"]) if isinstance(p, Block)]
+            whole = pieces_of("waist", *streams_of(trial, WAIST)["waist"])
+            acc, gyro = (
+                np.vstack([getattr(p, name) for p in whole if isinstance(p, Block)]) for name in ("acc", "gyro")
             )
             pipeline = pipeline_for(WAIST, models, normal=normal.copy())
             for start in range(0, len(acc), 5):
