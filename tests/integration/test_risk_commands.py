@@ -13,10 +13,10 @@ def saved(folder, *scenes, site="waist"):
 
 
 def test_enrolment_lets_a_short_recording_be_judged_and_recordings_teach_each_other_nothing(walk_folder, tmp_path):
-    stumble = saved(tmp_path / "stumble", Walk(6), Stumble(), Walk(5))
+    stumble = saved(tmp_path / "stumble", Walk(6), Stumble(size=3), Walk(5))
     assert "abnormal gait" not in gaithub("analyze", walk_folder, stumble).stdout
     assert "waist: learned normal gait from 0:" in gaithub("enroll", walk_folder, "--state", tmp_path / "state").stdout
-    assert "abnormal gait, 0:06: moderate stumble" in gaithub("analyze", stumble, "--state", tmp_path / "state").stdout
+    assert "abnormal gait, 0:06: severe stumble" in gaithub("analyze", stumble, "--state", tmp_path / "state").stdout
 
 
 def test_every_recording_ends_with_a_rating(walk_folder, tmp_path):

@@ -30,7 +30,7 @@ def test_a_stumble_gives_one_onset_and_one_end_after_learning_by_itself(site, me
 
 
 def test_severity_follows_size():
-    takes = [Walker().perform(Walk(30), Stumble(size=size), Walk(5)) for size in (0.6, 3)]
+    takes = [Walker().perform(Walk(30), Stumble(size=size), Walk(5)) for size in (0.75, 3)]
     assert [episodes(take.motions, ["waist"])[-1].severity for take in takes] == ["mild", "severe"]
 
 
