@@ -5,9 +5,11 @@ import uuid
 from datetime import tzinfo
 
 from gaithub.analyses.base import Context
+from gaithub.analyses.risk.assessor import Assessor
 from gaithub.clock import Clock
 from gaithub.outputs.reporter import Reporter, shifted
-from gaithub.store.recall import is_evidence, new_assessor, recall
+from gaithub.store.days import local_date
+from gaithub.store.recall import is_evidence, recall
 from gaithub.store.scribe import Scribe
 from gaithub_protocol.events import Event, FallDismissed, FallRisk
 
@@ -21,17 +23,20 @@ class Rater:
 
     def __init__(self, context: Context, zone: tzinfo | None, clock: Clock, reporter: Reporter, scribe: Scribe) -> None:
         self._wearer, self._clock, self._reporter, self._scribe = context.wearer, clock, reporter, scribe
-        self._assessor = new_assessor(context, zone)
+        self._assessor = Assessor(context, lambda t: local_date(t, zone))
         scribe.read(lambda diary: recall(self._assessor, diary, zone, clock.now() + clock.unix_offset_s()))
         self._rating: FallRisk | None = None
         self._due_t = -math.inf
+
+    @property
+    def _rates_gait(self) -> bool:
+        return self._rating is not None and any(factor.strides for factor in self._rating.factors)
 
     def note(self, published: Event) -> None:
         self._assessor.add(published)
         if is_evidence(published):
             self._scribe.note(published)
-        has_gait = self._rating and any(factor.strides for factor in self._rating.factors)
-        if published.type in _URGENT or (published.type in _WALKS and not has_gait):
+        if published.type in _URGENT or (published.type in _WALKS and not self._rates_gait):
             self._due_t = -math.inf
 
     def dismiss_fall(self, fall_id: str | None) -> bool:

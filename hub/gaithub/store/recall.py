@@ -1,9 +1,7 @@
 """Give an assessor what the diary knows."""
 
-import functools
 from datetime import timedelta, tzinfo
 
-from gaithub.analyses.base import Context
 from gaithub.analyses.risk.assessor import POOLED_DAYS, Assessor
 from gaithub.store.days import by_day, local_date, midnight_t
 from gaithub.store.diary import Diary
@@ -18,10 +16,6 @@ def is_evidence(event: Event) -> bool:
     if isinstance(event, Gait):
         return event.stride_time_sd_s is not None
     return event.type in _RECENT + _LASTING
-
-
-def new_assessor(context: Context, zone: tzinfo | None) -> Assessor:
-    return Assessor(context, functools.partial(local_date, zone=zone))
 
 
 def recall(assessor: Assessor, diary: Diary, zone: tzinfo | None, now_t: float) -> None:

@@ -16,7 +16,7 @@ _USUAL_QUANTILE = 0.9
 _LARGE, _SUDDEN = 3.6, 3.0
 # A predictor of flawless, emulated walking would otherwise take rounding for a stumble.
 _LEAST_ERROR_M_S2 = 0.05
-
+# How many times as fast, and as hard.
 _HURRIED = ((1.15, 1.4), (1.3, 1.9))
 
 _FIT_WINDOW, _LEAST_FIT_WINDOW = 50, 20

@@ -37,10 +37,10 @@ class Spell:
     is_published: bool = False
     is_over: bool = False
 
-    @property
-    def judged_second(self) -> int:
-        """The last whose activity was known when the spell began."""
-        return (self.crossed - _ACTIVITY_LAG) // TICK_HZ
+
+def judged_second(tick: int) -> int:
+    """The last whose activity is known by that tick."""
+    return (tick - _ACTIVITY_LAG) // TICK_HZ
 
 
 class StumbleWatch:
@@ -75,7 +75,7 @@ class StumbleWatch:
                 self._normal.learn(self._site, lesson)
         self._judge_until(ticks, ticks.end)
         ticks.forget_before(ticks.end - LOOK_BACK)
-        oldest = (ticks.end - _ACTIVITY_LAG) // TICK_HZ
+        oldest = judged_second(ticks.end)
         self._activities = {index: second for index, second in self._activities.items() if index >= oldest}
         if is_last:
             self._close(interrupted=True)
@@ -96,7 +96,7 @@ class StumbleWatch:
                         self._follow(self._open, judge, tick, size)
 
     def _begin(self, ticks: Ticks, tick: int) -> None:
-        activity = self._activities.get((tick - _ACTIVITY_LAG) // TICK_HZ)
+        activity = self._activities.get(judged_second(tick))
         jolts = ticks.between(tick - 2 * TICK_HZ, tick - TICK_HZ // 2)[:, JOLT]
         walking = (
             activity is not None and activity.kinds[WALKING] > 0.5 and sorted(jolts)[len(jolts) // 3] > _MOVING_M_S2

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from gaithub.analyses.abnormal.normal import TRUNK_SITES, NormalGait
-from gaithub.analyses.abnormal.stumble_watch import Spell, StumbleWatch
+from gaithub.analyses.abnormal.stumble_watch import Spell, StumbleWatch, judged_second
 from gaithub.analyses.activity.site_view import WALKING
 from gaithub.analyses.base import Context
 from gaithub.analyses.gait.strides import FoundStride
@@ -29,18 +29,18 @@ class Stumbles:
         self._watches = {site: StumbleWatch(site, normal, context.settings.method) for site in sites}
         self._strides: deque[FoundStride] = deque()
         self._walking_seconds: deque[int] = deque()
-        self._strides_settled_t = self._next_second = -math.inf if "waist" in sites else math.inf
-        self._known_t = dict.fromkeys(sites, -math.inf)
+        self._strides_settled_t = -math.inf
+        self._next_seconds = dict.fromkeys(sites, -math.inf)
 
     def feed(self, news: SiteNews) -> list[Event]:
         if news.site not in self._watches:
             return []
         self._watches[news.site].feed(news.piece, news.seconds)
-        self._known_t[news.site] = news.next_second
+        self._next_seconds[news.site] = news.next_second
         if news.site == "waist":
             self._strides += news.strides
             self._walking_seconds += [second.second for second in news.seconds if second.kinds[WALKING] > 0.5]
-            self._strides_settled_t, self._next_second = news.strides_settled_t, news.next_second
+            self._strides_settled_t = news.strides_settled_t
         events = [event for site, watch in self._watches.items() for event in self._publish(site, watch.spells)]
         self._forget()
         return events
@@ -72,13 +72,14 @@ class Stumbles:
         return False if self._strides_settled_t > t + _LATEST_STRIDE_S else None
 
     def _only_in_pocket(self, spell: Spell) -> bool | None:
-        if self._next_second <= spell.judged_second:
+        second = judged_second(spell.crossed)
+        if self._next_seconds.get("waist", math.inf) <= second:
             return None
-        return spell.seemed_walking and spell.judged_second not in self._walking_seconds
+        return spell.seemed_walking and second not in self._walking_seconds
 
     def _forget(self) -> None:
         waiting = (spell.episode.t for watch in self._watches.values() for spell in watch.spells)
-        oldest_t = min([*self._known_t.values(), *waiting]) - _MEMORY_S
+        oldest_t = min([*self._next_seconds.values(), *waiting]) - _MEMORY_S
         while self._strides and self._strides[0].end_t < oldest_t:
             self._strides.popleft()
         while self._walking_seconds and self._walking_seconds[0] < oldest_t:

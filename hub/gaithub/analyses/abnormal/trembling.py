@@ -36,12 +36,12 @@ def band_powers(acc: Floats) -> Floats:
     return np.column_stack([powers, powers[:, 1] - powers[:, 0]])
 
 
-def trembling_features(powers: Floats) -> Floats:
-    """For each row: the latest windows as they are, and against the seconds before them."""
+def trembling_features(powers: Floats, first_row: int = 0) -> Floats:
+    """For each row from that one on: the latest windows as they are, and against the seconds before them."""
     padded = np.pad(powers, ((_EARLIER + WINDOWS - 1, 0), (0, 0)), mode="edge")
-    spans = sliding_window_view(padded, _EARLIER + WINDOWS, axis=0)
+    spans = sliding_window_view(padded, _EARLIER + WINDOWS, axis=0)[first_row:]
     latest, earlier = spans[:, :, _EARLIER:], np.median(spans[:, :, :_EARLIER], axis=2, keepdims=True)
-    return np.concatenate([latest, latest - earlier], axis=2).reshape(len(powers), -1)
+    return np.concatenate([latest, latest - earlier], axis=2).reshape(len(spans), -1)
 
 
 class Trembling:
@@ -64,6 +64,6 @@ class Trembling:
         if len(acc := acc[first_hop * HOP - WINDOW - start :]) < WINDOW:
             return {}
         powers = np.concatenate([self._powers, band_powers(acc)])
-        logits = self._trees.logit(trembling_features(powers)[len(self._powers) :])
+        logits = self._trees.logit(trembling_features(powers, len(self._powers)))
         self._powers = powers[1 - _EARLIER - WINDOWS :]
         return dict(enumerate((logits - self._threshold).tolist(), first_hop))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date, timedelta
+from typing import get_args
 
 from gaithub.analyses.abnormal.normal import TRUNK_SITES
 from gaithub.analyses.base import Context
@@ -25,6 +26,7 @@ from gaithub_protocol.events import (
     GaitDay,
     GuidedTest,
     SlowWalk,
+    TestName,
 )
 from gaithub_protocol.sites import SHANK_SIDES
 
@@ -32,7 +34,6 @@ POOLED_DAYS = 7
 # A day is summed up this long after midnight, when its last bout has been published.
 LATE_S = 600.0
 _LEAST_STRIDES_A_DAY = 100
-_TESTS = ("timed_up_and_go", "chair_stand")
 _FROM_THE_WAIST = ("vertical_rms", "harmonic_ratio_vt", "harmonic_ratio_ap", "harmonic_ratio_ml", "speed")
 
 
@@ -106,10 +107,11 @@ class Assessor:
                 missing[name] = factor
         missing = {f"factors.{name}": reason for name, reason in missing.items()}
         found.sort(key=lambda factor: -factor.points)
-        score: float | None = score_of(found)
+        points = score_of(found)
         # Without walking, bad news can be told, but good news cannot.
-        if not of_gait and score_of(found) < MODERATE:
-            score, missing["score"] = None, self._why_not("stride_time", days)
+        score = points if of_gait or points >= MODERATE else None
+        if score is None:
+            missing["score"] = self._why_not("stride_time", days)
         self._level.follow(score, t)
         return FallRisk(
             id=self._context.event_id("fall_risk", round(t, 3)),
@@ -161,7 +163,7 @@ class Assessor:
             known["falls"] = factors.of_falls(len(falls), len(monitored))
         else:
             known["falls"] = "needs a waist, pocket or wrist node to be worn"
-        for name in _TESTS:
+        for name in get_args(TestName):
             if (test := self._tests.get(name)) and self._day_of(test.t) >= oldest:
                 known[name] = factors.of_test(test) or NEEDS_AGE
             else:

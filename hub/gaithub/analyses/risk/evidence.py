@@ -1,7 +1,7 @@
 """What is known of one day, and the measures that some days give together."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple, Self
@@ -62,16 +62,15 @@ class Finding(NamedTuple):
 
 
 def steady_strides(days: Sequence[DayEvidence]) -> int:
-    return _strides(days, _bouts)
+    return sum(bout.strides for day in days for bout in day.bouts)
 
 
 def findings(days: Sequence[DayEvidence]) -> dict[str, Finding]:
     """By measure; only those with enough evidence."""
     found = _pooled(_steadiest([(day.date, bout) for day in days for bout in day.bouts]), LEAST_STRIDES)
     slow = [(day.date, walk) for day in days for walk in day.slow_walks]
-    if len(slow) >= LEAST_SLOW_WALKS and (
-        not found or _strides(days, lambda day: day.slow_walks) > steady_strides(days)
-    ):
+    slow_strides = sum(walk.strides for _, walk in slow)
+    if len(slow) >= LEAST_SLOW_WALKS and (not found or slow_strides > steady_strides(days)):
         found |= _pooled(slow, 0)
     return found
 
@@ -80,14 +79,6 @@ def active_minutes(days: Sequence[DayEvidence]) -> dict[str, Finding]:
     """Give it only days that are over."""
     worn = [day.active_s / 60 for day in days if day.worn_s >= LEAST_WORN_S]
     return {"active_minutes": Finding(sum(worn) / len(worn), None, len(worn))} if worn else {}
-
-
-def _bouts(day: DayEvidence) -> list[Walk]:
-    return day.bouts
-
-
-def _strides(days: Sequence[DayEvidence], walks: Callable[[DayEvidence], list[Walk]]) -> int:
-    return sum(walk.strides for day in days for walk in walks(day))
 
 
 def _steadiest(bouts: list[tuple[date, Walk]]) -> list[tuple[date, Walk]]:

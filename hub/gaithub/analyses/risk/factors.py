@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 from gaithub.analyses.guided.norms import TIMED_UP_AND_GO
 from gaithub.analyses.risk.evidence import DayEvidence, Finding
-from gaithub.analyses.risk.measures import MEASURES, Scale
+from gaithub.analyses.risk.measures import GUIDELINES, MEASURES, Scale
 from gaithub_protocol.events import Factor, GuidedTest, Reference
 
 HISTORY_DAYS = 90
 # By the number of falls. One is enough for moderate, and two for high.
 _FALL_POINTS = (0.0, 40.0, 65.0)
-_GUIDELINES = "World Falls Guidelines 2022"
 # About what the detector raises in ordinary walking, with room for chance.
 _EPISODES_AN_HOUR, _SPARE_EPISODES = 3, 2
 _TIMED_UP_AND_GO = Scale(10, TIMED_UP_AND_GO.at_most or 0, 16, 45, TIMED_UP_AND_GO.source)
@@ -45,7 +44,7 @@ def of_falls(count: int, days: int) -> Factor:
         name="falls",
         value=count,
         unit="falls",
-        reference=Reference(at_most=0, source=_GUIDELINES),
+        reference=Reference(at_most=0, source=GUIDELINES),
         within_reference=not count,
         points=_FALL_POINTS[min(count, len(_FALL_POINTS) - 1)],
         strides=None,

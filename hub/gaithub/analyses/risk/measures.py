@@ -8,6 +8,7 @@ from gaithub_protocol.events import Reference
 
 # A value at the edge of its reference range earns this share of the measure's weight.
 _AT_THE_LIMIT = 0.2
+GUIDELINES = "World Falls Guidelines 2022"
 _CONTROLS = "the range of 11 healthy adults, Mannini and Sabatini"
 
 
@@ -117,7 +118,7 @@ MEASURES = {
         "walking speed",
         "m/s",
         2,
-        Scale(1.0, 0.8, 0.4, 30, "World Falls Guidelines 2022"),
+        Scale(1.0, 0.8, 0.4, 30, GUIDELINES),
         0.04,
         "Walking is brisk enough",
         "Walking is slow",
