@@ -15,6 +15,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, Va
 from pydantic_core import ErrorDetails
 
 from gaithub.analyses.base import (
+    MAX_COLA_C,
     MAX_HEIGHT_CM,
     MAX_LONG_LIE_S,
     MIN_HEIGHT_CM,
@@ -27,6 +28,7 @@ from gaithub.analyses.base import (
 from gaithub.errors import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.sources.ble.drivers import DRIVERS
+from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import Site
 from gaithub_protocol.topics import check_name
 from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
@@ -152,10 +154,14 @@ class WearerConfig(Section):
     height_cm: Annotated[float, Field(ge=MIN_HEIGHT_CM, le=MAX_HEIGHT_CM)] | None = None
     birth_year: Annotated[int, Field(ge=1900, le=2100)] | None = None
     sex: Sex | None = None
+    authentication: Matching | Literal["off"] = Settings.authentication
+    cola_c: Annotated[float, Field(ge=0, le=MAX_COLA_C)] = Settings.cola_c
+    shared_with: list[Name] = []
 
     def settings(self, year: int) -> Settings:
         person = Person(self.height_cm, self.birth_year and year - self.birth_year, self.sex)
-        return Settings(self.method, self.long_lie_s, 60 * self.not_worn_min, 60 * self.reminder_min, person)
+        times_s = self.long_lie_s, 60 * self.not_worn_min, 60 * self.reminder_min
+        return Settings(self.method, *times_s, person, self.authentication, self.cola_c)
 
 
 class Config(Section):
@@ -165,6 +171,21 @@ class Config(Section):
     bluetooth: BluetoothConfig = BluetoothConfig()
     log: LogConfig = LogConfig()
     wearers: Annotated[dict[Name, WearerConfig], Field(min_length=1)]
+
+    @property
+    def people(self) -> list[str]:
+        """The wearers, and those who share their nodes."""
+        return [person for name, wearer in self.wearers.items() for person in (name, *wearer.shared_with)]
+
+    @model_validator(mode="after")
+    def _each_person_once(self) -> Self:
+        for name, wearer in self.wearers.items():
+            key = f"wearers.{name}.shared_with"
+            if wearer.shared_with and wearer.authentication == "off":
+                raise ValueError(f'{key}: telling people apart needs authentication; take out authentication = "off"')
+            if twice := next((other for other in wearer.shared_with if self.people.count(other) > 1), None):
+                raise ValueError(f"{key}: {twice!r} is named elsewhere too; list only people without nodes, each once")
+        return self
 
     @model_validator(mode="after")
     def _each_node_once(self) -> Self:
@@ -224,6 +245,8 @@ def _explain(problem: ErrorDetails) -> str:
             text += "" if key.endswith("address") else "; add a table such as [wearers.NAME.nodes.waist]"
         case "model_type" | "dict_type":
             text = f"should be a table, written [{key}]"
+        case "list_type":
+            text = 'should be a list, written ["NAME"]'
         case "literal_error" if key == "version":
             text = "this gaithub reads version 1 only; upgrade gaithub"
         case _:

@@ -37,20 +37,21 @@ class Hub:
         self._clock = clock
         self._radio = Radio(clock, config.bluetooth.adapter, backends)
         self._reporter = Reporter(self.publisher, topics, clock, listener)
-        monitors = {
-            name: WearerMonitor(
-                name, wearer, folder or config.hub.folder_of(name), config.hub.zone, clock, self._reporter
-            )
+        folders = {person: folder or config.hub.folder_of(person) for person in config.people}
+        self._monitors = [
+            WearerMonitor(name, wearer, folders, config.hub.zone, clock, self._reporter)
             for name, wearer in config.wearers.items()
-        }
-        self._monitors = list(monitors.values())
-        self.publisher.on_command = Commands(monitors, clock, self._reporter).receive
+        ]
+        people = {person: monitor for monitor in self._monitors for person in monitor.ledgers}
+        self._commands = Commands(people, clock, self._reporter)
+        self.publisher.on_command = self._commands.receive
 
     async def run(self, until: Callable[[], Awaitable[object]]) -> int:
         """Run until `until()` returns, then shut down cleanly. Returns how many events were never delivered."""
         try:
             await race(self._monitor(until), self.publisher.run())
         finally:
+            self._commands.close()
             for monitor in self._monitors:
                 monitor.close()
         return len(self.publisher.outbox) + self.publisher.outbox.dropped
@@ -73,6 +74,7 @@ class Hub:
     async def _tick(self) -> NoReturn:
         reported_t = -math.inf
         while True:
+            self._commands.tick()
             for monitor in self._monitors:
                 monitor.tick()
             if self._clock.now() - reported_t >= REPORT_INTERVAL_S:

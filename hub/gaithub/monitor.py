@@ -1,8 +1,10 @@
 """One wearer, live: their nodes' feeds, their analyses, what is stored, and their retained state."""
 
 import functools
+import math
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future
 from datetime import tzinfo
 from pathlib import Path
 
@@ -12,21 +14,23 @@ from gaithub.alarm import AlarmState
 from gaithub.alignment.feed import NodeFeed
 from gaithub.analyses.abnormal.normal import TRUNK_SITES
 from gaithub.analyses.base import Context
+from gaithub.analyses.identity.authenticator import Authenticator
+from gaithub.analyses.identity.custody import Claim
 from gaithub.analyses.pipeline import Pipeline
+from gaithub.attribution import Attribution
 from gaithub.clock import Clock
 from gaithub.config import WearerConfig
-from gaithub.gait_memory import GaitMemory
+from gaithub.errors import GaithubError
 from gaithub.learner import Learner
+from gaithub.ledger import Ledger
 from gaithub.outputs.node_status import node_status
 from gaithub.outputs.reporter import Reporter, shifted
 from gaithub.quiet_hours import QuietHours
-from gaithub.rater import Rater
 from gaithub.store.days import local_date
-from gaithub.store.diary import Diary
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile
-from gaithub.store.scribe import Scribe
+from gaithub.store.memory import Memory
 from gaithub.streams import Piece
-from gaithub_protocol.events import Activity, Event, Fall, Gait, Reminder, TestName, WearerState
+from gaithub_protocol.events import Activity, Authentication, Event, Fall, Gait, Reminder, TestName, WearerState
 from gaithub_protocol.sites import Site
 
 log = structlog.get_logger()
@@ -34,27 +38,43 @@ log = structlog.get_logger()
 
 class WearerMonitor:
     def __init__(
-        self, name: str, config: WearerConfig, folder: Path, zone: tzinfo | None, clock: Clock, reporter: Reporter
+        self,
+        name: str,
+        config: WearerConfig,
+        folders: Mapping[str, Path],
+        zone: tzinfo | None,
+        clock: Clock,
+        reporter: Reporter,
     ) -> None:
         self.nodes = config.nodes
         self.feeds = {
             site: NodeFeed(site, clock, self._analyse, functools.partial(self._link_changed, site))
             for site in config.nodes
         }
-        self._name, self._zone, self._clock, self._reporter = name, zone, clock, reporter
+        self.name, self._zone, self._clock, self._reporter = name, zone, clock, reporter
         self._quiet_hours = QuietHours.parse(config.quiet_hours)
-        self._scribe, self._learner = Scribe(Diary(folder)), Learner(IntensityFile(folder))
-        self._memory = GaitMemory(NormalGaitFile(folder))
+        year = local_date(clock.now() + clock.unix_offset_s(), zone).year
+        context = Context(name, tuple(config.nodes), uuid.uuid4(), config.settings(year))
+        contexts = [context, *(Context(other, context.sites, context.stream_id) for other in config.shared_with)]
+        own, *housemates = (Ledger(each, folders[each.wearer], zone, clock, reporter) for each in contexts)
+        self._attribution = Attribution(own, housemates, config.authentication != "off", clock)
+        self.ledgers = self._attribution.ledgers
+        self._learner, self._memory = Learner(IntensityFile(folders[name])), Memory(NormalGaitFile(folders[name]))
         # A restart must not switch an alarm off.
-        open_falls = self._scribe.read(Diary.open_falls) or []
+        open_falls = own.open_falls
         self._alarm = AlarmState(name, config.nodes, open_falls)
         if not self._alarm.can_detect:
             log.warning("falls are not detected without a waist, pocket or wrist node", wearer=name)
-        year = local_date(clock.now() + clock.unix_offset_s(), zone).year
-        context = Context(name, tuple(config.nodes), uuid.uuid4(), config.settings(year))
         resumed = [_resumed(fall, name, clock) for fall in open_falls]
-        self._pipeline = Pipeline(context, self._learner.personal, resumed, normal=self._memory.normal)
-        self.rater = Rater(context, zone, clock, reporter, self._scribe)
+        self._pipeline = Pipeline(
+            context,
+            self._learner.personal,
+            resumed,
+            normal=self._memory.model,
+            templates={person: ledger.template.model for person, ledger in self.ledgers.items()},
+            admit=self._attribution.admit,
+        )
+        self._verdict: Authentication | None = None
         self._latest_gait: Gait | None = None
         self._activity: Activity | None = None
         self._reported: object = None
@@ -66,17 +86,14 @@ class WearerMonitor:
     def monitored(self) -> bool:
         return any(feed.link == "streaming" for feed in self.feeds.values())
 
-    @property
-    def _has_learned_gait(self) -> bool:
-        return any(map(self._memory.normal.is_ready, self.nodes))
-
     def tick(self) -> None:
         for feed in self.feeds.values():
             feed.tick()
-        self._scribe.tick(self._clock.now())
+        self._attribution.release(self._clock.now())
         self._learner.tick(self._clock.now())
         self._memory.tick(self._clock.now())
-        self.rater.tick(self._has_learned_gait)
+        for person, ledger in self.ledgers.items():
+            ledger.tick(self._watches_stumbles_of(person))
         self._check_storage()
 
     def report_nodes(self) -> None:
@@ -112,20 +129,50 @@ class WearerMonitor:
         self._publish(events := self._pipeline.tests.cancel(self._clock.now()))
         return bool(events)
 
+    def confirm(self, person: str, wearing_id: str | None) -> tuple[bool, Future[list[Event]]]:
+        """Returns whether the wearing is a recent one, and what the diary gives back. Raises `GaithubError`."""
+        authenticator = self._authenticator_for(person)
+        if not (wearing_id := wearing_id or authenticator.last_wearing_id):
+            raise GaithubError("no walk has been seen since the hub started; walk first, or give a wearing_id")
+        given_back = self._attribution.confirm(Claim(person, wearing_id), self.ledgers[person])
+        self._publish(authenticator.confirm(person, wearing_id, self._clock.now()))
+        self.ledgers[person].template.save()
+        return wearing_id in authenticator.wearing_ids, given_back
+
+    def reenroll(self, person: str) -> None:
+        """Raises `GaithubError`."""
+        authenticator = self._authenticator_for(person)
+        self.ledgers[person].template.forget()
+        self._publish(authenticator.reenroll(person, self._clock.now()))
+
     def finish(self) -> None:
         for feed in self.feeds.values():
             feed.finish()
         self._publish(self._pipeline.finish())
-        self.rater.rate(self._has_learned_gait)
+        self._attribution.release(math.inf)
+        for person, ledger in self.ledgers.items():
+            ledger.rater.rate(self._watches_stumbles_of(person))
         for feed in self.feeds.values():
             feed.link_changed("stopped")
 
     def close(self) -> None:
         """Write what is left. Blocks."""
-        self._scribe.close()
+        self._attribution.release(math.inf)
         self._learner.close()
         self._memory.close()
+        for ledger in self.ledgers.values():
+            ledger.close()
         self._check_storage()
+
+    def _authenticator_for(self, person: str) -> Authenticator:
+        if not self._pipeline.identity:
+            raise GaithubError('authentication is off; take authentication = "off" out of the configuration')
+        if not (keeper := self.ledgers[person].template.keeper).is_writable:
+            raise GaithubError(keeper.problem)
+        return self._pipeline.identity.authenticator
+
+    def _watches_stumbles_of(self, person: str) -> bool:
+        return person == self.name and any(map(self._memory.model.is_ready, self.nodes))
 
     def _analyse(self, pieces: list[Piece]) -> None:
         self._publish(self._pipeline.feed(pieces))
@@ -134,19 +181,23 @@ class WearerMonitor:
         for event in events:
             if isinstance(event, Reminder) and not self._may_remind(event):
                 continue
-            self.rater.note(published := self._reporter.event(event))
+            if isinstance(event, Authentication):
+                self._attribution.hear(event)
+            self._attribution.note(published := self._reporter.event(event), getattr(event, "end_t", event.t))
             match published:
                 case Fall():
                     self._alarm.follow(published)
                     self._reporter.state(self._alarm.message(self._clock.now()))
-                    self._scribe.note(published)
-                    log.info("fall", wearer=self._name, state=published.state, fall_id=published.fall_id)
+                    log.info("fall", wearer=self.name, state=published.state, fall_id=published.fall_id)
                 case Activity():
-                    self._scribe.note(published)
                     if self.monitored and _gist(published) != _gist(self._activity):
                         self._activity = published
-                case Gait():
+                case Gait() if published.authentication != "impostor":
                     self._latest_gait = published
+                case Authentication():
+                    if not self._verdict or self._verdict.decision != published.decision:
+                        log.info("authentication", wearer=self.name, decision=published.decision)
+                    self._verdict = published
                 case _:
                     continue
             self._report_state()
@@ -156,11 +207,12 @@ class WearerMonitor:
         return not (self._alarm.on or self._quiet_hours.cover(reminder.t + self._clock.unix_offset_s(), self._zone))
 
     def _check_storage(self) -> None:
-        problem = self._scribe.problem or self._learner.keeper.problem or self._memory.keeper.problem
+        keepers = *self.ledgers.values(), self._learner.keeper, self._memory.keeper
+        problem = next((keeper.problem for keeper in keepers if keeper.problem), None)
         if problem != self._storage_problem:
             self._storage_problem = problem
             if problem:
-                log.error("storage fails; events and alarms go on", wearer=self._name, problem=problem)
+                log.error("storage fails; events and alarms go on", wearer=self.name, problem=problem)
         self._report_state()
 
     def _link_changed(self, site: Site) -> None:
@@ -171,10 +223,11 @@ class WearerMonitor:
 
     def _report_state(self) -> None:
         """If it has changed."""
-        normal = self._memory.normal
+        normal = self._memory.model
         learned_s = {site: normal.used_s(site) for site in TRUNK_SITES if site in self.nodes}
         watched = any(seconds and self.feeds[site].link == "streaming" for site, seconds in learned_s.items())
-        content = self.monitored, self._latest_gait, self._activity, self._storage_problem, learned_s, watched
+        latest = self._latest_gait, self._activity, self._verdict
+        content = self.monitored, latest, self._storage_problem, learned_s, watched
         if content == self._reported:
             return
         self._reported, missing = content, {}
@@ -182,15 +235,19 @@ class WearerMonitor:
             missing["gait"] = "no walk since the hub started"
         if self._activity is None:
             missing["activity"] = "still being measured" if self.monitored else "no node is streaming"
+        if self._verdict is None:
+            unseen = "no steady, level walking since the hub started"
+            missing["authentication"] = unseen if self._pipeline.identity else "authentication is off"
         state = WearerState(
             id=str(uuid.uuid4()),
-            wearer=self._name,
+            wearer=self.name,
             t=self._clock.now(),
             monitored=self.monitored,
             gait=self._latest_gait,
             activity=self._activity,
             normal_gait_s=learned_s,
             stumbles_watched=watched,
+            authentication=self._verdict,
             storage_problem=self._storage_problem,
             missing=missing,
         )
@@ -198,7 +255,7 @@ class WearerMonitor:
 
     def _report_node(self, site: Site) -> None:
         address = self.nodes[site].address
-        self._reporter.state(node_status(self._name, site, address, self.feeds[site], self._clock.now()))
+        self._reporter.state(node_status(self.name, site, address, self.feeds[site], self._clock.now()))
 
 
 def _gist(span: Activity | None) -> object:

@@ -1,5 +1,6 @@
 """Analyse a recording with the code that runs live."""
 
+import math
 import os
 import uuid
 import warnings
@@ -11,13 +12,16 @@ from typing import get_args
 
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.base import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Context, Person, Settings, Sex
+from gaithub.analyses.identity.custody import HOLD_S, Custody
+from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.analyses.risk.assessor import Assessor
 from gaithub.errors import GaithubError
 from gaithub.sources.recording import RecordingSource
-from gaithub.store.learned_files import IntensityFile, NormalGaitFile
-from gaithub_protocol.events import Activity, Event, TestName
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub_protocol.events import Activity, Authentication, Event, Stride, TestName
 
 DEFAULT_WEARER = "wearer"
 
@@ -26,10 +30,11 @@ DEFAULT_WEARER = "wearer"
 class WearerModels:
     intensity: PersonalIntensity = field(default_factory=PersonalIntensity)
     normal: NormalGait = field(default_factory=NormalGait)
+    template: GaitTemplate = field(default_factory=GaitTemplate)
 
     def for_one_recording(self) -> "WearerModels":
-        """Normal gait is learned on the way, which must not carry over to the next recording."""
-        return WearerModels(self.intensity, self.normal.copy())
+        """Gait is learned on the way, which must not carry over to the next recording."""
+        return WearerModels(self.intensity, self.normal.copy(), self.template.copy())
 
 
 def analyze(
@@ -65,7 +70,9 @@ def person_of(height_cm: float | None, age: int | None, sex: Sex | None) -> Pers
 def learned_in(folder: Path | None) -> WearerModels:
     if folder and not folder.is_dir():
         raise GaithubError(f"{folder} does not exist; give --state a wearer's folder, or leave it out")
-    return WearerModels(IntensityFile(folder).load(), NormalGaitFile(folder).load()) if folder else WearerModels()
+    if not folder:
+        return WearerModels()
+    return WearerModels(IntensityFile(folder).load(), NormalGaitFile(folder).load(), TemplateFile(folder).load())
 
 
 def events_of(
@@ -75,15 +82,19 @@ def events_of(
     models: WearerModels,
     on_bytes: Callable[[int], object] = lambda count: None,
     test: TestName | None = None,
+    glimpses: list[Glimpse] | None = None,
 ) -> Iterator[Event]:
-    """The last is the recording's fall-risk rating."""
+    """The last is the recording's fall-risk rating. With `glimpses`, walks are gathered there, and not judged."""
     if test not in (None, *get_args(TestName)):
         raise GaithubError(f"there is no such test; use {' or '.join(get_args(TestName))}")
     if test and "waist" not in source.files:
         raise GaithubError(f"{source.folder} has no waist.csv; the guided tests are measured at the waist")
     stream_id = uuid.uuid5(uuid.NAMESPACE_URL, source.folder.resolve().as_uri())
     context = Context(wearer, tuple(source.files), stream_id, settings)
-    pipeline, assessor = Pipeline(context, models.intensity, normal=models.normal), Assessor(context, _day_of)
+    pipeline = Pipeline(context, models.intensity, normal=models.normal, templates={wearer: models.template})
+    assessor, custody = Assessor(context, _day_of), Custody[Event](wearer)
+    if pipeline.identity:
+        pipeline.identity.collected = glimpses
 
     def analysed() -> Iterator[Event]:
         waiting = test
@@ -94,11 +105,23 @@ def events_of(
             yield from pipeline.feed(pieces)
         yield from pipeline.finish()
 
+    def assess(until_t: float) -> Iterator[Event]:
+        for claim, event in custody.release(until_t):
+            if claim.name == wearer:
+                assessor.add(event)
+            if isinstance(event, Activity):
+                yield from assessor.close_days(event.t)
+
     for event in analysed():
         yield event
-        assessor.add(event)
+        if isinstance(event, Authentication):
+            custody.hear(event)
+        elif not isinstance(event, Stride):
+            end_t = getattr(event, "end_t", event.t)
+            custody.add(event, end_t, end_t + HOLD_S)
         if isinstance(event, Activity):
-            yield from assessor.close_days(event.t)
+            yield from assess(event.t)
+    yield from assess(math.inf)
     yield assessor.rate(source.end_t, any(map(models.normal.is_ready, context.sites)))
 
 

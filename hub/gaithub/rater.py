@@ -11,7 +11,7 @@ from gaithub.outputs.reporter import Reporter, shifted
 from gaithub.store.days import local_date
 from gaithub.store.recall import is_evidence, recall
 from gaithub.store.scribe import Scribe
-from gaithub_protocol.events import Event, FallDismissed, FallRisk
+from gaithub_protocol.events import Event, Fall, FallDismissed, FallRisk
 
 RATE_EVERY_S = 600.0
 _URGENT = ("fall", "fall_dismissed", "guided_test", "abnormal_gait_end")
@@ -33,10 +33,17 @@ class Rater:
         return self._rating is not None and any(factor.strides for factor in self._rating.factors)
 
     def note(self, published: Event) -> None:
-        self._assessor.add(published)
+        self.count(published)
         if is_evidence(published):
             self._scribe.note(published)
-        if published.type in _URGENT or (published.type in _WALKS and not self._rates_gait):
+
+    def count(self, published: Event, urgent: bool = False) -> None:
+        """Without writing it to the diary. A fall counts in any state."""
+        if isinstance(published, Fall):
+            self._assessor.add_fall(published.fall_id, published.fell_t)
+        else:
+            self._assessor.add(published)
+        if urgent or published.type in _URGENT or (published.type in _WALKS and not self._rates_gait):
             self._due_t = -math.inf
 
     def dismiss_fall(self, fall_id: str | None) -> bool:

@@ -77,6 +77,20 @@ class Recording:
             raise RecordingError(f"{folder} is not a recording; it needs a file for each node, such as waist.csv")
         return cls(motions)
 
+    def followed_by(self, other: Self, pause_s: float = 0.0) -> Self:
+        """Both on one clock, with the sites that both have. In the pause, the nodes have no samples."""
+        if not (sites := [site for site in self.motions if site in other.motions]) or not pause_s >= 0:
+            raise ValueError("recordings can be joined if they have a site in common, with a pause of 0 s or more")
+        end = max(self.motions[site].times[-1] + 1 / self.motions[site].rate_hz for site in sites)
+        shift = end + pause_s - min(other.motions[site].times[0] for site in sites)
+        motions = {}
+        for site in sites:
+            first, second = self.motions[site], other.motions[site]
+            times = np.concatenate([first.times, second.times + shift])
+            motions[site] = Motion(times, np.vstack([first.values, second.values]))
+        sides = [side for side in self.strikes if side in other.strikes]
+        return type(self)(motions, {side: np.append(self.strikes[side], other.strikes[side] + shift) for side in sides})
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         Path(folder).mkdir(parents=True, exist_ok=True)
         for site, motion in self.motions.items():

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 import scipy
 
+from gaithub_protocol.sites import SHANK_SIDES, Site
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 STRIDE_S = 1.1
@@ -76,6 +77,15 @@ class StrideShapes:
             thigh=Shape(thigh_deg, _periodic(phases, 0.75 * trunk + 0.4 * shank)),
             arm=Shape(arm_deg, _periodic(phases, 0.5 * trunk + _pendulum(arm_deg(phases), length_m=0.5))),
         )
+
+
+def quirks(rng: np.random.Generator, site: Site, phases: Floats) -> Floats:
+    """Random overtones of the stride, in m/s² and deg/s."""
+    orders = np.arange(3, 13)
+    sizes = np.repeat([0.4, 7.0], 3) * (2.0 if site in SHANK_SIDES else 1.0) * (3 / orders[:, None]) ** 0.5
+    overtones = sizes * (rng.normal(size=sizes.shape) + 1j * rng.normal(size=sizes.shape))
+    waves: Floats = (np.exp(2j * np.pi * phases[:, None] * orders) @ overtones).real
+    return waves
 
 
 def _centred(values: Floats) -> Floats:

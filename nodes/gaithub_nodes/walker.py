@@ -9,7 +9,7 @@ import scipy
 from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion, Recording
 from gaithub_nodes.scenes import Cycle, Fall, Freeze, Lie, Scene, Sit, Stumble, Walk
-from gaithub_nodes.stride_shapes import STRIDE_S, StrideShapes
+from gaithub_nodes.stride_shapes import STRIDE_S, StrideShapes, quirks
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
@@ -35,6 +35,8 @@ class _Limb:
         self.pitch_deg = np.zeros(samples)
         self.twist_deg = np.zeros(samples)
         self.acceleration = np.zeros((samples, 3))
+        self.quirks = np.zeros((samples, 6))
+        """Added to the readings."""
 
     def swing(self, rows: slice, pitch_deg: Floats, forward_m: Floats, up_m: Floats) -> None:
         self.pitch_deg[rows] += pitch_deg
@@ -46,7 +48,7 @@ class _Limb:
         to_sensor = scipy.spatial.transform.Rotation.from_euler("y", self.pitch_deg[:, None], degrees=True)
         acc = to_sensor.apply(self.acceleration + np.array([0, 0, GRAVITY_M_S2]))
         turning = np.column_stack([0 * yaw_deg, -np.gradient(self.pitch_deg), np.gradient(yaw_deg)]) * RATE_HZ
-        return np.hstack([acc, to_sensor.apply(turning)])
+        return np.hstack([acc, to_sensor.apply(turning)]) + self.quirks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,11 +62,12 @@ class Walker:
     """Scales every movement of a walk: 0.4 is a weak shuffle."""
     identity: int = 0
     """Decides the shape of the stride, and how the sensors are mounted."""
+    individuality: float = 0.0
+    """Adds quirks that only this identity has. From 1, authentication tells two identities apart."""
 
     def __post_init__(self) -> None:
-        check_limits(
-            self, cadence_steps_per_min=(30, 200), variability_pct=(0, 20), asymmetry_pct=(-60, 60), vigour=(0, 3)
-        )
+        check_limits(self, cadence_steps_per_min=(30, 200), variability_pct=(0, 20), asymmetry_pct=(-60, 60))
+        check_limits(self, vigour=(0, 3), individuality=(0, 3))
 
     def perform(self, *scenes: Scene, seed: int = 0) -> Recording:
         """Record the waist, both shanks, the left wrist and the right pocket. `seed` varies the take."""
@@ -132,11 +135,14 @@ class Walker:
         wobble = scipy.ndimage.gaussian_filter1d(rng.normal(size=(len(phase), 3)), 3, axis=0)
         wobble *= 0.3 * np.sqrt(self.variability_pct) / wobble.std()
         parts = {"waist": shapes.trunk, "wrist": shapes.arm, "pocket": shapes.thigh}
+        habits = np.random.default_rng([2, self.identity])
         for site, limb in limbs.items():
             shape, own_phase = parts.get(site, shapes.shank), phase + 0.5 * (site in ("shank_right", "pocket"))
             limb.pitch_deg[rows] += size * shape.pitch_deg(own_phase)
             limb.twist_deg[rows] -= size * _TWIST_DEG * np.cos(2 * np.pi * own_phase)
             limb.acceleration[rows] += force[:, None] * (shape.acceleration(own_phase) + wobble)
+            if self.individuality:
+                limb.quirks[rows] += self.individuality * force[:, None] * quirks(habits, site, own_phase)
 
 
 def _move_seated(limbs: dict[Site, _Limb], scene: Sit | Cycle, t: Floats, start: float, end: float) -> None:

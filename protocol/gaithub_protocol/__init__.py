@@ -1,12 +1,13 @@
 """Everything that crosses a wire between nodes, the hub and its subscribers. No I/O."""
 
-from gaithub_protocol.commands import Acknowledge, CancelTest, DismissFall, RelearnGait, StartTest
+from gaithub_protocol.commands import Acknowledge, CancelTest, Confirm, DismissFall, Reenroll, RelearnGait, StartTest
 from gaithub_protocol.events import (
     SCHEMA_VERSION,
     AbnormalGait,
     AbnormalGaitEnd,
     Activity,
     Alarm,
+    Authentication,
     Axes,
     Decline,
     Event,
@@ -65,8 +66,10 @@ __all__ = [
     "Acknowledge",
     "Activity",
     "Alarm",
+    "Authentication",
     "Axes",
     "CancelTest",
+    "Confirm",
     "Decline",
     "DismissFall",
     "Event",
@@ -81,6 +84,7 @@ __all__ = [
     "NodeInfo",
     "NodeStatus",
     "PacketError",
+    "Reenroll",
     "Reference",
     "Refused",
     "RelearnGait",

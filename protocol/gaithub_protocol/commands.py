@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_serializer
 
 from gaithub_protocol.events import TestName
 
@@ -51,12 +51,38 @@ class CancelTest(Command):
     """End the guided test without a result."""
 
 
+class PinCommand(Command):
+    usage = 'a JSON object with "pin" (text, in quotes) and at most'
+
+    pin: SecretStr
+
+    @field_serializer("pin", when_used="json")
+    def _in_clear(self, pin: SecretStr) -> str:
+        """JSON is what a client sends. A log shows the `repr`, which hides it."""
+        return pin.get_secret_value()
+
+
+class Confirm(PinCommand):
+    """The walks that were doubted were this person's own."""
+
+    usage = 'a JSON object with "pin" (text, in quotes) and at most "wearing_id" (text) and'
+
+    wearing_id: Annotated[str, Field(min_length=1)] | None = None
+    """Default: the latest wearing with a walk in it."""
+
+
+class Reenroll(PinCommand):
+    """Forget this person's gait template, and learn it from the next walks."""
+
+
 COMMANDS: dict[str, type[Command]] = {
     "acknowledge": Acknowledge,
     "dismiss_fall": DismissFall,
     "relearn_gait": RelearnGait,
     "start_test": StartTest,
     "cancel_test": CancelTest,
+    "confirm": Confirm,
+    "reenroll": Reenroll,
 }
 
 

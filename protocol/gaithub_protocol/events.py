@@ -21,6 +21,8 @@ RiskLevel = Literal["low", "moderate", "high", "unknown"]
 DeclineState = Literal["declined", "recovered", "settled"]
 TestName = Literal["timed_up_and_go", "chair_stand"]
 TestState = Literal["started", "finished", "failed"]
+Decision = Literal["genuine", "impostor", "uncertain", "enrolling"]
+Matching = Literal["default", "cola", "gafurov"]
 LinkState = Literal["searching", "connecting", "streaming", "lost", "stopped"]
 Missing = Annotated[dict[str, str], Field(description="Why each null field is null, by field name.")]
 
@@ -103,6 +105,8 @@ class Gait(Event):
     improved_harmonic_ratio_pct: Axes
     harmonics: int | None
     """How many harmonics the ratios rest on: 20, or fewer if the waist is sampled too slowly for 20."""
+    authentication: Decision | None = None
+    """The verdict on the wearer as the bout ended. Null if authentication is off."""
     missing: Missing = {}
 
 
@@ -298,6 +302,29 @@ class FallDismissed(Event):
     fall_id: str
 
 
+class Authentication(Event):
+    """Whether the nodes are on the person whose they are. Evidence adds up, so the latest is the verdict."""
+
+    type: Literal["authentication"] = "authentication"
+    decision: Decision
+    score: float | None
+    """Higher is more like the owner, who is accepted from 1. With the default method, a typical stranger has 0."""
+    site_scores: dict[Site, float]
+    identified: str | None
+    """Which of the people who share the nodes it is; null if that is unknown."""
+    confirmed: bool
+    """The verdict rests on a PIN, and not on gait."""
+    wearing_id: str
+    """The same until the nodes come off."""
+    since_t: float
+    """Where the evidence begins."""
+    walking_s: int
+    """How much steady walking the score rests on."""
+    enrolment_pct: int
+    method: Matching
+    missing: Missing = {}
+
+
 class Response(Event):
     """The answer to a command."""
 
@@ -340,13 +367,15 @@ class WearerState(Event):
     monitored: bool
     """Whether any of the wearer's nodes is streaming."""
     gait: Gait | None
-    """The last bout since the hub started."""
+    """The last bout since the hub started, unless it was someone else's."""
     activity: Activity | None = None
     """The span with which the present activity and intensity began."""
     normal_gait_s: dict[Site, int] = {}
     """How much walking the model of the waist, and of the pocket, rests on; 0 until there is one."""
     stumbles_watched: bool = False
     """Whether a streaming node has learned enough to notice a stumble."""
+    authentication: Authentication | None = None
+    """The latest verdict on who wears the nodes."""
     storage_problem: str | None = None
     """Why the diary or the wearer's models cannot be read or saved; null if they can."""
     missing: Missing = {}
@@ -383,6 +412,7 @@ Message = Annotated[
     | GaitDay
     | Decline
     | GuidedTest
+    | Authentication
     | Response
     | NodeStatus
     | WearerState

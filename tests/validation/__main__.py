@@ -20,6 +20,9 @@ from tests.validation.corpus import all_but_motion_capture, not_reserved, record
 from tests.validation.falls import accuracy as falls_accuracy
 from tests.validation.falls import fit as falls_fit
 from tests.validation.falls.material import TRIALS
+from tests.validation.identity import accuracy as identity_accuracy
+from tests.validation.identity import fit as identity_fit
+from tests.validation.identity import material as identity_material
 from tests.validation.risk import accuracy as risk_accuracy
 from tests.validation.risk import decline, guided
 from tests.validation.scoring import Models, models_in
@@ -32,6 +35,7 @@ KINDS = {
     "gait": (FEATURES, "{}.npz"),
     "activity": (SOURCES, "activity_{}.npz"),
     "falls": (TRIALS, "falls_{}.npz"),
+    "identity": (identity_material.SOURCES, "identity_{}.npz"),
 }
 
 
@@ -42,7 +46,8 @@ def fit_models(kind, names, corpus, use, folder, effort):
         raise SystemExit('Fitting needs PyTorch: pip install -e ".[fit]"')
     from tests.validation import fit as gait_fit
 
-    fit = {"abnormal": abnormal_fit, "gait": gait_fit, "activity": activity_fit, "falls": falls_fit}[kind].fit
+    modules = {"abnormal": abnormal_fit, "gait": gait_fit, "activity": activity_fit, "falls": falls_fit}
+    fit = (modules | {"identity": identity_fit})[kind].fit
     print(f"Fitting {kind} ({', '.join(names)}) into {folder}", flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(min(len(names), os.cpu_count()), multiprocessing.get_context("spawn")) as pool:
@@ -84,6 +89,8 @@ def print_accuracy(kinds, corpus, folder, effort):
     if "abnormal" in kinds:
         abnormal_accuracy.print_stumbles(reserved, models)
         abnormal_accuracy.print_freezing(corpus, reserved, models, effort)
+    if "identity" in kinds:
+        identity_accuracy.print_accuracy(corpus, reserved, models)
     if "risk" in kinds:
         risk_accuracy.print_rating(reserved, models)
         risk_accuracy.print_everyday(reserved, models)

@@ -1,9 +1,11 @@
 """What every analysis of one wearer is told."""
 
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import Site
 
 Method = Literal["default", "paper"]
@@ -11,6 +13,10 @@ MIN_LONG_LIE_S, MAX_LONG_LIE_S = 10, 86_400
 Sex = Literal["female", "male"]
 MIN_HEIGHT_CM, MAX_HEIGHT_CM = 100, 230
 MAX_AGE = 120
+MAX_COLA_C = 10
+# A lesson teaches one of the wearer's models when it is called. `Admit` calls it now, later or never.
+Lesson = Callable[[], None]
+Admit = Callable[[Lesson], None]
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,9 @@ class Settings:
     reminder_s: float = 3600.0
     """0 for no reminders."""
     person: Person = Person()
+    authentication: Matching | Literal["off"] = "default"
+    cola_c: float = 0.9
+    """Up to 1, the share of the template that Cola's threshold admits. Above, a multiple of its worst."""
 
 
 @dataclass(frozen=True)

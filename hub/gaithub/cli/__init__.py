@@ -12,6 +12,7 @@ from pathlib import Path
 from gaithub.errors import GaithubError
 
 MAX_SPEED = 1000
+MATCHINGS = ("default", "cola", "gafurov")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,7 +67,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+        return commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
 
     run = command("run", "run the hub")
     run.add_argument("--config", type=Path, metavar="FILE", help="the TOML configuration (default: gaithub.toml)")
@@ -90,10 +93,14 @@ def _parser() -> argparse.ArgumentParser:
     analyze.add_argument("--age", type=int, metavar="YEARS", help="the wearer's, for the chair stand's norm")
     analyze.add_argument("--sex", choices=("female", "male"), help="the wearer's, for the chair stand's norm")
     analyze.add_argument("--test", choices=("timed_up_and_go", "chair_stand"), help="each recording is this test")
+    analyze.add_argument("--authentication", choices=(*MATCHINGS, "off"), default="default", help="the method")
+    analyze.add_argument("--cola-c", type=float, metavar="C", help="sets the threshold of `cola` (default: 0.9)")
 
     enroll = command("enroll", "learn a wearer from recordings")
     enroll.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
     enroll.add_argument("--state", type=Path, metavar="DIR", required=True, help="the wearer's folder")
+    enroll.add_argument("--authentication", choices=MATCHINGS, default="default", help="the method to enrol for")
+    enroll.add_argument("--afresh", action="store_true", help="replace the gait template, in place of adding to it")
 
     report = command("report", "print the activity diary and the trends")
     where = report.add_mutually_exclusive_group()
@@ -103,6 +110,20 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("--days", type=int, metavar="N", help="the latest N days (default: 14, or all with --csv)")
     report.add_argument("--time-zone", metavar="NAME", help="such as Europe/Rome (default: the hub's)")
     report.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV to a file, or print it")
+
+    def personal(name: str, summary: str) -> argparse.ArgumentParser:
+        parser = command(name, summary)
+        where = parser.add_mutually_exclusive_group()
+        where.add_argument("--config", type=Path, metavar="FILE", help="of the person's hub (default: gaithub.toml)")
+        where.add_argument("--state", type=Path, metavar="DIR", help="the person's folder")
+        parser.add_argument("--wearer", metavar="NAME", help="the person, if the hub has several")
+        return parser
+
+    personal("pin", "set or change a person's PIN")
+    export = personal("export", "export all that is stored about a person")
+    export.add_argument("--out", type=Path, metavar="FILE", required=True, help="the ZIP archive to write")
+    erase = personal("erase", "erase all that is stored about a person")
+    erase.add_argument("--yes", action="store_true", help="do not ask first")
 
     command("schema", "print the schema of the hub's messages")
     return parser

@@ -7,11 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from gaithub.analyses.base import MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
+from gaithub.analyses.base import MAX_COLA_C, MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.cli.describe import (
     activity_name,
     clock_time,
+    describe_authentication,
     describe_episode,
     describe_fall,
     describe_gait,
@@ -27,6 +28,7 @@ from gaithub.sources.recording import RecordingSource
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
     Activity,
+    Authentication,
     Event,
     Fall,
     FallRisk,
@@ -43,8 +45,12 @@ def main(arguments: argparse.Namespace) -> int:
     long_lie_s = Settings.long_lie_s if arguments.long_lie is None else arguments.long_lie
     if not MIN_LONG_LIE_S <= long_lie_s <= MAX_LONG_LIE_S:
         raise GaithubError(f"give --long-lie a number of seconds from {MIN_LONG_LIE_S} to {MAX_LONG_LIE_S}")
+    cola_c = Settings.cola_c if arguments.cola_c is None else arguments.cola_c
+    if not 0 <= cola_c <= MAX_COLA_C:
+        raise GaithubError(f"give --cola-c a number from 0 to {MAX_COLA_C}")
+    person = person_of(arguments.height_cm, arguments.age, arguments.sex)
     settings = Settings(
-        arguments.method, long_lie_s, person=person_of(arguments.height_cm, arguments.age, arguments.sex)
+        arguments.method, long_lie_s, person=person, authentication=arguments.authentication, cola_c=cola_c
     )
     models, failed = learned_in(arguments.state), False
     for path in arguments.paths:
@@ -73,6 +79,7 @@ def _analyse(path: str, settings: Settings, models: WearerModels, test: TestName
 
 def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Iterator[str]:
     strides, steps, bouts, falls, findings = 0, 0, [], [], []
+    verdicts: list[Authentication] = []
     seconds: defaultdict[str, float] = defaultdict(float)
     for event in events:
         strides += isinstance(event, Stride)
@@ -83,6 +90,10 @@ def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Ite
         elif isinstance(event, Activity):
             seconds[activity_name(event)] += event.end_t - event.t
             steps += event.steps
+        elif isinstance(event, Authentication) and event.score is not None:
+            # Of a run of equal verdicts, the last has the most evidence.
+            is_repeat = bool(verdicts) and verdicts[-1].decision == event.decision
+            verdicts[len(verdicts) - is_repeat :] = [event]
         elif finding := _finding(event, source.start_t):
             findings.append(finding)
     duration_s = max(0.0, source.end_t - source.start_t)
@@ -105,6 +116,8 @@ def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Ite
     if not falls:
         watched = ALARM_PROBABILITY.keys() & source.files
         yield "  no fall detected" if watched else "  falls: detecting them needs a waist, pocket or wrist node"
+    for verdict in verdicts:
+        yield f"  wearer, by {clock_time(verdict.t - source.start_t)}: {describe_authentication(verdict)}"
     yield from findings
 
 

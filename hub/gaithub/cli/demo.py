@@ -9,8 +9,13 @@ import time
 from pathlib import Path
 
 import gaithub_nodes as emulated
+from gaithub.analyses.base import Settings
+from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.tutor import enroll_at_once
 from gaithub.cli.describe import (
     activity_name,
+    describe_authentication,
     describe_episode,
     describe_fall,
     describe_gait,
@@ -25,14 +30,16 @@ from gaithub.config import Config, HubConfig, MqttConfig, NodeConfig, WearerConf
 from gaithub.daemon import Hub
 from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
-from gaithub.offline import DEFAULT_WEARER
+from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import RecordingSource
+from gaithub.store.learned_files import TemplateFile
 from gaithub.tasks import race
 from gaithub_protocol.events import (
     AbnormalGait,
     AbnormalGaitEnd,
     Activity,
+    Authentication,
     Event,
     Fall,
     FallRisk,
@@ -45,6 +52,8 @@ from gaithub_protocol.sites import Site
 
 HUB = "demo"
 BROKER_TIMEOUT_S = 10
+OWNER = emulated.Walker(individuality=1)
+VISITOR = emulated.Walker(identity=1, individuality=1, cadence_steps_per_min=116)
 SCENES = (
     emulated.Stand(3),
     emulated.Walk(14),
@@ -72,12 +81,33 @@ def main(arguments: argparse.Namespace) -> int:
         except ValueError as error:
             raise GaithubError(f"--broker {error}") from None
     configure_logging("warning")
-    recording = _load(arguments.recording) if arguments.recording else emulated.Walker().perform(*SCENES)
+    recording = _load(arguments.recording) if arguments.recording else _performance()
     nodes = _imperfect_nodes(recording, repeat=not arguments.recording)
     try:
         return run_until_signalled(lambda stop: _demo(arguments, nodes, stop), arguments.speed)
     except emulated.BusUnavailableError as error:
         raise GaithubError(f"{error}, or leave out --bluez") from None
+
+
+def _performance() -> emulated.Recording:
+    visit = VISITOR.perform(emulated.Stand(6), emulated.Walk(30), emulated.Stand(10))
+    return OWNER.perform(*SCENES, emulated.Stand(6)).followed_by(visit)
+
+
+def _meet_the_owner(folder: Path) -> None:
+    """Enrolment takes three walks, which is longer than anyone watches a demo."""
+    template = (file := TemplateFile(folder)).load()
+    if template.samples:
+        return
+    glimpses: list[Glimpse] = []
+    with tempfile.TemporaryDirectory() as earlier:
+        OWNER.perform(emulated.Walk(40), seed=1).save(earlier)
+        for _ in events_of(
+            RecordingSource(Path(earlier)), DEFAULT_WEARER, Settings(), WearerModels(), glimpses=glimpses
+        ):
+            pass
+    enroll_at_once(template, glimpses, "default", matcher_for("default"))
+    file.save(template)
 
 
 def _load(folder: Path) -> emulated.Recording:
@@ -120,6 +150,8 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
         _introduce(broker, arguments.recording)
         backends = Backends(emulation.scanner_backend, emulation.client_backend)
         folder = arguments.state or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if not arguments.recording:
+            _meet_the_owner(folder)
         hub = Hub(_config(broker, nodes), _clock(arguments.speed), backends, _Display().show, folder)
 
         async def perform() -> None:
@@ -158,7 +190,7 @@ def _config(broker: str, nodes: Nodes) -> Config:
 
 def _introduce(broker: str, recording: Path | None) -> None:
     host, port = parse_broker(broker)
-    wearer = f"play {recording}" if recording else "are worn by a synthetic walker"
+    wearer = f"play {recording}" if recording else "are worn by an enrolled walker, then by a stranger"
     print(f"The nodes are emulated, and {wearer}. Ctrl-C stops. To see the MQTT messages:\n")
     print(f"    mosquitto_sub -h {host} -p {port} -t 'gaithub/#' -v\n", flush=True)
 
@@ -166,19 +198,19 @@ def _introduce(broker: str, recording: Path | None) -> None:
 class _Display:
     def __init__(self) -> None:
         self._streaming: set[Site] = set()
-        self._activity = self._risk = ""
+        self._activity = self._risk = self._decision = ""
 
     def show(self, event: Event) -> None:
         if text := self._describe(event):
             moment = time.strftime("%H:%M:%S", time.localtime(getattr(event, "end_t", event.t)))
-            print(f"{moment}  {event.type.removesuffix('_end'):13} {text}", flush=True)
+            print(f"{moment}  {event.type.removesuffix('_end'):14} {text}", flush=True)
 
     def _describe(self, event: Event) -> str | None:
         match event:
             case Stride():
                 return describe_stride(event)
             case Gait():
-                return describe_gait(event, indent=" " * 26)
+                return describe_gait(event, indent=" " * 27)
             case Activity() if activity_name(event) != self._activity:
                 self._activity = activity_name(event)
                 return self._activity
@@ -190,7 +222,10 @@ class _Display:
                 return f"over: {describe_episode(event)}"
             case FallRisk() if event.level != self._risk:
                 self._risk = event.level
-                return describe_risk(event, indent=" " * 26)
+                return describe_risk(event, indent=" " * 27)
+            case Authentication() if event.decision != self._decision:
+                self._decision = event.decision
+                return describe_authentication(event)
             case GuidedTest():
                 return describe_test(event)
             case NodeStatus(link="streaming") if event.site not in self._streaming:

@@ -5,7 +5,18 @@ import textwrap
 from collections.abc import Iterable
 
 from gaithub.analyses.risk.level import level_of
-from gaithub_protocol.events import AbnormalGaitEnd, Activity, Axes, Fall, FallRisk, Gait, GuidedTest, SlowWalk, Stride
+from gaithub_protocol.events import (
+    AbnormalGaitEnd,
+    Activity,
+    Authentication,
+    Axes,
+    Fall,
+    FallRisk,
+    Gait,
+    GuidedTest,
+    SlowWalk,
+    Stride,
+)
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
@@ -29,6 +40,15 @@ def describe_fall(fall: Fall) -> str:
     known += [] if fall.impact_g is None else [f"impact {fall.impact_g:.1f} g"]
     known += [] if fall.tilt_deg is None else [f"tilt {fall.tilt_deg:.0f}°"]
     return ", ".join(known + ["samples are missing"] * fall.interrupted)
+
+
+def describe_authentication(verdict: Authentication) -> str:
+    if verdict.decision == "enrolling":
+        return f"enrolling, {verdict.enrolment_pct} %"
+    name = "SOMEONE ELSE" if verdict.decision == "impostor" else verdict.decision
+    if verdict.score is None:
+        return f"{name}: {'confirmed with the PIN' if verdict.confirmed else verdict.missing['score']}"
+    return f"{name}, score {verdict.score:.2f} from {verdict.walking_s} s of walking"
 
 
 def describe_episode(episode: AbnormalGaitEnd) -> str:
@@ -96,5 +116,7 @@ def describe_gait(gait: Gait, indent: str) -> str:
         lines.append(f"{label:18}{text}")
     if not gait.turns_removed:
         lines.append("turns may be included: no gyroscope saw this walk")
+    if gait.authentication == "impostor":
+        lines.append("this walk seems to be someone else's, and does not count")
     heading = f"{gait.strides} strides from the {gait.source}, {gait.strides_used} of them steady"
     return heading + "\n" + textwrap.indent("\n".join(lines), indent)

@@ -7,31 +7,46 @@ import numpy as np
 
 from gaithub.analyses.abnormal.normal import MILESTONES_S, NormalGait
 from gaithub.analyses.base import Settings
+from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.evidence import by_site, weigh
+from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
+from gaithub.analyses.identity.tutor import enroll_at_once
 from gaithub.analyses.intensity.adaptation import MIN_WINDOWS
 from gaithub.analyses.intensity.gaussians import INTENSITIES, MODERATE
 from gaithub.cli.describe import clock_time, print_warnings
+from gaithub.cli.person import require_pin
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
 from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of
 from gaithub.sources.recording import RecordingSource
-from gaithub.store.learned_files import IntensityFile, NormalGaitFile
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub_protocol.events import Matching
 
 
 def main(arguments: argparse.Namespace) -> int:
     intensity_file, gait_file = IntensityFile(arguments.state), NormalGaitFile(arguments.state)
     personal, normal, walked = intensity_file.load(), gait_file.load(), NormalGait()
+    template, method = (template_file := TemplateFile(arguments.state)).load(), arguments.authentication
+    if template.samples:
+        require_pin(arguments.state)
+    glimpses: list[Glimpse] = []
     before = {sensor: sample.seconds.copy() for sensor, sample in personal.samples.items()}
     for source in [RecordingSource(Path(path)) for path in arguments.paths]:
         with progress(str(source.folder), source.size_bytes) as advance:
-            for _ in events_of(source, DEFAULT_WEARER, Settings(), WearerModels(personal, walked), advance):
+            models, settings = WearerModels(personal, walked), Settings(authentication=method)
+            for _ in events_of(source, DEFAULT_WEARER, settings, models, advance, glimpses=glimpses):
                 pass
         print_warnings(source.warnings)
     new = {sensor: sample.seconds - before.get(sensor, 0) for sensor, sample in personal.samples.items()}
     walked_s = max((seconds[MODERATE] for seconds in new.values()), default=0)
-    if walked_s < MIN_WINDOWS and not any(map(walked.is_ready, walked.lessons)):
+    is_enough = max(map(len, by_site(glimpses).values()), default=0) >= LEAST_SAMPLES
+    if walked_s < MIN_WINDOWS and not any(map(walked.is_ready, walked.lessons)) and not is_enough:
         raise GaithubError(
             f"nothing was learned: the recordings hold {walked_s:.0f} s of clear walking; give half a minute or more"
         )
+    if arguments.afresh and not is_enough:
+        raise GaithubError("nothing was changed: a new gait template needs half a minute of steady, level walking")
     personal.refit()
     intensity_file.save(personal)
     if walked.lessons:
@@ -46,5 +61,20 @@ def main(arguments: argparse.Namespace) -> int:
     for site in walked.lessons:
         short = "" if normal.is_ready(site) else f"; noticing stumbles needs {clock_time(MILESTONES_S[0])}"
         print(f"{site}: learned normal gait from {clock_time(normal.seconds(site))}{short}")
+    if is_enough:
+        _learn_template(template_file, GaitTemplate() if arguments.afresh else template, glimpses, method)
+    else:
+        print("the gait template is unchanged: it needs half a minute of steady, level walking")
     print(f"Saved in {arguments.state}")
     return 0
+
+
+def _learn_template(file: TemplateFile, template: GaitTemplate, glimpses: list[Glimpse], method: Matching) -> None:
+    matcher = matcher_for(method)
+    scores = weigh(glimpses, DEFAULT_WEARER, {DEFAULT_WEARER: template}, method, matcher).scores
+    if any(score < matcher.rejected for score in scores.values()):
+        print_warnings(["these walks are unlike those enrolled before, and both now pass; --afresh keeps only these"])
+    enroll_at_once(template, glimpses, method, matcher)
+    file.save(template)
+    for site in by_site(glimpses):
+        print(f"{site}: the gait template holds {len(template.of(method)[site])} samples of walking")

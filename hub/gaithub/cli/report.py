@@ -5,7 +5,7 @@ import csv
 import io
 import math
 import sys
-from datetime import date, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
 from gaithub.analyses.risk.measures import MEASURES
@@ -29,7 +29,8 @@ def main(arguments: argparse.Namespace) -> int:
     count = arguments.days or (None if arguments.csv is not None else PRINTED_DAYS)
     reports = {name: _latest_days(diary, zone, count) for name, diary in diaries.items()}
     if arguments.csv is None:
-        print("\n\n".join(_table(name, days, diaries[name], zone) for name, days in reports.items()))
+        pages = ([_table(n, days, diaries[n], zone), *_set_aside(diaries[n], zone)] for n, days in reports.items())
+        print("\n\n".join(map("\n".join, pages)))
     elif arguments.csv == "-":
         sys.stdout.write(_csv(reports, diaries))
     elif Path(arguments.csv).suffix.lower() in (".sqlite3", ".npz", ".toml"):
@@ -51,9 +52,9 @@ def _diaries(arguments: argparse.Namespace) -> tuple[dict[str, Diary], tzinfo | 
             raise GaithubError(f"there is no {diary.path}; give --state the folder of a wearer whom the hub has seen")
         return {arguments.state.resolve().name: diary}, zone
     config = load_config(arguments.config or find_config())
-    if arguments.wearer not in (None, *config.wearers):
-        raise GaithubError(f"{arguments.wearer!r} is no wearer of this hub; use {', '.join(config.wearers)}")
-    names = [name for name in config.wearers if arguments.wearer in (None, name)]
+    if arguments.wearer not in (None, *config.people):
+        raise GaithubError(f"{arguments.wearer!r} is no wearer of this hub; use {', '.join(config.people)}")
+    names = [name for name in config.people if arguments.wearer in (None, name)]
     diaries = {name: Diary(config.hub.folder_of(name)) for name in names}
     if not any(diary.path.exists() for diary in diaries.values()):
         raise GaithubError(
@@ -91,6 +92,14 @@ def _table(wearer: str, days: list[Day], diary: Diary, zone: tzinfo | None) -> s
             cells = [figure.rjust(len(heading)) for figure, heading in zip(figures, headings, strict=True)]
         lines.append("  ".join([str(when), *cells]))
     return "\n".join(lines + trend_lines(diary, zone, days[0].date, days[-1].date))
+
+
+def _set_aside(diary: Diary, zone: tzinfo | None) -> list[str]:
+    lines = []
+    for wearing_id, *times in diary.wearings_set_aside() if diary.path.exists() else []:
+        first, last = (f"{datetime.fromtimestamp(t, zone):%Y-%m-%d %H:%M}" for t in times)
+        lines.append(f"  {first} to {last}  wearing_id {wearing_id}")
+    return lines and ["", "Left out as someone else's, until the wearer confirms them:", *lines]
 
 
 def _csv(reports: dict[str, list[Day]], diaries: dict[str, Diary]) -> str:

@@ -4,14 +4,16 @@ import asyncio
 import contextlib
 import socket
 from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import aiomqtt
 import structlog
 
 from gaithub.config import MqttConfig, parse_broker
+from gaithub.errors import GaithubError
 from gaithub.outputs.outbox import Outbox
 from gaithub.tasks import Backoff, race
+from gaithub_protocol.sites import SITES
 from gaithub_protocol.topics import OFFLINE, ONLINE, Topics
 
 QOS = 1
@@ -33,7 +35,6 @@ class MqttPublisher:
         self.problem: str | None = None
         self.on_command: Callable[[str, bytes], None] = lambda topic, payload: None
         self._config, self._topics = config, topics
-        self._endpoint = parse_broker(config.broker)
         self._retained: dict[str, str] = {}
         self._unsent: dict[str, str] = {}
         self._work, self._idle = asyncio.Event(), asyncio.Event()
@@ -76,15 +77,12 @@ class MqttPublisher:
             await asyncio.sleep(backoff.next_s())
 
     def _client(self) -> aiomqtt.Client:
-        return aiomqtt.Client(
-            *self._endpoint,
-            username=self._config.username,
-            password=self._config.password.get_secret_value() if self._config.password else None,
+        return _client_for(
+            self._config,
             # A fixed id makes the broker drop a half-dead earlier connection before its will can overwrite `online`.
             identifier=f"gaithub-{self._topics.hub}",
             will=aiomqtt.Will(self._topics.status, OFFLINE, QOS, retain=True),
             keepalive=KEEPALIVE_S,
-            timeout=CALL_TIMEOUT_S,
             max_queued_incoming_messages=MAX_WAITING_COMMANDS,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
@@ -132,6 +130,24 @@ class MqttPublisher:
     def _wake(self) -> None:
         self._idle.clear()
         self._work.set()
+
+
+async def clear_retained(config: MqttConfig, topics: Topics, wearer: str) -> None:
+    """Raises `GaithubError`."""
+    retained = [topics.event(wearer, kind) for kind in ("state", "alarm", "fall_risk")]
+    try:
+        async with _client_for(config) as client:
+            for topic in (*retained, *(topics.node(wearer, site) for site in SITES)):
+                await _publish(client, topic, "", retain=True)
+    except aiomqtt.MqttError as error:
+        problem = f"cannot clear what the broker at {config.broker} retains: {error}"
+        raise GaithubError(f"{problem}; start it, or erase the files alone with --state") from None
+
+
+def _client_for(config: MqttConfig, **options: Any) -> aiomqtt.Client:
+    password = config.password.get_secret_value() if config.password else None
+    host, port = parse_broker(config.broker)
+    return aiomqtt.Client(host, port, username=config.username, password=password, timeout=CALL_TIMEOUT_S, **options)
 
 
 async def _publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:

@@ -1,16 +1,21 @@
 """One wearer's activity, falls and the evidence for their fall risk, in SQLite. Times are Unix times."""
 
 import contextlib
+import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from gaithub.errors import GaithubError
-from gaithub_protocol.events import Activity, Event, Fall, FallRisk, parse_message
+from gaithub_protocol.events import Activity, Event, Fall, FallRisk, GaitDay, parse_message
 
-FORMAT = 2
+FORMAT = 3
 BUSY_TIMEOUT_S = 5.0
+# What nobody has confirmed by then is someone else's, and is not ours to keep.
+SET_ASIDE_DAYS = 30
+# The wearing of a fall that is in a housemate's diary.
+NOBODYS = ""
 # Each format has only added tables, so this also brings an older diary up to date.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -24,6 +29,8 @@ CREATE TABLE IF NOT EXISTS falls (
 );
 CREATE TABLE IF NOT EXISTS events (type TEXT NOT NULL, t REAL NOT NULL, event TEXT NOT NULL);
 CREATE INDEX IF NOT EXISTS events_by_type ON events (type, t);
+CREATE TABLE IF NOT EXISTS set_aside (wearing_id TEXT NOT NULL, t REAL NOT NULL, fall_id TEXT, event TEXT NOT NULL);
+CREATE INDEX IF NOT EXISTS set_aside_by_fall ON set_aside (fall_id, t);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
@@ -44,28 +51,61 @@ class Span(NamedTuple):
     steps: int
 
 
+class SetAside(NamedTuple):
+    """An event from while the nodes were on someone else, or seemed to be."""
+
+    wearing_id: str
+    event: Event
+
+
 class Diary:
     """Each call is one transaction on its own connection, so any thread may make it. Raises `GaithubError`."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "diary.sqlite3"
 
-    def add(self, events: Iterable[Event]) -> None:
+    def add(self, entries: Iterable[Event | SetAside]) -> None:
         """Of the ratings, only the latest is kept."""
         with self._open(create=True) as database:
-            for event in events:
-                if isinstance(event, Fall):
-                    row = event.fall_id, event.fell_t, event.state, event.model_dump_json()
-                    database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
-                elif isinstance(event, Activity):
-                    span = {name: getattr(event, name) for name in Span._fields}
-                    if not database.execute(_EXTEND, span).rowcount:
-                        database.execute(_APPEND, span)
-                else:
-                    if isinstance(event, FallRisk):
-                        database.execute("DELETE FROM events WHERE type = ?", [event.type])
-                    entry = event.type, event.t, event.model_dump_json()
-                    database.execute("INSERT INTO events VALUES (?, ?, ?)", entry)
+            for entry in entries:
+                _insert(database, entry)
+
+    def give_back(self, wearing_id: str, other: tuple[Self, Callable[[Event], Event | None]] | None) -> list[Event]:
+        """Move what was set aside into this diary, or as a function rewrites it into another. Returns what moved."""
+        with self._open(create=True) as database:
+            rows = database.execute("SELECT event FROM set_aside WHERE wearing_id = ? ORDER BY rowid", [wearing_id])
+            events = _parsed(rows)
+            if other:
+                diary, rewrite = other
+                diary.add(events := [rewritten for event in events if (rewritten := rewrite(event))])
+                disown = "UPDATE set_aside SET wearing_id = ? WHERE wearing_id = ? AND fall_id IS NOT NULL"
+                database.execute(disown, [NOBODYS, wearing_id])
+            else:
+                # Falls have been in their own table all along.
+                for event in (event for event in events if not isinstance(event, Fall)):
+                    _insert(database, event)
+            database.execute("DELETE FROM set_aside WHERE wearing_id = ?", [wearing_id])
+            return events
+
+    def wearings_set_aside(self) -> list[tuple[str, float, float]]:
+        """The id of each, and the times of its first and last event."""
+        with self._open() as database:
+            query = "SELECT wearing_id, min(t), max(t) FROM set_aside WHERE wearing_id != ? GROUP BY 1 ORDER BY 2"
+            return database.execute(query, [NOBODYS]).fetchall() if _version(database) >= 3 else []
+
+    def snapshot(self, folder: Path) -> Self:
+        copy = type(self)(folder)
+        with self._open() as database, contextlib.closing(sqlite3.connect(copy.path)) as target:
+            database.backup(target)
+        return copy
+
+    def rows(self) -> Iterator[dict[str, object]]:
+        """Of every table. Keeps the diary locked, so read a snapshot."""
+        with self._open() as database:
+            database.row_factory = sqlite3.Row
+            for (table,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+                for row in map(dict, database.execute(f'SELECT * FROM "{table}"')):
+                    yield {"table": table, **row} | ({"event": json.loads(row["event"])} if "event" in row else {})
 
     def open_falls(self) -> list[Fall]:
         with self._open(create=True) as database:
@@ -73,9 +113,11 @@ class Diary:
             return [Fall.model_validate_json(event) for (event,) in rows]
 
     def falls(self, since_t: float) -> dict[str, float]:
-        """When each happened, by its id, oldest first."""
+        """When each of the wearer's own happened, by its id, oldest first."""
         with self._open() as database:
-            query = "SELECT fall_id, fell_t FROM falls WHERE fell_t >= ? ORDER BY fell_t"
+            own = "fall_id NOT IN (SELECT fall_id FROM set_aside WHERE fall_id IS NOT NULL)"
+            own = own if _version(database) >= 3 else "1"
+            query = f"SELECT fall_id, fell_t FROM falls WHERE fell_t >= ? AND {own} ORDER BY fell_t"
             return dict(database.execute(query, [since_t]).fetchall())
 
     def events(self, types: Sequence[str], since_t: float) -> list[Event]:
@@ -87,10 +129,9 @@ class Diary:
 
     def _events(self, condition: str, values: Sequence[object]) -> list[Event]:
         with self._open() as database:
-            if database.execute("PRAGMA user_version").fetchone() == (1,):
+            if _version(database) == 1:
                 return []
-            rows = database.execute(f"SELECT event FROM events WHERE {condition}", values).fetchall()
-            return [event for (text,) in rows if isinstance(event := parse_message(text), Event)]
+            return _parsed(database.execute(f"SELECT event FROM events WHERE {condition}", values))
 
     def spans(self, since_t: float) -> Iterator[Span]:
         # A page at a time: a reader that held its lock for a year's spans would keep the hub from writing.
@@ -117,8 +158,7 @@ class Diary:
                 self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             uri = f"{self.path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
             with contextlib.closing(sqlite3.connect(uri, BUSY_TIMEOUT_S, uri=True)) as database, database:
-                (version,) = database.execute("PRAGMA user_version").fetchone()
-                if version > FORMAT:
+                if (version := _version(database)) > FORMAT:
                     raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
                 if version < FORMAT and create:
                     database.executescript(_SCHEMA)
@@ -127,3 +167,33 @@ class Diary:
             raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
         except (sqlite3.DatabaseError, ValueError):
             raise GaithubError(f"{self.path} is damaged; restore it, or move it away to start a new diary") from None
+
+
+def _version(database: sqlite3.Connection) -> int:
+    version: int = database.execute("PRAGMA user_version").fetchone()[0]
+    return version
+
+
+def _parsed(rows: sqlite3.Cursor) -> list[Event]:
+    return [event for (text,) in rows.fetchall() if isinstance(event := parse_message(text), Event)]
+
+
+def _insert(database: sqlite3.Connection, entry: Event | SetAside) -> None:
+    if isinstance(entry, SetAside):
+        wearing_id, event = entry
+        aside = wearing_id, event.t, event.fall_id if isinstance(event, Fall) else None, event.model_dump_json()
+        database.execute("INSERT INTO set_aside VALUES (?, ?, ?, ?)", aside)
+    elif isinstance(entry, Fall):
+        row = entry.fall_id, entry.fell_t, entry.state, entry.model_dump_json()
+        database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
+    elif isinstance(entry, Activity):
+        span = {name: getattr(entry, name) for name in Span._fields}
+        if not database.execute(_EXTEND, span).rowcount:
+            database.execute(_APPEND, span)
+    else:
+        if isinstance(entry, FallRisk):
+            database.execute("DELETE FROM events WHERE type = ?", [entry.type])
+        elif isinstance(entry, GaitDay):
+            expired_t = entry.t - SET_ASIDE_DAYS * 86_400
+            database.execute("DELETE FROM set_aside WHERE fall_id IS NULL AND t < ?", [expired_t])
+        database.execute("INSERT INTO events VALUES (?, ?, ?)", (entry.type, entry.t, entry.model_dump_json()))

@@ -1,7 +1,5 @@
 """What has been learned about one wearer, on disk."""
 
-import os
-import tempfile
 import tokenize
 import zipfile
 import zlib
@@ -11,10 +9,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from gaithub.analyses.abnormal.normal import NormalGait
+from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.errors import GaithubError
+from gaithub.store.files import replacing
 
-Learned = TypeVar("Learned", PersonalIntensity, NormalGait)
+Learned = TypeVar("Learned", PersonalIntensity, NormalGait, GaitTemplate)
 _MALFORMED = (ValueError, TypeError, KeyError, IndexError, SyntaxError, tokenize.TokenError)
 _DAMAGE = (*_MALFORMED, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
@@ -24,7 +24,7 @@ class LearnedFile(Generic[Learned]):
 
     def __init__(self, path: Path, kind: type[Learned], version: int) -> None:
         self.path, self._version = path, version
-        self._kind: type[Learned] = kind
+        self.kind: type[Learned] = kind
 
     def stamp(self) -> int | None:
         """Changes whenever the file does."""
@@ -41,28 +41,18 @@ class LearnedFile(Generic[Learned]):
                     raise GaithubError(
                         f"{self.path} has format {file['format']}, from a later gaithub; upgrade gaithub"
                     )
-                return self._kind.from_arrays({name: file[name] for name in file if name != "format"})
+                return self.kind.from_arrays({name: file[name] for name in file if name != "format"})
         except FileNotFoundError:
-            return self._kind()
+            return self.kind()
         except OSError as error:
             raise GaithubError(f"cannot read {self.path}: {error.strerror}; check its permissions") from None
         except _DAMAGE:
             raise GaithubError(f"{self.path} is damaged; restore it, or move it away to learn afresh") from None
 
     def save(self, learned: Learned) -> None:
-        """A power cut leaves the old file or the new one."""
         arrays: dict[str, Any] = {"format": self._version, **learned.to_arrays()}
-        try:
-            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=self.path.parent) as folder:
-                with (draft := Path(folder) / self.path.name).open("wb") as file:
-                    np.savez_compressed(file, **arrays)
-                    file.flush()
-                    os.fsync(file.fileno())
-                draft.replace(self.path)
-        except OSError as error:
-            message = f"cannot write {self.path}: {error.strerror}; check its permissions and the free space"
-            raise GaithubError(message) from None
+        with replacing(self.path) as file:
+            np.savez_compressed(file, **arrays)
 
 
 class IntensityFile(LearnedFile[PersonalIntensity]):
@@ -73,3 +63,8 @@ class IntensityFile(LearnedFile[PersonalIntensity]):
 class NormalGaitFile(LearnedFile[NormalGait]):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "normal_gait.npz", NormalGait, version=1)
+
+
+class TemplateFile(LearnedFile[GaitTemplate]):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / "gait_template.npz", GaitTemplate, version=1)

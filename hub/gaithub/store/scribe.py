@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from gaithub.errors import GaithubError
-from gaithub.store.diary import Diary
+from gaithub.store.diary import Diary, SetAside
 from gaithub_protocol.events import Event, Fall
 
 # Seldom enough to spare an SD card. What is rare and matters is written at once.
@@ -21,25 +21,30 @@ T = TypeVar("T")
 class Scribe:
     def __init__(self, diary: Diary) -> None:
         self.problem: str | None = None
-        self._diary = diary
+        self.diary = diary
         self._thread = ThreadPoolExecutor(1, "diary")
         self._written_t = 0.0
-        self._fresh: list[Event] = []
+        self._fresh: list[Event | SetAside] = []
         # These belong to the thread.
-        self._routine: deque[Event] = deque(maxlen=MAX_WAITING)
+        self._routine: deque[Event | SetAside] = deque(maxlen=MAX_WAITING)
         self._falls: dict[str, Fall] = {}
 
     def read(self, reader: Callable[[Diary], T]) -> T | None:
         """Blocks, so call it before the nodes stream."""
         try:
-            return reader(self._diary)
+            return reader(self.diary)
         except GaithubError as error:
             self.problem = str(error)
             return None
 
-    def note(self, event: Event) -> None:
-        self._fresh.append(event)
-        if event.type in _AT_ONCE:
+    def run(self, job: Callable[[Diary], T]) -> Future[T]:
+        """On the diary's thread, after all that has been noted."""
+        self._hand_over()
+        return self._thread.submit(job, self.diary)
+
+    def note(self, entry: Event | SetAside) -> None:
+        self._fresh.append(entry)
+        if (entry.event if isinstance(entry, SetAside) else entry).type in _AT_ONCE:
             self._hand_over()
 
     def tick(self, now: float) -> None:
@@ -55,11 +60,11 @@ class Scribe:
         events, self._fresh = self._fresh, []
         self._thread.submit(self._write, events)
 
-    def _write(self, events: list[Event]) -> None:
+    def _write(self, events: list[Event | SetAside]) -> None:
         self._routine += (event for event in events if not isinstance(event, Fall))
         self._falls |= {event.fall_id: event for event in events if isinstance(event, Fall)}
         try:
-            self._diary.add([*self._falls.values(), *self._routine])
+            self.diary.add([*self._falls.values(), *self._routine])
         except GaithubError as error:
             self.problem = str(error)
         else:

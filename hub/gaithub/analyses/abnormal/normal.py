@@ -30,7 +30,8 @@ class NormalGait:
         return len(self.lessons.get(site, ()))
 
     @property
-    def seconds_by_site(self) -> dict[Site, int]:
+    def revision(self) -> dict[Site, int]:
+        """Changes whenever the lessons do."""
         return {site: len(lessons) for site, lessons in self.lessons.items()}
 
     def used_s(self, site: Site) -> int:
@@ -43,7 +44,8 @@ class NormalGait:
         return self.seconds(site) < MILESTONES_S[-1]
 
     def learn(self, site: Site, lesson: Floats) -> None:
-        self.lessons.setdefault(site, []).append(lesson.copy())
+        if self.is_learning(site):
+            self.lessons.setdefault(site, []).append(lesson)
 
     def judge(self, site: Site, method: Method) -> Judge | None:
         """None until enough walking has been seen."""

@@ -1,5 +1,6 @@
 """Learn one node's normal walking, and follow the spells in which it is not foreseen."""
 
+import functools
 from collections import deque
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from gaithub.analyses.abnormal.narx import ORDER
 from gaithub.analyses.abnormal.normal import LESSON_SHAPE, NormalGait
 from gaithub.analyses.abnormal.ticks import JOLT, TICK_HZ, Ticks
 from gaithub.analyses.activity.site_view import CYCLING, RUNNING, WALKING, SiteSecond
-from gaithub.analyses.base import Method
+from gaithub.analyses.base import Admit, Method
 from gaithub.streams import Block, Piece
 from gaithub_protocol.sites import Site
 
@@ -44,9 +45,9 @@ def judged_second(tick: int) -> int:
 
 
 class StumbleWatch:
-    def __init__(self, site: Site, normal: NormalGait, method: Method) -> None:
+    def __init__(self, site: Site, normal: NormalGait, method: Method, admit: Admit) -> None:
         self.spells: deque[Spell] = deque()
-        self._site, self._normal, self._method = site, normal, method
+        self._site, self._normal, self._method, self._admit = site, normal, method, admit
         self._ticks: Ticks | None = None
         self._judged = 0
         self._open: Spell | None = None
@@ -72,7 +73,7 @@ class StumbleWatch:
             if self._normal.is_learning(self._site) and lesson.shape == LESSON_SHAPE:
                 # A lesson counts from a fixed tick, so that the size of the blocks changes nothing.
                 self._judge_until(ticks, min(ticks.end, start + _ACTIVITY_LAG))
-                self._normal.learn(self._site, lesson)
+                self._admit(functools.partial(self._normal.learn, self._site, lesson.copy()))
         self._judge_until(ticks, ticks.end)
         ticks.forget_before(ticks.end - LOOK_BACK)
         oldest = judged_second(ticks.end)

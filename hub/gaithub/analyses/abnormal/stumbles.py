@@ -6,7 +6,7 @@ from collections import deque
 from gaithub.analyses.abnormal.normal import TRUNK_SITES, NormalGait
 from gaithub.analyses.abnormal.stumble_watch import Spell, StumbleWatch, judged_second
 from gaithub.analyses.activity.site_view import WALKING
-from gaithub.analyses.base import Context
+from gaithub.analyses.base import Admit, Context
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.news import SiteNews
 from gaithub_protocol.events import Event
@@ -23,10 +23,10 @@ _MEMORY_S = 10
 class Stumbles:
     """The pocket is heard only while the waist is not walking along."""
 
-    def __init__(self, context: Context, normal: NormalGait) -> None:
+    def __init__(self, context: Context, normal: NormalGait, admit: Admit) -> None:
         self._context = context
         sites = [site for site in TRUNK_SITES if site in context.sites]
-        self._watches = {site: StumbleWatch(site, normal, context.settings.method) for site in sites}
+        self._watches = {site: StumbleWatch(site, normal, context.settings.method, admit) for site in sites}
         self._strides: deque[FoundStride] = deque()
         self._walking_seconds: deque[int] = deque()
         self._strides_settled_t = -math.inf

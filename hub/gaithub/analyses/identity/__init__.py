@@ -1,0 +1,1 @@
+"""Who wears the nodes, told from the way they walk."""

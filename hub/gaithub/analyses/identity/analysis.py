@@ -1,0 +1,87 @@
+"""Authentication as a streaming analysis."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from pathlib import Path
+
+from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.base import Context, Settings
+from gaithub.analyses.identity.authenticator import Authenticator, Verdict
+from gaithub.analyses.identity.cola import ColaMatcher
+from gaithub.analyses.identity.gafurov import GafurovMatcher
+from gaithub.analyses.identity.harmonic import HarmonicMatcher
+from gaithub.analyses.identity.matcher import Matcher
+from gaithub.analyses.identity.sampler import AHEAD_S, Glimpse, Sampler
+from gaithub.analyses.identity.template import GaitTemplate
+from gaithub.analyses.model_files import SHIPPED
+from gaithub.streams import FOREVER_S, Piece
+from gaithub_protocol.events import Authentication, Event, Gait, Matching
+
+# Nodes that have all been silent for this long may have changed hands.
+ABSENT_S = 60
+# The verdict of this long before a bout's end is known by the time the bout is.
+_SETTLED_S = 2
+_MEMORY_S = 60
+
+
+def matcher_for(method: Matching, models: Path = SHIPPED, cola_c: float = Settings.cola_c) -> Matcher:
+    if method == "cola":
+        return ColaMatcher(cola_c)
+    return GafurovMatcher(models) if method == "gafurov" else HarmonicMatcher(models)
+
+
+def unmarked(event: Event) -> Event:
+    if not isinstance(event, Gait):
+        return event
+    return event.model_copy(update={"missing": event.missing | {"authentication": "authentication is off"}})
+
+
+class IdentityAnalysis:
+    def __init__(self, context: Context, method: Matching, templates: Mapping[str, GaitTemplate], models: Path) -> None:
+        matcher = matcher_for(method, models, context.settings.cola_c)
+        self.authenticator = Authenticator(context, templates, method, matcher)
+        self.collected: list[Glimpse] | None = None
+        """If this is a list, the walks are gathered in it, and neither judged nor learned."""
+        self._sampler, self._not_worn_s = Sampler(matcher), context.settings.not_worn_s
+        self._verdicts: deque[tuple[float, Verdict]] = deque([(-math.inf, self.authenticator.verdict)])
+        self._worn_until: int | None = None
+
+    def feed(self, piece: Piece | None, seconds: list[Second], settled_second: float) -> list[Authentication]:
+        while len(self._verdicts) > 1 and self._verdicts[1][0] < (self._worn_until or -math.inf) - _MEMORY_S:
+            self._verdicts.popleft()
+        if piece:
+            self._sampler.feed(piece)
+        events = []
+        for second in seconds:
+            events += self._advance(second.index)
+            if second.still_s < self._not_worn_s:
+                self._worn_until = second.index + 1
+            elif self._worn_until is not None:
+                events += self._take_off(second.index)
+            glimpse = self._sampler.look(second, closely=self.authenticator.pupil is not None)
+            if glimpse and self.collected is not None:
+                self.collected.append(glimpse)
+            elif glimpse:
+                events += self.authenticator.hear(glimpse)
+            if (verdict := self.authenticator.verdict) != self._verdicts[-1][1]:
+                self._verdicts.append((second.index, verdict))
+        self._sampler.forget_before(settled_second)
+        return events + self._advance(settled_second)
+
+    def marked(self, event: Event) -> Event:
+        if not isinstance(event, Gait):
+            return event
+        verdict = next((v for t, v in reversed(self._verdicts) if t <= event.end_t - _SETTLED_S), self._verdicts[0][1])
+        return event.model_copy(update={"authentication": verdict.decision})
+
+    def _advance(self, second: float) -> list[Authentication]:
+        events = self.authenticator.advance(second + AHEAD_S)
+        # The end of a recording is no sign that the nodes came off.
+        if self._worn_until is not None and self._worn_until + ABSENT_S <= second < FOREVER_S / 2:
+            events += self._take_off(self._worn_until + ABSENT_S)
+        return events
+
+    def _take_off(self, t: int) -> list[Authentication]:
+        self._worn_until = None
+        return self.authenticator.take_off(t)

@@ -1,0 +1,207 @@
+"""Add up the evidence of one wearing, and say who the wearer is."""
+
+import itertools
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from gaithub.analyses.base import Context
+from gaithub.analyses.identity.evidence import Weighed, weigh
+from gaithub.analyses.identity.matcher import Matcher
+from gaithub.analyses.identity.sampler import PAUSE_S, Glimpse
+from gaithub.analyses.identity.template import GaitTemplate
+from gaithub.analyses.identity.tutor import WEARINGS_REMEMBERED, Tutor
+from gaithub_protocol.events import Authentication, Decision, Matching
+
+# All in glimpses, of which a walk gives its first after 6 s and then one each 3 s.
+_REMEMBERED = 20
+_TO_ACCEPT, _TO_REJECT = 2, 3
+# A walk this long outvotes the ones before it: nodes can change hands without ever lying still.
+_TO_OVERRULE = 5
+_LESSON = 5
+# A rejection stands until the score has risen by this much, so that it does not flicker.
+_STICKY = 0.2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    decision: Decision
+    identified: str | None = None
+    confirmed: bool = False
+
+    @property
+    def is_firm(self) -> bool:
+        return self.decision == "impostor" or self.identified is not None
+
+
+class Authenticator:
+    def __init__(self, context: Context, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher):
+        """`templates` are the wearer's and their housemates'. They go on learning, and may be replaced at any time."""
+        self._context, self._templates, self._method, self._matcher = context, templates, method, matcher
+        self._tutor = Tutor(templates, method, matcher)
+        self._serial = itertools.count()
+        self._evidence: deque[Glimpse] = deque(maxlen=_REMEMBERED)
+        self._lesson: list[Glimpse] = []
+        self._walked = self._unpublished = 0
+        self._published: object = None
+        self._vouched: str | None = None
+        self._verdict, self._weighed = Verdict("uncertain"), Weighed({}, {})
+        self.wearing_ids = deque([context.event_id("wearing")], WEARINGS_REMEMBERED)
+        self.last_wearing_id: str | None = None
+        """Of the latest wearing with a walk in it."""
+
+    @property
+    def pupil(self) -> str | None:
+        """Who is being enrolled."""
+        name = self._vouched or self._context.wearer
+        return None if self._tutor.is_enrolled(name) else name
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.pupil and (self._vouched or self._verdict.identified in (None, self.pupil)):
+            return Verdict("enrolling", self._vouched, confirmed=self._vouched is not None)
+        return self._verdict
+
+    @property
+    def _wearing_id(self) -> str:
+        return self.wearing_ids[-1]
+
+    def hear(self, glimpse: Glimpse) -> list[Authentication]:
+        events = self.advance(glimpse.end_t)
+        self.last_wearing_id = self._wearing_id
+        self._evidence.append(glimpse)
+        self._lesson.append(glimpse)
+        self._walked += 1
+        self._unpublished += 1
+        self._judge()
+        if len(self._lesson) == _LESSON:
+            self._teach()
+        is_news = self._walked == 1 or self._unpublished >= _LESSON or self._gist() != self._published
+        return [*events, self._event(glimpse.end_t)] if is_news else events
+
+    def advance(self, t: float) -> list[Authentication]:
+        """No glimpse still to come ends before `t`."""
+        return self._end_walk() if self._evidence and t > self._evidence[-1].end_t + PAUSE_S else []
+
+    def take_off(self, t: float) -> list[Authentication]:
+        events = self._end_walk()
+        if self._vouched not in (None, self._context.wearer):
+            self._tutor.complete(self._vouched)
+        was_used = self.last_wearing_id == self._wearing_id or self._vouched
+        self._start_over(None)
+        if not was_used:
+            return events
+        return [*events, self._begin_wearing(t)]
+
+    def confirm(self, name: str, wearing_id: str, t: float) -> list[Authentication]:
+        """That person has proved that the wearing was theirs."""
+        self._teach()
+        self._tutor.confirm(name, wearing_id)
+        if wearing_id != self._wearing_id:
+            if name != self._context.wearer:
+                self._tutor.complete(name)
+            return []
+        # The walks are now in the template, so their score would mean nothing.
+        self._start_over(name)
+        return [self._event(t)]
+
+    def reenroll(self, name: str, t: float) -> list[Authentication]:
+        """That person's template has just been emptied."""
+        self._start_over(name)
+        return [self._begin_wearing(t)]
+
+    def _begin_wearing(self, t: float) -> Authentication:
+        self.wearing_ids.append(self._context.event_id("wearing", t))
+        return self._event(t)
+
+    def _start_over(self, name: str | None) -> None:
+        self._evidence.clear()
+        self._lesson, self._walked, self._weighed = [], 0, Weighed({}, {})
+        self._tutor.begin_walk()
+        self._vouched = name if name and not self._tutor.is_enrolled(name) else None
+        self._verdict = replace(self._of(name), confirmed=True) if name else Verdict("uncertain")
+
+    def _end_walk(self) -> list[Authentication]:
+        if not self._walked:
+            return []
+        end_t = self._evidence[-1].end_t
+        self._teach()
+        self._walked = 0
+        self._tutor.begin_walk()
+        return [self._event(end_t)] if self._unpublished or self._gist() != self._published else []
+
+    def _judge(self) -> None:
+        if self._verdict.is_firm and _TO_OVERRULE <= self._walked < len(self._evidence):
+            walk = list(self._evidence)[-self._walked :]
+            alone = self._decide(self._weigh(walk), len(walk), Verdict("uncertain"))
+            if alone.is_firm and alone.identified != self._verdict.identified:
+                self._evidence = deque(walk, _REMEMBERED)
+        self._weighed = self._weigh(self._evidence)
+        self._verdict = self._decide(self._weighed, len(self._evidence), self._verdict)
+
+    def _decide(self, weighed: Weighed, glimpses: int, standing: Verdict) -> Verdict:
+        score = weighed.scores.get(self._context.wearer)
+        if weighed.identified and glimpses >= _TO_ACCEPT:
+            return self._of(weighed.identified)
+        if glimpses < (_TO_OVERRULE if standing.confirmed else _TO_REJECT):
+            return standing
+        if score is not None and score < self._matcher.rejected + _STICKY * (standing.decision == "impostor"):
+            return Verdict("impostor")
+        return Verdict("uncertain")
+
+    def _of(self, name: str) -> Verdict:
+        return Verdict("genuine" if name == self._context.wearer else "impostor", name)
+
+    def _weigh(self, glimpses: Sequence[Glimpse]) -> Weighed:
+        return weigh(glimpses, self._context.wearer, self._templates, self._method, self._matcher)
+
+    def _teach(self) -> None:
+        lesson, self._lesson = self._lesson, []
+        if not lesson:
+            return
+        if (pupil := self.pupil) and self.verdict.decision == "enrolling":
+            if self._vouched or not self._weighed.identified:
+                self._tutor.enroll(pupil, lesson)
+            if self._tutor.is_enrolled(pupil):
+                # These walks are the template, so the first score is the next one's.
+                self._start_over(None)
+            return
+        if name := self._verdict.identified:
+            self._tutor.adapt(name, lesson, self._weigh(lesson))
+        if name != self._context.wearer:
+            self._tutor.doubt(self._wearing_id, lesson)
+
+    def _gist(self) -> object:
+        return self.verdict, self._tutor.progress_pct(self.pupil or self._context.wearer)
+
+    def _event(self, t: float) -> Authentication:
+        self._published, self._unpublished = self._gist(), 0
+        verdict, score = self.verdict, self._weighed.scores.get(self._context.wearer)
+        missing = {}
+        if score is None:
+            missing["score"] = self._why_no_score()
+        if verdict.identified is None:
+            missing["identified"] = "unknown: the walks so far match nobody who is enrolled beyond doubt"
+        return Authentication(
+            id=self._context.event_id("authentication", next(self._serial)),
+            wearer=self._context.wearer,
+            t=round(t, 4),
+            decision=verdict.decision,
+            score=None if score is None else round(score, 3),
+            site_scores={site: round(found, 3) for site, found in self._weighed.site_scores.items()},
+            identified=verdict.identified,
+            confirmed=verdict.confirmed,
+            wearing_id=self._wearing_id,
+            since_t=self._evidence[0].t if self._evidence else round(t, 4),
+            walking_s=len({second for glimpse in self._evidence for second in range(glimpse.t, glimpse.end_t)}),
+            enrolment_pct=self._tutor.progress_pct(self.pupil or self._context.wearer),
+            method=self._method,
+            missing=missing,
+        )
+
+    def _why_no_score(self) -> str:
+        if not self._tutor.is_enrolled(self._context.wearer):
+            return "the wearer's gait is still being learned"
+        if self._evidence:
+            return "none of the nodes in use is enrolled; confirm with the PIN to teach them"
+        return "no steady walking has been seen since the evidence was reset"

@@ -1,0 +1,101 @@
+"""Cola et al. (2015): 13 statistics of eight steps, and the distance to the nearest of the owner's."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gaithub.analyses.identity.matcher import ACCEPTED, Sample
+from gaithub.analyses.vectors import length, unit
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+STEPS, NEIGHBOURS, WIDTH = 8, 2, 13
+_CUTOFF_HZ = 20
+# The paper gives no values for its two filters or its peak detector.
+_MOST_STEP_SD_S, _LEAST_STRIDE_CORRELATION = 0.08, 0.5
+_SHORTEST_STEP_S, _LEAST_PEAK_M_S2 = 0.34, 0.3
+_SMOOTHING = np.hanning(15) / np.hanning(15).sum()
+
+
+class ColaMatcher:
+    window_s, hop_s = 7, 4
+    rejected = ACCEPTED
+
+    def __init__(self, c: float) -> None:
+        self._c = c
+
+    def describe(self, site: Site, window: Floats) -> Sample | None:
+        from scipy import signal
+
+        acc = signal.filtfilt(*signal.butter(2, _CUTOFF_HZ, fs=GRID_HZ), window[:, :3], axis=0)
+        total = length(acc)[:, 0]
+        smooth = np.convolve(total - total.mean(), _SMOOTHING, "same")
+        # The first peak may be the walk's first step, which the paper leaves out.
+        peaks = signal.find_peaks(smooth, _LEAST_PEAK_M_S2, distance=_SHORTEST_STEP_S * GRID_HZ)[0][1:]
+        for first in range(len(peaks) - STEPS):
+            steps = peaks[first : first + STEPS + 1]
+            if _is_regular(total[steps[0] : steps[-1]], np.diff(steps) / GRID_HZ):
+                return Sample(features(acc[steps[0] : steps[-1]]))
+        return None
+
+    def is_comparable(self, samples: Mapping[Site, Sample]) -> bool:
+        return True
+
+    def score(self, site: Site, known: Sequence[Sample], heard: Sequence[Sample]) -> float:
+        own, new = _normalised(known, known), _normalised(heard, known)
+        limit = threshold(_anomaly(own, own, skip=1), self._c)
+        return ACCEPTED + float(np.log((limit + 1e-9) / (_anomaly(new, own).mean() + 1e-9)))
+
+    def typicality(self, site: Site, samples: Sequence[Sample]) -> Floats:
+        own = _normalised(samples, samples)
+        return -_anomaly(own, own, skip=1)
+
+
+def threshold(own_anomalies: Floats, c: float) -> float:
+    return float(np.quantile(own_anomalies, c) if c <= 1 else c * own_anomalies.max())
+
+
+def features(acc: Floats) -> Floats:
+    total, up = length(acc)[:, 0], unit(acc.mean(axis=0))
+    vertical = acc @ up
+    horizontal = length(acc - vertical[:, None] * up)[:, 0]
+    standard = (total - total.mean()) / total.std()
+    step = round(len(acc) / STEPS)
+    found = [
+        max(_autocorrelation(standard, lag) for lag in range(step * 3 // 4, step * 5 // 4 + 1)),
+        np.median(np.abs(total - np.median(total))),
+        np.mean(standard**4),
+        total.std(),
+        np.mean(standard**3),
+        np.abs(np.diff(horizontal)).sum() / len(acc),
+        horizontal.mean(),
+    ]
+    for values in vertical, horizontal:
+        lower, median, upper = np.percentile(values, [25, 50, 75])
+        found += [median, upper - lower, np.sqrt(np.mean(values**2))]
+    return np.array(found)
+
+
+def _is_regular(total: Floats, steps_s: Floats) -> bool:
+    """Each leg by itself, because a pocket feels the two very differently."""
+    if max(steps_s[0::2].std(), steps_s[1::2].std()) > _MOST_STEP_SD_S:
+        return False
+    standard, stride = (total - total.mean()) / total.std(), round(2 * len(total) / STEPS)
+    return max(_autocorrelation(standard, lag) for lag in range(stride - 2, stride + 3)) >= _LEAST_STRIDE_CORRELATION
+
+
+def _autocorrelation(standard: Floats, lag: int) -> float:
+    return float(np.mean(standard[lag:] * standard[:-lag]))
+
+
+def _normalised(samples: Sequence[Sample], known: Sequence[Sample]) -> Floats:
+    spread = np.std([sample.values for sample in known], axis=0) + 1e-9
+    scaled: Floats = np.array([sample.values for sample in samples]) / spread
+    return scaled
+
+
+def _anomaly(instances: Floats, own: Floats, skip: int = 0) -> Floats:
+    distances = np.sort(np.linalg.norm(instances[:, None] - own, axis=2), axis=1)
+    sums: Floats = distances[:, skip : skip + NEIGHBOURS].sum(axis=1)
+    return sums

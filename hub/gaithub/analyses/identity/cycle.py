@@ -1,0 +1,83 @@
+"""The mean stride of a few seconds of walking, as harmonics in level axes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaithub.analyses.vectors import cross, unit
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.units import Floats
+
+Complexes = NDArray[np.complex128]
+
+HARMONICS = 12
+ORDERS = np.arange(1, HARMONICS + 1)
+SHORTEST_STRIDE_S, LONGEST_STRIDE_S = 0.7, 3.0
+# The autocorrelation after one stride. Below it lie turns on the spot, starts and stops.
+LEAST_REGULARITY = 0.4
+_PADDED = 1024
+_HZ = np.fft.rfftfreq(_PADDED, 1 / GRID_HZ)
+_BAND = (_HZ**2 / (_HZ**2 + 0.3**2) / np.sqrt(1 + (_HZ / 5) ** 4))[:, None]
+_LAGS = np.arange(round(SHORTEST_STRIDE_S * GRID_HZ), round(LONGEST_STRIDE_S * GRID_HZ))
+# Two strides are as regular as one, so the first peak that comes this near the highest is taken.
+_NEARLY = 0.75
+_TRACKED = 8
+_SLIPS = np.linspace(-0.6, 0.6, 61)
+_SLIP_TURNS = np.exp(-1j * ORDERS[:_TRACKED, None] * _SLIPS)
+
+
+def stride_samples(values: Floats) -> float | None:
+    """The length of a stride, if the window is regular. `values` has three or six columns."""
+    spectra = np.fft.rfft(values - values.mean(axis=0), _PADDED, axis=0) * _BAND
+    power = sum(_whitened_power(spectra[:, first : first + 3]) for first in range(0, values.shape[1], 3))
+    likeness = np.fft.irfft(power)[: _LAGS[-1] + 2]
+    if not likeness[0] > 0:
+        return None
+    likeness *= len(values) / (len(values) - np.arange(len(likeness))) / likeness[0]
+    peaks = _LAGS[(likeness[_LAGS] > likeness[_LAGS - 1]) & (likeness[_LAGS] >= likeness[_LAGS + 1])]
+    if likeness[peaks].max(initial=0) < LEAST_REGULARITY:
+        return None
+    first = peaks[likeness[peaks] >= _NEARLY * likeness[peaks].max()][0]
+    near = peaks[(peaks >= first) & (peaks < 1.4 * first)]
+    lag = near[likeness[near].argmax()]
+    before, top, after = likeness[lag - 1 : lag + 2]
+    return float(lag + (before - after) / (before - 2 * top + after) / 2) if top >= LEAST_REGULARITY else None
+
+
+def _whitened_power(spectra: Complexes) -> Floats:
+    """Whitening lets the weak sideways sway, which alone tells a stride from a step, be heard."""
+    variances, axes = np.linalg.eigh((spectra.T @ spectra.conj()).real)
+    power: Floats = np.abs(spectra @ axes) ** 2 @ (1 / (np.abs(variances) + 0.1 * variances.mean() + 1e-6))
+    return power / (float(power.sum()) + 1e-9)
+
+
+def level_axes(gravity: Floats) -> Floats:
+    """As columns: two level ones, pointing anywhere, and up."""
+    up = unit(gravity)
+    first = unit(cross(np.eye(3)[np.abs(up).argmin()], up))
+    return np.column_stack([first, cross(up, first), up])
+
+
+def mean_stride(values: Floats, period: float) -> Complexes:
+    """(HARMONICS, 3 or 6). Each stride is brought into step with the others first, so that jitter blurs nothing."""
+    rows, moving = np.arange(len(values)), values - values.mean(axis=0)
+    middles = np.linspace(period / 2, len(values) - period / 2, max(2, int(2 * len(values) / period) - 1))
+    strides = np.clip(period / 2 + 0.5 - np.abs(rows - middles[:, None]), 0, 1)
+    strides /= strides.sum(axis=1, keepdims=True)
+    weights = np.repeat(1 / (moving.var(axis=0).reshape(-1, 3).sum(axis=1) + 1e-9), 3)
+    phase = 2 * np.pi * rows / period
+    for is_first in (True, False):
+        each = _harmonics(moving, phase, strides, _TRACKED)
+        usual = each[len(each) // 2] if is_first else each.mean(axis=0)
+        slips = _SLIPS[((each * usual.conj()) @ weights @ _SLIP_TURNS).real.argmax(axis=1)]
+        phase = phase + np.interp(rows, middles, slips)
+    whole = strides.mean(axis=0, keepdims=True)
+    harmonics = _harmonics(moving, phase, whole, HARMONICS)[0]
+    return (harmonics.reshape(HARMONICS, -1, 3) @ level_axes(whole[0] @ values[:, :3])).reshape(HARMONICS, -1)
+
+
+def _harmonics(values: Floats, phase: Floats, windows: Floats, count: int) -> Complexes:
+    """(windows, count, channels)"""
+    waves = np.cumprod(np.broadcast_to(np.exp(-1j * phase), (count, len(phase))), axis=0)
+    weighted = (windows.T[:, :, None] * values[:, None, :]).reshape(len(values), -1)
+    sums: Complexes = 2 * (waves.real @ weighted + 1j * (waves.imag @ weighted))
+    return sums.reshape(count, len(windows), -1).transpose(1, 0, 2)

@@ -1,0 +1,105 @@
+"""Gafurov and Snekkenes (2009): the distance between averaged cycles, or at the wrist between spectral peaks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gaithub.analyses.identity.cycle import level_axes, stride_samples
+from gaithub.analyses.identity.matcher import ACCEPTED, Sample
+from gaithub.analyses.model_files import body_part, load_part
+from gaithub.analyses.vectors import length
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+POINTS = 100
+BANDS_HZ = np.arange(0.5, 7)
+_SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
+# How far a cycle's end is looked for around where it is due, as a share of a stride.
+_SEARCH = 0.12
+
+
+@dataclass(frozen=True, eq=False)
+class CycleMetric:
+    weights: Floats
+    """The paper's w - 1, clipped at zero, at the shank. Ones elsewhere."""
+    limit: Floats
+    """The distance at which as many owners were rejected as strangers accepted."""
+
+    def distance(self, a: Floats, b: Floats) -> Floats:
+        distances: Floats = np.sqrt((a - b) ** 2 @ self.weights)
+        return distances
+
+
+def averaged(samples: Sequence[Sample]) -> Floats:
+    middle: Floats = np.median([sample.values for sample in samples], axis=0)
+    return middle
+
+
+def measure(site: Site, window: Floats) -> Sample | None:
+    acc = np.column_stack([np.convolve(np.pad(axis, 2, "edge"), _SMOOTHING, "valid") for axis in window[:, :3].T])
+    if not (period := stride_samples(acc)):
+        return None
+    resultant = length(acc)[:, 0]
+    if site == "wrist":
+        return Sample(_spectral_peaks(resultant))
+    if len(starts := _cycle_starts(resultant, period)) < 2:
+        return None
+    values = _sideways(acc) if body_part(site) == "shank" else resultant
+    points = np.linspace(starts[:-1], starts[1:], POINTS, endpoint=False, axis=1)
+    return Sample(np.median(np.interp(points, np.arange(len(values)), values), axis=0))
+
+
+class GafurovMatcher:
+    window_s, hop_s = 6, 3
+    rejected = ACCEPTED
+
+    def __init__(self, models: Path) -> None:
+        self._models = models
+
+    def describe(self, site: Site, window: Floats) -> Sample | None:
+        return measure(site, window)
+
+    def is_comparable(self, samples: Mapping[Site, Sample]) -> bool:
+        return True
+
+    def score(self, site: Site, known: Sequence[Sample], heard: Sequence[Sample]) -> float:
+        metric = self._metric(site)
+        return ACCEPTED + float(np.log(metric.limit / (metric.distance(averaged(known), averaged(heard)) + 1e-9)))
+
+    def typicality(self, site: Site, samples: Sequence[Sample]) -> Floats:
+        return -self._metric(site).distance(np.array([sample.values for sample in samples]), averaged(samples))
+
+    def _metric(self, site: Site) -> CycleMetric:
+        return load_part(CycleMetric, self._models, "identity", site, "gafurov")
+
+
+def _spectral_peaks(resultant: Floats) -> Floats:
+    amplitudes = np.abs(np.fft.rfft(resultant - resultant.mean(), 4 * len(resultant))) * 2 / len(resultant)
+    edges = np.searchsorted(np.fft.rfftfreq(4 * len(resultant), 1 / GRID_HZ), BANDS_HZ)
+    return np.maximum.reduceat(amplitudes, edges)[:-1]
+
+
+def _cycle_starts(resultant: Floats, period: float) -> list[int]:
+    """The minima that recur each stride and are the deepest on average."""
+    rows, reach = np.arange(len(resultant)), round(_SEARCH * period)
+    chains = []
+    for first in range(reach, reach + round(period), reach):
+        chain, due = [], first
+        while due + reach < len(rows):
+            near = slice(due - reach, due + reach + 1)
+            chain.append(int(rows[near][resultant[near].argmin()]))
+            due = chain[-1] + round(period)
+        chains.append(chain)
+    return min(chains, key=lambda chain: float(resultant[chain].mean()))
+
+
+def _sideways(acc: Floats) -> Floats:
+    """The paper's sensor had a known mounting. Here, forward is where the shank accelerates most."""
+    level = acc @ level_axes(acc.mean(axis=0))[:, :2]
+    forward = np.linalg.eigh(level.T @ level)[1][:, -1]
+    forward *= np.copysign(1, np.sum((level @ forward) ** 3))
+    sideways: Floats = level @ np.array([-forward[1], forward[0]])
+    return sideways

@@ -1,0 +1,73 @@
+"""Take a look at every node's signal each few seconds of a walk."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.activity.site_view import WALKING
+from gaithub.analyses.activity.windows import MARGIN
+from gaithub.analyses.history import History
+from gaithub.analyses.identity.matcher import Matcher, Sample
+from gaithub.streams import GRID_HZ, Piece
+from gaithub_protocol.sites import Site
+
+# The samples reach this far past a second's start by the time its activity is known.
+AHEAD_S = 1 + MARGIN // GRID_HZ
+# A longer pause begins a new walk, which may be someone else's.
+PAUSE_S = 10
+_WALKING_S = 3
+# Once a walk has been looked at this often, more looks tell little and cost as much.
+_CLOSE_LOOKS, _SLOWER = 12, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Glimpse:
+    t: int
+    end_t: int
+    samples: dict[Site, Sample]
+
+
+class Sampler:
+    def __init__(self, matcher: Matcher) -> None:
+        self._matcher = matcher
+        self._histories: defaultdict[Site, History] = defaultdict(History)
+        self._walking_since = self._last_walking = self._due = -math.inf
+        self._looks = 0
+
+    def feed(self, piece: Piece) -> None:
+        self._histories[piece.site].add(piece)
+
+    def look(self, second: Second, closely: bool) -> Glimpse | None:
+        if second.kind != WALKING:
+            return None
+        if second.index > self._last_walking + 1:
+            self._walking_since = second.index
+        if second.index > self._last_walking + PAUSE_S:
+            self._looks, self._due = 0, -math.inf
+        self._last_walking = second.index
+        if second.index < max(self._due, self._walking_since + _WALKING_S - 1):
+            return None
+        end_t = second.index + AHEAD_S
+        t = end_t - self._matcher.window_s
+        samples = {seen.site: sample for seen in second.witnesses if (sample := self._sample(seen.site, t, end_t))}
+        hop_s = self._matcher.hop_s if samples else 1
+        self._due = second.index + hop_s * (1 if closely or self._looks < _CLOSE_LOOKS else _SLOWER)
+        if not samples or not self._matcher.is_comparable(samples):
+            return None
+        self._looks += 1
+        return Glimpse(t, end_t, samples)
+
+    def forget_before(self, second: float) -> None:
+        for history in self._histories.values():
+            history.forget_before(second + AHEAD_S - self._matcher.window_s)
+
+    def _sample(self, site: Site, t: int, end_t: int) -> Sample | None:
+        count = (end_t - t) * GRID_HZ
+        block = next(iter(self._histories[site].between(t, end_t)), None)
+        if not block or block.start != t * GRID_HZ or len(block.acc) < count:
+            return None
+        values = block.acc if block.gyro is None else np.hstack([block.acc, block.gyro])
+        return self._matcher.describe(site, values[:count])

@@ -1,0 +1,94 @@
+"""What is learned about how one person walks: a bounded sample of their walks, for each method and site."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self, get_args
+
+import numpy as np
+
+from gaithub.analyses.identity import cola, gafurov, harmonic
+from gaithub.analyses.identity.matcher import Matcher, Sample
+from gaithub.analyses.model_files import Arrays
+from gaithub_protocol.events import Matching
+from gaithub_protocol.sites import SITES, Site
+
+# The oldest make room, so that the template follows a gait that changes slowly.
+CAPACITY = 240
+# About twenty seconds of steady walking.
+LEAST_SAMPLES = 5
+# In median absolute deviations below the median.
+_OUTLYING = 6.0
+
+
+@dataclass(eq=False)
+class GaitTemplate:
+    samples: dict[tuple[Matching, Site], list[Sample]] = field(default_factory=dict)
+    enrolled: set[Matching] = field(default_factory=set)
+    revision: int = 0
+    """Changes whenever the rest does."""
+
+    def of(self, method: Matching) -> dict[Site, list[Sample]]:
+        return {site: samples for (used, site), samples in self.samples.items() if used == method}
+
+    def size(self, method: Matching) -> int:
+        """Of the site with the most samples."""
+        return max(map(len, self.of(method).values()), default=0)
+
+    def learn(self, method: Matching, site: Site, samples: Sequence[Sample]) -> None:
+        self.samples[method, site] = [*self.samples.get((method, site), ()), *samples][-CAPACITY:]
+        self.revision += 1
+
+    def complete(self, method: Matching, matcher: Matcher) -> None:
+        """End the enrolment, if there is enough to go by."""
+        if self.size(method) >= LEAST_SAMPLES:
+            self.samples |= {(method, site): typical(matcher, site, s) for site, s in self.of(method).items()}
+            self.enrolled.add(method)
+            self.revision += 1
+
+    def become(self, other: Self) -> None:
+        self.samples, self.enrolled, self.revision = other.samples, other.enrolled, self.revision + 1
+
+    def copy(self) -> Self:
+        return type(self)(dict(self.samples), set(self.enrolled), self.revision)
+
+    def to_arrays(self) -> Arrays:
+        tables = {"/".join(key): np.array([s.values for s in rows], np.float32) for key, rows in self.samples.items()}
+        return tables | {f"{method}/enrolled": np.array(True) for method in self.enrolled}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        """Raises `ValueError` or `TypeError` if they are not what `to_arrays` gives."""
+        template, methods = cls(), get_args(Matching)
+        for name, table in arrays.items():
+            method, part = name.split("/")
+            method = methods[methods.index(method)]
+            if part == "enrolled":
+                template.enrolled.add(method)
+                continue
+            site = SITES[SITES.index(part)]
+            rows = table.astype(float)
+            if rows.shape[1:] != (_width(method, site),) or not _is_sound(method, rows):
+                raise ValueError(f"{name} is malformed")
+            template.learn(method, site, [Sample(row) for row in rows])
+        if any(template.size(method) < LEAST_SAMPLES for method in template.enrolled):
+            raise ValueError("samples are missing")
+        return template
+
+
+def typical(matcher: Matcher, site: Site, samples: list[Sample]) -> list[Sample]:
+    """Without the outliers: a stumble, a doorway, a hand in the pocket."""
+    if len(samples) <= 2 * LEAST_SAMPLES:
+        return samples
+    likeness = matcher.typicality(site, samples)
+    least = np.median(likeness) - _OUTLYING * np.median(np.abs(likeness - np.median(likeness)))
+    return [sample for sample, alike in zip(samples, likeness, strict=True) if alike >= least]
+
+
+def _width(method: Matching, site: Site) -> int:
+    if method == "gafurov":
+        return len(gafurov.BANDS_HZ) - 1 if site == "wrist" else gafurov.POINTS
+    return cola.WIDTH if method == "cola" else harmonic.WIDTH
+
+
+def _is_sound(method: Matching, rows: np.ndarray) -> bool:
+    return len(rows) > 0 and (harmonic.are_sound(rows) if method == "default" else bool(np.isfinite(rows).all()))

@@ -1,0 +1,78 @@
+"""Decide which walks a template learns from."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+from gaithub.analyses.identity.evidence import Weighed, by_site
+from gaithub.analyses.identity.matcher import ACCEPTED, Matcher
+from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.template import CAPACITY, LEAST_SAMPLES, GaitTemplate, typical
+from gaithub_protocol.events import Matching
+
+# Enrolment takes about two minutes of steady walking. No one walk may give more than 15, so it takes three or more.
+ENROLMENT_SAMPLES, _FROM_ONE_WALK = 45, 15
+# What is learned draws the next such walk in, so a narrow pass is not enough.
+_BEYOND_DOUBT = ACCEPTED + 0.15
+# One lesson in this long, so that a template spans days, and one long outing cannot take it over.
+_REST_S = 3600
+WEARINGS_REMEMBERED = 4
+
+
+def enroll_at_once(template: GaitTemplate, glimpses: Sequence[Glimpse], method: Matching, matcher: Matcher) -> None:
+    """From walks that are known to be this person's. Of more than fit, an even share is taken."""
+    for site, samples in by_site(glimpses).items():
+        template.learn(method, site, samples[:: math.ceil(len(samples) / CAPACITY)])
+    template.complete(method, matcher)
+
+
+class Tutor:
+    def __init__(self, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher) -> None:
+        self._templates, self._method, self._matcher = templates, method, matcher
+        self._doubted: dict[str, deque[Glimpse]] = {}
+        self._rested_t = -math.inf
+        self._from_this_walk = 0
+
+    def is_enrolled(self, name: str) -> bool:
+        return self._method in self._templates[name].enrolled
+
+    def progress_pct(self, name: str) -> int:
+        share = self._templates[name].size(self._method) / ENROLMENT_SAMPLES
+        return 100 if self.is_enrolled(name) else min(99, round(100 * share))
+
+    def begin_walk(self) -> None:
+        self._from_this_walk = 0
+
+    def enroll(self, name: str, glimpses: Sequence[Glimpse]) -> None:
+        wanted = glimpses[: _FROM_ONE_WALK - self._from_this_walk]
+        self._from_this_walk += len(wanted)
+        self._learn(name, wanted)
+
+    def complete(self, name: str) -> None:
+        if not self.is_enrolled(name):
+            self._templates[name].complete(self._method, self._matcher)
+
+    def adapt(self, name: str, glimpses: Sequence[Glimpse], alone: Weighed) -> None:
+        """The evidence so far says that it is this person. `alone` is what these glimpses say by themselves."""
+        if alone.identified != name or alone.scores[name] < _BEYOND_DOUBT:
+            return
+        known = self._templates[name].of(self._method)
+        has_new_site = any(len(known.get(site, ())) < 2 * LEAST_SAMPLES for site in by_site(glimpses))
+        if has_new_site or glimpses[0].t >= self._rested_t:
+            self._rested_t = glimpses[0].t + _REST_S
+            self._learn(name, glimpses)
+
+    def doubt(self, wearing_id: str, glimpses: Sequence[Glimpse]) -> None:
+        self._doubted.setdefault(wearing_id, deque(maxlen=ENROLMENT_SAMPLES)).extend(glimpses)
+        if len(self._doubted) > WEARINGS_REMEMBERED:
+            del self._doubted[next(iter(self._doubted))]
+
+    def confirm(self, name: str, wearing_id: str) -> None:
+        self._learn(name, list(self._doubted.pop(wearing_id, ())))
+
+    def _learn(self, name: str, glimpses: Sequence[Glimpse]) -> None:
+        template = self._templates[name]
+        for site, samples in by_site(glimpses).items():
+            template.learn(self._method, site, typical(self._matcher, site, samples))
+        if template.size(self._method) >= ENROLMENT_SAMPLES:
+            self.complete(name)

@@ -1,0 +1,49 @@
+"""`gaithub erase`"""
+
+import argparse
+import asyncio
+import contextlib
+import sys
+
+from gaithub.cli.person import chosen_person, require_pin
+from gaithub.errors import GaithubError
+from gaithub.outputs.mqtt import clear_retained
+from gaithub.store.files import claimed
+from gaithub.store.holdings import holdings
+from gaithub_protocol.topics import Topics
+
+
+def main(arguments: argparse.Namespace) -> int:
+    name, folder, config = chosen_person(arguments)
+    holdings(folder)
+    try:
+        with claimed(folder, alone=True):
+            if not arguments.yes:
+                _ask(name)
+            require_pin(folder)
+            if config:
+                asyncio.run(clear_retained(config.mqtt, Topics(config.hub.name), name))
+                print("Cleared the messages that the broker retained")
+            for path in holdings(folder):
+                path.rmdir() if path.is_dir() else path.unlink()
+                print(f"Erased {path}")
+    except BlockingIOError:
+        raise GaithubError(f"a hub is using {folder}, and would write to it again; stop the hub first") from None
+    if any(folder.iterdir()):
+        print(f"Left {folder}, which holds files that are not the hub's")
+    else:
+        # It may be the working directory, or a mount point.
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+    if not config:
+        print(f"A broker may still retain messages about {name}: with --config, they are cleared too")
+    return 0
+
+
+def _ask(name: str) -> None:
+    answer = ""
+    if sys.stdin and sys.stdin.isatty():
+        with contextlib.suppress(EOFError):
+            answer = input(f"This erases all that is stored about {name}, for good. Type the name to go on: ")
+    if answer.strip() != name:
+        raise GaithubError("nothing was erased; type the name when asked, or add --yes")

@@ -1,0 +1,64 @@
+"""`gaithub export`"""
+
+import argparse
+import json
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from gaithub.cli.describe import print_warnings
+from gaithub.cli.person import Chosen, chosen_person
+from gaithub.errors import GaithubError
+from gaithub.store.diary import Diary
+from gaithub.store.files import replacing
+from gaithub.store.holdings import holdings, model_paths
+from gaithub.store.pin import PinFile
+
+FORMAT = 1
+
+
+def main(arguments: argparse.Namespace) -> int:
+    person, out = chosen_person(arguments), arguments.out
+    stored = holdings(person.folder)
+    if out.exists():
+        raise GaithubError(f"{out} exists; give --out a new name that ends in .zip")
+    with replacing(out) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        archive.writestr("about.json", json.dumps(_about(person), indent=2))
+        for path in (path for path in model_paths(person.folder) if path in stored):
+            archive.write(path, f"state/{path.name}")
+        problems = (
+            list(_add_diary(archive, diary, out.parent)) if (diary := Diary(person.folder)).path in stored else []
+        )
+        print("\n".join(archive.namelist()))
+    print_warnings(problems)
+    print(f"Exported what is stored about {person.name} to {out}")
+    return int(bool(problems))
+
+
+def _about(person: Chosen) -> dict[str, object]:
+    table = person.config and person.config.wearers.get(person.name)
+    return {
+        "format": FORMAT,
+        "wearer": person.name,
+        "exported": datetime.now(UTC).isoformat(timespec="seconds"),
+        "configuration": table and table.model_dump(mode="json"),
+        # A PIN is short, so its hash would give it away.
+        "has_pin": PinFile(person.folder).path.exists(),
+    }
+
+
+def _add_diary(archive: zipfile.ZipFile, diary: Diary, scratch: Path) -> Iterator[str]:
+    """Yields what went wrong."""
+    name = f"state/{diary.path.name}"
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        try:
+            # A snapshot is whole even while the hub writes, and reading it keeps nobody waiting.
+            snapshot = diary.snapshot(Path(folder))
+            with archive.open("diary.jsonl", "w", force_zip64=True) as lines:
+                lines.writelines(f"{json.dumps(row)}\n".encode() for row in snapshot.rows())
+            archive.write(snapshot.path, name)
+        except GaithubError as error:
+            archive.write(diary.path, name)
+            yield f"the diary is exported as a plain copy only: {error}"

@@ -1,0 +1,49 @@
+"""Whom a command is about, and their PIN."""
+
+import argparse
+import getpass
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from gaithub.config import Config, find_config, load_config
+from gaithub.errors import GaithubError
+from gaithub.store.pin import PinFile
+
+
+class Chosen(NamedTuple):
+    name: str
+    folder: Path
+    config: Config | None
+
+
+def chosen_person(arguments: argparse.Namespace) -> Chosen:
+    if arguments.state:
+        if arguments.wearer is not None:
+            raise GaithubError("--state is one wearer's folder already; leave out --wearer")
+        return Chosen(arguments.state.resolve().name, arguments.state, None)
+    config = load_config(arguments.config or find_config())
+    name = config.people[0] if arguments.wearer is None and len(config.people) == 1 else arguments.wearer
+    if name not in config.people:
+        problem = "say whom with --wearer" if name is None else f"{name!r} is no wearer of this hub"
+        raise GaithubError(f"{problem}; use {', '.join(config.people)}, or give their folder with --state")
+    return Chosen(name, config.hub.folder_of(name), config)
+
+
+def ask_pin(prompt: str) -> str:
+    """Never from the arguments, which other users and the shell's history can see."""
+    try:
+        if sys.stdin and sys.stdin.isatty():
+            return getpass.getpass(f"{prompt}: ")
+        if sys.stdin and (line := sys.stdin.buffer.readline(1024).decode()):
+            return line.rstrip("\r\n")
+    except (EOFError, UnicodeDecodeError):
+        pass
+    raise GaithubError(f"no {prompt} was given; type it at a terminal, or pipe it in as a line of UTF-8")
+
+
+def require_pin(folder: Path) -> None:
+    """If one is set."""
+    if (pin := PinFile(folder)).is_set:
+        pin.check(ask_pin("PIN"), time.time())

@@ -1,0 +1,19 @@
+"""`gaithub pin`"""
+
+import argparse
+import sys
+
+from gaithub.cli.person import ask_pin, chosen_person, require_pin
+from gaithub.errors import GaithubError
+from gaithub.store.pin import PinFile
+
+
+def main(arguments: argparse.Namespace) -> int:
+    name, folder, _ = chosen_person(arguments)
+    require_pin(folder)
+    pin = ask_pin("new PIN")
+    if sys.stdin.isatty() and ask_pin("new PIN, again") != pin:
+        raise GaithubError("the two differ, so nothing was changed; try again")
+    (file := PinFile(folder)).set(pin)
+    print(f"Saved a hash of {name}'s PIN in {file.path}")
+    return 0

@@ -1,0 +1,45 @@
+"""Write a file whole or not at all, and tell whether a hub is using a folder."""
+
+import contextlib
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from gaithub.errors import GaithubError
+
+DRAFT_PREFIX = ".draft-"
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A power cut leaves the old file or the new one. Only its owner can read it. Raises `GaithubError`."""
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=DRAFT_PREFIX, dir=path.parent) as folder:
+            (draft := Path(folder) / path.name).touch(0o600)
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+    except OSError as error:
+        raise GaithubError(f"cannot write {path}: {error.strerror}; check its permissions and the free space") from None
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, alone: bool) -> Iterator[None]:
+    """Raises `BlockingIOError` if another claim stands in the way, and `OSError` if there is no such folder."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, (fcntl.LOCK_EX if alone else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,27 @@
+"""Everything that is stored about one person."""
+
+from pathlib import Path
+
+from gaithub.errors import GaithubError
+from gaithub.store.diary import Diary
+from gaithub.store.files import DRAFT_PREFIX
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.store.pin import PinFile
+
+
+def model_paths(folder: Path) -> list[Path]:
+    return [file(folder).path for file in (IntensityFile, NormalGaitFile, TemplateFile)]
+
+
+def holdings(folder: Path) -> list[Path]:
+    """The hub's own files, with what a crash left behind, each folder after its content and the PIN last."""
+    diary = Diary(folder).path
+    journals = [diary.with_name(f"{diary.name}-{suffix}") for suffix in ("journal", "wal", "shm")]
+    files = [diary, *journals, *model_paths(folder)]
+    # Drafts were once in folders with the standard library's own prefix.
+    drafts = [draft for file in files for draft in folder.glob(f"tmp*/{file.name}")]
+    drafts += folder.glob(f"{DRAFT_PREFIX}*/*")
+    paths = [*files, *drafts, *dict.fromkeys(draft.parent for draft in drafts), PinFile(folder).path]
+    if not (found := [path for path in paths if path.exists()]):
+        raise GaithubError(f"nothing is stored in {folder}; check the name, and that the hub runs as this user")
+    return found
