@@ -11,7 +11,7 @@ from gaithub.clock import Clock
 from gaithub.ledger import Ledger, borrowed
 from gaithub.store.diary import NOBODYS, SetAside
 from gaithub.store.recall import is_evidence
-from gaithub_protocol.events import Activity, Authentication, Event, Fall, GuidedTest
+from gaithub_protocol.events import Activity, Authentication, Event, Fall, Gait, GuidedTest
 
 # Half an hour or so. The models lose little with the rest.
 _LESSONS_ASIDE = 6000
@@ -36,10 +36,11 @@ class Attribution:
         if isinstance(published, Fall):
             # Whoever fell, a restart must not switch the alarm off.
             self._own.scribe.note(published)
-        if isinstance(published, GuidedTest) or (isinstance(published, Fall) and published.state == "detected"):
-            self._file(self._custody.claim_on(end_t), published)
-        elif isinstance(published, Activity) or is_evidence(published):
-            self._hold(published, end_t)
+        match published:
+            case Fall(state="detected") | GuidedTest() | Gait(authentication="genuine"):
+                self._file(self._custody.claim_on(end_t), published)
+            case _ if isinstance(published, Activity) or is_evidence(published):
+                self._hold(published, end_t)
 
     def confirm(self, claim: Claim, ledger: Ledger) -> Future[list[Event]]:
         """Give that person what was set aside. The result is what the diary held of it."""

@@ -8,7 +8,7 @@ from gaithub.analyses.base import Context
 from gaithub.clock import Clock
 from gaithub.outputs.reporter import Reporter
 from gaithub.rater import Rater
-from gaithub.store.diary import Diary
+from gaithub.store.diary import Diary, as_own
 from gaithub.store.files import claimed
 from gaithub.store.learned_files import TemplateFile
 from gaithub.store.memory import Memory
@@ -35,7 +35,7 @@ class Ledger:
         return self.scribe.problem or self.template.keeper.problem
 
     def file(self, published: Event) -> None:
-        self.rater.note(published)
+        self.rater.note(as_own(published))
         if isinstance(published, Activity):
             self.scribe.note(published)
 
@@ -63,8 +63,9 @@ def borrowed(event: Event, name: str) -> Event | None:
         return None
     changes: dict[str, object] = {"wearer": name}
     if isinstance(event, Gait):
-        changes |= {"speed_m_s": None, "missing": event.missing | {"speed_m_s": "needs the wearer's height"}}
+        missing = event.missing | {"speed_m_s": "needs the wearer's height"}
+        changes |= {"speed_m_s": None, "missing": missing}
     elif isinstance(event, Fall):
         # The alarm is kept open in the diary of the nodes' wearer alone.
         changes["state"] = "acknowledged"
-    return event.model_copy(update=changes)
+    return as_own(event).model_copy(update=changes)

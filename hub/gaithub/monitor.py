@@ -207,8 +207,8 @@ class WearerMonitor:
         return not (self._alarm.on or self._quiet_hours.cover(reminder.t + self._clock.unix_offset_s(), self._zone))
 
     def _check_storage(self) -> None:
-        keepers = *self.ledgers.values(), self._learner.keeper, self._memory.keeper
-        problem = next((keeper.problem for keeper in keepers if keeper.problem), None)
+        problems = [ledger.problem for ledger in self.ledgers.values()]
+        problem = next(filter(None, [*problems, self._learner.keeper.problem, self._memory.keeper.problem]), None)
         if problem != self._storage_problem:
             self._storage_problem = problem
             if problem:

@@ -55,6 +55,7 @@ def test_with_no_arguments_it_brings_its_own_broker_and_walker(tmp_path):
         live = Subscriber(int(port))
         bout = wait_for(lambda: live.latest("gaithub/demo/wearer/gait"))
         wait_for(lambda: live.latest("gaithub/demo/wearer/fall").get("state") == "recovered", timeout_s=90)
+        wait_for(lambda: live.latest("gaithub/demo/wearer/gait")["authentication"] == "impostor", timeout_s=90)
         process.send_signal(signal.SIGINT)
         assert process.wait(20) == 0
         live.close()
@@ -63,6 +64,7 @@ def test_with_no_arguments_it_brings_its_own_broker_and_walker(tmp_path):
         assert expected in log.read_text()
     for expected in "STUMBLE at the waist", "low, score", "The walking rhythm is steady", "moderate, score":
         assert expected in log.read_text()
+    assert re.search(r"authentication +genuine.*authentication +SOMEONE ELSE", log.read_text(), re.DOTALL)
     assert bout["cadence_steps_per_min"] == pytest.approx(108, abs=3)
     assert f"{bout['strides']} strides from the shank" in log.read_text()
 

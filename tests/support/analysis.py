@@ -18,12 +18,16 @@ def context_for(sites, **settings):
     return Context("wearer", tuple(sites), uuid.UUID(int=0), Settings(**settings))
 
 
-def pipeline_for(sites, personal=None, normal=None, **settings):
-    return Pipeline(context_for(sites, **settings), personal, normal=normal)
+def pipeline_for(sites, personal=None, normal=None, templates=None, **settings):
+    return Pipeline(context_for(sites, **settings), personal, normal=normal, templates=templates)
 
 
 def analyse(motions, sites=LEGS, **options):
-    pipeline, events = pipeline_for(sites, **options), []
+    return analyse_with(pipeline_for(sites, **options), motions, sites)
+
+
+def analyse_with(pipeline, motions, sites):
+    events = []
     for site in sites:
         motion, resampler = motions[site], Resampler(site)
         events += pipeline.feed(resampler.push(motion.times, motion.values, motion.rate_hz) + resampler.finish())

@@ -1,6 +1,8 @@
 """The real hub on in-process nodes, in virtual time, with a listener in place of the broker."""
 
 import asyncio
+import json
+import time
 
 from gaithub.clock import Clock
 from gaithub.config import Config
@@ -29,6 +31,15 @@ class LiveRun:
 
     def command(self, name, payload=b"", wearer="one"):
         self.hub.publisher.on_command(f"gaithub/home/{wearer}/command/{name}", payload)
+
+    async def ask(self, name, wearer="one", **payload):
+        """Send a command, and give the error in its response. Other threads do not keep virtual time."""
+        before = len(self.events("response", wearer))
+        self.command(name, json.dumps(payload).encode(), wearer)
+        while len(self.events("response", wearer)) == before:
+            time.sleep(0.05)  # noqa: ASYNC251
+            await asyncio.sleep(0.1)
+        return self.events("response", wearer)[before].error
 
     def link_history(self, site):
         """(time, state, problem) at each change."""

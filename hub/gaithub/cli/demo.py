@@ -9,10 +9,7 @@ import time
 from pathlib import Path
 
 import gaithub_nodes as emulated
-from gaithub.analyses.base import Settings
-from gaithub.analyses.identity.analysis import matcher_for
-from gaithub.analyses.identity.sampler import Glimpse
-from gaithub.analyses.identity.tutor import enroll_at_once
+from gaithub.cli.demo_cast import meet_the_owner, performance
 from gaithub.cli.describe import (
     activity_name,
     describe_authentication,
@@ -30,10 +27,9 @@ from gaithub.config import Config, HubConfig, MqttConfig, NodeConfig, WearerConf
 from gaithub.daemon import Hub
 from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
-from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of
+from gaithub.offline import DEFAULT_WEARER
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import RecordingSource
-from gaithub.store.learned_files import TemplateFile
 from gaithub.tasks import race
 from gaithub_protocol.events import (
     AbnormalGait,
@@ -52,24 +48,6 @@ from gaithub_protocol.sites import Site
 
 HUB = "demo"
 BROKER_TIMEOUT_S = 10
-OWNER = emulated.Walker(individuality=1)
-VISITOR = emulated.Walker(identity=1, individuality=1, cadence_steps_per_min=116)
-SCENES = (
-    emulated.Stand(3),
-    emulated.Walk(14),
-    emulated.Stand(7),
-    emulated.Walk(18),
-    emulated.Walk(3, turn_deg=180),
-    emulated.Walk(10),
-    emulated.Stumble(),
-    emulated.Walk(7),
-    emulated.Stand(2),
-    emulated.Sit(10, fidget=True),
-    emulated.Walk(10),
-    emulated.Fall(16),
-    emulated.Stand(2),
-    emulated.Walk(12),
-)
 
 Nodes = dict[Site, emulated.EmulatedNode]
 
@@ -81,33 +59,12 @@ def main(arguments: argparse.Namespace) -> int:
         except ValueError as error:
             raise GaithubError(f"--broker {error}") from None
     configure_logging("warning")
-    recording = _load(arguments.recording) if arguments.recording else _performance()
+    recording = _load(arguments.recording) if arguments.recording else performance()
     nodes = _imperfect_nodes(recording, repeat=not arguments.recording)
     try:
         return run_until_signalled(lambda stop: _demo(arguments, nodes, stop), arguments.speed)
     except emulated.BusUnavailableError as error:
         raise GaithubError(f"{error}, or leave out --bluez") from None
-
-
-def _performance() -> emulated.Recording:
-    visit = VISITOR.perform(emulated.Stand(6), emulated.Walk(30), emulated.Stand(10))
-    return OWNER.perform(*SCENES, emulated.Stand(6)).followed_by(visit)
-
-
-def _meet_the_owner(folder: Path) -> None:
-    """Enrolment takes three walks, which is longer than anyone watches a demo."""
-    template = (file := TemplateFile(folder)).load()
-    if template.samples:
-        return
-    glimpses: list[Glimpse] = []
-    with tempfile.TemporaryDirectory() as earlier:
-        OWNER.perform(emulated.Walk(40), seed=1).save(earlier)
-        for _ in events_of(
-            RecordingSource(Path(earlier)), DEFAULT_WEARER, Settings(), WearerModels(), glimpses=glimpses
-        ):
-            pass
-    enroll_at_once(template, glimpses, "default", matcher_for("default"))
-    file.save(template)
 
 
 def _load(folder: Path) -> emulated.Recording:
@@ -151,7 +108,7 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
         backends = Backends(emulation.scanner_backend, emulation.client_backend)
         folder = arguments.state or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if not arguments.recording:
-            _meet_the_owner(folder)
+            meet_the_owner(folder)
         hub = Hub(_config(broker, nodes), _clock(arguments.speed), backends, _Display().show, folder)
 
         async def perform() -> None:

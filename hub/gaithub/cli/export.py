@@ -21,16 +21,14 @@ FORMAT = 1
 
 def main(arguments: argparse.Namespace) -> int:
     person, out = chosen_person(arguments), arguments.out
-    stored = holdings(person.folder)
+    stored, diary = holdings(person.folder), Diary(person.folder)
     if out.exists():
         raise GaithubError(f"{out} exists; give --out a new name that ends in .zip")
     with replacing(out) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         archive.writestr("about.json", json.dumps(_about(person), indent=2))
         for path in (path for path in model_paths(person.folder) if path in stored):
             archive.write(path, f"state/{path.name}")
-        problems = (
-            list(_add_diary(archive, diary, out.parent)) if (diary := Diary(person.folder)).path in stored else []
-        )
+        problems = list(_add_diary(archive, diary, out.parent)) if diary.path in stored else []
         print("\n".join(archive.namelist()))
     print_warnings(problems)
     print(f"Exported what is stored about {person.name} to {out}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from gaithub.errors import GaithubError
-from gaithub_protocol.events import Activity, Event, Fall, FallRisk, GaitDay, parse_message
+from gaithub_protocol.events import Activity, Event, Fall, FallRisk, Gait, GaitDay, parse_message
 
 FORMAT = 3
 BUSY_TIMEOUT_S = 5.0
@@ -83,7 +83,7 @@ class Diary:
             else:
                 # Falls have been in their own table all along.
                 for event in (event for event in events if not isinstance(event, Fall)):
-                    _insert(database, event)
+                    _insert(database, as_own(event))
             database.execute("DELETE FROM set_aside WHERE wearing_id = ?", [wearing_id])
             return events
 
@@ -167,6 +167,12 @@ class Diary:
             raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
         except (sqlite3.DatabaseError, ValueError):
             raise GaithubError(f"{self.path} is damaged; restore it, or move it away to start a new diary") from None
+
+
+def as_own(event: Event) -> Event:
+    """A walk that was marked as someone else's, for the diary of the one whose it has turned out to be."""
+    is_marked = isinstance(event, Gait) and event.authentication == "impostor"
+    return event.model_copy(update={"authentication": "genuine"}) if is_marked else event
 
 
 def _version(database: sqlite3.Connection) -> int:

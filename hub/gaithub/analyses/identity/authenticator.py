@@ -16,7 +16,7 @@ from gaithub_protocol.events import Authentication, Decision, Matching
 # All in glimpses, of which a walk gives its first after 6 s and then one each 3 s.
 _REMEMBERED = 20
 _TO_ACCEPT, _TO_REJECT = 2, 3
-# A walk this long outvotes the ones before it: nodes can change hands without ever lying still.
+# A stranger's walk this long outvotes the ones before it: nodes can change hands without ever lying still.
 _TO_OVERRULE = 5
 _LESSON = 5
 # A rejection stands until the score has risen by this much, so that it does not flicker.
@@ -45,7 +45,8 @@ class Authenticator:
         self._walked = self._unpublished = 0
         self._published: object = None
         self._vouched: str | None = None
-        self._verdict, self._weighed = Verdict("uncertain"), Weighed({}, {})
+        self._verdict = self._before_walk = Verdict("uncertain")
+        self._weighed = Weighed({}, {})
         self.wearing_ids = deque([context.event_id("wearing")], WEARINGS_REMEMBERED)
         self.last_wearing_id: str | None = None
         """Of the latest wearing with a walk in it."""
@@ -131,10 +132,13 @@ class Authenticator:
         return [self._event(end_t)] if self._unpublished or self._gist() != self._published else []
 
     def _judge(self) -> None:
-        if self._verdict.is_firm and _TO_OVERRULE <= self._walked < len(self._evidence):
+        if self._walked == 1:
+            self._before_walk = self._verdict
+        if self._before_walk.is_firm and _TO_REJECT <= self._walked < len(self._evidence):
             walk = list(self._evidence)[-self._walked :]
             alone = self._decide(self._weigh(walk), len(walk), Verdict("uncertain"))
-            if alone.is_firm and alone.identified != self._verdict.identified:
+            is_clear = alone.identified or (alone.is_firm and len(walk) >= _TO_OVERRULE)
+            if is_clear and alone.identified != self._before_walk.identified:
                 self._evidence = deque(walk, _REMEMBERED)
         self._weighed = self._weigh(self._evidence)
         self._verdict = self._decide(self._weighed, len(self._evidence), self._verdict)

@@ -72,7 +72,8 @@ def mean_stride(values: Floats, period: float) -> Complexes:
         phase = phase + np.interp(rows, middles, slips)
     whole = strides.mean(axis=0, keepdims=True)
     harmonics = _harmonics(moving, phase, whole, HARMONICS)[0]
-    return (harmonics.reshape(HARMONICS, -1, 3) @ level_axes(whole[0] @ values[:, :3])).reshape(HARMONICS, -1)
+    level: Complexes = harmonics.reshape(HARMONICS, -1, 3) @ level_axes(whole[0] @ values[:, :3])
+    return level.reshape(HARMONICS, -1)
 
 
 def _harmonics(values: Floats, phase: Floats, windows: Floats, count: int) -> Complexes:

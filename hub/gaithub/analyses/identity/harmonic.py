@@ -60,7 +60,7 @@ def likeness(known: Floats, heard: Floats) -> float:
 def measure(window: Floats) -> Sample | None:
     if not (period := stride_samples(window)):
         return None
-    stride = np.full((HARMONICS, 6), np.nan, complex)
+    stride = np.full((HARMONICS, 6), complex(np.nan, np.nan))
     stride[:, : window.shape[1]] = mean_stride(window, period)
     return Sample(np.append(period / GRID_HZ, stride.view(float)))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
@@ -21,9 +21,9 @@ class Sample:
 
 
 class Matcher(Protocol):
-    window_s: ClassVar[int]
-    hop_s: ClassVar[int]
-    rejected: ClassVar[float]
+    window_s: int
+    hop_s: int
+    rejected: float
     """A score below this is someone else's."""
 
     def describe(self, site: Site, window: Floats) -> Sample | None:

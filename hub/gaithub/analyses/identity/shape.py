@@ -30,8 +30,8 @@ def outline(strides: Complexes) -> Complexes:
     """The low harmonics, evened out so that neither one of them nor one sensor decides alone."""
     low = strides[:, :OUTLINE_HARMONICS].reshape(len(strides), OUTLINE_HARMONICS, -1, 3)
     low = low / np.sqrt(np.linalg.norm(low, axis=3, keepdims=True) + 1e-9)
-    low = low / (np.sqrt((np.abs(low) ** 2).sum(axis=(1, 3), keepdims=True)) + 1e-9)
-    return low.reshape(len(strides), OUTLINE_HARMONICS, -1)
+    even: Complexes = low / (np.sqrt((np.abs(low) ** 2).sum(axis=(1, 3), keepdims=True)) + 1e-9)
+    return even.reshape(len(strides), OUTLINE_HARMONICS, -1)
 
 
 def aligned(strides: Complexes, typical: Complexes) -> tuple[Complexes, Floats]:

@@ -1,0 +1,181 @@
+"""Whose diary, models and rating a walk goes into, in the running hub."""
+
+import asyncio
+
+import pytest
+
+from gaithub.store.diary import Diary
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.store.pin import PinFile
+from gaithub_nodes import Fall, Stand, Walk
+from tests.support.command import gaithub
+from tests.support.live import EPOCH, run_live, wearing
+from tests.support.people import HOUSEMATE, OWNER, STRANGER, WAIST, in_turn, stroll, template_of
+
+PIN, OTHER_PIN = "8341", "5520"
+
+
+@pytest.fixture
+def folder(state_home):
+    TemplateFile(state_home / "one").save(template_of(OWNER))
+    PinFile(state_home / "one").set(PIN)
+    return state_home / "one"
+
+
+def worn(*takes):
+    return {"one": wearing(in_turn(*takes), WAIST)}
+
+
+def walked_s(folder):
+    return sum(span.end_t - span.t for span in Diary(folder).spans(0) if span.activity == "ambulation")
+
+
+def bouts(folder):
+    return Diary(folder).events(["gait"], 0)
+
+
+def normal_s(folder):
+    return NormalGaitFile(folder).load().seconds("waist")
+
+
+def factors(run, wearer="one"):
+    return {factor.name: factor for factor in run.events("fall_risk", wearer)[-1].factors}
+
+
+def asking(seconds, name, error=None, wearer="one", then_s=2, **payload):
+    async def script(run):
+        await asyncio.sleep(seconds)
+        answer = await run.ask(name, wearer, **payload)
+        assert answer is None if error is None else error in answer
+        await asyncio.sleep(then_s)
+
+    return script
+
+
+def test_the_first_score_comes_within_ten_seconds_of_walking_and_is_in_the_state(folder):
+    run = run_live(worn(OWNER.perform(Stand(6), Walk(20), seed=1)), 24)
+    first = run.events("authentication")[0]
+    assert first.score > 1
+    assert run.heard_at(first) < 6 + 10
+    assert run.events("state")[0].missing["authentication"]
+    assert run.events("state")[-1].authentication.decision == "genuine"
+
+
+def test_enrolment_goes_on_across_restarts(state_home):
+    for seed in range(4):
+        run = run_live(worn(stroll(OWNER, 55, seed)), 60, start_s=1000 * seed)
+        assert run.events("authentication")[-1].enrolment_pct == min(100, round(100 * (seed + 1) / 3))
+    assert run.events("authentication")[-1].decision == "genuine"
+
+
+def test_a_stranger_s_walk_stays_out_of_the_diary_the_models_and_the_rating(folder):
+    run = run_live(worn(stroll(OWNER, 50), stroll(STRANGER, 90)), 170)
+    own, other = run.events("gait")
+    assert (own.authentication, other.authentication) == ("genuine", "impostor")
+    assert run.events("state")[-1].gait == own
+    assert bouts(folder) == [own]
+    assert walked_s(folder) == pytest.approx(50, abs=4)
+    assert normal_s(folder) == pytest.approx(48, abs=5)
+    assert next(iter(IntensityFile(folder).load().samples.values())).seconds[1] == pytest.approx(48, abs=5)
+    assert factors(run)["stride_time"].strides == own.strides_used
+
+
+def test_the_pin_gives_a_false_rejection_back_and_teaches_the_template(folder, capsys):
+    async def script(run):
+        await asking(100, "confirm", "wrong PIN", pin=OTHER_PIN, then_s=0)(run)
+        assert (run.events("authentication")[-1].decision, factors(run).get("stride_time")) == ("impostor", None)
+        await asking(0, "confirm", pin=PIN)(run)
+
+    run = run_live(worn(stroll(STRANGER, 60), OWNER.perform(Stand(60))), script)
+    assert run.events("state")[-1].authentication.confirmed
+    assert [bout.authentication for bout in bouts(folder)] == ["genuine"]
+    assert (walked_s(folder), normal_s(folder)) == pytest.approx((60, 58), abs=5)
+    assert factors(run)["stride_time"].strides > 30
+    assert Diary(folder).wearings_set_aside() == []
+    said = "".join([*capsys.readouterr(), *(event.model_dump_json() for event in run.events("response"))])
+    assert "wrong PIN" in said
+    assert not any(f"{quote}{pin}" in said for pin in (PIN, OTHER_PIN) for quote in "\"'= ")
+    again = run_live(worn(stroll(STRANGER, seed=2)), 35, start_s=1000)
+    assert again.events("authentication")[-1].decision == "genuine"
+
+
+def test_what_was_set_aside_survives_a_restart_and_only_the_named_wearing_comes_back(folder):
+    first, second = (run_live(worn(stroll(STRANGER, s)), s + 15, start_s=1000 * s) for s in (30, 50))
+    ids = [run.events("authentication")[-1].wearing_id for run in (first, second)]
+    assert walked_s(folder) == 0
+    assert all(wearing_id in gaithub("report", "--state", folder).stdout for wearing_id in ids)
+
+    async def script(run):
+        await asking(1, "confirm", "no walk has been seen", pin=PIN)(run)
+        await asking(0, "confirm", "nothing is set aside", pin=PIN, wearing_id="other")(run)
+        await asking(0, "confirm", pin=PIN, wearing_id=ids[1])(run)
+
+    run_live(worn(OWNER.perform(Stand(60))), script, start_s=60_000)
+    assert walked_s(folder) == pytest.approx(50, abs=4)
+    assert [wearing_id for wearing_id, *_ in Diary(folder).wearings_set_aside()] == ids[:1]
+
+
+def test_a_stranger_s_fall_raises_an_alarm_that_survives_a_restart_but_counts_only_once_confirmed(folder):
+    run = run_live(worn(STRANGER.perform(Walk(25), Fall(30, get_up=False))), 45)
+    (fall,) = run.events("fall")
+    assert run.events("authentication")[-1].decision == "impostor"
+    assert run.heard_at(fall) < 25 + 6
+    assert Diary(folder).falls(0) == {}
+    assert "falls" not in factors(run)
+    wearing_id = run.events("authentication")[-1].wearing_id
+    later = run_live(worn(OWNER.perform(Stand(30))), asking(1, "confirm", pin=PIN, wearing_id=wearing_id), start_s=100)
+    assert later.events("alarm")[0].on
+    assert Diary(folder).falls(0) == {fall.fall_id: pytest.approx(EPOCH + 26, abs=1)}
+    assert factors(later)["falls"].value == 1
+
+
+def test_reenrolling_needs_the_pin(folder):
+    stored = TemplateFile(folder).path.read_bytes()
+    run_live(worn(stroll(STRANGER)), asking(1, "reenroll", "wrong PIN", pin=OTHER_PIN))
+    assert TemplateFile(folder).path.read_bytes() == stored
+    run = run_live(worn(stroll(STRANGER)), asking(1, "reenroll", pin=PIN, then_s=35), start_s=100)
+    assert {event.decision for event in run.events("authentication")} == {"enrolling"}
+    assert (TemplateFile(folder).load().enrolled, walked_s(folder)) == (set(), pytest.approx(30, abs=4))
+
+
+def test_without_a_pin_or_with_authentication_off_the_commands_say_what_to_do(folder):
+    run_live(worn(stroll(OWNER)), asking(1, "reenroll", "authentication is off", pin=PIN), authentication="off")
+    PinFile(folder).path.unlink()
+    run_live(worn(stroll(OWNER)), asking(1, "reenroll", "gaithub pin", pin=PIN))
+
+
+def test_a_damaged_template_is_reported_and_never_written_over(folder):
+    TemplateFile(folder).path.write_text("damaged")
+    run = run_live(worn(stroll(OWNER)), asking(35, "reenroll", "is damaged", pin=PIN))
+    assert "gait_template.npz is damaged" in run.events("state")[-1].storage_problem
+    assert TemplateFile(folder).path.read_text() == "damaged"
+
+
+def test_a_housemate_s_walks_and_fall_go_into_their_own_diary_and_rating(folder, state_home):
+    TemplateFile(other := state_home / "two").save(template_of(HOUSEMATE))
+    takes = stroll(OWNER), HOUSEMATE.perform(Walk(60), Fall(20), Walk(15), Stand(14), seed=1)
+    run = run_live(worn(*takes), 155, shared_with=["two"], height_cm=170)
+    assert run.events("authentication")[-1].identified == "two"
+    assert [fall.state for fall in run.events("fall")] == ["detected", "recovered"]
+    assert (walked_s(folder), walked_s(other)) == pytest.approx((30, 75), abs=7)
+    assert [(bout.wearer, bout.speed_m_s) for bout in bouts(other)] == [("two", None)] * 2
+    assert (len(Diary(folder).falls(0)), len(Diary(other).falls(0)), Diary(other).open_falls()) == (0, 1, [])
+    assert (factors(run)["falls"].value, factors(run, "two")["falls"].value) == (0, 1)
+    assert (normal_s(folder), Diary(folder).wearings_set_aside()) == (pytest.approx(28, abs=5), [])
+
+
+def test_a_housemate_enrols_by_claiming_the_walks_that_were_unknown(folder, state_home):
+    PinFile(other := state_home / "two").set(OTHER_PIN)
+
+    async def script(run):
+        await asking(110, "confirm", "wrong PIN", "two", pin=PIN)(run)
+        await asking(0, "relearn_gait", "only one", "two")(run)
+        await asking(0, "confirm", None, "two", pin=OTHER_PIN, then_s=205)(run)
+
+    takes = stroll(HOUSEMATE, 90), HOUSEMATE.perform(Stand(20)), *(stroll(HOUSEMATE, 50, seed) for seed in (2, 3, 4))
+    run = run_live(worn(*takes), script, shared_with=["two"])
+    last = run.events("authentication")[-1]
+    assert (last.decision, last.identified, last.confirmed) == ("impostor", "two", False)
+    assert (walked_s(folder), walked_s(other)) == pytest.approx((0, 240), abs=10)
+    assert TemplateFile(other).load().enrolled == {"default"}
+    assert TemplateFile(folder).load().size("default") == template_of(OWNER).size("default")

@@ -1,0 +1,44 @@
+"""Authentication of real people. The shipped models have seen them, so this guards against breakage only."""
+
+from statistics import fmean
+
+import pytest
+
+from gaithub.analyses.model_files import SHIPPED
+from tests.validation.corpus import recordings
+from tests.validation.identity.accuracy import CASES, rank_one, scores_of
+from tests.validation.identity.material import flights
+from tests.validation.identity.rates import equal_error
+from tests.validation.identity.trials import Clip, enrolments, glimpses_of, trials_of
+from tests.validation.scoring import Models
+
+
+def tried(corpus, case, method):
+    dataset, sites, protocol = CASES[case]
+    reserved = [recording for recording in recordings(corpus, dataset) if recording.reserved]
+    return trials_of(enrolments(reserved, protocol), sites, method, Models(), SHIPPED)
+
+
+@pytest.mark.parametrize("case", ["Waist", "Pocket", "Shanks and thigh, fused"])
+def test_owners_are_accepted_strangers_are_not_and_the_papers_beat_chance(corpus, case):
+    trials = tried(corpus, case, "default")
+    assert fmean(trial.decision == "genuine" for trial in trials if trial.is_genuine) > 0.85
+    assert fmean(trial.decision == "genuine" for trial in trials if not trial.is_genuine) < 0.05
+    assert fmean(rank_one(trials)) > 0.95
+    for method in "cola", "gafurov":
+        assert equal_error(*scores_of(tried(corpus, case, method)))[0] < 0.3
+
+
+def test_stairs_give_next_to_no_evidence(corpus):
+    runs = [recording for recording in recordings(corpus, "hapt") if recording.reserved][:4]
+
+    def glimpses(spans):
+        clips = [Clip(run, *span) for run in runs for span in spans(run)]
+        return sum(len(glimpses_of(clip, (("waist", "waist"),), Models(), "default")) for clip in clips)
+
+    assert glimpses(flights) < 0.2 * glimpses(lambda run: run.spans("walking"))
+
+
+def test_the_equal_error_rate():
+    assert equal_error([3, 4, 5, 6], [0, 1, 2, 3.5]) == (0.25, 3)
+    assert equal_error([3, 4], [1, 2])[0] == 0

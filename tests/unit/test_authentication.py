@@ -1,0 +1,192 @@
+"""Enrolment, evidence and learning, on synthetic walkers."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.authenticator import Authenticator
+from gaithub.analyses.identity.matcher import Sample
+from gaithub.analyses.identity.template import CAPACITY, GaitTemplate
+from gaithub_nodes import Fall, Motion, Stand, Walk
+from tests.support.analysis import LEGS, analyse, analyse_in_pieces, by_id, context_for, lying_still, of_type
+from tests.support.people import HOUSEMATE, OWNER, STRANGER, WAIST, glimpses_of, in_turn, stroll, template_of
+
+
+def verdicts(take, template=None, sites=WAIST, housemates=None, **settings):
+    templates = {"wearer": template or template_of(OWNER, sites)} | (housemates or {})
+    return of_type(analyse(take.motions, sites, templates=templates, **settings), "authentication")
+
+
+def decisions(events):
+    return [decision for decision, _ in itertools.groupby(event.decision for event in events)]
+
+
+class Day:
+    """Feeds an authenticator directly, to cover hours in no time."""
+
+    def __init__(self, **templates):
+        self.authenticator = Authenticator(context_for(WAIST), templates, "default", matcher_for("default"))
+        self.t = 0
+
+    def walk(self, glimpses, after_s=60):
+        self.t += after_s
+        moved = [replace(glimpse, t=glimpse.t + self.t, end_t=glimpse.end_t + self.t) for glimpse in glimpses]
+        events = [event for glimpse in moved for event in self.authenticator.hear(glimpse)]
+        self.t = moved[-1].end_t + 20
+        return (events + self.authenticator.advance(self.t))[-1]
+
+
+def test_enrolment_takes_three_walks_and_reports_its_progress():
+    template = GaitTemplate()
+    events = verdicts(in_turn(*(stroll(OWNER, 70, seed) for seed in range(3))), template)
+    progress = [event.enrolment_pct for event in events if event.decision == "enrolling"]
+    assert progress == sorted(progress)
+    assert len(set(progress)) >= 8
+    assert decisions(events) == ["enrolling", "uncertain", "genuine"]
+    assert next(event.t for event in events if event.enrolment_pct == 100) > 2 * 86 + 45
+    assert all(event.score is None and event.missing["score"] for event in events if event.decision == "enrolling")
+    assert template.enrolled == {"default"}
+
+
+@pytest.mark.parametrize("sites", [WAIST, ("shank_left",), ("wrist",), LEGS])
+def test_the_owner_is_accepted_and_a_stranger_is_not(sites):
+    own, other = (verdicts(stroll(walker), sites=sites) for walker in (OWNER, STRANGER))
+    assert (own[-1].decision, own[-1].identified, set(own[-1].site_scores)) == ("genuine", "wearer", set(sites))
+    assert (decisions(other), other[-1].identified) == (["uncertain", "impostor"], None)
+    assert own[0].score > 1 > other[0].score
+    assert own[0].walking_s == 6 < own[-1].walking_s
+
+
+@pytest.mark.parametrize("method", ["cola", "gafurov"])
+def test_the_papers_methods_go_through_the_same_life_cycle(method):
+    template = template_of(OWNER, method=method)
+    own, other = (verdicts(stroll(w), template.copy(), authentication=method, cola_c=2)[-1] for w in (OWNER, STRANGER))
+    assert (own.method, own.decision) == (method, "genuine")
+    assert other.score < own.score - 0.5
+    assert decisions(verdicts(stroll(OWNER), template)) == ["enrolling"]
+
+
+def test_a_change_of_hands_is_noticed_both_ways_and_marks_the_walks():
+    take = in_turn(stroll(OWNER, 60), stroll(STRANGER), stroll(OWNER, 16))
+    events = analyse(take.motions, WAIST, templates={"wearer": template_of(OWNER)})
+    assert [bout.authentication for bout in of_type(events, "gait")] == ["genuine", "impostor", "genuine"]
+    noticed = next(event for event in of_type(events, "authentication") if event.decision == "impostor")
+    assert 76 < noticed.since_t < noticed.t < 78 + 22
+
+
+@pytest.mark.parametrize("how", ["silent", "motionless"])
+def test_evidence_is_reset_when_the_nodes_come_off(how):
+    take = in_turn(stroll(OWNER), stroll(STRANGER, 8), pause_s=70)
+    if how == "motionless":
+        walked = take.motions["waist"]
+        times = np.arange(46.02, 115.9, 0.01)
+        table = lying_still(Motion(times, np.zeros((len(times), 6))))
+        order = np.argsort(all_times := np.concatenate([walked.times, times]))
+        take = replace(
+            take, motions={"waist": Motion(all_times[order], np.vstack([walked.values, table.values])[order])}
+        )
+    events = verdicts(take, not_worn_s=60)
+    reset = next(event for event in events if event.score is None)
+    assert decisions(events) == ["uncertain", "genuine", "uncertain"]
+    assert (reset.walking_s, 100 < reset.t < 116) == (0, True)
+    assert events[0].wearing_id != reset.wearing_id == events[-1].wearing_id
+    assert events[-1].score < 0.5
+
+
+def test_a_household_is_told_apart_and_anyone_else_is_unknown():
+    housemates = {"two": template_of(HOUSEMATE)}
+    last = [verdicts(stroll(walker), housemates=housemates)[-1] for walker in (OWNER, HOUSEMATE, STRANGER)]
+    assert [(v.decision, v.identified) for v in last] == [
+        ("genuine", "wearer"),
+        ("impostor", "two"),
+        ("impostor", None),
+    ]
+    alike = verdicts(stroll(OWNER), housemates={"two": template_of(OWNER)})[-1]
+    assert (alike.decision, alike.identified) == ("uncertain", None)
+
+
+def test_an_enrolled_housemate_is_not_learned_as_the_owner():
+    template = GaitTemplate()
+    assert verdicts(stroll(HOUSEMATE), template, housemates={"two": template_of(HOUSEMATE)})[-1].identified == "two"
+    assert template.samples == {}
+
+
+def test_a_node_that_was_not_enrolled_is_learned_only_beside_one_that_vouches_for_the_wearer():
+    template = template_of(OWNER)
+    alone = verdicts(stroll(OWNER), template, sites=("wrist",))[-1]
+    assert (alone.decision, alone.score) == ("uncertain", None)
+    assert "none of the nodes in use is enrolled" in alone.missing["score"]
+    verdicts(stroll(STRANGER), template, sites=("waist", "wrist"))
+    assert list(template.of("default")) == ["waist"]
+    verdicts(stroll(OWNER), template, sites=("waist", "wrist"))
+    assert verdicts(stroll(OWNER, seed=2), template, sites=("wrist",))[-1].decision == "genuine"
+
+
+def test_the_template_learns_from_clear_walks_once_an_hour_and_stays_bounded():
+    day = Day(wearer=(template := template_of(OWNER)))
+    sizes, walk = [template.size("default")], glimpses_of(OWNER, seed=3)
+    for after_s in 60, 60, 3600:
+        day.walk(walk, after_s)
+        sizes.append(template.size("default"))
+    assert np.diff(sizes).tolist() == [5, 0, 5]
+    for _ in range(50):
+        day.walk(walk[:5], 3600)
+    assert template.size("default") == CAPACITY
+
+
+def test_doubted_walks_teach_nothing_until_they_are_confirmed():
+    day = Day(wearer=(template := template_of(OWNER)))
+    before = template.revision
+    for _ in range(3):
+        rejected = day.walk(glimpses_of(STRANGER), 4000)
+    assert (rejected.decision, template.revision) == ("impostor", before)
+    (confirmed,) = day.authenticator.confirm("wearer", rejected.wearing_id, day.t)
+    assert (confirmed.decision, confirmed.confirmed, confirmed.score) == ("genuine", True, None)
+    day.authenticator.take_off(day.t)
+    for walker in STRANGER, OWNER:
+        assert day.walk(glimpses_of(walker, seed=4)).decision == "genuine"
+        day.authenticator.take_off(day.t)
+    assert day.walk(glimpses_of(HOUSEMATE)).decision == "impostor"
+
+
+def changed(glimpses, share):
+    """Each harmonic's phase moved by that share of a fixed, random amount."""
+    turns = np.exp(1j * share * np.random.default_rng(0).uniform(-3, 3, 72))
+    values = (glimpse.samples["waist"].values for glimpse in glimpses)
+    moved = (np.append(v[0], (v[1:].view(complex) * turns).view(float)) for v in values)
+    return [replace(glimpse, samples={"waist": Sample(v)}) for glimpse, v in zip(glimpses, moved, strict=True)]
+
+
+def test_the_template_follows_a_slow_change_that_would_be_doubted_if_it_came_at_once():
+    walk = glimpses_of(OWNER, seed=5)[:5]
+    sudden, slow = Day(wearer=(template := template_of(OWNER))), Day(wearer=template_of(OWNER))
+    before = template.revision
+    assert sudden.walk(changed(walk, 1)).decision != "genuine"
+    assert template.revision == before
+    assert {slow.walk(changed(walk, share), 86_400).decision for share in np.linspace(0, 1, 60)} == {"genuine"}
+
+
+def test_a_stranger_s_fall_is_detected():
+    take = STRANGER.perform(Walk(25), Fall(12), Stand(2))
+    events = analyse(take.motions, WAIST, templates={"wearer": template_of(OWNER)})
+    assert of_type(events, "authentication")[-1].decision == "impostor"
+    assert of_type(events, "fall")[0].state == "detected"
+
+
+@pytest.mark.parametrize(("seed", "largest"), [(0, 40), (1, 3000)])
+def test_the_events_do_not_depend_on_the_blocks(seed, largest):
+    take = in_turn(in_turn(stroll(OWNER), stroll(STRANGER)), stroll(OWNER, 15), pause_s=65)
+    motions = {site: take.motions[site] for site in LEGS}
+    whole = analyse(motions, templates={"wearer": template_of(OWNER, LEGS)})
+    cut = analyse_in_pieces(motions, seed, largest, templates={"wearer": template_of(OWNER, LEGS)})
+    assert {"genuine", "impostor"} < set(decisions(of_type(whole, "authentication")))
+    assert by_id(of_type(cut, "authentication", "gait")) == by_id(of_type(whole, "authentication", "gait"))
+
+
+def test_switched_off_there_are_no_verdicts_and_walks_say_why():
+    events = analyse(stroll(STRANGER).motions, WAIST, templates={"wearer": template_of(OWNER)}, authentication="off")
+    (bout,) = of_type(events, "gait", "authentication")
+    assert (bout.authentication, bout.missing["authentication"]) == (None, "authentication is off")
