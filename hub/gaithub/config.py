@@ -20,6 +20,7 @@ from gaithub.analyses.base import (
     MAX_LONG_LIE_S,
     MIN_HEIGHT_CM,
     MIN_LONG_LIE_S,
+    Authenticating,
     Method,
     Person,
     Settings,
@@ -28,7 +29,6 @@ from gaithub.analyses.base import (
 from gaithub.errors import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.sources.ble.drivers import DRIVERS
-from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import Site
 from gaithub_protocol.topics import check_name
 from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
@@ -154,7 +154,7 @@ class WearerConfig(Section):
     height_cm: Annotated[float, Field(ge=MIN_HEIGHT_CM, le=MAX_HEIGHT_CM)] | None = None
     birth_year: Annotated[int, Field(ge=1900, le=2100)] | None = None
     sex: Sex | None = None
-    authentication: Matching | Literal["off"] = Settings.authentication
+    authentication: Authenticating = Settings.authentication
     cola_c: Annotated[float, Field(ge=0, le=MAX_COLA_C)] = Settings.cola_c
     shared_with: list[Name] = []
 

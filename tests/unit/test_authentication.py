@@ -10,8 +10,21 @@ from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.matcher import Sample
 from gaithub.analyses.identity.template import CAPACITY, GaitTemplate
+from gaithub.analyses.identity.tutor import enroll_at_once
+from gaithub.store.learned_files import TemplateFile
 from gaithub_nodes import Fall, Motion, Stand, Walk
-from tests.support.analysis import LEGS, analyse, analyse_in_pieces, by_id, context_for, lying_still, of_type
+from tests.support.analysis import (
+    LEGS,
+    analyse,
+    analyse_in_pieces,
+    analyse_with,
+    by_id,
+    context_for,
+    lying_still,
+    of_type,
+    pipeline_for,
+    resampled,
+)
 from tests.support.people import HOUSEMATE, OWNER, STRANGER, WAIST, glimpses_of, in_turn, stroll, template_of
 
 
@@ -58,6 +71,15 @@ def test_the_owner_is_accepted_and_a_stranger_is_not(sites):
     assert (decisions(other), other[-1].identified) == (["uncertain", "impostor"], None)
     assert own[0].score > 1 > other[0].score
     assert own[0].walking_s == 6 < own[-1].walking_s
+
+
+def test_a_template_without_a_gyroscope_is_stored_and_serves_a_node_with_one(tmp_path):
+    pipeline = pipeline_for(WAIST)
+    pipeline.identity.collected = glimpses = []
+    analyse_with(pipeline, {"waist": resampled(stroll(OWNER, seed=0).motions["waist"], 25, gyro=False)}, WAIST)
+    enroll_at_once(template := GaitTemplate(), glimpses, "default", matcher_for("default"))
+    TemplateFile(tmp_path).save(template)
+    assert verdicts(stroll(OWNER), TemplateFile(tmp_path).load())[-1].decision == "genuine"
 
 
 @pytest.mark.parametrize("method", ["cola", "gafurov"])
@@ -153,8 +175,8 @@ def test_doubted_walks_teach_nothing_until_they_are_confirmed():
 
 
 def changed(glimpses, share):
-    """Each harmonic's phase moved by that share of a fixed, random amount."""
-    turns = np.exp(1j * share * np.random.default_rng(0).uniform(-3, 3, 72))
+    """The phase of each harmonic from the fourth up, moved by that share of half a turn."""
+    turns = np.exp(1j * share * np.pi * (np.arange(72) >= 18))
     values = (glimpse.samples["waist"].values for glimpse in glimpses)
     moved = (np.append(v[0], (v[1:].view(complex) * turns).view(float)) for v in values)
     return [replace(glimpse, samples={"waist": Sample(v)}) for glimpse, v in zip(glimpses, moved, strict=True)]

@@ -11,10 +11,10 @@ import pytest
 from gaithub import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.store.days import days_of
-from gaithub.store.diary import Diary
-from gaithub.store.learned_files import IntensityFile, NormalGaitFile
+from gaithub.store.diary import Diary, SetAside
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub.store.scribe import Scribe
-from gaithub_protocol import Activity, FallDismissed
+from gaithub_protocol import Activity, FallDismissed, GaitDay
 from tests.support.broker import wait_for
 
 ROME = ZoneInfo("Europe/Rome")
@@ -88,10 +88,10 @@ def test_a_damaged_or_later_diary_is_refused_and_left_as_it_is(tmp_path):
         assert diary.path.read_bytes() == content
 
 
-@pytest.mark.parametrize("kind", [IntensityFile, NormalGaitFile])
+@pytest.mark.parametrize("kind", [IntensityFile, NormalGaitFile, TemplateFile])
 def test_a_damaged_or_later_model_is_refused(tmp_path, kind):
     file = kind(tmp_path)
-    whole = (STORED / "format_2" / file.path.name).read_bytes()
+    whole = (STORED / "format_3" / file.path.name).read_bytes()
     for content in b"", b"text", whole[: len(whole) // 2], whole[:300] + bytes(500) + whole[800:]:
         file.path.write_bytes(content)
         with pytest.raises(GaithubError, match="is damaged"):
@@ -126,6 +126,44 @@ def test_what_format_2_stored_still_opens(tmp_path):
     assert Diary(folder).last_event("fall_risk").level == "high"
     assert NormalGaitFile(folder).load().judge("waist", "default")
     assert IntensityFile(folder).load().seconds > 25
+
+
+def test_a_format_2_diary_is_read_as_it_is_and_migrated_whole_when_written(tmp_path):
+    diary = Diary(shutil.copytree(STORED / "format_2", tmp_path / "wearer"))
+    stored, rows, falls = diary.path.read_bytes(), list(diary.rows()), diary.falls(0)
+    assert (diary.wearings_set_aside(), diary.path.read_bytes()) == ([], stored)
+    diary.add([SetAside("w", span) for span in spans("2026-05-04 09:00", ("ambulation", 30))])
+    assert [row for row in diary.rows() if row["table"] != "set_aside"] == rows
+    assert (diary.falls(0), len(diary.wearings_set_aside())) == (falls, 1)
+
+
+def test_what_nobody_confirms_is_deleted_after_a_month_and_a_stranger_s_fall_stays_uncounted(tmp_path):
+    diary = Diary(shutil.copytree(STORED / "format_3", tmp_path / "wearer"))
+    ((_, _, last_t),) = diary.wearings_set_aside()
+
+    def kept_after(days):
+        t = last_t + days * 86_400
+        diary.add([GaitDay(id="1", wearer="one", t=t, date="2027-02-15", strides=0, walking_min=0, measures={})])
+        return {row["event"]["type"] for row in diary.rows() if row["table"] == "set_aside"}
+
+    assert kept_after(29) >= {"activity", "gait", "fall"}
+    assert (kept_after(31), diary.falls(0)) == ({"fall"}, {})
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"default/waist": np.zeros((6, 3))},
+        {"default/waist": np.full((6, 145), np.nan)},
+        {"default/knee": np.ones((6, 145))},
+        {"cola/waist": np.array(["text"])},
+        {"default/enrolled": np.array(True)},
+    ],
+)
+def test_a_template_that_holds_nonsense_is_refused(tmp_path, arrays):
+    np.savez(TemplateFile(tmp_path).path, format=1, **arrays)
+    with pytest.raises(GaithubError, match="is damaged"):
+        TemplateFile(tmp_path).load()
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ PUBLIC = {
     gaithub_protocol: "BATTERY_UUID CONTROL_UUID INFO_UUID REPLY_UUID SAMPLES_UUID SCHEMA_VERSION SERVICE_UUID SITES "
     "Acknowledge Activity Alarm Fall Reminder Response "
     "AbnormalGait AbnormalGaitEnd Decline Factor FallDismissed FallRisk GaitDay GuidedTest Reference SlowWalk "
-    "CancelTest DismissFall RelearnGait StartTest "
+    "CancelTest DismissFall RelearnGait StartTest Authentication Confirm Reenroll "
     "Axes Event Gait HubHealth NodeInfo NodeStatus PacketError Refused SamplePacket Site Start Started Stop Stopped "
     "Stride Sync Synced Topics WearerState decode_control encode_control json_schema parse_message",
 }

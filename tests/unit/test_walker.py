@@ -59,3 +59,13 @@ def test_a_gap_in_a_motion_is_not_filled_in():
 def test_impossible_settings_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_recordings_are_joined_on_one_clock():
+    first, second = (Walker(identity=identity).perform(Walk(5)) for identity in (0, 1))
+    joined = first.followed_by(second, pause_s=2)
+    assert np.diff(joined.motions["waist"].times).max() == pytest.approx(2.01)
+    assert joined.strikes["left"][-1] == pytest.approx(second.strikes["left"][-1] + 7.01)
+    assert (joined.motions["wrist"].values[-501:] == second.motions["wrist"].values).all()
+    with pytest.raises(ValueError, match="0 s or more"):
+        first.followed_by(second, pause_s=-1)

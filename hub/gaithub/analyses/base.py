@@ -13,6 +13,7 @@ MIN_LONG_LIE_S, MAX_LONG_LIE_S = 10, 86_400
 Sex = Literal["female", "male"]
 MIN_HEIGHT_CM, MAX_HEIGHT_CM = 100, 230
 MAX_AGE = 120
+Authenticating = Literal[Matching, "off"]
 MAX_COLA_C = 10
 # A lesson teaches one of the wearer's models when it is called. `Admit` calls it now, later or never.
 Lesson = Callable[[], None]
@@ -35,7 +36,7 @@ class Settings:
     reminder_s: float = 3600.0
     """0 for no reminders."""
     person: Person = Person()
-    authentication: Matching | Literal["off"] = "default"
+    authentication: Authenticating = "default"
     cola_c: float = 0.9
     """Up to 1, the share of the template that Cola's threshold admits. Above, a multiple of its worst."""
 

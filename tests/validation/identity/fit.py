@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 
 from gaithub.analyses.identity import gafurov
 from gaithub.analyses.identity.harmonic import KNOWS_STAIRS, Stairs, StrideSpace, has_gyro, likeness, strides_of
-from gaithub.analyses.identity.shape import aligned, feature_groups, mirrored, outline
+from gaithub.analyses.identity.shape import both_sides, feature_groups, outline
 from tests.validation import export
 from tests.validation.identity.material import on_stairs, people_of
 from tests.validation.identity.rates import equal_error
@@ -66,34 +66,28 @@ def _joined(stretches):
     return list(itertools.chain.from_iterable(stretches))
 
 
-def _typical(strides, one_sided, rng):
+def _typical(strides, is_limb, rng):
     """The mean outline, with its first level axis along the greatest movement."""
     strides, candidates = strides[rng.permutation(len(strides))[:1500]], []
     for typical in outline(strides[:4]):
         for _ in range(6):
-            typical = outline(_canonical(strides, typical, one_sided)).mean(axis=0)
+            typical = outline(both_sides(strides, typical, is_limb)[0]).mean(axis=0)
         candidates.append(typical)
     typical = max(candidates, key=np.linalg.norm)
     x, y = np.linalg.eigh((typical[:, :2].T @ typical[:, :2].conj()).real)[1][:, -1]
     return (typical.reshape(len(typical), -1, 3) @ [[x, -y, 0], [y, x, 0], [0, 0, 1]]).reshape(typical.shape)
 
 
-def _canonical(strides, typical, one_sided):
-    """A limb is fitted as if everyone wore the node on the same side."""
-    (own, fits), (other, other_fits) = aligned(strides, typical), aligned(mirrored(strides), typical)
-    return np.where((one_sided & (other_fits > fits))[:, None, None], other, own)
-
-
 def _space(people, channels, part):
-    rng, one_sided = np.random.default_rng(0), part != "waist"
+    rng, is_limb = np.random.default_rng(0), part != "waist"
     strides, stride_s = strides_of(_joined(s for person in people for s in person.stretches), channels)
-    typical = _typical(strides, one_sided, rng)
-    groups = feature_groups(_canonical(strides, typical, one_sided), stride_s)
+    typical = _typical(strides, is_limb, rng)
+    groups = feature_groups(both_sides(strides, typical, is_limb)[0], stride_s)
     scale = np.concatenate([np.full(group.shape[1], np.sqrt(group.var(axis=0).mean())) for group in groups])
 
     def features(samples, turned=False):
         strides, stride_s = strides_of(samples, channels)
-        strides = _canonical(strides, typical, one_sided)
+        strides = both_sides(strides, typical, is_limb)[0]
         if turned:
             turns = Rotation.from_rotvec(rng.normal(size=(len(strides), 3)) * [TILT_RAD, TILT_RAD, HEADING_RAD])
             vectors = strides.reshape(len(strides), -1, 3)
@@ -105,7 +99,7 @@ def _space(people, channels, part):
 
     def fitted(left_out=None):
         centre, whitening = _whitening([spread for name, spread in spreads.items() if name != left_out])
-        return StrideSpace(typical, centre * scale, whitening / scale[:, None], np.zeros(2))
+        return StrideSpace(typical, is_limb, centre * scale, whitening / scale[:, None], np.zeros(2))
 
     # With a single data set, there is none to leave out.
     strangers = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from gaithub.analyses.identity.cycle import HARMONICS, Complexes, mean_stride, stride_samples
 from gaithub.analyses.identity.matcher import Sample
-from gaithub.analyses.identity.shape import aligned, feature_groups, mirrored
+from gaithub.analyses.identity.shape import both_sides, feature_groups
 from gaithub.analyses.model_files import load_part
 from gaithub.analyses.vectors import unit
 from gaithub.streams import GRID_HZ
@@ -28,14 +28,15 @@ class StrideSpace:
     """For one part of the body, with or without a gyroscope."""
 
     typical: Complexes
+    is_limb: bool
     centre: Floats
     whitening: Floats
     stranger: Floats
     """The likeness of a typical stranger, and that which few strangers reach, on hardware left out of the fit."""
 
     def place(self, strides: Complexes, stride_s: Floats) -> Floats:
-        """(strides, 2, features): directions for the side on which the node was worn, and for its mirror image."""
-        both = aligned(np.concatenate([strides, mirrored(strides)]), self.typical)[0]
+        """(strides, 2, features): the directions of each stride and of its mirror image."""
+        both = np.concatenate(both_sides(strides, self.typical, self.is_limb))
         features = np.hstack(feature_groups(both, np.tile(stride_s, 2)))
         return unit((features - self.centre) @ self.whitening).reshape(2, len(strides), -1).transpose(1, 0, 2)
 

@@ -54,6 +54,14 @@ def aligned(strides: Complexes, typical: Complexes) -> tuple[Complexes, Floats]:
     return shifted, fits[best]
 
 
+def both_sides(strides: Complexes, typical: Complexes, is_limb: bool) -> tuple[Complexes, Complexes]:
+    """Aligned, and so is the mirror image. At a limb, the first is whichever is on the typical outline's side."""
+    both, fits = aligned(np.concatenate([strides, mirrored(strides)]), typical)
+    count = len(strides)
+    swap = (is_limb & (fits[count:] > fits[:count]))[:, None, None]
+    return np.where(swap, both[count:], both[:count]), np.where(swap, both[:count], both[count:])
+
+
 def feature_groups(strides: Complexes, stride_s: Floats) -> list[Floats]:
     """Of aligned strides. Each group is (strides, features), all on one scale."""
     groups: list[Floats | Complexes] = [np.log(stride_s)]
