@@ -1,4 +1,4 @@
-"""One wearer, live: their nodes' feeds, their analyses, what is stored, and their retained state."""
+"""One wearer, live: their nodes' feeds, their analyses, and where the events go."""
 
 import functools
 import math
@@ -25,12 +25,13 @@ from gaithub.learner import Learner
 from gaithub.ledger import Ledger
 from gaithub.outputs.node_status import node_status
 from gaithub.outputs.reporter import Reporter, shifted
+from gaithub.outputs.wearer_state import StateBoard
 from gaithub.quiet_hours import QuietHours
 from gaithub.store.days import local_date
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile
 from gaithub.store.memory import Memory
 from gaithub.streams import Piece
-from gaithub_protocol.events import Activity, Authentication, Event, Fall, Gait, Reminder, TestName, WearerState
+from gaithub_protocol.events import Authentication, Event, Fall, Reminder, TestName
 from gaithub_protocol.sites import Site
 
 log = structlog.get_logger()
@@ -57,7 +58,8 @@ class WearerMonitor:
         context = Context(name, tuple(config.nodes), uuid.uuid4(), config.settings(year))
         contexts = [context, *(Context(other, context.sites, context.stream_id) for other in config.shared_with)]
         own, *housemates = (Ledger(each, folders[each.wearer], zone, clock, reporter) for each in contexts)
-        self._attribution = Attribution(own, housemates, config.authentication != "off", clock)
+        authenticates = config.authentication != "off"
+        self._attribution = Attribution(own, housemates, authenticates, clock)
         self.ledgers = self._attribution.ledgers
         self._learner, self._memory = Learner(IntensityFile(folders[name])), Memory(NormalGaitFile(folders[name]))
         # A restart must not switch an alarm off.
@@ -74,11 +76,7 @@ class WearerMonitor:
             templates={person: ledger.template.model for person, ledger in self.ledgers.items()},
             admit=self._attribution.admit,
         )
-        self._verdict: Authentication | None = None
-        self._latest_gait: Gait | None = None
-        self._activity: Activity | None = None
-        self._reported: object = None
-        self._storage_problem: str | None = None
+        self._board = StateBoard(name, authenticates, clock, reporter)
         self._report_state()
         self._reporter.state(self._alarm.message(clock.now()))
 
@@ -183,23 +181,14 @@ class WearerMonitor:
                 continue
             if isinstance(event, Authentication):
                 self._attribution.hear(event)
+                if not self._board.verdict or self._board.verdict.decision != event.decision:
+                    log.info("authentication", wearer=self.name, decision=event.decision)
             self._attribution.note(published := self._reporter.event(event), getattr(event, "end_t", event.t))
-            match published:
-                case Fall():
-                    self._alarm.follow(published)
-                    self._reporter.state(self._alarm.message(self._clock.now()))
-                    log.info("fall", wearer=self.name, state=published.state, fall_id=published.fall_id)
-                case Activity():
-                    if self.monitored and _gist(published) != _gist(self._activity):
-                        self._activity = published
-                case Gait() if published.authentication != "impostor":
-                    self._latest_gait = published
-                case Authentication():
-                    if not self._verdict or self._verdict.decision != published.decision:
-                        log.info("authentication", wearer=self.name, decision=published.decision)
-                    self._verdict = published
-                case _:
-                    continue
+            if isinstance(published, Fall):
+                self._alarm.follow(published)
+                self._reporter.state(self._alarm.message(self._clock.now()))
+                log.info("fall", wearer=self.name, state=published.state, fall_id=published.fall_id)
+            self._board.follow(published)
             self._report_state()
 
     def _may_remind(self, reminder: Reminder) -> bool:
@@ -209,57 +198,25 @@ class WearerMonitor:
     def _check_storage(self) -> None:
         problems = [ledger.problem for ledger in self.ledgers.values()]
         problem = next(filter(None, [*problems, self._learner.keeper.problem, self._memory.keeper.problem]), None)
-        if problem != self._storage_problem:
-            self._storage_problem = problem
+        if problem != self._board.storage_problem:
+            self._board.storage_problem = problem
             if problem:
                 log.error("storage fails; events and alarms go on", wearer=self.name, problem=problem)
         self._report_state()
 
     def _link_changed(self, site: Site) -> None:
         self._report_node(site)
-        if not self.monitored:
-            self._activity = None
         self._report_state()
 
     def _report_state(self) -> None:
-        """If it has changed."""
         normal = self._memory.model
         learned_s = {site: normal.used_s(site) for site in TRUNK_SITES if site in self.nodes}
         watched = any(seconds and self.feeds[site].link == "streaming" for site, seconds in learned_s.items())
-        latest = self._latest_gait, self._activity, self._verdict
-        content = self.monitored, latest, self._storage_problem, learned_s, watched
-        if content == self._reported:
-            return
-        self._reported, missing = content, {}
-        if self._latest_gait is None:
-            missing["gait"] = "no walk since the hub started"
-        if self._activity is None:
-            missing["activity"] = "still being measured" if self.monitored else "no node is streaming"
-        if self._verdict is None:
-            unseen = "no steady, level walking since the hub started"
-            missing["authentication"] = unseen if self._pipeline.identity else "authentication is off"
-        state = WearerState(
-            id=str(uuid.uuid4()),
-            wearer=self.name,
-            t=self._clock.now(),
-            monitored=self.monitored,
-            gait=self._latest_gait,
-            activity=self._activity,
-            normal_gait_s=learned_s,
-            stumbles_watched=watched,
-            authentication=self._verdict,
-            storage_problem=self._storage_problem,
-            missing=missing,
-        )
-        self._reporter.state(state)
+        self._board.report(self.monitored, learned_s, watched)
 
     def _report_node(self, site: Site) -> None:
         address = self.nodes[site].address
         self._reporter.state(node_status(self.name, site, address, self.feeds[site], self._clock.now()))
-
-
-def _gist(span: Activity | None) -> object:
-    return span and (span.activity, span.intensity, span.worn)
 
 
 def _resumed(fall: Fall, wearer: str, clock: Clock) -> Fall:

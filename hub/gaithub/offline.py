@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import get_args
 
 from gaithub.analyses.abnormal.normal import NormalGait
-from gaithub.analyses.base import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Context, Person, Settings, Sex
+from gaithub.analyses.base import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Authenticating, Context, Person, Settings, Sex
 from gaithub.analyses.identity.custody import HOLD_S, Custody
 from gaithub.analyses.identity.sampler import Glimpse
 from gaithub.analyses.identity.template import GaitTemplate
@@ -46,12 +46,16 @@ def analyze(
     age: int | None = None,
     sex: Sex | None = None,
     test: TestName | None = None,
+    authentication: Authenticating = "default",
 ) -> Iterator[Event]:
     """Yield the events of a recording folder. `state` is a wearer's folder, whose models are read and not changed.
 
     Raises `GaithubError` if either cannot be read. Damage that can be read past gives a `UserWarning`.
     """
-    settings, source = Settings(person=person_of(height_cm, age, sex)), RecordingSource(Path(recording))
+    if authentication not in get_args(Authenticating):
+        raise GaithubError(f"there is no such authentication; use {', '.join(get_args(Authenticating))}")
+    settings = Settings(person=person_of(height_cm, age, sex), authentication=authentication)
+    source = RecordingSource(Path(recording))
     yield from events_of(source, wearer, settings, learned_in(None if state is None else Path(state)), test=test)
     for message in source.warnings:
         warnings.warn(message, stacklevel=2)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from gaithub import analyze
 from gaithub.store.diary import Diary
 from gaithub.store.learned_files import TemplateFile
 from gaithub.store.pin import PinFile
@@ -61,6 +62,7 @@ def test_half_a_minute_enrols_and_a_stranger_s_walk_is_marked_and_not_rated(walk
     assert {factor["strides"] for factor in mixed} == {factor["strides"] for factor in own} != {None}
     assert last("fall_risk", walks / "stranger", *state)["level"] == "unknown"
     assert last("fall_risk", walks / "stranger", *state, "--authentication", "off")["level"] == "low"
+    assert list(analyze(walks / "stranger", state=state[1], authentication="off"))[-1].level == "low"
     assert contents(tmp_path / "state") == stored
 
 

@@ -136,6 +136,18 @@ def test_an_enrolled_housemate_is_not_learned_as_the_owner():
     assert template.samples == {}
 
 
+def test_the_owner_s_enrolment_begins_when_they_take_the_nodes_from_a_housemate():
+    take = in_turn(stroll(HOUSEMATE, 60), stroll(OWNER))
+    events = verdicts(take, GaitTemplate(), housemates={"two": template_of(HOUSEMATE)})
+    assert decisions(events) == ["enrolling", "impostor", "enrolling"]
+    assert events[-1].enrolment_pct >= 15
+
+
+def test_a_long_walk_is_looked_at_less_often_but_stays_one_walk():
+    events = verdicts(stroll(OWNER, 200))
+    assert np.diff([event.t for event in events])[-2] == 5 * 12
+
+
 def test_a_node_that_was_not_enrolled_is_learned_only_beside_one_that_vouches_for_the_wearer():
     template = template_of(OWNER)
     alone = verdicts(stroll(OWNER), template, sites=("wrist",))[-1]

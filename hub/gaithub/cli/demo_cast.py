@@ -33,8 +33,8 @@ SCENES = (
 
 
 def performance() -> emulated.Recording:
-    visit = VISITOR.perform(emulated.Stand(6), emulated.Walk(30), emulated.Stand(10))
-    return OWNER.perform(*SCENES, emulated.Stand(6)).followed_by(visit)
+    visit = VISITOR.perform(emulated.Stand(8), emulated.Walk(30), emulated.Stand(14))
+    return OWNER.perform(*SCENES, emulated.Stand(8)).followed_by(visit)
 
 
 def meet_the_owner(folder: Path) -> None:

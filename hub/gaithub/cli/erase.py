@@ -25,8 +25,11 @@ def main(arguments: argparse.Namespace) -> int:
                 asyncio.run(clear_retained(config.mqtt, Topics(config.hub.name), name))
                 print("Cleared the messages that the broker retained")
             for path in holdings(folder):
-                path.rmdir() if path.is_dir() else path.unlink()
-                print(f"Erased {path}")
+                if not path.is_dir():
+                    path.unlink()
+                    print(f"Erased {path}")
+                elif not any(path.iterdir()):
+                    path.rmdir()
     except BlockingIOError:
         raise GaithubError(f"a hub is using {folder}, and would write to it again; stop the hub first") from None
     if any(folder.iterdir()):

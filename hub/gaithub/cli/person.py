@@ -36,7 +36,7 @@ def ask_pin(prompt: str) -> str:
     try:
         if sys.stdin and sys.stdin.isatty():
             return getpass.getpass(f"{prompt}: ")
-        if sys.stdin and (line := sys.stdin.buffer.readline(1024).decode()):
+        if sys.stdin and (line := sys.stdin.buffer.readline(1024).decode("utf-8-sig")):
             return line.rstrip("\r\n")
     except (EOFError, UnicodeDecodeError):
         pass

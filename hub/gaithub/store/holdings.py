@@ -18,7 +18,7 @@ def holdings(folder: Path) -> list[Path]:
     diary = Diary(folder).path
     journals = [diary.with_name(f"{diary.name}-{suffix}") for suffix in ("journal", "wal", "shm")]
     files = [diary, *journals, *model_paths(folder)]
-    # Drafts were once in folders with the standard library's own prefix.
+    # Earlier releases kept their drafts in folders with the standard library's prefix.
     drafts = [draft for file in files for draft in folder.glob(f"tmp*/{file.name}")]
     drafts += folder.glob(f"{DRAFT_PREFIX}*/*")
     paths = [*files, *drafts, *dict.fromkeys(draft.parent for draft in drafts), PinFile(folder).path]

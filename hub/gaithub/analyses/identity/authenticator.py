@@ -35,7 +35,9 @@ class Verdict:
 
 
 class Authenticator:
-    def __init__(self, context: Context, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher):
+    def __init__(
+        self, context: Context, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher
+    ) -> None:
         """`templates` are the wearer's and their housemates'. They go on learning, and may be replaced at any time."""
         self._context, self._templates, self._method, self._matcher = context, templates, method, matcher
         self._tutor = Tutor(templates, method, matcher)
@@ -82,7 +84,8 @@ class Authenticator:
 
     def advance(self, t: float) -> list[Authentication]:
         """No glimpse still to come ends before `t`."""
-        return self._end_walk() if self._evidence and t > self._evidence[-1].end_t + PAUSE_S else []
+        has_paused = self._evidence and t - self._matcher.window_s > self._evidence[-1].end_t + PAUSE_S
+        return self._end_walk() if has_paused else []
 
     def take_off(self, t: float) -> list[Authentication]:
         events = self._end_walk()
@@ -136,14 +139,19 @@ class Authenticator:
             self._before_walk = self._verdict
         if self._before_walk.is_firm and _TO_REJECT <= self._walked < len(self._evidence):
             walk = list(self._evidence)[-self._walked :]
-            alone = self._decide(self._weigh(walk), len(walk), Verdict("uncertain"))
-            is_clear = alone.identified or (alone.is_firm and len(walk) >= _TO_OVERRULE)
-            if is_clear and alone.identified != self._before_walk.identified:
+            if self._is_someone_else(walk, self._before_walk.identified):
                 self._evidence = deque(walk, _REMEMBERED)
         self._weighed = self._weigh(self._evidence)
-        self._verdict = self._decide(self._weighed, len(self._evidence), self._verdict)
+        self._verdict = self._decide()
 
-    def _decide(self, weighed: Weighed, glimpses: int, standing: Verdict) -> Verdict:
+    def _is_someone_else(self, walk: list[Glimpse], than: str | None) -> bool:
+        alone = self._weigh(walk)
+        if alone.identified or than is None:
+            return alone.identified != than
+        return len(walk) >= _TO_OVERRULE and than in alone.scores and alone.scores[than] < self._matcher.rejected
+
+    def _decide(self) -> Verdict:
+        weighed, glimpses, standing = self._weighed, len(self._evidence), self._verdict
         score = weighed.scores.get(self._context.wearer)
         if weighed.identified and glimpses >= _TO_ACCEPT:
             return self._of(weighed.identified)

@@ -23,12 +23,15 @@ class ColaMatcher:
     rejected = ACCEPTED
 
     def __init__(self, c: float) -> None:
-        self._c = c
+        # SciPy is slow to load: only this method pays for it, and not in the middle of a walk.
+        from scipy import signal
+
+        self._c, self._low_pass = c, signal.butter(2, _CUTOFF_HZ, fs=GRID_HZ)
 
     def describe(self, site: Site, window: Floats) -> Sample | None:
         from scipy import signal
 
-        acc = signal.filtfilt(*signal.butter(2, _CUTOFF_HZ, fs=GRID_HZ), window[:, :3], axis=0)
+        acc = signal.filtfilt(*self._low_pass, window[:, :3], axis=0)
         total = length(acc)[:, 0]
         smooth = np.convolve(total - total.mean(), _SMOOTHING, "same")
         # The first peak may be the walk's first step, which the paper leaves out.

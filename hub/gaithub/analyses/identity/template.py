@@ -11,6 +11,7 @@ from gaithub.analyses.identity.matcher import Matcher, Sample
 from gaithub.analyses.model_files import Arrays
 from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import SITES, Site
+from gaithub_protocol.units import Floats
 
 # The oldest make room, so that the template follows a gait that changes slowly.
 CAPACITY = 240
@@ -90,5 +91,5 @@ def _width(method: Matching, site: Site) -> int:
     return cola.WIDTH if method == "cola" else harmonic.WIDTH
 
 
-def _is_sound(method: Matching, rows: np.ndarray) -> bool:
+def _is_sound(method: Matching, rows: Floats) -> bool:
     return len(rows) > 0 and (harmonic.are_sound(rows) if method == "default" else bool(np.isfinite(rows).all()))

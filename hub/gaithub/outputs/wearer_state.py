@@ -1,0 +1,61 @@
+"""The retained `state` of one wearer."""
+
+import uuid
+
+from gaithub.clock import Clock
+from gaithub.outputs.reporter import Reporter
+from gaithub_protocol.events import Activity, Authentication, Event, Gait, WearerState
+from gaithub_protocol.sites import Site
+
+
+class StateBoard:
+    def __init__(self, wearer: str, authenticates: bool, clock: Clock, reporter: Reporter) -> None:
+        self.verdict: Authentication | None = None
+        self.storage_problem: str | None = None
+        self._wearer, self._authenticates, self._clock, self._reporter = wearer, authenticates, clock, reporter
+        self._gait: Gait | None = None
+        self._activity: Activity | None = None
+        self._reported: object = None
+
+    def follow(self, published: Event) -> None:
+        match published:
+            case Activity() if _gist(published) != _gist(self._activity):
+                self._activity = published
+            case Gait() if published.authentication != "impostor":
+                self._gait = published
+            case Authentication():
+                self.verdict = published
+
+    def report(self, monitored: bool, normal_gait_s: dict[Site, int], stumbles_watched: bool) -> None:
+        """If it has changed."""
+        if not monitored:
+            self._activity = None
+        latest = self._gait, self._activity, self.verdict, self.storage_problem
+        if (content := (monitored, normal_gait_s, stumbles_watched, latest)) == self._reported:
+            return
+        self._reported, missing = content, {}
+        if self._gait is None:
+            missing["gait"] = "no walk since the hub started"
+        if self._activity is None:
+            missing["activity"] = "still being measured" if monitored else "no node is streaming"
+        if self.verdict is None:
+            unseen = "no steady, level walking since the hub started"
+            missing["authentication"] = unseen if self._authenticates else "authentication is off"
+        state = WearerState(
+            id=str(uuid.uuid4()),
+            wearer=self._wearer,
+            t=self._clock.now(),
+            monitored=monitored,
+            gait=self._gait,
+            activity=self._activity,
+            normal_gait_s=normal_gait_s,
+            stumbles_watched=stumbles_watched,
+            authentication=self.verdict,
+            storage_problem=self.storage_problem,
+            missing=missing,
+        )
+        self._reporter.state(state)
+
+
+def _gist(span: Activity | None) -> object:
+    return span and (span.activity, span.intensity, span.worn)
