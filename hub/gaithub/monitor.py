@@ -188,8 +188,8 @@ class WearerMonitor:
                 self._alarm.follow(published)
                 self._reporter.state(self._alarm.message(self._clock.now()))
                 log.info("fall", wearer=self.name, state=published.state, fall_id=published.fall_id)
-            self._board.follow(published)
-            self._report_state()
+            if self._board.follow(published):
+                self._report_state()
 
     def _may_remind(self, reminder: Reminder) -> bool:
         """Nobody on the floor is told to get up."""

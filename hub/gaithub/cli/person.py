@@ -18,17 +18,24 @@ class Chosen(NamedTuple):
     config: Config | None
 
 
-def chosen_person(arguments: argparse.Namespace) -> Chosen:
+def chosen_people(arguments: argparse.Namespace) -> list[Chosen]:
+    """With neither --state nor --wearer, everyone in the configuration."""
     if arguments.state:
         if arguments.wearer is not None:
             raise GaithubError("--state is one wearer's folder already; leave out --wearer")
-        return Chosen(arguments.state.resolve().name, arguments.state, None)
+        return [Chosen(arguments.state.resolve().name, arguments.state, None)]
     config = load_config(arguments.config or find_config())
-    name = config.people[0] if arguments.wearer is None and len(config.people) == 1 else arguments.wearer
-    if name not in config.people:
-        problem = "say whom with --wearer" if name is None else f"{name!r} is no wearer of this hub"
-        raise GaithubError(f"{problem}; use {', '.join(config.people)}, or give their folder with --state")
-    return Chosen(name, config.hub.folder_of(name), config)
+    if arguments.wearer not in (None, *config.people):
+        raise GaithubError(f"{arguments.wearer!r} is no wearer of this hub; use {', '.join(config.people)}")
+    names = (name for name in config.people if arguments.wearer in (None, name))
+    return [Chosen(name, config.hub.folder_of(name), config) for name in names]
+
+
+def chosen_person(arguments: argparse.Namespace) -> Chosen:
+    if len(people := chosen_people(arguments)) > 1:
+        names = ", ".join(person.name for person in people)
+        raise GaithubError(f"say whom with --wearer; use {names}, or give their folder with --state")
+    return people[0]
 
 
 def ask_pin(prompt: str) -> str:

@@ -9,8 +9,9 @@ from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
 from gaithub.analyses.risk.measures import MEASURES
+from gaithub.cli.person import chosen_people
 from gaithub.cli.report_trends import daily_measures, trend_lines
-from gaithub.config import find_config, load_config, parse_zone
+from gaithub.config import parse_zone
 from gaithub.errors import GaithubError
 from gaithub.store.days import Day, days_of, local_date, midnight_t
 from gaithub.store.diary import Diary
@@ -45,22 +46,14 @@ def _diaries(arguments: argparse.Namespace) -> tuple[dict[str, Diary], tzinfo | 
         zone = None if arguments.time_zone is None else parse_zone(arguments.time_zone)
     except ValueError as error:
         raise GaithubError(f"--time-zone: {error}") from None
-    if arguments.state:
-        if arguments.wearer is not None:
-            raise GaithubError("--state is one wearer's folder already; leave out --wearer")
-        if not (diary := Diary(arguments.state)).path.exists():
-            raise GaithubError(f"there is no {diary.path}; give --state the folder of a wearer whom the hub has seen")
-        return {arguments.state.resolve().name: diary}, zone
-    config = load_config(arguments.config or find_config())
-    if arguments.wearer not in (None, *config.people):
-        raise GaithubError(f"{arguments.wearer!r} is no wearer of this hub; use {', '.join(config.people)}")
-    names = [name for name in config.people if arguments.wearer in (None, name)]
-    diaries = {name: Diary(config.hub.folder_of(name)) for name in names}
+    people = chosen_people(arguments)
+    diaries, (first, _, config) = {person.name: Diary(person.folder) for person in people}, people[0]
     if not any(diary.path.exists() for diary in diaries.values()):
-        raise GaithubError(
-            f"there is no {diaries[names[0]].path}; run the hub first, or if it runs as another user, set hub.state_dir"
-        )
-    return diaries, zone or config.hub.zone
+        remedy = "give --state the folder of a wearer whom the hub has seen"
+        if config:
+            remedy = "run the hub first, or if it runs as another user, set hub.state_dir"
+        raise GaithubError(f"there is no {diaries[first].path}; {remedy}")
+    return diaries, zone or (config.hub.zone if config else None)
 
 
 def _latest_days(diary: Diary, zone: tzinfo | None, count: int | None) -> list[Day]:

@@ -17,7 +17,8 @@ class StateBoard:
         self._activity: Activity | None = None
         self._reported: object = None
 
-    def follow(self, published: Event) -> None:
+    def follow(self, published: Event) -> bool:
+        """Returns whether it is news to the state."""
         match published:
             case Activity() if _gist(published) != _gist(self._activity):
                 self._activity = published
@@ -25,6 +26,9 @@ class StateBoard:
                 self._gait = published
             case Authentication():
                 self.verdict = published
+            case _:
+                return False
+        return True
 
     def report(self, monitored: bool, normal_gait_s: dict[Site, int], stumbles_watched: bool) -> None:
         """If it has changed."""

@@ -179,7 +179,7 @@ class Authenticator:
                 self._start_over(None)
             return
         if name := self._verdict.identified:
-            self._tutor.adapt(name, lesson, self._weigh(lesson))
+            self._tutor.adapt(name, lesson)
         if name != self._context.wearer:
             self._tutor.doubt(self._wearing_id, lesson)
 

@@ -4,13 +4,13 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
-from gaithub.analyses.identity.evidence import Weighed, by_site
+from gaithub.analyses.identity.evidence import by_site, weigh
 from gaithub.analyses.identity.matcher import ACCEPTED, Matcher
 from gaithub.analyses.identity.sampler import Glimpse
 from gaithub.analyses.identity.template import CAPACITY, LEAST_SAMPLES, GaitTemplate, typical
 from gaithub_protocol.events import Matching
 
-# Enrolment takes about two minutes of steady walking. No one walk may give more than 15, so it takes three or more.
+# About two and a half minutes of steady walking, from three walks or more.
 ENROLMENT_SAMPLES, _FROM_ONE_WALK = 45, 15
 # What is learned draws the next such walk in, so a narrow pass is not enough.
 _BEYOND_DOUBT = ACCEPTED + 0.15
@@ -52,13 +52,14 @@ class Tutor:
         if not self.is_enrolled(name):
             self._templates[name].complete(self._method, self._matcher)
 
-    def adapt(self, name: str, glimpses: Sequence[Glimpse], alone: Weighed) -> None:
-        """The evidence so far says that it is this person. `alone` is what these glimpses say by themselves."""
-        if alone.identified != name or alone.scores[name] < _BEYOND_DOUBT:
-            return
+    def adapt(self, name: str, glimpses: Sequence[Glimpse]) -> None:
+        """The evidence so far says that it is this person. These glimpses must also say so by themselves."""
         known = self._templates[name].of(self._method)
         has_new_site = any(len(known.get(site, ())) < 2 * LEAST_SAMPLES for site in by_site(glimpses))
-        if has_new_site or glimpses[0].t >= self._rested_t:
+        if not has_new_site and glimpses[0].t < self._rested_t:
+            return
+        alone = weigh(glimpses, name, self._templates, self._method, self._matcher)
+        if alone.identified == name and alone.scores[name] >= _BEYOND_DOUBT:
             self._rested_t = glimpses[0].t + _REST_S
             self._learn(name, glimpses)
 
