@@ -22,6 +22,15 @@ def corpus():
     return beside
 
 
+@pytest.fixture(scope="session")
+def exports(corpus):
+    """Files that the devices' own apps wrote. Their licences do not let them be shipped."""
+    folder = corpus.parent / "reference" / "exports"
+    if not folder.is_dir() and os.environ.get("CI") != "true":
+        pytest.skip(f"needs real exports in {folder} (see docs/recordings.md)")
+    return folder
+
+
 @pytest.fixture(autouse=True)
 def state_home(tmp_path_factory, monkeypatch):
     """No test touches the user's own diaries."""

@@ -7,13 +7,22 @@ from gaithub_nodes.node import EmulatedNode
 from gaithub_nodes.peripheral import Link
 from gaithub_nodes.private_bus import BusUnavailableError
 from gaithub_nodes.scenes import Cycle, Fall, Freeze, Lie, Sit, Stand, Stumble, Walk
+from gaithub_nodes.twins.dot import EmulatedDot
+from gaithub_nodes.twins.movesense import EmulatedMovesense
+from gaithub_nodes.twins.polar import EmulatedPolarH10, EmulatedPolarSense
+from gaithub_nodes.twins.witmotion import EmulatedWitMotion
 from gaithub_nodes.walker import Walker
 
 __all__ = [
     "BusUnavailableError",
     "Cycle",
     "EmulatedBlueZ",
+    "EmulatedDot",
+    "EmulatedMovesense",
     "EmulatedNode",
+    "EmulatedPolarH10",
+    "EmulatedPolarSense",
+    "EmulatedWitMotion",
     "Fall",
     "Freeze",
     "InProcess",

@@ -70,7 +70,7 @@ class BlueZService:
                     if path not in self._objects:
                         names = {"Address": node.address, "Name": node.name, "Alias": node.name}
                         state = dict.fromkeys(("Connected", "Paired", "ServicesResolved"), False)
-                        self._add(path, DEVICE, Adapter=ADAPTER_PATH, UUIDs=list(node.services)[:1], **names, **state)
+                        self._add(path, DEVICE, Adapter=ADAPTER_PATH, UUIDs=node.advertised_uuids, **names, **state)
                     self._change(path, RSSI=RSSI_DBM - round_ % 2)
             await self._timeline.sleep(ADVERTISING_INTERVAL_S)
 

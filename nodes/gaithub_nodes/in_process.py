@@ -50,7 +50,7 @@ class _Scanner(BaseBleakScanner):
         while True:
             for node in self.nodes.values():
                 await node.timeline.sleep(ADVERTISING_INTERVAL_S / len(self.nodes))
-                uuids = list(node.services)[:1]
+                uuids = node.advertised_uuids
                 if node.advertises() and self.is_allowed_uuid(uuids):
                     data = AdvertisementData(node.name, {}, {}, uuids, None, RSSI_DBM, ())
                     device = self.create_or_update_device(node.address, node.address, node.name, None, data)

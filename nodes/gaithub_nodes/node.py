@@ -1,23 +1,23 @@
 """An emulated node that speaks the gaithub node protocol."""
 
-import asyncio
 import functools
-from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 
 from gaithub_nodes.motion import Motion
-from gaithub_nodes.peripheral import Connection, Flag, Link, Peripheral
+from gaithub_nodes.peripheral import Connection, Link, Services
+from gaithub_nodes.sensor import Sensor
 from gaithub_protocol import gatt
-from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ, Floats
+from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
 
 USUAL_RATE_HZ = 50
 
 
-class EmulatedNode(Peripheral):
+class EmulatedNode(Sensor):
     name = "gaithub node"
-    services: ClassVar[Mapping[str, Mapping[str, list[Flag]]]] = {
+    advertised_uuids: ClassVar[list[str]] = [gatt.SERVICE_UUID]
+    services: ClassVar[Services] = {
         gatt.SERVICE_UUID: {
             gatt.INFO_UUID: ["read"],
             gatt.CONTROL_UUID: ["write"],
@@ -42,27 +42,32 @@ class EmulatedNode(Peripheral):
         seed: int = 0,
     ) -> None:
         """`rate_error_pct` is how far the sensor's oscillator is from the rate asked for. `repeat` loops the motion."""
-        super().__init__(motion, address, link or Link(), seed)
-        self.battery_pct = battery_pct
-        self._clock_rate = 1 + drift_ppm / 1e6
-        self._boot_t = -clock_offset_s / self._clock_rate
+        super().__init__(
+            motion,
+            address=address,
+            link=link,
+            clock_offset_s=clock_offset_s,
+            drift_ppm=drift_ppm,
+            rate_error_pct=rate_error_pct,
+            battery_pct=battery_pct,
+            repeat=repeat,
+            seed=seed,
+        )
         self._boot_id = self._random.getrandbits(32)
-        self._rate_factor = 1 + rate_error_pct / 100
         self._gyro = gyro and motion.values.shape[1] == 6
-        self._repeat = repeat
-        # Sampling faster than the motion was recorded would promise detail that is not there.
-        self._max_rate_hz = int(np.clip(round(motion.rate_hz), MIN_RATE_HZ, MAX_RATE_HZ))
-        self._sampler = functools.cache(motion.sampler)
-        # Preparing one takes long enough to stall the event loop, so the usual one is made now.
-        self._sampler(min(USUAL_RATE_HZ, self._max_rate_hz))
-        self._sampling: asyncio.Task[None] | None = None
 
     @property
-    def streaming(self) -> bool:
-        return self.connection is not None and self._sampling is not None and not self._sampling.done()
+    def usual_rate_hz(self) -> int:
+        return min(USUAL_RATE_HZ, self._max_rate_hz)
+
+    @functools.cached_property
+    def _max_rate_hz(self) -> int:
+        """Sampling faster than the motion was recorded would promise detail that is not there."""
+        return int(np.clip(round(self.motion.rate_hz), MIN_RATE_HZ, MAX_RATE_HZ))
 
     def on_boot(self, t: float) -> None:
-        self._boot_t, self._boot_id = t, self._random.getrandbits(32)
+        super().on_boot(t)
+        self._boot_id = self._random.getrandbits(32)
 
     def on_read(self, uuid: str) -> bytes:
         return bytes([self.battery_pct]) if uuid == gatt.BATTERY_UUID else self._info().encode()
@@ -75,15 +80,15 @@ class EmulatedNode(Peripheral):
             command, refusal = None, gatt.Status.BAD_ARGUMENT
         else:
             refusal = gatt.Status.UNKNOWN_COMMAND
-        if isinstance(command, gatt.Start | gatt.Stop) and self._sampling:
-            self._sampling.cancel()
+        if isinstance(command, gatt.Start | gatt.Stop):
+            self._stop_stream()
         match command:
             case gatt.Sync():
                 connection.spawn(self._answer_sync(connection, command, t))
                 return
             case gatt.Start():
                 reply = gatt.Started(min(max(command.rate_hz, MIN_RATE_HZ), self._max_rate_hz))
-                self._sampling = connection.spawn(self._sample(connection, reply.rate_hz, command.max_delay_ms, t))
+                self._start_stream(connection, self._sample(connection, reply.rate_hz, command.max_delay_ms, t))
             case gatt.Stop():
                 reply = gatt.Stopped()
             case _:
@@ -94,7 +99,7 @@ class EmulatedNode(Peripheral):
         return gatt.NodeInfo(16, 2000 if self._gyro else 0, MIN_RATE_HZ, self._max_rate_hz, self._boot_id, (1, 0, 0))
 
     def _clock_us(self, t: float) -> int:
-        return round((t - self._boot_t) * self._clock_rate * 1e6) % gatt.CLOCK_MODULUS
+        return round(self._clock_s(t) * 1e6) % gatt.CLOCK_MODULUS
 
     async def _answer_sync(self, connection: Connection, sync: gatt.Sync, received_t: float) -> None:
         # Firmware timers tick once a millisecond.
@@ -104,7 +109,7 @@ class EmulatedNode(Peripheral):
         connection.notify(gatt.REPLY_UUID, gatt.encode_control(reply), sent_t)
 
     async def _sample(self, connection: Connection, rate_hz: int, max_delay_ms: int, start_t: float) -> None:
-        info, sampler = self._info(), self._sampler(rate_hz)
+        info = self._info()
         period_us = round(1e6 / rate_hz / self._rate_factor)
         period_s = period_us / 1e6 / self._clock_rate
         batch = max(1, min(info.samples_per_packet(connection.mtu), max_delay_ms * rate_hz // 1000))
@@ -112,16 +117,10 @@ class EmulatedNode(Peripheral):
         while True:
             times = start_t + np.arange(sequence + 1, sequence + 1 + batch, dtype=np.float64) * period_s
             await self.timeline.sleep_until(times[-1])
-            values = sampler(self._motion_times(times))[:, : info.channels]
+            values = self._readings(times, rate_hz)[:, : info.channels]
             present = np.flatnonzero(np.isfinite(values[:, 0]))
             for rows in np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(present) else []:
                 number = (sequence + int(rows[0])) % gatt.SEQUENCE_MODULUS
                 packet = gatt.SamplePacket(number, self._clock_us(times[rows[0]]), period_us, values[rows])
                 connection.notify(gatt.SAMPLES_UUID, packet.encode(info), times[-1])
             sequence, self.sampled_t = sequence + batch, times[-1]
-
-    def _motion_times(self, times: Floats) -> Floats:
-        if self.timeline.motion_offset_s is None:
-            return np.full(len(times), np.nan)
-        times, first = times + self.timeline.motion_offset_s, float(self.motion.times[0])
-        return first + (times - first) % float(self.motion.times[-1] - first) if self._repeat else times

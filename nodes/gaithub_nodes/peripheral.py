@@ -14,7 +14,8 @@ from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion
 from gaithub_nodes.timeline import Timeline
 
-Flag = Literal["read", "write", "notify"]
+Flag = Literal["read", "write", "write-without-response", "notify", "indicate"]
+Services = Mapping[str, Mapping[str, list[Flag]]]
 BUFFERED_PACKETS = 256
 # The host's Bluetooth stack adds at least this in each direction, and as much again on average.
 HOST_DELAY_S = 0.0004
@@ -43,9 +44,10 @@ class Link:
 
 
 class Peripheral(ABC):
-    name: ClassVar[str]
-    services: ClassVar[Mapping[str, Mapping[str, list[Flag]]]]
-    """Characteristics by service. The first service is the one advertised."""
+    name: str
+    services: ClassVar[Services]
+    """Characteristics by service."""
+    advertised_uuids: ClassVar[list[str]] = []
 
     def __init__(self, motion: Motion, address: str | None, link: Link, seed: int) -> None:
         self.motion = motion
@@ -95,6 +97,12 @@ class Peripheral(ABC):
 
     @abstractmethod
     def on_write(self, connection: "Connection", uuid: str, data: bytes, t: float) -> None: ...
+
+    def on_subscribe(self, connection: "Connection", uuid: str, wanted: bool, t: float) -> None:  # noqa: B027
+        """Most firmware waits for a command."""
+
+    def flags(self, uuid: str) -> list[Flag]:
+        return next((found[uuid] for found in self.services.values() if uuid in found), [])
 
     def _leave(self, away_s: float) -> None:
         self._away_until = self.timeline.now() + away_s
@@ -147,17 +155,20 @@ class Connection:
         return self._peripheral.on_read(uuid)
 
     async def write(self, uuid: str, data: bytes) -> None:
-        t = await self._request(uuid, "write")
+        t = await self._request(uuid, "write", "write-without-response")
         self._peripheral.on_write(self, uuid, data, t)
         await self._answer(t)
 
     async def subscribe(self, uuid: str, wanted: bool) -> None:
-        t = await self._request(uuid, "notify")
+        t = await self._request(uuid, "notify", "indicate")
         (self._subscribed.add if wanted else self._subscribed.discard)(uuid)
+        self._peripheral.on_subscribe(self, uuid, wanted, t)
         await self._answer(t)
 
     def notify(self, uuid: str, data: bytes, ready_t: float) -> None:
-        if uuid in self._subscribed and self._random.random() >= self._peripheral.link.loss:
+        if uuid not in self._subscribed:
+            return
+        if self._random.random() >= self._peripheral.link.loss or "indicate" in self._peripheral.flags(uuid):
             self._outgoing.append((self._crossing_t(ready_t) + self._host_delay_s(), uuid, data[: self.mtu - 3]))
             self._waiting.set()
 
@@ -171,10 +182,10 @@ class Connection:
                     self._on_notify(*self._outgoing.popleft()[1:])
             self._waiting.clear()
 
-    async def _request(self, uuid: str, flag: Flag) -> float:
+    async def _request(self, uuid: str, *flags: Flag) -> float:
         """Carry a request to the peripheral, and return the true time at which it arrived."""
-        if not any(flag in characteristics.get(uuid, []) for characteristics in self._peripheral.services.values()):
-            raise GattError(f"{uuid} does not allow {flag}")
+        if set(flags).isdisjoint(self._peripheral.flags(uuid)):
+            raise GattError(f"{uuid} does not allow {flags[0]}")
         t = self._crossing_t(max(self._timeline.now() + self._host_delay_s(), self._peripheral.stalled_until))
         await self._wait_until(t)
         return t

@@ -10,6 +10,7 @@ from gaithub.daemon import Hub
 from gaithub.sources.ble.radio import Backends
 from gaithub_nodes import EmulatedNode, InProcess
 from tests.support.analysis import LEGS
+from tests.support.brands import table_of
 from tests.support.virtual_time import run_virtually
 
 EPOCH = 1_800_000_000.0
@@ -80,7 +81,7 @@ def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=
         emulation.nodes[0].timeline.now()
         adapt(emulation)
         tables = {
-            name: {"nodes": {site: {"address": node.address, "rate_hz": rate_hz} for site, node in nodes.items()}}
+            name: {"nodes": {site: table_of(node) | {"rate_hz": rate_hz} for site, node in nodes.items()}}
             for name, nodes in wearers.items()
         }
         config = {"hub": {"time_zone": "UTC"}, "wearers": {name: table | settings for name, table in tables.items()}}

@@ -11,6 +11,7 @@ from gaithub.analyses.gait.contacts import FEATURES
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.logs import configure_logging
 from tests.validation import accuracy as gait_accuracy
+from tests.validation import devices
 from tests.validation.abnormal import accuracy as abnormal_accuracy
 from tests.validation.abnormal import fit as abnormal_fit
 from tests.validation.activity import accuracy as activity_accuracy
@@ -111,12 +112,18 @@ def main():
         command.add_argument("--effort", type=float, default=1.0, help="the share of the full training to run")
         command.add_argument("--only", nargs="+", choices=kinds, default=kinds)
     commands.add_parser("alignment", help="print the clock alignment table, from emulated nodes")
+    brands = commands.add_parser("brands", help="play real walks through mixed sets of emulated sensors")
+    brands.add_argument("--corpus", type=Path, required=True, help="see docs/accuracy.md")
     arguments = parser.parse_args()
     configure_logging("error")
     if arguments.command == "alignment":
         gait_accuracy.print_alignment()
+        devices.print_alignment()
         return
     recordings(arguments.corpus, "stroke_treadmill")
+    if arguments.command == "brands":
+        devices.print_mixed(arguments.corpus)
+        return
     if arguments.command == "accuracy":
         print_accuracy(arguments.only, arguments.corpus, arguments.models, arguments.effort)
         return

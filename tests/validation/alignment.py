@@ -14,6 +14,7 @@ from gaithub.streams import GRID_HZ, Block
 from gaithub.tasks import race
 from gaithub_nodes import EmulatedNode, InProcess, Link, Motion
 from gaithub_protocol import SITES
+from tests.support.brands import BRANDS, driver_of
 from tests.support.virtual_time import run_virtually
 
 TURN_S = 1.7
@@ -21,14 +22,19 @@ LINKS = [
     (Link(connection_interval_s=interval_s, late=0.05), drift_ppm)
     for interval_s, drift_ppm in ((0.05, 100), (0.015, -100), (0.04875, -60), (0.03, 35))
 ]
+DEVICE_LINKS = [
+    (Link(connection_interval_s=interval_s, late=0.05), drift_ppm)
+    for interval_s, drift_ppm in ((0.045, 100), (0.04875, -100), (0.03, 35))
+]
 
 
-def clock_nodes(links, seed=0, **options):
+def clock_nodes(links, seed=0, brands=None, **options):
+    kinds = [BRANDS[brand] for brand in brands] if brands else [EmulatedNode] * len(links)
     times = np.linspace(0, 10 * TURN_S, 3401)
     angle = 2 * np.pi * times / TURN_S
-    motion = Motion(times, 100 * np.column_stack([np.cos(angle), np.sin(angle), *[0 * angle] * 4]))
+    motion = Motion(times, 70 * np.column_stack([np.cos(angle), np.sin(angle), *[0 * angle] * 4]))
     return {
-        SITES[i]: EmulatedNode(
+        SITES[i]: kind(
             motion,
             link=link,
             drift_ppm=drift,
@@ -37,7 +43,7 @@ def clock_nodes(links, seed=0, **options):
             seed=10 * seed + i,
             **options,
         )
-        for i, (link, drift) in enumerate(links)
+        for i, (kind, (link, drift)) in enumerate(zip(kinds, links, strict=False))
     }
 
 
@@ -56,7 +62,10 @@ def measure(nodes, seconds, script=None, rate_hz=50):
         emulation.nodes[0].timeline.now()
         radio = Radio(clock, None, Backends(emulation.scanner_backend, emulation.client_backend))
         feeds = {site: NodeFeed(site, clock, compare, lambda: None) for site in nodes}
-        configs = {site: NodeConfig(address=node.address, rate_hz=rate_hz) for site, node in nodes.items()}
+        configs = {
+            site: NodeConfig(address=node.address, driver=driver_of(node), rate_hz=rate_hz)
+            for site, node in nodes.items()
+        }
         links = [keep_streaming(configs[site], feeds[site], radio, clock) for site in nodes]
 
         async def timed():

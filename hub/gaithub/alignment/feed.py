@@ -13,7 +13,7 @@ from gaithub.sources.sink import Batch, Device, LinkError
 from gaithub.streams import Piece
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.sites import Site
-from gaithub_protocol.units import Floats
+from gaithub_protocol.units import Floats, longest_step_s
 
 # A node may be this late and lose nothing. After that its stream is a gap, and no longer holds up cross-site measures.
 PATIENCE_S = 3.0
@@ -26,7 +26,11 @@ LOSS_WINDOW_S = 60
 
 class NodeFeed:
     def __init__(
-        self, site: Site, clock: Clock, on_pieces: Callable[[list[Piece]], None], on_link: Callable[[], None]
+        self,
+        site: Site,
+        clock: Clock,
+        on_pieces: Callable[[list[Piece]], None],
+        on_link: Callable[[], None],
     ) -> None:
         self.link: LinkState = "searching"
         self.problem: str | None = None
@@ -35,17 +39,20 @@ class NodeFeed:
         self.rate_hz: float | None = None
         self.node_clock: NodeClock | None = None
         self.connects = self.bad_packets = 0
+        self.on_samples: Callable[[Floats, Floats], None] = lambda times, values: None
+        """Hears the samples at the node's own rate, on the hub's clock."""
         self._clock, self._on_pieces, self._on_link = clock, on_pieces, on_link
         self._resampler = Resampler(site)
         self._held: list[tuple[Floats, Floats]] = []
         self._nominal_hz = 0.0
-        self._heard_t = self._last_sample_t = -math.inf
+        self._heard_t = self._last_sample_t = self._resume_t = -math.inf
+        self._delay_s = 0.0
         # [second, samples received, samples lost]
         self._counts: deque[list[int]] = deque(maxlen=LOSS_WINDOW_S)
 
     @property
     def silent_s(self) -> float:
-        return self._clock.now() - self._heard_t
+        return self._clock.now() - self._heard_t - self._delay_s
 
     @property
     def loss_pct(self) -> float | None:
@@ -55,6 +62,9 @@ class NodeFeed:
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None:
         self.link, self.problem = state, None if state == "streaming" else problem or self.problem
+        if state != "streaming":
+            # A node that is away must not hold up the others.
+            self._delay_s = 0.0
         self._on_link()
 
     def identified(self, device: Device) -> None:
@@ -62,8 +72,8 @@ class NodeFeed:
         if self.node_clock and same_boot and self._clock.now() - self._last_sample_t < WINDOW_S:
             self.node_clock.interrupt()
         else:
-            self.node_clock = NodeClock(device.clock_wrap_s)
-        self.device = device
+            self.node_clock = None if device.clock == "none" else NodeClock(device.clock_wrap_s)
+        self.device, self._delay_s = device, device.delay_s
         self.connects += 1
 
     def synced(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None:
@@ -73,24 +83,41 @@ class NodeFeed:
         except ClockJumpError:
             raise self._jumped() from None
 
-    def sampled(self, batch: Batch) -> None:
+    def stamped(self, node_s: float, arrived_t: float) -> None:
         assert self.node_clock is not None
         try:
-            times = self.node_clock.sample_times(batch.first_s, batch.period_s, len(batch.values), batch.arrived_t)
+            self.node_clock.stamp(node_s, arrived_t)
         except ClockJumpError:
             raise self._jumped() from None
+
+    def sampled(self, batch: Batch) -> None:
+        assert self.device is not None
+        times, values, is_synced = batch.times_s, batch.values, self.device.clock == "synced"
+        if is_synced:
+            self.stamped(float(times[-1]), batch.arrived_t)
+        if self.node_clock:
+            times = self.node_clock.sample_times(times, batch.arrived_t)
         if times[0] <= self._last_sample_t:
-            self.bad_packet()
-            return
+            if is_synced:
+                self.bad_packet()
+                return
+            # The estimate has stepped back. A gap keeps any stride from being measured across the step.
+            self._resume_t = self._last_sample_t + 1.5 * longest_step_s(1 / batch.period_s)
+        if times[0] < self._resume_t:
+            times, values = times[times >= self._resume_t], values[times >= self._resume_t]
+            if not len(times):
+                return
         self._heard_t, self._last_sample_t = self._clock.now(), float(times[-1])
-        self.rate_hz = 1 / self.node_clock.period_s(batch.period_s)
+        self.rate_hz = 1 / (self.node_clock.period_s(batch.period_s) if self.node_clock else batch.period_s)
         self._count(batch)
         # A node may refine its period as it runs; only a real change of rate starts a new run of samples.
         if abs(self._nominal_hz * batch.period_s - 1) > 0.05 or self.link != "streaming":
             self._release()
             self._nominal_hz = 1 / batch.period_s
             self.link_changed("streaming")
-        self._held.append((times, batch.values))
+        if self._held and self._held[0][1].shape[1] != values.shape[1]:
+            self._release()
+        self._held.append((times, values))
         if times[-1] - self._held[0][0][0] >= MIN_BLOCK_S:
             self._release()
 
@@ -104,7 +131,8 @@ class NodeFeed:
         """Turn silence into an explicit gap."""
         if self.link != "streaming" or self.silent_s > self._clock.patience_s(PATIENCE_S):
             self._release()
-            self._on_pieces(self._resampler.skip_to(self._clock.now() - self._clock.patience_s(GRACE_S)))
+            awaited_s = self._delay_s + self._clock.patience_s(GRACE_S)
+            self._on_pieces(self._resampler.skip_to(self._clock.now() - awaited_s))
 
     def finish(self) -> None:
         self._release()
@@ -114,6 +142,7 @@ class NodeFeed:
         if self._held:
             times, values = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
             self._held = []
+            self.on_samples(times, values)
             self._on_pieces(self._resampler.push(times, values, self._nominal_hz))
 
     def _count(self, batch: Batch) -> None:

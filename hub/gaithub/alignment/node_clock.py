@@ -4,6 +4,9 @@ Delays are never negative. So a time that the node stamps before the hub receive
 between the clocks, and a time that it stamps after the hub sent something gives a lower bound. The luckiest packets
 come close to the truth from both sides; late ones only give loose bounds, which change nothing. The drift is the slope
 that leaves most room between the two sides, and the offset is the middle of that room.
+
+A node that answers no requests gives upper bounds only. Its offset is then the tightest of them, which is late by the
+shortest time that any sample takes to arrive.
 """
 
 import math
@@ -23,6 +26,8 @@ DRIFT_KNOWN_S = 45.0
 # Corrections are spread over time, so that samples stay in order and no stride is stretched by more than 0.15 %.
 MAX_SLEW, SLEW_TIME_S = 1.5e-3, 3.0
 JUMP_S = 0.5
+# With upper bounds only, a first packet that was held up misleads by more than is worth slewing.
+STEP_S = 0.08
 
 
 class ClockJumpError(Exception):
@@ -62,7 +67,7 @@ class _Bounds:
 
 
 class NodeClock:
-    def __init__(self, wrap_s: float) -> None:
+    def __init__(self, wrap_s: float | None) -> None:
         self._wrap_s = wrap_s
         self._upper, self._lower = _Bounds(), _Bounds()
         self._drift = 0.0
@@ -92,14 +97,23 @@ class NodeClock:
         if not self._in_use:
             self._refit(received_s)
 
-    def sample_times(self, first_s: float, period_s: float, count: int, arrived_t: float) -> Floats:
+    def stamp(self, stamp_s: float, arrived_t: float) -> None:
+        """Something that the node stamped has reached the hub."""
+        node_s = self._unwrap(stamp_s, arrived_t)
+        if not self._lower and arrived_t - node_s < self._applied_s(node_s) - STEP_S:
+            self._upper = _Bounds()
+            self.interrupt()
+            node_s = self._unwrap(stamp_s, arrived_t)
+        self._bound(self._upper, 1, node_s, arrived_t)
+
+    def sample_times(self, times_s: Floats, arrived_t: float) -> Floats:
         """The hub's times for the samples of one packet."""
-        node_s = self._unwrap(first_s, arrived_t) + period_s * np.arange(count)
-        self._bound(self._upper, 1, float(node_s[-1]), arrived_t)
+        node_s = times_s + (self._unwrap(float(times_s[0]), arrived_t) - times_s[0])
         if not self._in_use or node_s[0] - self._anchor_s >= REFIT_S:
             self._refit(float(node_s[0]))
         self._in_use = True
-        return node_s + self._offset_s + self._rate * (node_s - self._anchor_s)
+        times: Floats = node_s + self._offset_s + self._rate * (node_s - self._anchor_s)
+        return times
 
     def interrupt(self) -> None:
         """The stream has broken off, so the next mapping need not join up with the last."""
@@ -111,6 +125,8 @@ class NodeClock:
     def _unwrap(self, raw_s: float, hub_t: float) -> float:
         if not self._upper:
             self._anchor_s, self._offset_s = raw_s, hub_t - raw_s
+        if self._wrap_s is None:
+            return raw_s
         return raw_s + self._wrap_s * round((hub_t - self._offset_s - raw_s) / self._wrap_s)
 
     def _bound(self, bounds: _Bounds, sign: int, node_s: float, hub_t: float) -> None:

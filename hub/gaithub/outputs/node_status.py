@@ -28,7 +28,7 @@ def node_status(wearer: str, site: Site, address: str, feed: NodeFeed, t: float)
         bad_packets=feed.bad_packets,
     )
     unknown = [name for name, value in status if value is None and name not in ("time", "problem")]
-    missing = {name: _why_unknown(name, streaming) for name in unknown}
+    missing = {name: _why_unknown(name, feed) for name in unknown}
     return status.model_copy(update={"missing": missing})
 
 
@@ -36,7 +36,11 @@ def _rounded(value: float | None, digits: int, scale: float = 1) -> float | None
     return None if value is None else round(value * scale, digits)
 
 
-def _why_unknown(field: str, streaming: bool) -> str:
-    if not streaming:
+def _why_unknown(field: str, feed: NodeFeed) -> str:
+    if feed.link != "streaming" or not feed.device:
         return "the node is not streaming"
+    if field.startswith("clock_") and feed.device.clock == "none":
+        return "the node has no clock, so its samples are timed by their arrival"
+    if field == "clock_error_ms" and feed.device.clock == "stamped":
+        return "the node answers no sync requests, so its offset is bounded from one side only"
     return "the node does not report it" if field in ("firmware", "battery_pct") else "still being measured"

@@ -1,7 +1,7 @@
 """What a live source tells the hub about one node, whatever its protocol."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.units import Floats
@@ -13,16 +13,20 @@ class LinkError(Exception):
 
 @dataclass(frozen=True)
 class Device:
-    clock_wrap_s: float
-    boot_id: int | None
+    clock: Literal["synced", "stamped", "none"]
+    """A `synced` clock answers sync requests. A `stamped` one only marks the samples."""
+    clock_wrap_s: float | None = None
+    boot_id: int | None = None
     """While this stays the same, the node's clock keeps running from one connection to the next."""
-    firmware: str | None
+    firmware: str | None = None
+    delay_s: float = 0.0
+    """How old its samples may be on a sound link."""
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    first_s: float
-    """The node's clock at the first sample."""
+    times_s: Floats
+    """On the node's clock, or on the hub's if it has none."""
     period_s: float
     values: Floats
     """m/s², then deg/s if there is a gyroscope."""
@@ -34,7 +38,7 @@ class Batch:
 class NodeSink(Protocol):
     @property
     def silent_s(self) -> float:
-        """Since the last usable sample arrived."""
+        """Since the last usable sample arrived, less the device's usual delay."""
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None: ...
 
@@ -42,6 +46,9 @@ class NodeSink(Protocol):
         """Comes first on every connection."""
 
     def synced(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None: ...
+
+    def stamped(self, node_s: float, arrived_t: float) -> None:
+        """Something that a `stamped` clock marked has arrived. Comes before the first batch."""
 
     def sampled(self, batch: Batch) -> None: ...
 

@@ -1,5 +1,7 @@
 """Keep one node streaming: find it, connect, watch for silence, and start over when anything fails."""
 
+import asyncio
+import contextlib
 from typing import NoReturn
 
 import structlog
@@ -30,12 +32,16 @@ async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: 
             async with radio.connect(device) as connection:
                 linked_t, last_problem = clock.now(), ""
                 log.info("node connected")
+                driver = DRIVERS[node.driver](connection, sink, clock)
                 try:
-                    driver = DRIVERS[node.driver](connection, sink, clock)
                     await race(driver.stream(node.rate_hz), _watchdog(sink, clock))
                 except LinkError as error:
                     # Said before disconnecting, which can take seconds on a dead link.
                     sink.link_changed("lost", str(error))
+                    raise
+                except asyncio.CancelledError:
+                    with contextlib.suppress(LinkError):
+                        await driver.stop()
                     raise
         except LinkError as error:
             (log.debug if str(error) == last_problem else log.warning)("node not streaming", problem=str(error))

@@ -4,14 +4,16 @@ import itertools
 import random
 from typing import NoReturn
 
+import numpy as np
+
 from gaithub.clock import Clock
+from gaithub.sources.ble.drivers.base import BATTERY_INTERVAL_S, Driver
 from gaithub.sources.ble.radio import Connection, Notification
 from gaithub.sources.sink import Batch, Device, LinkError, NodeSink
 from gaithub.tasks import race
 from gaithub_protocol import gatt
 
 MAX_DELAY_MS = 100
-BATTERY_INTERVAL_S = 60.0
 # Sync exchanges: some before the first sample, then many while the drift is unknown, then a steady trickle.
 FIRST_SYNCS, FIRST_SYNCS_S = 12, 1.0
 SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 0.5
@@ -20,13 +22,19 @@ JITTER_MS = 60
 SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
 
 
-class GaithubDriver:
+class GaithubDriver(Driver):
+    product = "gaithub node"
+
     def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:
-        self._connection, self._sink, self._clock = connection, sink, clock
+        super().__init__(connection, sink, clock)
         self._random = random.Random(clock.now())
         self._tokens = itertools.cycle(range(256))
         self._sync_sent_t: dict[int, float] = {}
         self._next_sequence: int | None = None
+
+    @staticmethod
+    def recognises(name: str, service_uuids: list[str]) -> bool:
+        return gatt.SERVICE_UUID in service_uuids
 
     async def stream(self, rate_hz: int) -> NoReturn:
         if not self._connection.has(gatt.INFO_UUID):
@@ -36,7 +44,7 @@ class GaithubDriver:
         except gatt.PacketError as error:
             raise LinkError(f"{error}; update the hub or the node's firmware") from None
         firmware = ".".join(map(str, info.firmware))
-        self._sink.identified(Device(gatt.CLOCK_MODULUS / 1e6, info.boot_id, firmware))
+        self._sink.identified(Device("synced", gatt.CLOCK_MODULUS / 1e6, info.boot_id, firmware))
         await self._read_battery()
         # On a link left by an earlier hub the node is still streaming, and samples must not come before a sync.
         await self._send(gatt.Stop())
@@ -66,14 +74,6 @@ class GaithubDriver:
     async def _send(self, command: gatt.Command) -> None:
         await self._connection.write(gatt.CONTROL_UUID, gatt.encode_control(command))
 
-    async def _read_battery(self) -> None:
-        if self._connection.has(gatt.BATTERY_UUID):
-            level = await self._connection.read(gatt.BATTERY_UUID)
-            if len(level) == 1 and level[0] <= 100:
-                self._sink.battery(level[0])
-            else:
-                self._sink.bad_packet()
-
     async def _receive(self, info: gatt.NodeInfo) -> NoReturn:
         while True:
             notification = await self._connection.notification()
@@ -92,7 +92,8 @@ class GaithubDriver:
         skipped = (packet.sequence - expected) % gatt.SEQUENCE_MODULUS
         lost = skipped if skipped < gatt.SEQUENCE_MODULUS // 2 else 0
         self._next_sequence = packet.sequence + len(packet.values)
-        self._sink.sampled(Batch(packet.clock_us / 1e6, packet.period_us / 1e6, packet.values, lost, arrived_t))
+        times_s = (packet.clock_us + packet.period_us * np.arange(len(packet.values))) / 1e6
+        self._sink.sampled(Batch(times_s, packet.period_us / 1e6, packet.values, lost, arrived_t))
 
     def _on_reply(self, notification: Notification) -> None:
         match gatt.decode_control(notification.data):

@@ -1,0 +1,1 @@
+"""Emulated sensors of other makers, each with the quirks that its makers and users report."""
