@@ -32,14 +32,17 @@ class Clock:
         return round(self._unix_at_origin, 3)
 
     async def sleep(self, seconds: float) -> None:
-        await asyncio.sleep(seconds / self._speed)
+        await asyncio.sleep(self.real_s(seconds))
+
+    def real_s(self, seconds: float) -> float:
+        return seconds / self._speed
 
     def patience_s(self, seconds: float) -> float:
         """How long to wait, on this clock, for something that should take at most `seconds`."""
         return max(seconds, min(seconds, MIN_REAL_TIMEOUT_S) * self._speed)
 
     def timeout(self, seconds: float) -> asyncio.Timeout:
-        return asyncio.timeout(self.patience_s(seconds) / self._speed)
+        return asyncio.timeout(self.real_s(self.patience_s(seconds)))
 
 
 def system_clock_synchronised() -> bool | None:

@@ -1,18 +1,24 @@
-"""The daemon's TOML configuration. docs/configuration.md lists the keys."""
+"""What the daemon can be configured with. docs/configuration.md lists the keys."""
 
-import codecs
-import difflib
+import ipaddress
 import os
 import re
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from gaithub.analyses.base import (
     MAX_COLA_C,
@@ -26,14 +32,15 @@ from gaithub.analyses.base import (
     Settings,
     Sex,
 )
-from gaithub.errors import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.sources.ble.drivers import DRIVERS
+from gaithub_protocol.devices.sensor_logger import Platform
 from gaithub_protocol.sites import Site
 from gaithub_protocol.topics import check_name
 from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
 
-MAX_BYTES = 2**20
+PHONE = "sensor_logger"
+MIN_TOKEN_CHARS = 16
 # macOS hides addresses behind UUIDs.
 _ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}|[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
 
@@ -58,6 +65,16 @@ def parse_broker(url: str) -> Endpoint:
     return Endpoint(parts.hostname, port)
 
 
+def parse_listen(text: str) -> Endpoint:
+    try:
+        parts = urlsplit(f"//{text.strip()}")
+        if parts.port and parts.netloc == text.strip():
+            return Endpoint(str(ipaddress.ip_address(parts.hostname or "")), parts.port)
+    except ValueError:
+        pass
+    raise ValueError("should be an IP address and a port, such as 0.0.0.0:8471 for all of this machine's networks")
+
+
 def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
     """Keeps the text as it was written."""
 
@@ -68,16 +85,28 @@ def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _address(text: str) -> str:
+def check_address(text: str) -> str:
     if not _ADDRESS.fullmatch(address := text.strip().upper()):
         raise ValueError(f"{text!r} is no Bluetooth address; it should look like C0:FF:EE:00:00:01")
     return address
 
 
 def _driver(name: str) -> str:
-    if name not in DRIVERS:
-        raise ValueError(f"{name!r} is no driver; use one of: {', '.join(DRIVERS)}")
+    if name not in (*DRIVERS, PHONE):
+        raise ValueError(f"{name!r} is no driver; use one of: {', '.join(DRIVERS)}, {PHONE}")
     return name
+
+
+def _token(token: SecretStr) -> SecretStr:
+    if not re.fullmatch(rf"[\w-]{{{MIN_TOKEN_CHARS},200}}", token.get_secret_value(), re.ASCII):
+        raise ValueError(f"should be {MIN_TOKEN_CHARS} or more letters, digits, - and _; `gaithub setup` makes one")
+    return token
+
+
+def _topic(topic: str) -> str:
+    if not (topic.isprintable() and re.fullmatch(r"[^+#$]{1,200}", topic)) or topic.startswith("gaithub/"):
+        raise ValueError("should be one topic with no wildcard, outside gaithub/, such as sensor-logger")
+    return topic
 
 
 def _absolute(folder: str) -> str:
@@ -133,15 +162,54 @@ class BluetoothConfig(Section):
     adapter: Annotated[str, Field(pattern=r"^hci[0-9]+$")] | None = None
 
 
+class PushConfig(Section):
+    listen: Annotated[str, _readable_by(parse_listen)] = "127.0.0.1:8471"
+
+
 class LogConfig(Section):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
 
 
 class NodeConfig(Section):
-    address: Annotated[str, AfterValidator(_address)]
     driver: Annotated[str, AfterValidator(_driver)] = "gaithub"
+    address: Annotated[str, Field(validate_default=True)] = ""
     rate_hz: Annotated[int, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 50
+    platform: Platform | None = None
+    token: Annotated[SecretStr, AfterValidator(_token)] | None = None
+    topic: Annotated[str, AfterValidator(_topic)] | None = None
+
+    @property
+    def is_phone(self) -> bool:
+        return self.driver == PHONE
+
+    @property
+    def route(self) -> str:
+        """How the node is reached, with no secret in it."""
+        return self.address or (f"mqtt:{self.topic}" if self.topic else "http:/push")
+
+    @field_validator("address")
+    @classmethod
+    def _address_fits_the_driver(cls, address: str, info: ValidationInfo) -> str:
+        if info.data.get("driver", PHONE) == PHONE:
+            return address
+        if not address:
+            raise ValueError("is required; `gaithub scan` lists the sensors in range")
+        return check_address(address)
+
+    @model_validator(mode="after")
+    def _keys_fit_the_driver(self) -> Self:
+        given = self.model_fields_set
+        if not self.is_phone:
+            if stray := given & {"platform", "token", "topic"}:
+                raise ValueError(f'{min(stray)} is for a phone; take it out, or set driver = "{PHONE}"')
+        elif stray := given & {"address", "rate_hz"}:
+            raise ValueError(f"{min(stray)} is not for a phone; take it out")
+        elif not self.platform:
+            raise ValueError('a phone needs platform = "android" or "ios"')
+        elif bool(self.token) == bool(self.topic):
+            raise ValueError("a phone needs either a token, for HTTP, or a topic, for MQTT")
+        return self
 
 
 class WearerConfig(Section):
@@ -169,6 +237,7 @@ class Config(Section):
     hub: HubConfig = HubConfig()
     mqtt: MqttConfig = MqttConfig()
     bluetooth: BluetoothConfig = BluetoothConfig()
+    push: PushConfig = PushConfig()
     log: LogConfig = LogConfig()
     wearers: Annotated[dict[Name, WearerConfig], Field(min_length=1)]
 
@@ -189,75 +258,11 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _each_node_once(self) -> Self:
-        keys: dict[str, str] = {}
+        keys: dict[object, str] = {}
         for name, wearer in self.wearers.items():
             for site, node in wearer.nodes.items():
-                key = f"wearers.{name}.nodes.{site}.address"
-                if keys.setdefault(node.address, key) != key:
-                    raise ValueError(f"{key}: the same as {keys[node.address]}; give each node its own address")
+                field = "token" if node.token else "topic" if node.topic else "address"
+                key, value = f"wearers.{name}.nodes.{site}.{field}", getattr(node, field)
+                if keys.setdefault(value, key) != key:
+                    raise ValueError(f"{key}: the same as {keys[value]}; give each node its own {field}")
         return self
-
-
-def find_config() -> Path:
-    home = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
-    places = [Path("gaithub.toml"), home / "gaithub" / "gaithub.toml", Path("/etc/gaithub/gaithub.toml")]
-    if found := next((place for place in places if place.exists()), None):
-        return found
-    raise GaithubError(
-        f"there is no configuration at {', '.join(map(str, places))}; write one, or name it with --config. "
-        "`gaithub demo` needs none"
-    )
-
-
-def load_config(path: Path) -> Config:
-    try:
-        return Config.model_validate(tomllib.loads(_read(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise GaithubError(f"{path} is not valid TOML: {error}; text values need straight quotes") from None
-    except ValidationError as error:
-        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
-        raise GaithubError(f"{path} needs correcting:{problems}") from None
-
-
-def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise GaithubError(f"{path} is over 1 MB, so it is no configuration; check the path")
-        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return re.sub(r"\r\n?", "\n", data.decode("utf-16" if utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise GaithubError(f"cannot read {path}: {error.strerror}; check the path and its permissions") from None
-    except UnicodeDecodeError:
-        raise GaithubError(f"{path} is not UTF-8 text; save it as UTF-8") from None
-
-
-def _explain(problem: ErrorDetails) -> str:
-    key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
-    match problem["type"]:
-        case "extra_forbidden":
-            known = _keys_beside(problem["loc"])
-            close = difflib.get_close_matches(str(problem["loc"][-1]).lower(), known, n=1)
-            text = f"unknown key; did you mean {close[0]}?" if close else f"unknown key; use {', '.join(known)}"
-        case "missing" | "too_short":
-            text = "is required"
-            text += "" if key.endswith("address") else "; add a table such as [wearers.NAME.nodes.waist]"
-        case "model_type" | "dict_type":
-            text = f"should be a table, written [{key}]"
-        case "list_type":
-            text = 'should be a list, written ["NAME"]'
-        case "literal_error" if key == "version":
-            text = "this gaithub reads version 1 only; upgrade gaithub"
-        case _:
-            text = re.sub(r"^(Value error,|Input|String) ", "", problem["msg"])
-    return f"{key}: {text}" if key else text
-
-
-def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
-    section: Any = Config
-    if location[0] == "wearers":
-        section = WearerConfig if len(location) == 3 else NodeConfig
-    elif len(location) > 1:
-        section = Config.model_fields[str(location[0])].annotation
-    return list(section.model_fields)

@@ -11,8 +11,8 @@ from gaithub.config import Config
 from gaithub.monitor import WearerMonitor
 from gaithub.outputs.mqtt import MqttPublisher
 from gaithub.outputs.reporter import Reporter
-from gaithub.sources.ble.link import keep_streaming
-from gaithub.sources.ble.radio import Backends, Radio
+from gaithub.sources.ble.radio import Backends
+from gaithub.sources.live import stream_all
 from gaithub.tasks import race
 from gaithub_protocol.events import Event
 from gaithub_protocol.topics import Topics
@@ -34,8 +34,7 @@ class Hub:
         """`folder` replaces the configured one, for a hub with one wearer."""
         topics = Topics(config.hub.name)
         self.publisher = MqttPublisher(config.mqtt, topics)
-        self._clock = clock
-        self._radio = Radio(clock, config.bluetooth.adapter, backends)
+        self._config, self._clock, self._backends = config, clock, backends
         self._reporter = Reporter(self.publisher, topics, clock, listener)
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
         self._monitors = [
@@ -60,12 +59,8 @@ class Hub:
         async def stopped() -> None:
             await until()
 
-        links = [
-            keep_streaming(monitor.nodes[site], feed, self._radio, self._clock)
-            for monitor in self._monitors
-            for site, feed in monitor.feeds.items()
-        ]
-        await race(stopped(), self._radio.run(), self._tick(), *links)
+        nodes = [(monitor.nodes[site], feed) for monitor in self._monitors for site, feed in monitor.feeds.items()]
+        await race(stopped(), stream_all(self._config, nodes, self._clock, self._backends), self._tick())
         for monitor in self._monitors:
             monitor.finish()
         if self.publisher.outbox or self.publisher.connected.is_set():

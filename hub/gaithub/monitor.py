@@ -215,7 +215,7 @@ class WearerMonitor:
         self._board.report(self.monitored, learned_s, watched)
 
     def _report_node(self, site: Site) -> None:
-        address = self.nodes[site].address
+        address = self.nodes[site].route
         self._reporter.state(node_status(self.name, site, address, self.feeds[site], self._clock.now()))
 
 

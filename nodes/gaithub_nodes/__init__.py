@@ -9,6 +9,7 @@ from gaithub_nodes.private_bus import BusUnavailableError
 from gaithub_nodes.scenes import Cycle, Fall, Freeze, Lie, Sit, Stand, Stumble, Walk
 from gaithub_nodes.twins.dot import EmulatedDot
 from gaithub_nodes.twins.movesense import EmulatedMovesense
+from gaithub_nodes.twins.phone import EmulatedPhone
 from gaithub_nodes.twins.polar import EmulatedPolarH10, EmulatedPolarSense
 from gaithub_nodes.twins.witmotion import EmulatedWitMotion
 from gaithub_nodes.walker import Walker
@@ -20,6 +21,7 @@ __all__ = [
     "EmulatedDot",
     "EmulatedMovesense",
     "EmulatedNode",
+    "EmulatedPhone",
     "EmulatedPolarH10",
     "EmulatedPolarSense",
     "EmulatedWitMotion",

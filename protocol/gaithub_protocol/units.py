@@ -1,9 +1,13 @@
 """The array type and the constants that hub and nodes agree on."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+# Of one stream of a sensor that sends, or saves, them apart.
+Role = Literal["acc", "gravity", "gyro"]
 
 GRAVITY_M_S2 = 9.80665
 MIN_RATE_HZ = 20
@@ -13,3 +17,9 @@ MAX_RATE_HZ = 200
 def longest_step_s(rate_hz: float) -> float:
     """Samples further apart than this have a gap between them. Anything closer is uneven timing."""
     return max(1.75 / rate_hz, 0.05)
+
+
+def mean_step_s(times: Floats) -> float:
+    """Without the gaps. The median alone is off when times are rounded to milliseconds."""
+    steps = np.diff(times)
+    return float(steps[steps <= 1.75 * np.median(steps)].mean())

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from gaithub import GaithubError
-from gaithub.config import load_config, parse_broker
+from gaithub.config import parse_broker
+from gaithub.config_file import load_config
 
 NODE = '[wearers.one.nodes.waist]\naddress = "c0:ff:ee:00:00:01"\n'
 

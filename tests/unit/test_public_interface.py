@@ -16,7 +16,7 @@ PUBLIC = {
     gaithub: "GaithubError analyze",
     gaithub_nodes: "BusUnavailableError Cycle EmulatedBlueZ EmulatedNode Fall InProcess Lie Link Motion Recording "
     "Freeze Sit Stand Stumble Walk Walker "
-    "EmulatedDot EmulatedMovesense EmulatedPolarH10 EmulatedPolarSense EmulatedWitMotion",
+    "EmulatedDot EmulatedMovesense EmulatedPhone EmulatedPolarH10 EmulatedPolarSense EmulatedWitMotion",
     gaithub_protocol: "BATTERY_UUID CONTROL_UUID INFO_UUID REPLY_UUID SAMPLES_UUID SCHEMA_VERSION SERVICE_UUID SITES "
     "Acknowledge Activity Alarm Fall Reminder Response "
     "AbnormalGait AbnormalGaitEnd Decline Factor FallDismissed FallRisk GaitDay GuidedTest Reference SlowWalk "
@@ -44,7 +44,7 @@ def test_the_public_names(package):
         ("import gaithub.cli", {"numpy", "pydantic", "bleak"}),
         ("import gaithub_protocol", {"gaithub", "gaithub_nodes", "asyncio", "bleak", "scipy"}),
         ("import gaithub_nodes", {"gaithub", "scipy.signal"}),
-        ("import gaithub.cli.run", {"gaithub_nodes", "amqtt", "scipy", "sklearn"}),
+        ("import gaithub.cli.run", {"gaithub_nodes", "aiohttp", "amqtt", "scipy", "sklearn"}),
         ("import gaithub.cli.analyze", {"gaithub_nodes", "bleak", "aiomqtt", "scipy", "sklearn"}),
     ],
 )

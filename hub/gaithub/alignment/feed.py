@@ -108,6 +108,7 @@ class NodeFeed:
             if not len(times):
                 return
         self._heard_t, self._last_sample_t = self._clock.now(), float(times[-1])
+        self._delay_s = self.device.delay_s
         self.rate_hz = 1 / (self.node_clock.period_s(batch.period_s) if self.node_clock else batch.period_s)
         self._count(batch)
         # A node may refine its period as it runs; only a real change of rate starts a new run of samples.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaithub.interpolation import interpolate, reach
-from gaithub_protocol.units import Floats, longest_step_s
+from gaithub_protocol.units import Floats, Role, longest_step_s
 
 
 class Series(NamedTuple):
@@ -77,3 +77,26 @@ class Join:
 def _extended(old: Series, new: Series) -> Series:
     fresh = new.times > old.times[-1] if len(old.times) else slice(None)
     return Series(np.concatenate([old.times, new.times[fresh]]), np.concatenate([old.values, new.values[fresh]]))
+
+
+class Assembly:
+    """One sensor's separate streams as whole samples: acceleration, plus gravity if that comes apart, and the gyro."""
+
+    def __init__(self, wait_s: float = math.inf) -> None:
+        self._with_gravity, self._with_gyro = Join(wait_s), Join(wait_s)
+        self._rates_hz: dict[Role, float] = {}
+
+    def add(self, role: Role, series: Series, rate_hz: float) -> None:
+        """A stream is waited for once it has been added to."""
+        self._rates_hz[role] = rate_hz
+        add = {"acc": self._with_gravity.lead, "gravity": self._with_gravity.other, "gyro": self._with_gyro.other}
+        add[role](series, rate_hz)
+
+    def take(self, everything: bool = False) -> list[Series]:
+        """Runs of 6 columns, or of 3 where the gyro has no samples. Without its gravity a sample is left out."""
+        is_apart = "gravity" in self._rates_hz
+        for times, values in self._with_gravity.take(everything or not is_apart):
+            if not is_apart or values.shape[1] > 3:
+                total = values[:, :3] + values[:, 3:] if is_apart else values
+                self._with_gyro.lead(Series(times, total), self._rates_hz["acc"])
+        return self._with_gyro.take(everything or "gyro" not in self._rates_hz)

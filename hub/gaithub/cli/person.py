@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from gaithub.config import Config, find_config, load_config
+from gaithub.config import Config
+from gaithub.config_file import find_config, load_config
 from gaithub.errors import GaithubError
 from gaithub.store.pin import PinFile
 

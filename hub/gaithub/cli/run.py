@@ -7,7 +7,7 @@ import structlog
 
 from gaithub.cli.lifetime import run_until_signalled
 from gaithub.clock import Clock
-from gaithub.config import find_config, load_config
+from gaithub.config_file import find_config, load_config
 from gaithub.daemon import Hub
 from gaithub.logs import configure_logging
 from gaithub.sources.ble.radio import Backends

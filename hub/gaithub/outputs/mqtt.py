@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 import socket
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import aiomqtt
 import structlog
 
-from gaithub.config import MqttConfig, parse_broker
+from gaithub.broker import client_for, resume_cancellation
+from gaithub.config import MqttConfig
 from gaithub.errors import GaithubError
 from gaithub.outputs.outbox import Outbox
 from gaithub.tasks import Backoff, race
@@ -19,7 +20,6 @@ from gaithub_protocol.topics import OFFLINE, ONLINE, Topics
 QOS = 1
 # The broker sends the will after one and a half times this.
 KEEPALIVE_S = 15
-CALL_TIMEOUT_S = 10.0
 GOODBYE_TIMEOUT_S = 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 5.0
 STABLE_S = 10.0
@@ -65,7 +65,7 @@ class MqttPublisher:
                 async with self._client() as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                _resume_cancellation()
+                resume_cancellation()
                 problem = "the connection was lost" if self.connected.is_set() else str(error)
                 report = log.debug if problem == self.problem else log.warning
                 report("no broker; retrying", broker=self._config.broker, problem=problem)
@@ -77,7 +77,7 @@ class MqttPublisher:
             await asyncio.sleep(backoff.next_s())
 
     def _client(self) -> aiomqtt.Client:
-        return _client_for(
+        return client_for(
             self._config,
             # A fixed id makes the broker drop a half-dead earlier connection before its will can overwrite `online`.
             identifier=f"gaithub-{self._topics.hub}",
@@ -90,7 +90,7 @@ class MqttPublisher:
     async def _serve(self, client: aiomqtt.Client) -> NoReturn:
         try:
             await client.subscribe(self._topics.commands, QOS)
-            _resume_cancellation()
+            resume_cancellation()
             await _publish(client, self._topics.status, ONLINE, retain=True)
             self._unsent, self.problem = dict(self._retained), None
             self._wake()
@@ -136,7 +136,7 @@ async def clear_retained(config: MqttConfig, topics: Topics, wearer: str) -> Non
     """Raises `GaithubError`."""
     retained = [topics.event(wearer, kind) for kind in ("state", "alarm", "fall_risk")]
     try:
-        async with _client_for(config) as client:
+        async with client_for(config) as client:
             for topic in (*retained, *(topics.node(wearer, site) for site in SITES)):
                 await _publish(client, topic, "", retain=True)
     except aiomqtt.MqttError as error:
@@ -144,19 +144,6 @@ async def clear_retained(config: MqttConfig, topics: Topics, wearer: str) -> Non
         raise GaithubError(f"{problem}; start it, or erase the files alone with --state") from None
 
 
-def _client_for(config: MqttConfig, **options: Any) -> aiomqtt.Client:
-    password = config.password.get_secret_value() if config.password else None
-    host, port = parse_broker(config.broker)
-    return aiomqtt.Client(host, port, username=config.username, password=password, timeout=CALL_TIMEOUT_S, **options)
-
-
 async def _publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
     await client.publish(topic, payload, QOS, retain)
-    _resume_cancellation()
-
-
-def _resume_cancellation() -> None:
-    """On Python 3.11, aiomqtt loses a cancellation that coincides with the broker's answer."""
-    task = asyncio.current_task()
-    if task and task.cancelling():
-        raise asyncio.CancelledError
+    resume_cancellation()

@@ -1,0 +1,30 @@
+"""Keep any mix of nodes streaming, each to its sink."""
+
+from collections.abc import Sequence
+
+from gaithub.clock import Clock
+from gaithub.config import Config, NodeConfig
+from gaithub.sources.ble.link import keep_streaming
+from gaithub.sources.ble.radio import Backends, Radio
+from gaithub.sources.phone.link import PhoneLink
+from gaithub.sources.phone.over_mqtt import hear_pushes
+from gaithub.sources.sink import NodeSink
+from gaithub.tasks import race
+
+
+async def stream_all(
+    config: Config, nodes: Sequence[tuple[NodeConfig, NodeSink]], clock: Clock, backends: Backends
+) -> None:
+    """Ends only when cancelled."""
+    radio = Radio(clock, config.bluetooth.adapter, backends)
+    phones = [PhoneLink(node, sink, clock) for node, sink in nodes if node.is_phone]
+    work = []
+    if over_http := [phone for phone in phones if phone.node.token]:
+        # A hub with no such phone is spared the server's memory.
+        from gaithub.sources.phone.over_http import serve_pushes
+
+        work.append(serve_pushes(config.push, over_http))
+    if over_mqtt := [phone for phone in phones if phone.node.topic]:
+        work.append(hear_pushes(config.mqtt, over_mqtt))
+    links = (keep_streaming(node, sink, radio, clock) for node, sink in nodes if not node.is_phone)
+    await race(radio.run(), *links, *(phone.run() for phone in phones), *work)

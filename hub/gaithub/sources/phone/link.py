@@ -1,0 +1,89 @@
+"""Keep track of one phone: which recording it is on, and whether it has fallen silent."""
+
+import asyncio
+import contextlib
+from collections import deque
+from typing import NoReturn
+
+import structlog
+
+from gaithub.clock import Clock
+from gaithub.config import NodeConfig
+from gaithub.sources.phone.session import REORDER_S, Session
+from gaithub.sources.sink import NodeSink
+from gaithub_protocol.devices.sensor_logger import Push
+from gaithub_protocol.gatt import PacketError
+
+SILENCE_S, _NAP_S = 10.0, 0.25
+MAX_WAITING = 200
+SILENT = "nothing arrives; check that the phone is on this network, and that Sensor Logger is recording and pushing"
+
+
+class PhoneLink:
+    def __init__(self, node: NodeConfig, sink: NodeSink, clock: Clock) -> None:
+        assert node.platform is not None
+        self.node, self._platform, self._sink, self._clock = node, node.platform, sink, clock
+        self.obstacle: str | None = None
+        """Why no message can reach the hub."""
+        self._inbox: deque[tuple[Push, float]] = deque(maxlen=MAX_WAITING)
+        self._arrived = asyncio.Event()
+        self._session: Session | None = None
+        self._earlier_sessions: deque[str] = deque(maxlen=16)
+        self._session_t = clock.now()
+        self._log = structlog.get_logger().bind(address=node.route)
+
+    @property
+    def complaint(self) -> str | None:
+        return self._session.complaint if self._session else None
+
+    def receive(self, data: bytes) -> str | None:
+        """Returns why the message cannot be read."""
+        try:
+            push = Push.decode(data)
+        except PacketError as error:
+            self._sink.bad_packet()
+            return str(error)
+        if push.sensors:
+            self._inbox.append((push, self._clock.now()))
+            self._arrived.set()
+        return None
+
+    async def run(self) -> NoReturn:
+        began_t, reported = self._clock.now(), None
+        self._sink.link_changed("searching")
+        while True:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(self._clock.real_s(_NAP_S)):
+                    await self._arrived.wait()
+            self._arrived.clear()
+            self._work()
+            problem = None
+            if min(self._sink.silent_s, self._clock.now() - began_t) > self._clock.patience_s(SILENCE_S):
+                problem = self.obstacle or self.complaint or SILENT
+            if problem and problem != reported:
+                self._log.warning("node not streaming", problem=problem)
+                self._sink.link_changed("lost" if self._session else "searching", problem)
+            reported = problem
+
+    def _work(self) -> None:
+        while self._inbox:
+            self._take(*self._inbox.popleft())
+        if self._session:
+            before = self.complaint
+            self._session.release(self._clock.now())
+            if self.complaint not in (None, before):
+                self._log.warning("the phone's app needs setting", problem=self.complaint)
+
+    def _take(self, push: Push, arrived_t: float) -> None:
+        if not self._session or push.session != self._session.name:
+            # A straggler from an earlier recording must not displace the one that is under way.
+            if push.session in self._earlier_sessions and arrived_t - self._session_t < 2 * REORDER_S:
+                self._sink.bad_packet()
+                return
+            if self._session:
+                self._earlier_sessions.append(self._session.name)
+            self._session = Session(push.session, self._platform, self._sink)
+        self._session_t = arrived_t
+        self._session.add(push, arrived_t)
+        if push.battery_pct is not None:
+            self._sink.battery(push.battery_pct)

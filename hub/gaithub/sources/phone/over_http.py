@@ -1,0 +1,69 @@
+"""The server that phones push to. It has this one route, since it faces the network."""
+
+import asyncio
+import hmac
+import logging
+import os
+from collections.abc import Sequence
+from typing import NoReturn
+
+import structlog
+from aiohttp import web
+
+from gaithub.config import PushConfig, parse_listen
+from gaithub.sources.phone.link import PhoneLink
+from gaithub_protocol.devices.sensor_logger import MAX_MESSAGE_BYTES
+
+RETRY_S, READ_TIMEOUT_S = 5.0, 20.0
+# The app shows the text of an answer with this status.
+SHOWN_TO_USER = 499
+
+
+async def serve_pushes(config: PushConfig, phones: Sequence[PhoneLink]) -> NoReturn:
+    tokens = [(phone.node.token.get_secret_value().encode(), phone) for phone in phones if phone.node.token]
+
+    async def on_push(request: web.Request) -> web.Response:
+        header = request.headers.get("Authorization", "").rpartition(" ")[2]
+        given = (request.match_info.get("token") or header).encode(errors="replace")
+        if not (phone := next((phone for token, phone in tokens if hmac.compare_digest(token, given)), None)):
+            return web.Response(status=401, text="gaithub: wrong token; use the URL that `gaithub setup` printed")
+        try:
+            async with asyncio.timeout(READ_TIMEOUT_S):
+                data = await request.read()
+        except (OSError, web.RequestPayloadError):
+            return web.Response(status=400, text="gaithub: the message did not arrive whole")
+        if problem := phone.receive(data) or phone.complaint:
+            return web.Response(status=SHOWN_TO_USER, text=f"gaithub: {problem}")
+        return web.Response(text="ok")
+
+    application = web.Application(client_max_size=MAX_MESSAGE_BYTES)
+    application.add_routes([web.post("/push", on_push), web.post("/push/{token}", on_push)])
+    # Its logs would hold the tokens, and a traceback for each stray connection.
+    unheard = logging.Logger(__name__, logging.CRITICAL)
+    runner = web.AppRunner(application, access_log=None, logger=unheard, shutdown_timeout=0.5)
+    await runner.setup()
+    try:
+        await _listen(runner, config, phones)
+        while True:
+            await asyncio.Event().wait()
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, config: PushConfig, phones: Sequence[PhoneLink]) -> None:
+    """A port that is taken must not keep the other nodes from being watched."""
+    while True:
+        site, obstacle = web.TCPSite(runner, *parse_listen(config.listen)), None
+        try:
+            await site.start()
+        except OSError as error:
+            await site.stop()
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+            obstacle = f"cannot listen on {config.listen}: {reason}; change push.listen"
+            if obstacle != phones[0].obstacle:
+                structlog.get_logger().error("phones cannot push", problem=obstacle)
+        for phone in phones:
+            phone.obstacle = obstacle
+        if not obstacle:
+            return
+        await asyncio.sleep(RETRY_S)

@@ -1,0 +1,36 @@
+"""Hear the phones that publish to the broker. This has its own connection, so that no alarm queues behind samples."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import NoReturn
+
+import aiomqtt
+
+from gaithub.broker import client_for, resume_cancellation
+from gaithub.config import MqttConfig
+from gaithub.sources.phone.link import MAX_WAITING, PhoneLink
+from gaithub.tasks import Backoff
+
+FIRST_RETRY_S, LONGEST_RETRY_S, KEEPALIVE_S = 0.5, 5.0, 15
+
+
+async def hear_pushes(config: MqttConfig, phones: Sequence[PhoneLink]) -> NoReturn:
+    by_topic = {phone.node.topic: phone for phone in phones if phone.node.topic}
+    backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
+    while True:
+        try:
+            async with client_for(config, keepalive=KEEPALIVE_S, max_queued_incoming_messages=MAX_WAITING) as client:
+                for topic, phone in by_topic.items():
+                    await client.subscribe(topic)
+                    phone.obstacle = None
+                resume_cancellation()
+                async for message in client.messages:
+                    backoff.reset()
+                    # A retained batch would pass an old walk, or an old fall, for a new one.
+                    if not message.retain and message.topic.value in by_topic:
+                        by_topic[message.topic.value].receive(message.payload)
+        except aiomqtt.MqttError:
+            resume_cancellation()
+            for phone in phones:
+                phone.obstacle = f"there is no connection to the broker at {config.broker}; run `gaithub doctor`"
+        await asyncio.sleep(backoff.next_s())

@@ -1,0 +1,97 @@
+"""One recording of the app: its messages in any order in, whole samples out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gaithub.alignment.join import Assembly, Series
+from gaithub.sources.sink import Batch, Device, LinkError, NodeSink
+from gaithub_protocol.devices import sensor_logger as app
+from gaithub_protocol.units import MIN_RATE_HZ, Floats, Role, mean_step_s
+
+REORDER_S, LONGEST_BATCH_S = 2.0, 5.0
+DEVICE = Device("stamped", delay_s=LONGEST_BATCH_S)
+STREAMS_APART_S, SET_BACK_S = 1.5, 0.5
+RATE_SAMPLES = 400
+
+
+class Session:
+    def __init__(self, name: str, platform: app.Platform, sink: NodeSink) -> None:
+        self.name, self._platform, self._sink = name, platform, sink
+        self.complaint: str | None = None
+        """What to change in the app, going by its last message."""
+        self._waiting: dict[int, tuple[app.Push, float]] = {}
+        self._next_number = 0
+        self._sensors: set[str] = set()
+        self._roles: dict[str, Role] = {}
+        self._messages = 0
+        self._start_over()
+
+    def add(self, push: app.Push, arrived_t: float) -> None:
+        if push.number < self._next_number or push.number in self._waiting:
+            self._sink.bad_packet()
+        else:
+            self._waiting[push.number] = push, arrived_t
+
+    def release(self, now_t: float) -> None:
+        """Pass on the messages that are next, or have waited long enough."""
+        while self._waiting:
+            number = min(self._waiting)
+            if number > self._next_number and now_t - min(t for _, t in self._waiting.values()) < REORDER_S:
+                return
+            follows, self._next_number = number == self._next_number, number + 1
+            try:
+                self._on_message(*self._waiting.pop(number), follows)
+                self.complaint = None
+            except LinkError as error:
+                self.complaint = str(error)
+
+    def _start_over(self) -> None:
+        self._assembly = Assembly(STREAMS_APART_S)
+        self._recent: dict[str, Floats] = {}
+        self._is_identified, self._lost = False, 0
+
+    def _on_message(self, push: app.Push, arrived_t: float, follows: bool) -> None:
+        self._messages += 1
+        self._sensors |= push.sensors.keys()
+        self._roles = self._roles or app.roles(self._sensors)
+        if not self._roles:
+            # Some sensors take a moment to start.
+            if self._messages > 1:
+                raise LinkError(app.NO_GRAVITY)
+            return
+        used = {name: rows for name, rows in push.sensors.items() if name in (*self._roles, app.GYROSCOPE)}
+        if any(used[name][0, 0] < self._recent[name][-1] - SET_BACK_S for name in used.keys() & self._recent):
+            self._start_over()
+        for name, rows in used.items():
+            self._add(name, rows, follows)
+        if used:
+            if not self._is_identified:
+                self._is_identified = True
+                self._sink.identified(DEVICE)
+            self._sink.stamped(max(rows[-1, 0] for rows in used.values()), arrived_t)
+            for batch in self._batches(arrived_t):
+                self._sink.sampled(batch)
+        if any(len(rows) / self._rate_hz(name) > 1.5 * LONGEST_BATCH_S for name, rows in used.items()):
+            raise LinkError("the batches are too long; in Sensor Logger, set the batch period to 1 s or less")
+
+    def _add(self, name: str, rows: Floats, follows: bool) -> None:
+        role, before = self._roles.get(name, "gyro"), self._recent.get(name, np.empty(0))
+        self._recent[name] = np.union1d(before, rows[:, 0])[-RATE_SAMPLES:]
+        rate_hz = self._rate_hz(name)
+        if role == "acc" and len(before) and not follows:
+            self._lost += max(0, round((rows[0, 0] - before[-1]) * rate_hz) - 1)
+        self._assembly.add(role, Series(rows[:, 0], rows[:, 1:] * app.scale(name, self._platform)), rate_hz)
+
+    def _rate_hz(self, name: str) -> float:
+        return 1 / mean_step_s(self._recent[name]) if len(self._recent[name]) > 1 else MIN_RATE_HZ
+
+    def _batches(self, arrived_t: float) -> Iterator[Batch]:
+        if not self._roles.keys() <= self._recent.keys():
+            return
+        rate_hz, runs = self._rate_hz(next(iter(self._roles))), self._assembly.take()
+        if rate_hz < 0.9 * MIN_RATE_HZ:
+            raise LinkError(f"the phone samples at {rate_hz:.0f} Hz; in Sensor Logger, set the frequency to 100 Hz")
+        for times, values in runs:
+            yield Batch(times, 1 / rate_hz, values, self._lost, arrived_t)
+            self._lost = 0

@@ -1,0 +1,22 @@
+"""Text from bytes, as editors and spreadsheets save it."""
+
+import codecs
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+
+def encoding_of(start: bytes) -> str:
+    """Going by the first four bytes of text that is mostly ASCII."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return "utf-16-le" if start[1:2] == b"\0" else "utf-16-be" if start[:1] == b"\0" else "utf-8-sig"
+
+
+def texts(chunks: Iterable[bytes]) -> Iterator[str]:
+    """For files in which only ASCII matters, so that a title in any code page may be garbled freely."""
+    chunks, start = iter(chunks), b""
+    while len(start) < 4 and (chunk := next(chunks, None)) is not None:
+        start += chunk
+    yield from codecs.iterdecode(chain([start], chunks), encoding_of(start), errors="replace")
