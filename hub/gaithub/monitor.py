@@ -17,6 +17,7 @@ from gaithub.analyses.base import Context
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.custody import Claim
 from gaithub.analyses.pipeline import Pipeline
+from gaithub.analyses.placement import misfit
 from gaithub.attribution import Attribution
 from gaithub.clock import Clock
 from gaithub.config import WearerConfig
@@ -76,6 +77,7 @@ class WearerMonitor:
             templates={person: ledger.template.model for person, ledger in self.ledgers.items()},
             admit=self._attribution.admit,
         )
+        self._misplaced: set[Site] = set()
         self._board = StateBoard(name, authenticates, clock, reporter)
         self._report_state()
         self._reporter.state(self._alarm.message(clock.now()))
@@ -215,8 +217,11 @@ class WearerMonitor:
         self._board.report(self.monitored, learned_s, watched)
 
     def _report_node(self, site: Site) -> None:
-        address = self.nodes[site].route
-        self._reporter.state(node_status(self.name, site, address, self.feeds[site], self._clock.now()))
+        route, looks_like = self.nodes[site].route, self._pipeline.placement.looks_like.get(site)
+        if looks_like and site not in self._misplaced:
+            log.warning("node misplaced", wearer=self.name, address=route, problem=misfit(site, looks_like))
+        (self._misplaced.add if looks_like else self._misplaced.discard)(site)
+        self._reporter.state(node_status(self.name, site, route, self.feeds[site], looks_like, self._clock.now()))
 
 
 def _resumed(fall: Fall, wearer: str, clock: Clock) -> Fall:

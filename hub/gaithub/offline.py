@@ -17,11 +17,14 @@ from gaithub.analyses.identity.sampler import Glimpse
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.pipeline import Pipeline
+from gaithub.analyses.placement import misfit
 from gaithub.analyses.risk.assessor import Assessor
 from gaithub.errors import GaithubError
-from gaithub.sources.recording import RecordingSource
+from gaithub.sources.files import open_source
+from gaithub.sources.source import Source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub_protocol.events import Activity, Authentication, Event, Stride, TestName
+from gaithub_protocol.sites import Site
 
 DEFAULT_WEARER = "wearer"
 
@@ -47,15 +50,17 @@ def analyze(
     sex: Sex | None = None,
     test: TestName | None = None,
     authentication: Authenticating = "default",
+    site: Site | None = None,
 ) -> Iterator[Event]:
     """Yield the events of a recording folder. `state` is a wearer's folder, whose models are read and not changed.
 
+    With `site`, `recording` is an app's export instead: a file, an archive or a folder.
     Raises `GaithubError` if either cannot be read. Damage that can be read past gives a `UserWarning`.
     """
     if authentication not in get_args(Authenticating):
         raise GaithubError(f"there is no such authentication; use {', '.join(get_args(Authenticating))}")
     settings = Settings(person=person_of(height_cm, age, sex), authentication=authentication)
-    source = RecordingSource(Path(recording))
+    source = open_source([os.fspath(recording)], site)
     yield from events_of(source, wearer, settings, learned_in(None if state is None else Path(state)), test=test)
     for message in source.warnings:
         warnings.warn(message, stacklevel=2)
@@ -80,7 +85,7 @@ def learned_in(folder: Path | None) -> WearerModels:
 
 
 def events_of(
-    source: RecordingSource,
+    source: Source,
     wearer: str,
     settings: Settings,
     models: WearerModels,
@@ -91,10 +96,10 @@ def events_of(
     """The last is the recording's fall-risk rating. With `glimpses`, walks are gathered there, and not judged."""
     if test not in (None, *get_args(TestName)):
         raise GaithubError(f"there is no such test; use {' or '.join(get_args(TestName))}")
-    if test and "waist" not in source.files:
-        raise GaithubError(f"{source.folder} has no waist.csv; the guided tests are measured at the waist")
-    stream_id = uuid.uuid5(uuid.NAMESPACE_URL, source.folder.resolve().as_uri())
-    context = Context(wearer, tuple(source.files), stream_id, settings)
+    if test and "waist" not in source.sites:
+        raise GaithubError(f"{source.path} has no waist.csv; the guided tests are measured at the waist")
+    stream_id = uuid.uuid5(uuid.NAMESPACE_URL, source.path.resolve().as_uri())
+    context = Context(wearer, source.sites, stream_id, settings)
     pipeline = Pipeline(context, models.intensity, normal=models.normal, templates={wearer: models.template})
     assessor, custody = Assessor(context, _day_of), Custody[Event](wearer)
     if pipeline.identity:
@@ -108,6 +113,7 @@ def events_of(
                 waiting = None
             yield from pipeline.feed(pieces)
         yield from pipeline.finish()
+        source.warnings += [f"{source.path}: {misfit(*entry)}" for entry in pipeline.placement.looks_like.items()]
 
     def assess(until_t: float) -> Iterator[Event]:
         for claim, event in custody.release(until_t):

@@ -19,7 +19,8 @@ class EmulatedBlueZ(Emulation):
             # dbus-fast is installed on Linux only.
             from gaithub_nodes.bluez_service import BlueZService
 
-            await stack.enter_async_context(BlueZService(self.nodes, self._timeline).serving(self.bus_address))
+            self._service = BlueZService(self.nodes, self._timeline)
+            await stack.enter_async_context(self._service.serving(self.bus_address))
             self._stack = stack.pop_all()
         return self
 

@@ -32,6 +32,8 @@ class BlueZService:
         self._timeline = timeline
         self._nodes = {f"{ADAPTER_PATH}/dev_{node.address.replace(':', '_')}": node for node in nodes}
         adapter = _variants(Address="C0:FF:EE:00:00:00", Powered=True, Discovering=False, Roles=["central"])
+        # BlueZ 5.66
+        adapter |= _variants(Modalias="usb:v1D6Bp0246d0542")
         self._objects = {ADAPTER_PATH: (ADAPTER, adapter)}
         self._scanning_clients: set[str] = set()
         self._outgoing: asyncio.Queue[Message] = asyncio.Queue()

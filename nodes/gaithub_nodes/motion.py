@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 import scipy
 
-from gaithub_protocol.recording import ACC_COLUMNS, GYRO_COLUMNS, CsvDecoder, RecordingError, site_of
+from gaithub_protocol.recording import ACC_COLUMNS, GYRO_COLUMNS, CsvDecoder, site_of
 from gaithub_protocol.sites import Side, Site
+from gaithub_protocol.tables import RecordingError
 from gaithub_protocol.units import Floats, longest_step_s
 
 _SPLINE_DEGREE = 5
@@ -68,8 +69,9 @@ class Recording:
         motions = {}
         for path in sorted(Path(folder).iterdir()):
             if site := site_of(path.name):
+                chunks = [path.read_bytes()]
                 try:
-                    parts = list(CsvDecoder().decode([path.read_bytes()]))
+                    parts = list(CsvDecoder().decode(chunks, chunks.copy))
                 except RecordingError as error:
                     raise RecordingError(f"{path}: {error}") from None
                 motions[site] = Motion(np.concatenate([p.times for p in parts]), np.vstack([p.values for p in parts]))

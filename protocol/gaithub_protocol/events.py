@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
-from gaithub_protocol.sites import Side, Site
+from gaithub_protocol.sites import BodyPart, Side, Site
 
 SCHEMA_VERSION = 1
 
@@ -357,6 +357,8 @@ class NodeStatus(Event):
     """How much faster than the hub's clock the node's runs."""
     connects: int
     bad_packets: int
+    looks_like: BodyPart | None = None
+    """Where the node seems to be worn, going by the wearer's last walks, if that is not at its site."""
     missing: Missing = {}
 
 

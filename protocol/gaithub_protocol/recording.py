@@ -1,205 +1,117 @@
-"""Decode one node's CSV file of a recording: bytes in, samples out. docs/recordings.md describes the format."""
+"""One node's CSV file of a recording, to samples and back. docs/recordings.md describes the format."""
 
-import codecs
+import math
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gaithub_protocol.header_units import ACC, GYRO, TIME, Units
+from gaithub_protocol.plausibility import checked, gyro_unit
+from gaithub_protocol.series import Samples, samples_of
 from gaithub_protocol.sites import SITES, Site
-from gaithub_protocol.units import MIN_RATE_HZ, Floats
+from gaithub_protocol.tables import NAME_THE_TIME_UNIT, Column, Damage, Layout, RecordingError, Table, TableReader
+from gaithub_protocol.units import Floats
 
 ACC_COLUMNS = ("time_s", "acc_x", "acc_y", "acc_z")
 GYRO_COLUMNS = ("gyro_x", "gyro_y", "gyro_z")
-MAX_LINE_CHARS = 10_000
-MAX_TITLE_LINES = 50
-MAX_RATE_HZ = 2000
-# The rate and the units are judged on this many rows, so that the verdict does not depend on how the file is read.
-PROBE_ROWS = 500
+GRAVITY_REMEDY = "give it in m/s², gravity included, or name its unit in the header, as in `acc_x (g)`"
 
-_LINE_END = re.compile(r"\r\n|\r|\n")
-_NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null"}
-_PADDING = " \t\xa0\"'"
-_MAX_READING = 1e5
-_MAX_TIME_S = 1e10
-
-
-class RecordingError(ValueError):
-    """The file cannot be read as samples. The message says why, and what to change."""
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    times: Floats
-    values: Floats
-    """Acceleration in m/s², then angular rate in deg/s if the file has it."""
-    rate_hz: float
+_NAME = re.compile(r"(time|timestamp|t|(?:acc|gyro)_[xyz])(?:_(?:in_)?(.+))?")
+_UNITS = {"time": TIME, "acc": ACC, "gyro": GYRO}
 
 
 def site_of(file_name: str) -> Site | None:
     return next((site for site in SITES if file_name.lower() == f"{site}.csv"), None)
 
 
+def header(has_gyro: bool) -> str:
+    return ",".join(ACC_COLUMNS + GYRO_COLUMNS * has_gyro) + "\n"
+
+
+def lines(times: Floats, values: Floats, has_gyro: bool) -> str:
+    """Samples that lack the file's gyro leave its cells empty."""
+    kept = min(values.shape[1], 6 if has_gyro else 3)
+    row = "%.6f" + ",%.4f" * kept + "," * (3 + 3 * has_gyro - kept) + "\n"
+    return row * len(times) % tuple(np.column_stack([times, values[:, :kept]]).ravel().tolist())
+
+
 class CsvDecoder:
     def __init__(self) -> None:
-        self.warnings: list[str] = []
+        self._damage = Damage()
+        self._names_gyro_unit = False
+
+    @property
+    def warnings(self) -> list[str]:
         """Damage that was read past. Complete once `decode` has ended."""
-        self._line = 0
-        self._delimiter = ","
-        self._columns: list[int] = []
-        self._width = 0
-        self._last_t = -np.inf
-        self._skipped: dict[str, list[int]] = {}
+        return self._damage.warnings()
 
-    def decode(self, chunks: Iterable[bytes]) -> Iterator[Samples]:
-        """Yield samples whose times strictly increase."""
-        tables = (table for lines in self._lines(chunks) if len(table := self._table(lines)))
-        probe = np.empty((0, 0))
-        for table in tables:
-            probe = np.concatenate([probe, table]) if len(probe) else table
-            if len(probe) >= PROBE_ROWS:
-                break
-        if not self._columns:
-            raise self._no_header()
-        if len(probe) < 2 and self._skipped:
-            raise RecordingError(f"it has only rows {next(iter(self._skipped))}; fill in or remove such columns")
-        if len(probe) < 2:
-            raise RecordingError("it has fewer than two samples; record again, or remove the file")
-        rate_hz = _checked_rate_hz(probe[:PROBE_ROWS])
-        for table in chain([probe], tables):
-            yield Samples(table[:, 0], table[:, 1:], rate_hz)
-        for why, (count, first) in self._skipped.items():
-            self.warnings.append(f"skipped {count} {'row' if count == 1 else 'rows'} {why}, from line {first}")
+    def decode(self, chunks: Iterable[bytes], again: Callable[[], Iterable[bytes]]) -> Iterator[Samples]:
+        """`again` gives the same bytes once more, since the gyro's unit may show only late in the file."""
+        unit = None
+        for part in self._as_written(chunks):
+            if not unit:
+                is_open = part.values.shape[1] > 3 and not self._names_gyro_unit
+                unit = gyro_unit(CsvDecoder()._as_written(again())) if is_open else "deg/s"
+                self._note(unit)
+            if unit == "rad/s":
+                part.values[:, 3:] *= math.degrees(1)
+            yield replace(part, values=part.values[:, :3]) if unit == "dead" else part
 
-    def _lines(self, chunks: Iterable[bytes]) -> Iterator[list[str]]:
-        rest = ""
-        for text in _texts(chunks):
-            text = rest + text
-            # A final CR may be half of a CRLF.
-            body, held = (text[:-1], "\r") if text.endswith("\r") else (text, "")
-            *lines, rest = _LINE_END.split(body) if "\r" in body else body.split("\n")
-            rest += held
-            if len(rest) > MAX_LINE_CHARS:
-                raise RecordingError(f"it has a line of over {MAX_LINE_CHARS} characters; is it really a CSV file?")
-            yield lines
-        try:
-            if self._columns:
-                self._row(rest, self._line + 1)
-        except RecordingError:
-            self.warnings.append("skipped the last line, which is cut short")
-        else:
-            yield [rest.rstrip("\r")]
-
-    def _table(self, lines: list[str]) -> Floats:
-        while lines and not self._columns:
-            self._line += 1
-            self._read_header(lines.pop(0))
-        numbers = np.arange(len(lines)) + self._line + 1
-        self._line += len(lines)
-        if not any(lines):
-            return np.empty((0, len(self._columns)))
-        try:
-            table = np.loadtxt(lines, delimiter=self._delimiter, comments=None, ndmin=2)
-            if table.shape != (len(lines), self._width):
-                raise ValueError
-            table = table[:, self._columns]
-        except ValueError:
-            rows = {n: row for n, line in zip(numbers.tolist(), lines, strict=True) if (row := self._row(line, n))}
-            numbers, table = np.array(list(rows)), np.array(list(rows.values())).reshape(-1, len(self._columns))
-        return self._in_order(table, numbers)
-
-    def _read_header(self, line: str) -> None:
-        for delimiter in ",;\t|":
-            names = [re.sub(r"[\s-]+", "_", name.strip(_PADDING).lower()) for name in line.split(delimiter)]
-            if len(set(names) & {*ACC_COLUMNS, *GYRO_COLUMNS}) < 2:
-                continue
-            wanted = ACC_COLUMNS + (GYRO_COLUMNS if any(name.startswith("gyr") for name in names) else ())
-            for name in wanted:
-                if names.count(name) != 1:
-                    raise RecordingError(f"line {self._line}: the header must have one column named {name}")
-            self._delimiter, self._width, self._columns = delimiter, len(names), [names.index(n) for n in wanted]
-            return
-        if self._line > MAX_TITLE_LINES:
-            raise self._no_header()
-
-    @staticmethod
-    def _no_header() -> RecordingError:
-        return RecordingError(f"it has no header; start it with the line {','.join(ACC_COLUMNS + GYRO_COLUMNS)}")
-
-    def _row(self, line: str, number: int) -> list[float]:
-        if not line.strip(_PADDING + self._delimiter + "\x1a") or line.startswith("#"):
-            return []
-        cells = line.split(self._delimiter)
-        if len(cells) <= max(self._columns) or any(cell.strip() for cell in cells[self._width :]):
-            raise RecordingError(
-                f"line {number} has {len(cells)} values, but the header has {self._width}; "
-                "correct or remove that line, and use decimal points if commas separate the values"
+    def _note(self, unit: str) -> None:
+        if unit == "rad/s":
+            self._damage.notes.append(
+                "the gyro turns too little for deg/s, and was read as rad/s; "
+                "to be sure, name its unit in the header, as in `gyro_x (rad/s)`"
             )
-        return [_number(cells[column], number) for column in self._columns]
+        elif unit == "dead":
+            self._damage.notes.append("the gyro does not change while the node moves, and was left out")
 
-    def _in_order(self, table: Floats, numbers: NDArray[np.int_]) -> Floats:
-        complete = (np.abs(table[:, 1:]) < _MAX_READING).all(axis=1) & np.isfinite(table[:, 0])
-        self._note("with a missing or impossible value", numbers[~complete])
-        table, numbers = table[complete], numbers[complete]
-        if not len(table):
-            return table
-        if np.abs(table[:, 0]).max() > _MAX_TIME_S:
-            raise RecordingError(f"time_s reaches {np.abs(table[:, 0]).max():.6g}; convert it to seconds")
-        latest = np.maximum.accumulate(np.concatenate([[self._last_t], table[:, 0]]))
-        self._last_t, steps = latest[-1], table[:, 0] - latest[:-1]
-        if (backwards := np.flatnonzero(steps < -1.0)).size:
+    def _as_written(self, chunks: Iterable[bytes]) -> Iterator[Samples]:
+        rate_remedy = f"record at another rate, or if the time is not in seconds, {NAME_THE_TIME_UNIT}"
+        return checked(samples_of(self._tables(chunks), self._damage), rate_remedy, GRAVITY_REMEDY, self._damage.notes)
+
+    def _tables(self, chunks: Iterable[bytes]) -> Iterator[Table]:
+        reader = TableReader(self._recognise, self._damage)
+        yield from reader.tables(chunks)
+        if not reader.layout:
             raise RecordingError(
-                f"line {numbers[backwards[0]]}: time_s goes back by {-steps[backwards[0]]:.1f} s; "
-                "sort the rows by time, or split the file into two recordings"
+                f"it has no header; start it with the line {header(True).strip()}, "
+                "or if an app exported it, give it to `gaithub convert`"
             )
-        self._note("whose time does not advance", numbers[steps <= 0])
-        in_order: Floats = table[steps > 0]
-        return in_order
 
-    def _note(self, why: str, numbers: NDArray[np.int_]) -> None:
-        if len(numbers):
-            self._skipped.setdefault(why, [0, int(numbers[0])])[0] += len(numbers)
+    def _recognise(self, columns: list[Column]) -> Layout | None:
+        if layout := recording_layout(columns):
+            self._names_gyro_unit = all(_named(columns[number]).unit for number in layout.columns[4:])
+        return layout
 
 
-def _texts(chunks: Iterable[bytes]) -> Iterator[str]:
-    chunks, start = iter(chunks), b""
-    while len(start) < 4 and (chunk := next(chunks, None)) is not None:
-        start += chunk
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        encoding = "utf-16-le" if start[1:2] == b"\0" else "utf-16-be" if start[:1] == b"\0" else "utf-8-sig"
-    # Only ASCII matters, so a title in any code page may be garbled freely.
-    yield from codecs.iterdecode(chain([start], chunks), encoding, errors="replace")
+def recording_layout(columns: list[Column]) -> Layout | None:
+    named = [_named(column) for column in columns]
+    names = [column.name for column in named]
+    if len({"time", *ACC_COLUMNS, *GYRO_COLUMNS} & set(names)) < 2:
+        return None
+    # Beside `time_s`, a column such as `timestamp` is an extra one.
+    if "time_s" in (written := [column.name for column in columns]):
+        names = [
+            "" if name == "time" and as_is != "time_s" else name for name, as_is in zip(names, written, strict=True)
+        ]
+    wanted = ["time", *ACC_COLUMNS[1:], *GYRO_COLUMNS * any(name.startswith("gyr") for name in names)]
+    for name in wanted:
+        if names.count(name) != 1:
+            raise RecordingError(f"the header must have one column named {'time_s' if name == 'time' else name}")
+    numbers = [names.index(name) for name in wanted]
+    return Layout(numbers, [_units(names[number]).of(named[number]) for number in numbers])
 
 
-def _number(cell: str, line: int) -> float:
-    text = cell.strip(_PADDING)
-    if text.lower() in _NO_VALUE:
-        return np.nan
-    try:
-        return float(text.replace(",", ".").replace("\u2212", "-"))
-    except ValueError:
-        raise RecordingError(f"line {line}: {text[:40]!r} is not a number; correct or remove that line") from None
+def _units(name: str) -> Units:
+    return _UNITS[name.partition("_")[0]]
 
 
-def _checked_rate_hz(table: Floats) -> float:
-    steps = np.diff(table[:, 0])
-    # The mean of the ordinary steps: the median alone is off when times are rounded to milliseconds.
-    rate_hz = round(1 / float(steps[steps <= 1.75 * np.median(steps)].mean()), 3)
-    if not 0.9 * MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        raise RecordingError(
-            f"time_s gives {rate_hz:g} samples a second, but {MIN_RATE_HZ} to {MAX_RATE_HZ} are needed; "
-            "check that it is in seconds, or record at another rate"
-        )
-    size = float(np.median(np.linalg.norm(table[:, 1:4], axis=1)))
-    # Someone who jumps is weightless most of the time, but gravity is still the mean.
-    jumping = 7 < np.linalg.norm(table[:, 1:4].mean(axis=0)) < 13
-    if not (4 < size < 50 or jumping):
-        raise RecordingError(
-            f"acceleration is typically {size:.3g}, where gravity alone gives 9.8; give it in m/s², gravity included"
-        )
-    return rate_hz
+def _named(column: Column) -> Column:
+    """With a unit that is part of the name, as in `time_ms`, moved out of it."""
+    if not (match := _NAME.fullmatch(column.name)):
+        return column
+    name, suffix = "time" if match[1].startswith("t") else match[1], match[2] or ""
+    return column if suffix and _units(name).find(suffix) is None else Column(name, column.unit or suffix)

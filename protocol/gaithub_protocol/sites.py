@@ -3,6 +3,7 @@
 from typing import Literal, get_args
 
 Site = Literal["waist", "shank_left", "shank_right", "shank", "wrist", "pocket"]
+BodyPart = Literal["waist", "shank", "wrist", "pocket"]
 Side = Literal["left", "right"]
 
 SITES: tuple[Site, ...] = get_args(Site)

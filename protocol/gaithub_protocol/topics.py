@@ -44,6 +44,11 @@ class Topics:
         return f"{self.event(wearer, 'command')}/{check_name(name)}"
 
     @property
+    def probe(self) -> str:
+        """Where `gaithub doctor` and `gaithub setup` test the broker."""
+        return f"gaithub/{self.hub}/probe"
+
+    @property
     def commands(self) -> str:
         """The filter that matches every command to every wearer."""
         return f"gaithub/{self.hub}/+/command/+"

@@ -39,7 +39,7 @@ class Mosquitto:
         self.url = f"mqtt://{HOST}:{self.port}"
         self._folder, self._process, self._subscribers = folder, None, []
 
-    def start(self, login=None):
+    def start(self, login=None, access=None):
         lines = [f"listener {self.port} {HOST}", f"user {getpass.getuser()}", "max_queued_messages 100000"]
         if login:
             passwords = self._folder / "passwords"
@@ -47,6 +47,9 @@ class Mosquitto:
             lines.append(f"password_file {passwords}")
         else:
             lines.append("allow_anonymous true")
+        if access:
+            (self._folder / "access").write_text(f"{access}\n")
+            lines.append(f"acl_file {self._folder / 'access'}")
         configuration = self._folder / "mosquitto.conf"
         configuration.write_text("\n".join(lines) + "\n")
         self._process = subprocess.Popen([program("mosquitto"), "-c", configuration], stderr=subprocess.DEVNULL)

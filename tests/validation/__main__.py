@@ -24,6 +24,8 @@ from tests.validation.falls.material import TRIALS
 from tests.validation.identity import accuracy as identity_accuracy
 from tests.validation.identity import fit as identity_fit
 from tests.validation.identity import material as identity_material
+from tests.validation.placement import accuracy as placement_accuracy
+from tests.validation.placement import fit as placement_fit
 from tests.validation.risk import accuracy as risk_accuracy
 from tests.validation.risk import decline, guided
 from tests.validation.scoring import Models, models_in
@@ -37,6 +39,7 @@ KINDS = {
     "activity": (SOURCES, "activity_{}.npz"),
     "falls": (TRIALS, "falls_{}.npz"),
     "identity": (identity_material.SOURCES, "identity_{}.npz"),
+    "placement": (["any"], "placement_{}.npz"),
 }
 
 
@@ -48,7 +51,7 @@ def fit_models(kind, names, corpus, use, folder, effort):
     from tests.validation import fit as gait_fit
 
     modules = {"abnormal": abnormal_fit, "gait": gait_fit, "activity": activity_fit, "falls": falls_fit}
-    fit = (modules | {"identity": identity_fit})[kind].fit
+    fit = (modules | {"identity": identity_fit, "placement": placement_fit})[kind].fit
     print(f"Fitting {kind} ({', '.join(names)}) into {folder}", flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(min(len(names), os.cpu_count()), multiprocessing.get_context("spawn")) as pool:
@@ -92,6 +95,8 @@ def print_accuracy(kinds, corpus, folder, effort):
         abnormal_accuracy.print_freezing(corpus, reserved, models, effort)
     if "identity" in kinds:
         identity_accuracy.print_accuracy(corpus, reserved, models)
+    if "placement" in kinds:
+        placement_accuracy.print_accuracy(reserved, models)
     if "risk" in kinds:
         risk_accuracy.print_rating(reserved, models)
         risk_accuracy.print_everyday(reserved, models)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gaithub_protocol.sites import SHANK_SIDES, Site
+from gaithub_protocol.sites import BodyPart, Site
 
 MODEL_FORMAT = 1
 SHIPPED = Path(__file__).with_name("models")
@@ -18,8 +18,8 @@ Arrays = Mapping[str, NDArray[Any]]
 Part = TypeVar("Part")
 
 
-def body_part(site: Site) -> str:
-    return "shank" if site in SHANK_SIDES else site
+def body_part(site: Site) -> BodyPart:
+    return "shank" if site == "shank_left" or site == "shank_right" else site
 
 
 def to_arrays(name: str, part: Any) -> Arrays:
@@ -41,8 +41,12 @@ def _load(kind: type, path: Path, name: str) -> object:
 
 
 def load_part(kind: type[Part], folder: Path, analysis: str, site: Site, name: str) -> Part:
+    return load(kind, folder / f"{analysis}_{body_part(site)}.npz", name)
+
+
+def load(kind: type[Part], path: Path, name: str) -> Part:
     """Read once, and shared by all wearers."""
     model: type = kind
-    part = _load(model, folder / f"{analysis}_{body_part(site)}.npz", name)
+    part = _load(model, path, name)
     assert isinstance(part, kind)
     return part

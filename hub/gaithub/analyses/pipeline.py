@@ -26,6 +26,7 @@ from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, VIGOROUS
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.analyses.news import SiteNews
+from gaithub.analyses.placement import Placement
 from gaithub.streams import Piece
 from gaithub_protocol.events import Event, Fall
 from gaithub_protocol.sites import Site
@@ -56,6 +57,7 @@ class Pipeline:
             self.identity = IdentityAnalysis(context, method, templates or {context.wearer: GaitTemplate()}, models)
         self._admit = admit
         self.tests = GuidedTests(context)
+        self.placement = Placement()
         self._sites = context.sites
         self._personal = personal or PersonalIntensity()
         self._timeline = Timeline(context, models, self._personal)
@@ -93,6 +95,7 @@ class Pipeline:
         return [*verdicts, *map(self.identity.marked, self._gait.publish(strides))]
 
     def _follow(self, news: SiteNews) -> list[Event]:
+        self.placement.feed(news)
         tests = self.tests.feed(news)
         # Slow chair stands have the rhythm of a slow walk.
         walks = [walk for walk in self._slow_walks.feed(news) if not self.tests.overlaps(walk.t, walk.end_t)]

@@ -5,7 +5,6 @@ import json
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from gaithub.analyses.base import MAX_COLA_C, MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
@@ -24,7 +23,8 @@ from gaithub.cli.describe import (
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
 from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of, learned_in, person_of
-from gaithub.sources.recording import RecordingSource
+from gaithub.sources.files import grouped, open_source
+from gaithub.sources.source import Source
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
     Activity,
@@ -53,9 +53,10 @@ def main(arguments: argparse.Namespace) -> int:
         arguments.method, long_lie_s, person=person, authentication=arguments.authentication, cola_c=cola_c
     )
     models, failed = learned_in(arguments.state), False
-    for path in arguments.paths:
+    for paths in grouped(arguments.paths, arguments.site, arguments.device):
         try:
-            _analyse(path, settings, models.for_one_recording(), arguments.test, arguments.json)
+            source = open_source(paths, arguments.site, arguments.device)
+            _analyse(paths[0], source, settings, models.for_one_recording(), arguments.test, arguments.json)
         except GaithubError as error:
             # One bad recording should not cost the user the rest of a batch.
             print(f"gaithub: {error}", file=sys.stderr)
@@ -63,8 +64,9 @@ def main(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
-def _analyse(path: str, settings: Settings, models: WearerModels, test: TestName | None, as_json: bool) -> None:
-    source = RecordingSource(Path(path))
+def _analyse(
+    path: str, source: Source, settings: Settings, models: WearerModels, test: TestName | None, as_json: bool
+) -> None:
     # A bar would garble events that scroll by on the same terminal.
     with progress(path, source.size_bytes, hidden=as_json and sys.stdout.isatty()) as advance:
         events = events_of(source, DEFAULT_WEARER, settings, models, advance, test)
@@ -77,7 +79,7 @@ def _analyse(path: str, settings: Settings, models: WearerModels, test: TestName
     print_warnings(source.warnings)
 
 
-def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Iterator[str]:
+def _summary(path: str, source: Source, events: Iterable[Event]) -> Iterator[str]:
     strides, steps, bouts, falls, findings = 0, 0, [], [], []
     verdicts: list[Authentication] = []
     seconds: defaultdict[str, float] = defaultdict(float)
@@ -97,14 +99,14 @@ def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Ite
         elif finding := _finding(event, source.start_t):
             findings.append(finding)
     duration_s = max(0.0, source.end_t - source.start_t)
-    yield f"{path}: {clock_time(duration_s)} of {', '.join(source.files)}"
+    yield f"{path}: {clock_time(duration_s)} of {', '.join(source.sites)}"
     for site, sampled_s in source.sampled_s.items():
         if duration_s - sampled_s > 0.1:
             yield f"  {site} has no samples for {duration_s - sampled_s:.1f} s of that"
     for bout in bouts:
         span = " to ".join(clock_time(t - source.start_t) for t in (bout.t, bout.end_t))
         yield f"  walk, {span}: {describe_gait(bout, indent='    ')}"
-    if not any(site == "waist" or site in SHANK_SIDES for site in source.files):
+    if not any(site == "waist" or site in SHANK_SIDES for site in source.sites):
         yield "  no strides: finding them needs a waist or shank node"
     else:
         walking = clock_time(sum(bout.end_t - bout.t for bout in bouts))
@@ -114,7 +116,7 @@ def _summary(path: str, source: RecordingSource, events: Iterable[Event]) -> Ite
     for fall in falls:
         yield f"  fall, {clock_time(fall.t - source.start_t)}: {describe_fall(fall)}"
     if not falls:
-        watched = ALARM_PROBABILITY.keys() & source.files
+        watched = ALARM_PROBABILITY.keys() & source.sites
         yield "  no fall detected" if watched else "  falls: detecting them needs a waist, pocket or wrist node"
     for verdict in verdicts:
         yield f"  wearer, by {clock_time(verdict.t - source.start_t)}: {describe_authentication(verdict)}"

@@ -29,7 +29,7 @@ from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
 from gaithub.offline import DEFAULT_WEARER
 from gaithub.sources.ble.radio import Backends
-from gaithub.sources.recording import RecordingSource
+from gaithub.sources.recording import open_recording
 from gaithub.tasks import race
 from gaithub_protocol.events import (
     AbnormalGait,
@@ -69,7 +69,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _load(folder: Path) -> emulated.Recording:
     # Read as `analyze` would first, for the same errors and warnings.
-    source = RecordingSource(folder)
+    source = open_recording(folder)
     for _ in source.pieces():
         pass
     print_warnings(source.warnings)

@@ -9,7 +9,7 @@ from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.sampler import Glimpse
 from gaithub.analyses.identity.tutor import enroll_at_once
 from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of
-from gaithub.sources.recording import RecordingSource
+from gaithub.sources.recording import open_recording
 from gaithub.store.learned_files import NormalGaitFile, TemplateFile
 
 OWNER = emulated.Walker(individuality=1)
@@ -45,7 +45,7 @@ def meet_the_owner(folder: Path) -> None:
     models, glimpses = WearerModels(), list[Glimpse]()
     with tempfile.TemporaryDirectory() as earlier:
         OWNER.perform(emulated.Walk(25), emulated.Walk(3, turn_deg=180), emulated.Walk(17), seed=1).save(earlier)
-        list(events_of(RecordingSource(Path(earlier)), DEFAULT_WEARER, Settings(), models, glimpses=glimpses))
+        list(events_of(open_recording(Path(earlier)), DEFAULT_WEARER, Settings(), models, glimpses=glimpses))
     enroll_at_once(models.template, glimpses, "default", matcher_for("default"))
     template_file.save(models.template)
     if not normal_file.path.exists():

@@ -1,7 +1,6 @@
 """`gaithub enroll`"""
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from gaithub.cli.person import require_pin
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
 from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of
-from gaithub.sources.recording import RecordingSource
+from gaithub.sources.files import grouped, open_source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub_protocol.events import Matching
 
@@ -32,8 +31,9 @@ def main(arguments: argparse.Namespace) -> int:
         require_pin(arguments.state)
     glimpses: list[Glimpse] = []
     before = {sensor: sample.seconds.copy() for sensor, sample in personal.samples.items()}
-    for source in [RecordingSource(Path(path)) for path in arguments.paths]:
-        with progress(str(source.folder), source.size_bytes) as advance:
+    groups = grouped(arguments.paths, arguments.site, arguments.device)
+    for source in [open_source(paths, arguments.site, arguments.device) for paths in groups]:
+        with progress(str(source.path), source.size_bytes) as advance:
             models, settings = WearerModels(personal, walked), Settings(authentication=method)
             for _ in events_of(source, DEFAULT_WEARER, settings, models, advance, glimpses=glimpses):
                 pass

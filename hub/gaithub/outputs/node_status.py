@@ -4,10 +4,12 @@ import uuid
 
 from gaithub.alignment.feed import NodeFeed
 from gaithub_protocol.events import NodeStatus
-from gaithub_protocol.sites import Site
+from gaithub_protocol.sites import BodyPart, Site
 
 
-def node_status(wearer: str, site: Site, address: str, feed: NodeFeed, t: float) -> NodeStatus:
+def node_status(
+    wearer: str, site: Site, address: str, feed: NodeFeed, looks_like: BodyPart | None, t: float
+) -> NodeStatus:
     streaming = feed.link == "streaming"
     node_clock = feed.node_clock if streaming else None
     status = NodeStatus(
@@ -26,8 +28,9 @@ def node_status(wearer: str, site: Site, address: str, feed: NodeFeed, t: float)
         clock_drift_ppm=_rounded(node_clock.drift_ppm if node_clock else None, 1),
         connects=feed.connects,
         bad_packets=feed.bad_packets,
+        looks_like=looks_like,
     )
-    unknown = [name for name, value in status if value is None and name not in ("time", "problem")]
+    unknown = [name for name, value in status if value is None and name not in ("time", "problem", "looks_like")]
     missing = {name: _why_unknown(name, feed) for name in unknown}
     return status.model_copy(update={"missing": missing})
 

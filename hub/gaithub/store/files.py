@@ -43,3 +43,11 @@ def claimed(folder: Path, alone: bool) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def is_claimed(folder: Path) -> bool:
+    try:
+        with claimed(folder, alone=True):
+            return False
+    except OSError as error:
+        return isinstance(error, BlockingIOError)

@@ -19,6 +19,8 @@ UNLOCK_KEY = 0xB588
 RATE_CODES = {10: 0x06, 20: 0x07, 50: 0x08, 100: 0x09, 200: 0x0B}
 LOW_PASS_CODES = {256: 0, 188: 1, 98: 2, 42: 3, 20: 4, 10: 5, 5: 6}
 FRAME_BYTES = 20
+# Units were measured at 0.7 to 1.1 % under the nominal rate.
+USUAL_RATE = 0.99
 
 _SAMPLE, _REGISTERS = b"\x55\x61", b"\x55\x71"
 _HEADER = re.compile(b"\x55[\x61\x71]")

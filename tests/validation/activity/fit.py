@@ -38,12 +38,12 @@ def shank_decoys(count, rng):
 def fit_network(features, kinds, noise, blend, steps):
     import torch
 
-    widths = (features.shape[1], *HIDDEN, len(KINDS))
+    widths = (features.shape[1], *HIDDEN, int(kinds.max()) + 1)
     first, second, head = (torch.nn.Linear(*shape) for shape in pairwise(widths))
     network = torch.nn.Sequential(first, torch.nn.ReLU(), second, torch.nn.ReLU(), head)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.1)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 4e-3, total_steps=steps, pct_start=0.1)
-    inputs, targets = torch.tensor(features, dtype=torch.float32), torch.eye(len(KINDS))[kinds]
+    inputs, targets = torch.tensor(features, dtype=torch.float32), torch.eye(widths[-1])[kinds]
     for _ in range(steps):
         rows, share = torch.randint(len(inputs), (BATCH,)), blend * torch.rand(BATCH, 1) ** 2
         x, y = (torch.lerp(table[rows], table[rows.roll(1)], share) for table in (inputs, targets))

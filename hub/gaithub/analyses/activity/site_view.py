@@ -50,6 +50,8 @@ class SiteSecond:
     gravity: Floats
     still_s: int
     """For how long the node has not moved at all."""
+    motion: Floats | None = None
+    """The window's `motion_features`, if the method uses them."""
 
     @property
     def tilts_deg(self) -> Floats:
@@ -88,7 +90,8 @@ class SiteView:
         if windows is None:
             return []
         values = windows.values
-        kinds = self._classifier.probabilities(self._describe(values))
+        described = self._describe(values)
+        kinds = self._classifier.probabilities(described)
         features = intensity_features(values)
         intensities, distances = self._intensities(features)
         rates = step_rates_hz(values)
@@ -107,6 +110,7 @@ class SiteView:
                 step_rates_hz=rates[row],
                 gravity=gravity[row],
                 still_s=self._stillness(gravity[row].tolist(), shake[row]),
+                motion=None if self._method == "paper" else described[row],
             )
             for row, second in enumerate(windows.seconds)
         ]

@@ -11,8 +11,6 @@ from gaithub_protocol.gatt import PacketError
 # the usual connection intervals that delay cannot be told from loss.
 LOW_PASS_HZ = {50: 42, 100: 42, 200: 98}
 BETWEEN_COMMANDS_S = 0.1
-# Units were measured at 0.7 to 1.1 % under the nominal rate.
-USUAL_RATE = 0.99
 
 
 class WitMotionDriver(VendorDriver[int]):
@@ -38,7 +36,7 @@ class WitMotionDriver(VendorDriver[int]):
             await self._connection.write(witmotion.COMMAND_UUID, witmotion.write(register, value))
             await self._clock.sleep(BETWEEN_COMMANDS_S)
         await self._connection.subscribe(witmotion.DATA_UUID)
-        self._arrivals = ArrivalClock(1 / (USUAL_RATE * rate_hz), witmotion.frames_per_packet(rate_hz))
+        self._arrivals = ArrivalClock(1 / (witmotion.USUAL_RATE * rate_hz), witmotion.frames_per_packet(rate_hz))
         # Samples are timed by their rate, so at another one every stride would be wrong.
         if await self._register(witmotion.RATE, tries=3) != witmotion.RATE_CODES[rate_hz]:
             raise LinkError(f"the sensor did not take the rate of {rate_hz} Hz; switch it off and on")

@@ -1,0 +1,50 @@
+"""Notice a node that walks like another part of the body than the one it is configured for."""
+
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from gaithub.analyses.classifiers import Perceptrons
+from gaithub.analyses.model_files import SHIPPED, body_part, load
+from gaithub.analyses.news import SiteNews
+from gaithub_protocol.sites import BodyPart, Site
+from gaithub_protocol.units import Floats
+
+# The model's outputs: level walking at each of these, and then anything else anywhere.
+PARTS: tuple[BodyPart, ...] = ("waist", "pocket", "wrist", "shank")
+MODEL_FILE = "placement_any.npz"
+LEAST_SECONDS, KEPT_SECONDS = 20, 120
+WALKING, IMPLAUSIBLE = 0.8, 0.1
+# Apart, so that the verdict does not flicker.
+RAISING_SHARE, CLEARING_SHARE = 0.9, 0.5
+
+
+class Placement:
+    def __init__(self, models: Path = SHIPPED) -> None:
+        self.looks_like: dict[Site, BodyPart] = {}
+        """For each site that does not fit."""
+        self._model = load(Perceptrons, models / MODEL_FILE, "default")
+        self._seconds: dict[Site, deque[Floats]] = {}
+
+    def feed(self, news: SiteNews) -> None:
+        moving = [s.motion for s in news.seconds if s.motion is not None and s.enough and not s.still_s]
+        for parts in self._model.probabilities(np.array(moving))[:, : len(PARTS)] if moving else ():
+            if parts.sum() > WALKING:
+                self._add(news.site, parts / parts.sum())
+
+    def _add(self, site: Site, parts: Floats) -> None:
+        (seconds := self._seconds.setdefault(site, deque(maxlen=KEPT_SECONDS))).append(parts)
+        table = np.array(seconds)
+        share = (table[:, PARTS.index(body_part(site))] < IMPLAUSIBLE).mean()
+        if len(seconds) >= LEAST_SECONDS and share >= RAISING_SHARE:
+            self.looks_like[site] = PARTS[table.mean(axis=0).argmax()]
+        elif share < CLEARING_SHARE:
+            self.looks_like.pop(site, None)
+
+
+def misfit(site: Site, looks_like: BodyPart) -> str:
+    return (
+        f"the {site} node walks like one worn at the {looks_like}, so its results may be wrong; "
+        "move it, or change its site"
+    )

@@ -1,0 +1,92 @@
+"""BlueZ, the permission to use it, and the adapter, each as the next depends on it."""
+
+import asyncio
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from dbus_fast import BusType, Message, MessageType
+from dbus_fast.aio import MessageBus
+from dbus_fast.errors import AuthError, DBusError, InvalidAddressError
+
+from gaithub.checks.finding import Finding
+
+OLDEST_BLUEZ = (5, 55)
+TIMEOUT_S = 5.0
+RFKILL = Path("/sys/class/rfkill")
+START_BLUEZ = "sudo apt install bluez && sudo systemctl enable --now bluetooth"
+JOIN_GROUP = "sudo usermod -aG bluetooth $USER, and log in again"
+
+Properties = Mapping[str, Any]
+
+
+async def check_bluetooth(wanted: str | None) -> list[Finding]:
+    try:
+        async with asyncio.timeout(TIMEOUT_S):
+            adapters = await _adapters()
+    except TimeoutError:
+        return [Finding("BlueZ", "fault", "bluetoothd does not answer", "sudo systemctl restart bluetooth")]
+    except (PermissionError, AuthError):
+        return [Finding("permissions", "fault", "this user may not use the system's D-Bus", JOIN_GROUP)]
+    except (OSError, EOFError, InvalidAddressError):
+        remedy = "sudo systemctl start dbus; in a container, mount the host's /run/dbus"
+        return [Finding("BlueZ", "fault", "the system's D-Bus, through which it is reached, is not running", remedy)]
+    except DBusError as error:
+        if error.type.endswith("AccessDenied"):
+            return [Finding("permissions", "fault", "this user may not use Bluetooth", JOIN_GROUP)]
+        return [Finding("BlueZ", "fault", "bluetoothd is not running", START_BLUEZ)]
+    name = wanted or min(adapters, key=lambda name: (not adapters[name].get("Powered"), name), default="")
+    allowed = Finding("permissions", "ok", "this user may use Bluetooth")
+    return [_version(adapters.get(name, {})), allowed, *_adapter(name, adapters)]
+
+
+async def _adapters() -> dict[str, Properties]:
+    bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
+    try:
+        reply = await bus.call(Message("org.bluez", "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects"))
+    finally:
+        bus.disconnect()
+    if reply.message_type is MessageType.ERROR:
+        raise DBusError(reply.error_name or "", "")
+    return {
+        path.rpartition("/")[2]: {key: variant.value for key, variant in interfaces["org.bluez.Adapter1"].items()}
+        for path, interfaces in reply.body[0].items()
+        if "org.bluez.Adapter1" in interfaces
+    }
+
+
+def _version(adapter: Properties) -> Finding:
+    # BlueZ gives its own version as the adapter's, unless it was configured otherwise.
+    if not (match := re.fullmatch(r"usb:v1D6Bp0246d([0-9A-F]{2})([0-9A-F]{2})", adapter.get("Modalias", ""))):
+        return Finding("BlueZ", "ok", "bluetoothd is running")
+    major, minor = (int(part, 16) for part in match.groups())
+    if (major, minor) < OLDEST_BLUEZ:
+        remedy = f"upgrade the system, to BlueZ {'.'.join(map(str, OLDEST_BLUEZ))} or later"
+        return Finding("BlueZ", "fault", f"version {major}.{minor} is too old", remedy)
+    return Finding("BlueZ", "ok", f"version {major}.{minor} is running")
+
+
+def _adapter(name: str, adapters: Mapping[str, Properties]) -> Iterator[Finding]:
+    if not adapters:
+        remedy = "plug in a USB adapter; on a Pi, take dtoverlay=disable-bt out of config.txt"
+        yield Finding("adapter", "fault", "there is none", remedy)
+    elif name not in adapters:
+        yield Finding("adapter", "fault", f"there is no {name}", f"set bluetooth.adapter to {' or '.join(adapters)}")
+    elif not adapters[name].get("Powered"):
+        if adapters[name].get("PowerState") == "off-blocked" or _is_blocked(name):
+            yield Finding("adapter", "fault", f"{name} is blocked", "sudo rfkill unblock bluetooth")
+        else:
+            yield Finding("adapter", "fault", f"{name} is switched off", "bluetoothctl power on")
+    elif "central" not in adapters[name].get("Roles", ()):
+        yield Finding("adapter", "fault", f"{name} has no Bluetooth Low Energy", "use one with Bluetooth 4.2 or later")
+    else:
+        yield Finding("adapter", "ok", f"{name} is on")
+
+
+def _is_blocked(name: str) -> bool:
+    try:
+        switches = [switch for switch in RFKILL.iterdir() if (switch / "name").read_text().strip() == name]
+        return any((switch / "state").read_text().strip() != "1" for switch in switches)
+    except OSError:
+        return False

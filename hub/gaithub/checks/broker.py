@@ -1,0 +1,37 @@
+"""Whether the broker takes the hub's messages, and passes them on."""
+
+import asyncio
+import json
+import secrets
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from gaithub.broker import client_for
+from gaithub.checks.finding import Finding
+from gaithub.config import MqttConfig
+from gaithub_protocol.topics import Topics
+
+ECHO_TIMEOUT_S = 3.0
+
+
+async def check_broker(config: MqttConfig, topics: Topics) -> Finding:
+    probe = json.dumps({"probe": secrets.token_hex(8)}).encode()
+    try:
+        async with client_for(config) as client:
+            await client.subscribe(topics.probe, qos=1)
+            await client.publish(topics.probe, probe, qos=1)
+            try:
+                async with asyncio.timeout(ECHO_TIMEOUT_S):
+                    while (await anext(client.messages)).payload != probe:
+                        pass
+            except TimeoutError:
+                remedy = f"in the broker's access list, let this user read and write gaithub/{topics.hub}/#"
+                return Finding("broker", "fault", f"{config.broker} drops the hub's messages", remedy)
+    except MqttConnectError as error:
+        remedy = "give a login that it knows: run `gaithub setup`, or set mqtt.username and mqtt.password"
+        return Finding("broker", "fault", f"{config.broker} refuses the hub: {error}", remedy)
+    except aiomqtt.MqttError as error:
+        remedy = "check its name and port, or start one on this machine: sudo apt install mosquitto"
+        return Finding("broker", "fault", f"cannot reach {config.broker}: {error}", remedy)
+    return Finding("broker", "ok", f"{config.broker} passes messages on")

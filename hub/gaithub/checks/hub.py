@@ -1,0 +1,62 @@
+"""The clock, the folders and the nodes that a configuration relies on."""
+
+import ipaddress
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from gaithub.checks.finding import Finding
+from gaithub.clock import system_clock_synchronised
+from gaithub.config import Config, parse_listen
+from gaithub.sources.ble.discovery import NOT_SEEN, Found
+from gaithub.store.files import is_claimed
+
+WEAK_DBM = -85
+
+
+def check_clock() -> Finding:
+    if (synchronised := system_clock_synchronised()) is None:
+        return Finding("clock", "warning", "cannot tell whether it follows a time server", "check the date yourself")
+    if not synchronised:
+        text = "it follows no time server, so events may carry a wrong date"
+        return Finding("clock", "warning", text, "connect to the internet, and: sudo timedatectl set-ntp true")
+    return Finding("clock", "ok", "it follows a time server")
+
+
+def check_files(config: Config, path: Path) -> Iterator[Finding]:
+    has_secret = config.mqtt.password or any(n.token for w in config.wearers.values() for n in w.nodes.values())
+    if has_secret and path.stat().st_mode & 0o004:
+        yield Finding("permissions", "warning", f"anyone can read the secrets in {path}", f"chmod o-r {path}")
+    for person in config.people:
+        folder = config.hub.folder_of(person)
+        nearest = next(place for place in (folder, *folder.parents) if os.path.exists(place))  # noqa: PTH110 (pathlib raises)
+        if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK):
+            yield Finding("storage", "ok", f"{folder} can be written")
+        else:
+            remedy = "run this as the hub's user, or set hub.state_dir to a folder of theirs"
+            yield Finding("storage", "fault", f"{folder} cannot be written", remedy)
+
+
+def check_nodes(config: Config, found: list[Found] | None) -> Iterator[Finding]:
+    """`found` is None if there was no scan."""
+    seen = {each.address: each for each in found or ()}
+    for wearer, section in config.wearers.items():
+        is_running = is_claimed(config.hub.folder_of(wearer))
+        for site, node in section.nodes.items():
+            name, each = f"{wearer}'s {site}", seen.get(node.address)
+            if node.token and ipaddress.ip_address(parse_listen(config.push.listen).host).is_loopback:
+                text = f"{name} is a phone, which cannot reach {config.push.listen}"
+                yield Finding("nodes", "warning", text, 'set push.listen = "0.0.0.0:8471"')
+            elif node.is_phone or found is None:
+                continue
+            elif not each and is_running:
+                text = f"{name} does not show, as it would not if the running hub has it"
+                yield Finding("nodes", "warning", text, f"see gaithub/{config.hub.name}/{wearer}/node/{site}")
+            elif not each:
+                yield Finding("nodes", "fault", f"{name}, {node.address}, is not in range", NOT_SEEN)
+            elif each.driver not in (None, node.driver):
+                yield Finding("nodes", "fault", f"{name} is a {each.name}", f'set its driver = "{each.driver}"')
+            elif each.rssi_dbm < WEAK_DBM:
+                yield Finding("nodes", "warning", f"{name} is faint, at {each.rssi_dbm} dBm", "move the hub nearer")
+            else:
+                yield Finding("nodes", "ok", f"{name} is in range, at {each.rssi_dbm} dBm")

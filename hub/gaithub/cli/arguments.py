@@ -1,0 +1,149 @@
+"""Every command's arguments. Nothing heavy is imported, so that --help is quick."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+MAX_SPEED = 1000
+# As in the protocol, which takes too long to import for --help.
+SITES = ("waist", "shank_left", "shank_right", "shank", "wrist", "pocket")
+MATCHINGS = ("default", "cola", "gafurov")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata
+
+        print(f"gaithub {metadata.version('gaithub')}")
+        parser.exit()
+
+
+def _up_to(most: int) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not 0 < number <= most:
+            raise argparse.ArgumentTypeError(f"give a number above 0 and up to {most}")
+        return number
+
+    return parse
+
+
+def _setup_flags(setup: argparse.ArgumentParser) -> None:
+    setup.epilog = "Without --node or --phone it asks. The broker's password is taken from GAITHUB_MQTT_PASSWORD."
+    setup.add_argument("--wearer", metavar="NAME", help="whose nodes these are (default: resident)")
+    node = "a sensor; with no address, the one that is shaken; repeat for each"
+    setup.add_argument("--node", metavar="SITE[=ADDRESS[,DRIVER]]", help=node, action="append", default=[])
+    phone = "a phone, android or ios; with a topic it publishes over MQTT, and otherwise pushes over HTTP"
+    setup.add_argument("--phone", metavar="SITE=PLATFORM[,TOPIC]", help=phone, action="append", default=[])
+    setup.add_argument("--broker", metavar="mqtt://HOST:PORT", help="(default: this machine's)")
+    setup.add_argument("--username", metavar="NAME", help="at the broker")
+    setup.add_argument("--no-check", action="store_true", help="do not test the broker")
+    setup.add_argument("--hub", metavar="NAME", help="the hub's level in topics (default: home)")
+    setup.add_argument("--adapter", metavar="hciN", help="the Bluetooth adapter (default: the first)")
+    setup.add_argument("--listen", metavar="IP:PORT", help="where phones push to (default: 0.0.0.0:8471)")
+    setup.add_argument("--height-cm", type=float, metavar="CM", help="the wearer's, for walking speed")
+
+
+def command_line() -> argparse.ArgumentParser:
+    # With abbreviations allowed, any new flag could break someone's script.
+    description = "Gait, activity and fall events from body-worn BLE motion sensors, published over MQTT."
+    parser = argparse.ArgumentParser(prog="gaithub", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        return commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
+
+    def takes_exports(parser: argparse.ArgumentParser, only: bool = False) -> None:
+        worn = "where the sensor was worn" if only else "the paths are an app's exports, from a sensor worn here"
+        parser.add_argument("--site", type=str.lower, choices=SITES, required=only, help=worn)
+        parser.add_argument("--device", metavar="NAME", help="part of its name, if an export holds several sensors")
+
+    def configured(name: str, summary: str) -> argparse.ArgumentParser:
+        parser = command(name, summary)
+        parser.add_argument("--config", type=Path, metavar="FILE", help="the configuration (default: gaithub.toml)")
+        return parser
+
+    scan = command("scan", "list the sensors in range")
+    scan.add_argument("--seconds", type=_up_to(600), help="how long to look (default: 6)")
+    scan.add_argument("--adapter", metavar="hciN", help="the Bluetooth adapter (default: the hub's)")
+    scan.add_argument("--all", action="store_true", help="list devices that are not supported too")
+    scan.add_argument("--json", action="store_true", help="print one JSON object a line")
+
+    _setup_flags(configured("setup", "assign sensors, test the broker and write the configuration"))
+    doctor = configured("doctor", "check Bluetooth, the broker, the clock and the nodes")
+    doctor.add_argument("--json", action="store_true", help="print one JSON object a line")
+    configured("run", "run the hub")
+
+    record = configured("record", "save a wearer's live nodes as a recording")
+    record.add_argument("--out", type=Path, metavar="DIR", required=True, help="a new folder")
+    record.add_argument("--wearer", metavar="NAME", help="whose nodes, if the hub has several wearers")
+    record.add_argument("--seconds", type=_up_to(30 * 86_400), help="how long (default: until Ctrl-C)")
+
+    demo = command("demo", "run the hub on emulated nodes")
+    demo.add_argument("--recording", type=Path, metavar="PATH", help="play this once (default: a synthetic walker)")
+    demo.add_argument("--broker", metavar="mqtt://HOST:PORT", help="publish here (default: a built-in broker)")
+    demo.add_argument("--speed", type=_up_to(MAX_SPEED), default=1.0, metavar="X", help="run all clocks X times faster")
+    demo.add_argument("--bluez", action="store_true", help="go through bleak's Linux backend, on a private D-Bus")
+    demo.add_argument("--state", type=Path, metavar="DIR", help="keep the diary and models here (default: nowhere)")
+
+    analyze = command("analyze", "analyse recordings")
+    analyze.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
+    takes_exports(analyze)
+    analyze.add_argument("--state", type=Path, metavar="DIR", help="use the wearer's models in this folder")
+    analyze.add_argument("--json", action="store_true", help="print every event, one JSON object a line")
+    analyze.add_argument(
+        "--method", choices=("default", "paper"), default="default", help="for activity, falls and stumbles"
+    )
+    analyze.add_argument("--long-lie", type=float, metavar="SECONDS", help="from a fall to long_lie (default: 60)")
+    analyze.add_argument("--height-cm", type=float, metavar="CM", help="the wearer's, for walking speed")
+    analyze.add_argument("--age", type=int, metavar="YEARS", help="the wearer's, for the chair stand's norm")
+    analyze.add_argument("--sex", choices=("female", "male"), help="the wearer's, for the chair stand's norm")
+    analyze.add_argument("--test", choices=("timed_up_and_go", "chair_stand"), help="each recording is this test")
+    analyze.add_argument("--authentication", choices=(*MATCHINGS, "off"), default="default", help="the method")
+    analyze.add_argument("--cola-c", type=float, metavar="C", help="sets the threshold of `cola` (default: 0.9)")
+
+    enroll = command("enroll", "learn a wearer from recordings")
+    enroll.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
+    takes_exports(enroll)
+    enroll.add_argument("--state", type=Path, metavar="DIR", required=True, help="the wearer's folder")
+    enroll.add_argument("--authentication", choices=MATCHINGS, default="default", help="the method to enrol for")
+    enroll.add_argument("--afresh", action="store_true", help="replace the gait template, in place of adding to it")
+
+    convert = command("convert", "turn an app's export into a recording")
+    convert.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="its files, its folder or its archive")
+    takes_exports(convert, only=True)
+    convert.add_argument("--out", type=Path, metavar="DIR", required=True, help="the recording to add the site to")
+    convert.add_argument("--start", type=float, metavar="SECONDS", help="the first time (default: the export's own)")
+    convert.add_argument("--force", action="store_true", help="replace the site's file if there is one")
+
+    report = command("report", "print the activity diary and the trends")
+    where = report.add_mutually_exclusive_group()
+    where.add_argument("--config", type=Path, metavar="FILE", help="of this hub's wearers (default: gaithub.toml)")
+    where.add_argument("--state", type=Path, metavar="DIR", help="of the wearer whose folder this is")
+    report.add_argument("--wearer", metavar="NAME", help="of this configured wearer only")
+    report.add_argument("--days", type=int, metavar="N", help="the latest N days (default: 14, or all with --csv)")
+    report.add_argument("--time-zone", metavar="NAME", help="such as Europe/Rome (default: the hub's)")
+    report.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV to a file, or print it")
+
+    def personal(name: str, summary: str) -> argparse.ArgumentParser:
+        parser = command(name, summary)
+        where = parser.add_mutually_exclusive_group()
+        where.add_argument("--config", type=Path, metavar="FILE", help="of the person's hub (default: gaithub.toml)")
+        where.add_argument("--state", type=Path, metavar="DIR", help="the person's folder")
+        parser.add_argument("--wearer", metavar="NAME", help="the person, if the hub has several")
+        return parser
+
+    personal("pin", "set or change a person's PIN")
+    export = personal("export", "export all that is stored about a person")
+    export.add_argument("--out", type=Path, metavar="FILE", required=True, help="the ZIP archive to write")
+    erase = personal("erase", "erase all that is stored about a person")
+    erase.add_argument("--yes", action="store_true", help="do not ask first")
+
+    command("schema", "print the schema of the hub's messages")
+    return parser

@@ -1,0 +1,77 @@
+"""`gaithub convert`"""
+
+import argparse
+import contextlib
+import filecmp
+import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from gaithub.cli.describe import clock_time, print_warnings
+from gaithub.cli.progress import progress
+from gaithub.errors import GaithubError
+from gaithub.sources.exports.export import Export
+from gaithub.sources.recording import samples_in
+from gaithub.store.files import DRAFT_PREFIX
+from gaithub_protocol.recording import header, lines, site_of
+
+
+def main(arguments: argparse.Namespace) -> int:
+    if arguments.start is not None and not abs(arguments.start) < 1e10:
+        raise GaithubError("give --start a number of seconds")
+    export, folder = Export(arguments.paths, arguments.device), arguments.out
+    if folder.exists() and not folder.is_dir():
+        raise GaithubError(f"{folder} is a file; give --out a folder")
+    recorded = {site_of(path.name): path for path in folder.iterdir()} if folder.exists() else {}
+    target = recorded.get(arguments.site, folder / f"{arguments.site}.csv")
+    with _draft_in(folder) as draft:
+        first_t, last_t, rate_hz = _write(export, draft, arguments.start)
+        if target.exists() and not arguments.force and not filecmp.cmp(draft, target, shallow=False):
+            raise GaithubError(f"{target} exists already; give another --out, or replace it with --force")
+        draft.replace(target)
+    print_warnings(export.warnings)
+    others = (path for site, path in recorded.items() if site not in (None, arguments.site))
+    print_warnings([warning for other in others for warning in _other_clock(other, first_t, last_t)])
+    sensors = "acceleration and angular rate" if export.has_gyro else "acceleration alone"
+    print(f"{export.app.name}: {clock_time(last_t - first_t)} of {sensors} at {rate_hz:.4g} Hz, saved as {target}")
+    return 0
+
+
+@contextlib.contextmanager
+def _draft_in(folder: Path) -> Iterator[Path]:
+    """An export that is refused leaves nothing behind."""
+    made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix=DRAFT_PREFIX, dir=folder) as drafts:
+            yield Path(drafts) / "draft"
+    except BaseException:
+        with contextlib.suppress(OSError):
+            for parent in made:
+                parent.rmdir()
+        raise
+
+
+def _write(export: Export, path: Path, start_t: float | None) -> tuple[float, float, float]:
+    """Returns the first time, the last, and the rate."""
+    first_t = last_t = shift_s = rate_hz = math.nan
+    with path.open("w", encoding="ascii") as file, progress(export.label, export.size_bytes) as advance:
+        file.write(header(export.has_gyro))
+        for part in export.samples(advance):
+            if math.isnan(first_t):
+                first_t = part.times[0] if start_t is None else start_t
+                shift_s, rate_hz = first_t - part.times[0], part.rate_hz
+            file.write(lines(part.times + shift_s, part.values, export.has_gyro))
+            last_t = part.times[-1] + shift_s
+    return first_t, last_t, rate_hz
+
+
+def _other_clock(other: Path, first_t: float, last_t: float) -> Iterator[str]:
+    with contextlib.suppress(GaithubError):
+        other_t = next(samples_in(other, [])).times[0]
+        if abs(other_t - first_t) > last_t - first_t:
+            yield (
+                f"{other} starts at {other_t:.3f} s and this file at {first_t:.3f} s, but a recording has one clock; "
+                "if they were taken together, set this one's first time with --start"
+            )

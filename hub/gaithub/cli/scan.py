@@ -1,0 +1,39 @@
+"""`gaithub scan`"""
+
+import argparse
+import asyncio
+import json
+from collections.abc import Sequence
+
+from gaithub.config_file import existing_config, load_config
+from gaithub.errors import GaithubError
+from gaithub.sources.ble.discovery import NOT_SEEN, SCAN_S, Found, discover
+
+
+def main(arguments: argparse.Namespace) -> int:
+    adapter = arguments.adapter or _configured_adapter()
+    everything = asyncio.run(discover(adapter, arguments.seconds or SCAN_S))
+    found = [each for each in everything if each.driver or arguments.all]
+    if arguments.json:
+        for each in found:
+            print(json.dumps(each._asdict()))
+    elif found:
+        print_found(found)
+    else:
+        print(f"No supported sensor among {len(everything)} devices. For each that is missing: {NOT_SEEN}.")
+    return 0
+
+
+def print_found(found: Sequence[Found]) -> None:
+    width = max(len(each.address) for each in found)
+    print(f"{'address':{width}}  {'driver':9}  {'signal':8}  name")
+    for each in found:
+        print(f"{each.address:{width}}  {each.driver or '-':9}  {f'{each.rssi_dbm} dBm':8}  {each.name}")
+
+
+def _configured_adapter() -> str | None:
+    """Scanning is how a broken configuration gets mended, so it must not need a sound one."""
+    try:
+        return load_config(path).bluetooth.adapter if (path := existing_config()) else None
+    except GaithubError:
+        return None

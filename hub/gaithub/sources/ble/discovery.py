@@ -1,0 +1,45 @@
+"""Which sensors are in range."""
+
+from typing import NamedTuple
+
+from bleak import BleakScanner
+
+from gaithub.clock import Clock
+from gaithub.errors import GaithubError
+from gaithub.sources.ble.drivers import DRIVERS
+from gaithub.sources.ble.radio import CALL_TIMEOUT_S, guarded
+from gaithub.sources.sink import LinkError
+
+SCAN_S = 6.0
+NOT_SEEN = (
+    "switch it on, take it out of its charger, and close any app or hub that is linked to it: "
+    "a linked sensor does not show"
+)
+
+
+class Found(NamedTuple):
+    address: str
+    driver: str | None
+    name: str
+    """Safe to print, although anyone in range can choose it."""
+    rssi_dbm: int
+
+
+async def discover(adapter: str | None, seconds: float = SCAN_S) -> list[Found]:
+    """Every device that advertises, the nearest first."""
+    try:
+        seen = await guarded(
+            Clock(),
+            "scanning",
+            lambda: BleakScanner.discover(seconds, return_adv=True, bluez={"adapter": adapter} if adapter else {}),
+            seconds + CALL_TIMEOUT_S,
+        )
+    except LinkError as error:
+        raise GaithubError(f"{error}; `gaithub doctor` says what to do about Bluetooth") from None
+    found = []
+    for device, advertisement in seen.values():
+        name, uuids = advertisement.local_name or device.name or "", advertisement.service_uuids
+        driver = next((key for key, kind in DRIVERS.items() if kind.recognises(name, uuids)), None)
+        shown = "".join(letter if letter.isprintable() else "?" for letter in name)
+        found.append(Found(device.address.upper(), driver, shown, advertisement.rssi))
+    return sorted(found, key=lambda each: (-each.rssi_dbm, each.address))

@@ -1,0 +1,140 @@
+"""One device's export as one stream of samples."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from gaithub.alignment.join import Assembly, Series
+from gaithub.errors import GaithubError
+from gaithub.sources.exports import context
+from gaithub.sources.exports.headers import PHYPHOX, SENSOR_LOGGER
+from gaithub.sources.exports.members import Member, members_of
+from gaithub.sources.exports.recognition import recognise
+from gaithub.sources.exports.streams import Kind, Stream
+from gaithub.sources.source import CHUNK_BYTES, OnBytes, noting_gaps
+from gaithub_protocol.plausibility import checked
+from gaithub_protocol.series import Samples
+from gaithub_protocol.tables import Damage, RecordingError
+from gaithub_protocol.units import Role
+
+APPS = "Sensor Logger, phyphox, Movesense Showcase, WitMotion, MetaBase or Movella DOT"
+# Two sensors never start and stop together.
+WORTH_A_WARNING_S = 1.0
+# Files are read side by side, so a stream that is this far behind has a gap or has ended.
+APART_S = 600.0
+_WITH_GRAVITY: tuple[tuple[Kind, ...], ...] = (("imu",), ("acc",), ("linear", "gravity"), ("raw acc",))
+_ROLES: dict[Kind, Role] = {"gravity": "gravity", "gyro": "gyro", "raw gyro": "gyro"}
+
+
+class Export:
+    def __init__(self, paths: Sequence[Path], device: str | None = None) -> None:
+        self.label, self.warnings = ", ".join(map(str, paths)), list[str]()
+        members = [member for path in dict.fromkeys(paths) for member in members_of(path)]
+        recognised = {member: _recognised(member, device) for member in members}
+        streams = [stream for stream in recognised.values() if stream]
+        others = [member for member, stream in recognised.items() if not stream]
+        self.streams = self._choose(streams)
+        self.app = self.streams[0].app
+        self.has_gyro = any(stream.kind in ("imu", "gyro", "raw gyro") for stream in self.streams)
+        self.size_bytes = sum(stream.member.size_bytes for stream in self.streams)
+        self.warnings += [f"{stream.member.label}: {stream.note}" for stream in streams if stream.note]
+        self._shift: context.Shift = lambda times: times
+        if self.app is SENSOR_LOGGER:
+            self._shift = context.sensor_logger_shift(self.streams[0])
+            self._follow_platform(streams, others)
+        elif self.app is PHYPHOX:
+            self._shift = context.phyphox_shift(others)
+        else:
+            self.warnings += [f"{other.label}: not read, since it is no export" for other in others if other.named]
+
+    def samples(self, on_bytes: OnBytes) -> Iterator[Samples]:
+        lead, notes = self.streams[0].member, list[str]()
+        parts = checked(self._assembled(on_bytes), self.app.rate_remedy, self.app.gravity_remedy, notes)
+        shifted = (Samples(self._shift(part.times), part.values, part.rate_hz) for part in parts)
+        with _blamed_on(lead):
+            yield from noting_gaps(shifted, lead.label, self.warnings)
+        self.warnings += [warning for note in notes if (warning := f"{lead.label}: {note}") not in self.warnings]
+
+    def _choose(self, streams: list[Stream]) -> list[Stream]:
+        by_kind: dict[Kind, Stream] = {}
+        if not (useful := [stream for stream in streams if stream.kind != "other"]):
+            if noted := next((stream for stream in streams if stream.note), None):
+                raise GaithubError(f"{noted.member.label}: {noted.note}")
+            raise GaithubError(f"{self.label}: found no motion in it; give the CSV, text or JSON files of {APPS}")
+        for stream in useful:
+            first = useful[0] if stream.app is not useful[0].app else by_kind.setdefault(stream.kind, stream)
+            if first is not stream:
+                both = f"{first.member.label} and {stream.member.label}"
+                raise GaithubError(f"{both} are of different recordings; give the files of one at a time")
+        if not (kinds := next((kinds for kinds in _WITH_GRAVITY if by_kind.keys() >= set(kinds)), None)):
+            if "linear" in by_kind:
+                remedy = useful[0].app.gravity_remedy
+                raise GaithubError(f"{self.label}: its acceleration has no gravity in it; {remedy}")
+            raise GaithubError(f"{self.label}: it has no acceleration; give the accelerometer's file too")
+        gyro = by_kind.get("gyro") or by_kind.get("raw gyro")
+        return [by_kind[kind] for kind in kinds] + ([gyro] if gyro and kinds != ("imu",) else [])
+
+    def _follow_platform(self, streams: list[Stream], others: list[Member]) -> None:
+        platform = context.platform_in(others)
+        # Only Android writes the total.
+        if not platform and all(stream.kind != "acc" for stream in streams):
+            platform = "ios"
+            self.warnings.append(f"{self.label}: read with an iPhone's signs; give Metadata.csv too, to be sure")
+        if platform == "ios":
+            self.streams = [stream if "gyro" in stream.kind else stream.scaled(-1) for stream in self.streams]
+
+    def _assembled(self, on_bytes: OnBytes) -> Iterator[Samples]:
+        if len(self.streams) == 1:
+            yield from self._read(self.streams[0], on_bytes)
+            return
+        readers = {_ROLES.get(stream.kind, "acc"): self._read(stream, on_bytes) for stream in self.streams}
+        assembly, reached = Assembly(APART_S), dict.fromkeys(readers, -math.inf)
+        rate_hz, read, kept = 1.0, 0, 0
+        while reached:
+            role = min(reached, key=reached.__getitem__)
+            if part := next(readers[role], None):
+                assembly.add(role, Series(part.times, part.values), part.rate_hz)
+                reached[role] = part.times[-1]
+                if role == "acc":
+                    rate_hz, read = part.rate_hz, read + len(part.times)
+            else:
+                del reached[role]
+            if min(reached.values(), default=0) > -math.inf:
+                for times, values in assembly.take(everything=not reached):
+                    if values.shape[1] > 3 or not self.has_gyro:
+                        kept += len(times)
+                        yield Samples(times, values, rate_hz)
+        self._account_for(read, kept, rate_hz)
+
+    def _account_for(self, read: int, kept: int, rate_hz: float) -> None:
+        others = " and ".join(stream.member.label for stream in self.streams[1:])
+        if kept < 2:
+            raise RecordingError(f"it shares no time with {others}; give the files of one recording")
+        if (left_out_s := (read - kept) / rate_hz) > WORTH_A_WARNING_S:
+            lacking = f"left out {left_out_s:.1f} s of acceleration for which {others} has no samples"
+            self.warnings.append(lacking + "; leave out the gyroscope's file to keep more" * self.has_gyro)
+
+    def _read(self, stream: Stream, on_bytes: OnBytes) -> Iterator[Samples]:
+        def chunks() -> Iterator[bytes]:
+            for chunk in stream.member.chunks(CHUNK_BYTES):
+                on_bytes(len(chunk))
+                yield chunk
+
+        damage = Damage()
+        with _blamed_on(stream.member):
+            yield from stream.read(chunks(), damage)
+        self.warnings += [f"{stream.member.label}: {warning}" for warning in damage.warnings()]
+
+
+def _recognised(member: Member, device: str | None) -> Stream | None:
+    with _blamed_on(member):
+        return recognise(member, device)
+
+
+@contextlib.contextmanager
+def _blamed_on(member: Member) -> Iterator[None]:
+    try:
+        yield
+    except RecordingError as error:
+        raise GaithubError(f"{member.label}: {error}") from None

@@ -1,0 +1,36 @@
+"""What one file of an export holds."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from gaithub.sources.exports.members import Member
+from gaithub_protocol.series import Samples
+from gaithub_protocol.tables import Damage
+
+# `acc` has gravity in it and `linear` has not. `raw` is uncalibrated, and `imu` is `acc` with the gyro beside it.
+Kind = Literal["imu", "acc", "linear", "gravity", "gyro", "raw acc", "raw gyro", "other"]
+Read = Callable[[Iterable[bytes], Damage], Iterator[Samples]]
+
+
+@dataclass(frozen=True)
+class App:
+    name: str
+    rate_remedy: str
+    gravity_remedy: str
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    member: Member
+    app: App
+    kind: Kind
+    read: Read
+    """In seconds, m/s² and deg/s."""
+    note: str | None = None
+
+    def scaled(self, factor: float) -> "Stream":
+        def read(chunks: Iterable[bytes], damage: Damage) -> Iterator[Samples]:
+            return (replace(part, values=factor * part.values) for part in self.read(chunks, damage))
+
+        return replace(self, read=read)

@@ -1,0 +1,45 @@
+"""The recordings or exports that a command's paths stand for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from gaithub.errors import GaithubError
+from gaithub.sources.exports.export import Export
+from gaithub.sources.exports.members import is_bundle
+from gaithub.sources.recording import open_recording
+from gaithub.sources.source import Source
+from gaithub_protocol.sites import SITES, Site
+
+
+def grouped(paths: Sequence[str], site: Site | None, device: str | None = None) -> list[list[str]]:
+    """Each folder or archive stands alone. Loose files make one export together, unless each is one by itself."""
+    if device and not site:
+        raise GaithubError("--device chooses a sensor in an export; give --site too")
+    loose = [path for path in paths if site and _is_loose(Path(path))]
+    if len(loose) < 2 or (not _is_export(loose, device) and all(_is_export([path], device) for path in loose)):
+        return [[path] for path in paths]
+    return [loose if path in loose else [path] for path in dict.fromkeys(paths) if path not in set(loose) - {loose[0]}]
+
+
+def open_source(paths: Sequence[str], site: Site | None, device: str | None = None) -> Source:
+    if site is None:
+        return open_recording(Path(paths[0]))
+    if site not in SITES:
+        raise GaithubError(f"there is no such site; use {', '.join(SITES)}")
+    export = Export([Path(path) for path in paths], device)
+    return Source(Path(paths[0]), {site: export.samples}, export.size_bytes, export.warnings)
+
+
+def _is_loose(path: Path) -> bool:
+    try:
+        return not is_bundle(path)
+    except GaithubError:
+        return False
+
+
+def _is_export(paths: Sequence[str], device: str | None) -> bool:
+    try:
+        Export([Path(path) for path in paths], device)
+    except GaithubError:
+        return False
+    return True

@@ -1,0 +1,262 @@
+"""A gaithub node: MicroPython on an ESP32, with an MPU-6050. docs/firmware.md has the wiring and the flashing.
+
+Times are whole numbers throughout, since the ESP32's floats have too few digits for microseconds.
+"""
+
+import asyncio
+import os
+import struct
+
+import bluetooth
+import machine
+import utime
+
+SDA_PIN, SCL_PIN = 21, 22
+VERSION = (1, 0, 0)
+NAME = b"gaithub node"
+
+_UUID = "6a17000%d-52c4-4e0b-9d3a-8f1b7c25e6d9"
+_READ, _WRITE, _NOTIFY = 0x02, 0x08, 0x10
+_CONNECTED, _DISCONNECTED, _WRITTEN, _MTU_AGREED = 1, 2, 3, 21
+_START, _STOP, _SYNC = 1, 2, 3
+_UNKNOWN_COMMAND, _TOO_SHORT, _SENSOR_FAULT = 1, 2, 3
+_MAX_WAITING_PACKETS, _MAX_SYNCS = 64, 8
+_SAMPLE_BYTES, _HEADER_BYTES = 12, 8
+
+# The MPU-6050's registers.
+_RATE_DIVIDER, _FIFO_SOURCES, _USER_CONTROL, _POWER, _FIFO_COUNT, _FIFO = 0x19, 0x23, 0x6A, 0x6B, 0x72, 0x74
+_FIFO_BYTES = 1024
+# The lowest rate for each low-pass filter, its setting, and the microseconds by which it delays the signal.
+_FILTERS = ((200, 2, 3000), (90, 3, 4900), (44, 4, 8500), (20, 5, 13800))
+_SETTLING_MS, _SILENT_US, _BASELINE_US = 60, 500_000, 20_000_000
+
+
+class Clock:
+    """`ticks_us` wraps after 18 minutes. This does not, if it is read more often than that."""
+
+    def __init__(self) -> None:
+        self._ticks, self._us = utime.ticks_us(), 0
+
+    def now_us(self) -> int:
+        return self.us_at(utime.ticks_us())
+
+    def us_at(self, ticks: int) -> int:
+        self._us += utime.ticks_diff(ticks, self._ticks)
+        self._ticks = ticks
+        return self._us
+
+
+class Sensor:
+    """Samples on its own oscillator, which is up to 1 % off, so their times are found against the clock."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._bus = machine.I2C(0, sda=machine.Pin(SDA_PIN), scl=machine.Pin(SCL_PIN), freq=400_000)
+        self._address = 0x68
+        self.period_us = 20_000
+        self._taken = self._newest_us = self._heard_us = self._delay_us = 0
+        self._marks: list[tuple[int, int]] = []
+
+    def start(self, rate_hz: int) -> int:
+        """Returns the rate chosen. Raises `OSError` if the sensor does not answer."""
+        self._address = 0x69 if self._bus.scan() == [0x69] else 0x68
+        rate_hz = min(max(rate_hz, 20), 200)
+        period_ms = (1000 + rate_hz // 2) // rate_hz
+        _, low_pass, self._delay_us = next(entry for entry in _FILTERS if 1000 // period_ms >= entry[0])
+        # Awake, on the gyroscope's oscillator; then the rate, the filter, 2000 deg/s and 16 g.
+        self._write(_POWER, 0x01)
+        self._write(_RATE_DIVIDER, period_ms - 1, low_pass, 0x18, 0x18)
+        self._write(_FIFO_SOURCES, 0x78)
+        utime.sleep_ms(_SETTLING_MS)
+        self.period_us, self._taken = 1000 * period_ms, 0
+        self._restart_fifo()
+        return (1000 + period_ms // 2) // period_ms
+
+    def stop(self) -> None:
+        self._write(_POWER, 0x40)
+
+    def read(self) -> tuple[int, int, bytes]:
+        """The number and the time of the first new sample, and all of them, little-endian."""
+        before_us = self._clock.now_us()
+        (waiting,) = struct.unpack(">H", self._bus.readfrom_mem(self._address, _FIFO_COUNT, 2))
+        now_us, count = self._clock.now_us(), waiting // _SAMPLE_BYTES
+        if waiting > _FIFO_BYTES - 2 * _SAMPLE_BYTES:
+            # It overflows in the middle of a sample, so none of it can be trusted.
+            self._taken += (now_us - self._newest_us) // self.period_us
+            self._restart_fifo()
+            return self._taken, now_us, b""
+        if now_us - self._heard_us > _SILENT_US and not count:
+            raise OSError("the sensor has stopped sampling")
+        self._follow(count, before_us, now_us)
+        data = self._bus.readfrom_mem(self._address, _FIFO, count * _SAMPLE_BYTES) if count else b""
+        swapped = struct.pack("<%dh" % (6 * count), *struct.unpack(">%dh" % (6 * count), data))
+        return self._taken - count, self._newest_us - (count - 1) * self.period_us - self._delay_us, swapped
+
+    def _follow(self, count: int, before_us: int, now_us: int) -> None:
+        """The newest sample was taken before now, and the next one has not been. Each look narrows that down."""
+        self._taken += count
+        self._newest_us = max(min(self._newest_us + count * self.period_us, now_us), before_us - self.period_us)
+        if not count:
+            return
+        self._heard_us = now_us
+        taken, since_us = self._marks[0]
+        if self._newest_us - since_us > _BASELINE_US // 10:
+            self.period_us = (self._newest_us - since_us + (self._taken - taken) // 2) // (self._taken - taken)
+        if self._newest_us - self._marks[-1][1] > _BASELINE_US:
+            self._marks = [self._marks[-1], (self._taken, self._newest_us)]
+
+    def _restart_fifo(self) -> None:
+        self._write(_USER_CONTROL, 0x04)
+        self._write(_USER_CONTROL, 0x40)
+        self._heard_us = self._clock.now_us()
+        self._newest_us = self._heard_us - self.period_us // 2
+        self._marks = [(self._taken, self._newest_us)]
+
+    def _write(self, register: int, *values: int) -> None:
+        self._bus.writeto_mem(self._address, register, bytes(values))
+
+
+class Packer:
+    def __init__(self, max_delay_ms: int) -> None:
+        self._max_delay_us = 1000 * max_delay_ms
+        self._first, self._first_us, self._data = 0, 0, b""
+
+    def add(self, first: int, first_us: int, data: bytes) -> None:
+        held = len(self._data) // _SAMPLE_BYTES
+        if not held or first != self._first + held:
+            self._first, self._first_us, self._data = first, first_us, b""
+        self._data += data
+
+    def take(self, mtu: int, period_us: int) -> bytes:
+        """A packet that is full or due, if there is one."""
+        room = (mtu - 3 - _HEADER_BYTES) // _SAMPLE_BYTES
+        count = max(1, min(room, self._max_delay_us // period_us))
+        if len(self._data) < count * _SAMPLE_BYTES:
+            return b""
+        header = struct.pack("<HIH", self._first & 0xFFFF, self._first_us & 0xFFFFFFFF, period_us)
+        body, self._data = self._data[: count * _SAMPLE_BYTES], self._data[count * _SAMPLE_BYTES :]
+        self._first, self._first_us = self._first + count, self._first_us + count * period_us
+        return header + body
+
+
+class Node:
+    def __init__(self) -> None:
+        self._clock = Clock()
+        self._sensor = Sensor(self._clock)
+        self._events: list[tuple[int, int, bytes, int]] = []
+        self._packer: Packer | None = None
+        self._radio = bluetooth.BLE()
+        self._radio.active(True)
+        self._radio.config(gap_name=NAME, mtu=247)
+        uuids = [bluetooth.UUID(_UUID % number) for number in range(1, 6)]
+        service = (uuids[0], ((uuids[1], _READ), (uuids[2], _WRITE), (uuids[3], _NOTIFY), (uuids[4], _NOTIFY)))
+        ((info, self._control, self._reply, self._samples),) = self._radio.gatts_register_services((service,))
+        self._radio.gatts_write(info, struct.pack("<BBHBB", 1, 16, 2000, 20, 200) + os.urandom(4) + bytes(VERSION))
+        self._advertisement = b"\x02\x01\x06\x11\x07" + bytes(uuids[0])
+        self._radio.irq(self._on_interrupt)
+        self._await_hub()
+
+    def work(self) -> None:
+        self._clock.now_us()
+        while self._events:
+            self._on_event(*self._events.pop(0))
+        if self._hub is not None:
+            self._answer_syncs()
+            self._sample()
+            while self._outbox and self._notify(*self._outbox[0]):
+                self._outbox.pop(0)
+
+    def _await_hub(self) -> None:
+        self._hub: int | None = None
+        self._mtu = 23
+        self._syncs: list[tuple[int, int, int]] = []
+        self._outbox: list[tuple[int, bytes]] = []
+        self._stop()
+        self._radio.gap_advertise(200_000, self._advertisement, resp_data=bytes((len(NAME) + 1, 0x09)) + NAME)
+
+    def _on_interrupt(self, event: int, data: tuple[int, ...]) -> None:
+        # The next write replaces this one, so it is read now. All else waits for the main loop.
+        ticks = utime.ticks_us()
+        if event == _WRITTEN and data[1] == self._control:
+            self._events.append((event, 0, self._radio.gatts_read(self._control), ticks))
+        elif event in (_CONNECTED, _DISCONNECTED, _MTU_AGREED):
+            self._events.append((event, data[1] if event == _MTU_AGREED else data[0], b"", ticks))
+
+    def _on_event(self, event: int, number: int, command: bytes, ticks: int) -> None:
+        if event == _CONNECTED:
+            self._hub = number
+        elif event == _DISCONNECTED:
+            self._await_hub()
+        elif event == _MTU_AGREED:
+            self._mtu = number
+        elif reply := self._obey(command, self._clock.us_at(ticks)):
+            self._outbox.append((self._reply, reply))
+
+    def _obey(self, command: bytes, received_us: int) -> bytes:
+        opcode = command[0] if command else 0
+        if not command or len(command) < {_START: 4, _SYNC: 3}.get(opcode, 1):
+            return bytes((0xFF, opcode, _TOO_SHORT))
+        if opcode == _SYNC:
+            self._syncs = self._syncs[1 - _MAX_SYNCS :]
+            self._syncs.append((received_us + 1000 * command[2], command[1], received_us))
+            return b""
+        if opcode not in (_START, _STOP):
+            return bytes((0xFF, opcode, _UNKNOWN_COMMAND))
+        self._stop()
+        if opcode == _STOP:
+            return b"\x82"
+        try:
+            rate_hz = self._sensor.start(command[1])
+        except OSError:
+            return bytes((0xFF, opcode, _SENSOR_FAULT))
+        self._packer = Packer(command[2] | command[3] << 8)
+        return bytes((0x81, rate_hz))
+
+    def _stop(self) -> None:
+        self._packer = None
+        self._outbox = [entry for entry in self._outbox if entry[0] != self._samples]
+        try:
+            self._sensor.stop()
+        except OSError:
+            print("the MPU-6050 does not answer; check its wiring")
+
+    def _answer_syncs(self) -> None:
+        for sync in [sync for sync in self._syncs if sync[0] <= self._clock.now_us()]:
+            reply = struct.pack("<BBII", 0x83, sync[1], sync[2] & 0xFFFFFFFF, self._clock.now_us() & 0xFFFFFFFF)
+            if self._notify(self._reply, reply):
+                self._syncs.remove(sync)
+
+    def _sample(self) -> None:
+        if not self._packer:
+            return
+        try:
+            self._packer.add(*self._sensor.read())
+        except OSError:
+            self._stop()
+            self._outbox.append((self._reply, bytes((0xFF, _START, _SENSOR_FAULT))))
+            return
+        while packet := self._packer.take(self._mtu, self._sensor.period_us):
+            self._outbox = self._outbox[1 - _MAX_WAITING_PACKETS :]
+            self._outbox.append((self._samples, packet))
+
+    def _notify(self, handle: int, data: bytes) -> bool:
+        """False if the radio has no room for it yet."""
+        try:
+            self._radio.gatts_notify(self._hub, handle, data)
+        except OSError:
+            return False
+        return True
+
+
+async def main() -> None:
+    # Ctrl-C in this pause keeps the watchdog from starting, so that the file can be replaced.
+    await asyncio.sleep(2)
+    watchdog, node = machine.WDT(timeout=5000), Node()
+    while True:
+        watchdog.feed()
+        node.work()
+        await asyncio.sleep(0.002)
+
+
+if __name__ == "__main__":
+    asyncio.run(main())

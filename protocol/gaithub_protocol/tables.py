@@ -1,0 +1,233 @@
+"""Timed rows of numbers from delimited text, as apps write it and spreadsheets save it."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaithub_protocol.text import texts
+from gaithub_protocol.units import Floats
+
+MAX_LINE_CHARS = 10_000
+MAX_TITLE_LINES = 50
+NAME_THE_TIME_UNIT = "give it in seconds, or name its unit in the header, as in `time (ms)`"
+
+_LINE_END = re.compile(r"\r\n|\r|\n")
+_UNIT = re.compile(r"(.*?)[\s_]*[(\[](.*)[)\]]")
+_NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
+_PADDING = " \t\xa0\u200b\ufeff\"'"
+_MAX_READING = 1e5
+_MAX_TIME_S = 1e10
+_LIKE_ROWS = 15
+
+
+class RecordingError(ValueError):
+    """The file cannot be read as samples. The message says why, and what to change."""
+
+
+class Column(NamedTuple):
+    name: str
+    """In lower case, with _ between words."""
+    unit: str
+    """As written in brackets after the name."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: Sequence[int]
+    """The time's first."""
+    scales: Sequence[float]
+    parse_time: Callable[[str], float] | None = None
+    """For a time that is no number. Raises `ValueError`."""
+    wrap_s: float | None = None
+    keep: Callable[[list[str]], bool] | None = None
+    """Which rows to read, by their cells."""
+
+
+class Table(NamedTuple):
+    rows: Floats
+    """The time in seconds, which never goes back far, and then the layout's other columns."""
+    lines: NDArray[np.int_]
+
+
+class Damage:
+    """What was read past in one file."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._skipped: dict[str, list[int]] = {}
+
+    @property
+    def first_cause(self) -> str | None:
+        return next(iter(self._skipped), None)
+
+    def skip(self, why: str, lines: NDArray[np.int_]) -> None:
+        if len(lines):
+            self._skipped.setdefault(why, [0, int(lines[0])])[0] += len(lines)
+
+    def warnings(self) -> list[str]:
+        return self.notes + [
+            f"skipped {count} {'row' if count == 1 else 'rows'} {why}, from line {first}"
+            for why, (count, first) in self._skipped.items()
+        ]
+
+
+class TableReader:
+    def __init__(self, recognise: Callable[[list[Column]], Layout | None], damage: Damage) -> None:
+        self.layout: Layout | None = None
+        """None until the header is found."""
+        self._recognise, self._damage = recognise, damage
+        self._line, self._delimiter, self._width = 0, ",", 0
+        self._latest_t = self._last_t = np.nan
+        self._short_row: RecordingError | None = None
+        self._blank_run = self._empty_rows = 0
+
+    def tables(self, chunks: Iterable[bytes]) -> Iterator[Table]:
+        """Yields nothing if no header is found."""
+        for lines in self._lines(chunks):
+            while lines and not self.layout:
+                if self._line > MAX_TITLE_LINES:
+                    return
+                self._line += 1
+                self._read_header(lines.pop(0))
+            if self.layout and len((table := self._table(self.layout, lines)).rows):
+                yield table
+        if self._short_row:
+            self._damage.notes.append("skipped the last line, which is cut short")
+        if self._empty_rows:
+            self._damage.notes.append(f"skipped {self._empty_rows} empty {'row' if self._empty_rows == 1 else 'rows'}")
+
+    def _lines(self, chunks: Iterable[bytes]) -> Iterator[list[str]]:
+        rest, recent = "", list[str]()
+        for text in texts(chunks):
+            text = rest + text
+            # A final CR may be half of a CRLF.
+            body, held = (text[:-1], "\r") if text.endswith("\r") else (text, "")
+            *lines, rest = _LINE_END.split(body) if "\r" in body else body.split("\n")
+            rest, recent = rest + held, (recent + lines[-_LIKE_ROWS:])[-_LIKE_ROWS:]
+            if max(map(len, [rest, *lines])) > MAX_LINE_CHARS:
+                raise RecordingError(f"it has a line of over {MAX_LINE_CHARS} characters; is it really a CSV file?")
+            yield lines
+        if self.layout and rest.strip(_PADDING + "\0\x1a\r") and self._is_cut(self.layout, rest.rstrip("\r"), recent):
+            self._short_row = RecordingError()
+        else:
+            yield [rest.rstrip("\r")]
+
+    def _is_cut(self, layout: Layout, last: str, before: list[str]) -> bool:
+        """A number that is cut may still be a number, but it is not written like those above it."""
+        try:
+            self._row(layout, last, 0)
+        except RecordingError:
+            return True
+        shapes = [self._shape_of_last_cell(line) for line in (*before, last)]
+        is_read = self._width - 1 in layout.columns
+        return is_read and len(before) == _LIKE_ROWS and len(set(shapes[:-1])) == 1 and shapes[-1] != shapes[0]
+
+    def _shape_of_last_cell(self, line: str) -> int:
+        cell = line.rpartition(self._delimiter)[2].strip(_PADDING).lower()
+        return -1 if "e" in cell else len(cell.lstrip("+-0123456789"))
+
+    def _read_header(self, line: str) -> None:
+        for delimiter in sorted(",;\t|", key=line.count, reverse=True):
+            cells = _cells(line, delimiter)
+            try:
+                layout = self._recognise([_column(cell) for cell in cells])
+            except RecordingError as error:
+                raise RecordingError(f"line {self._line}: {error}") from None
+            if layout:
+                self.layout, self._delimiter, self._width = layout, delimiter, len(cells)
+                return
+
+    def _table(self, layout: Layout, lines: list[str]) -> Table:
+        numbers = np.arange(len(lines)) + self._line + 1
+        self._line += len(lines)
+        if (rows := self._all_at_once(layout, lines)) is None:
+            found = {
+                n: row for n, line in zip(numbers.tolist(), lines, strict=True) if (row := self._row(layout, line, n))
+            }
+            numbers, rows = np.array(list(found)), np.array(list(found.values())).reshape(-1, len(layout.columns))
+        with np.errstate(over="ignore"):
+            rows = rows * layout.scales
+        complete = (np.abs(rows[:, 1:]) < _MAX_READING).all(axis=1) & np.isfinite(rows[:, 0])
+        self._damage.skip("with a missing or impossible value", numbers[~complete])
+        table = Table(rows[complete], numbers[complete])
+        if len(table.rows):
+            self._follow_time(table, layout.wrap_s)
+        return table
+
+    def _all_at_once(self, layout: Layout, lines: list[str]) -> Floats | None:
+        """Ten times as fast, for lines with nothing unusual in them."""
+        if not lines or layout.parse_time or layout.keep or self._short_row or self._blank_run:
+            return None
+        if {line.count(self._delimiter) for line in lines} != {self._width - 1}:
+            return None
+        pointed = lines if self._delimiter == "," else [line.replace(",", ".") for line in lines]
+        try:
+            return np.loadtxt(pointed, delimiter=self._delimiter, comments=None, ndmin=2, usecols=layout.columns)
+        except ValueError:
+            return None
+
+    def _row(self, layout: Layout, line: str, number: int) -> list[float]:
+        if not line.strip(_PADDING + self._delimiter + "\0\x1a") or line.startswith("#"):
+            self._blank_run += not line.startswith("#")
+            return []
+        self._empty_rows, self._blank_run = self._empty_rows + self._blank_run, 0
+        if self._short_row:
+            raise self._short_row
+        cells = _cells(line, self._delimiter)
+        if len(cells) <= max(layout.columns) or any(cell.strip() for cell in cells[self._width :]):
+            error = RecordingError(
+                f"line {number} has {len(cells)} values, but the header has {self._width}; "
+                "correct or remove that line, and use decimal points if commas separate the values"
+            )
+            if len(cells) > self._width or not number:
+                raise error
+            # That is an error only if more rows follow.
+            self._short_row = error
+            return []
+        if layout.keep and not layout.keep(cells):
+            return []
+        time, *others = (cells[column].strip(_PADDING) for column in layout.columns)
+        return [_number(time, number, layout.parse_time), *(_number(cell, number) for cell in others)]
+
+    def _follow_time(self, table: Table, wrap_s: float | None) -> None:
+        times = table.rows[:, 0]
+        if np.isnan(self._last_t):
+            self._latest_t = self._last_t = times[0]
+        if wrap_s:
+            times -= wrap_s * np.rint(np.diff(times, prepend=self._last_t) / wrap_s).cumsum()
+        if np.abs(times).max() > _MAX_TIME_S:
+            raise RecordingError(f"the time reaches {np.abs(times).max():.6g} s; {NAME_THE_TIME_UNIT}")
+        latest = np.maximum.accumulate(np.concatenate([[self._latest_t], times]))
+        self._latest_t, self._last_t, back_s = latest[-1], times[-1], latest[:-1] - times
+        if (backwards := np.flatnonzero(back_s > 1.0)).size:
+            raise RecordingError(
+                f"line {table.lines[backwards[0]]}: the time goes back by {back_s[backwards[0]]:.1f} s; "
+                "sort the rows by time, or split the file into two recordings"
+            )
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _column(cell: str) -> Column:
+    text = cell.strip(_PADDING + "#").lower()
+    name, unit = match.groups() if (match := _UNIT.fullmatch(text[:200])) else (text, "")
+    return Column(re.sub(r"[\s-]+", "_", name.strip()), unit.strip())
+
+
+def _number(text: str, line: int, parse: Callable[[str], float] | None = None) -> float:
+    if text.lower() in _NO_VALUE:
+        return np.nan
+    try:
+        return (parse or float)(text.replace(",", ".").replace("\u2212", "-"))
+    except (ValueError, OverflowError):
+        kind = "a time" if parse else "a number"
+        raise RecordingError(f"line {line}: {text[:40]!r} is not {kind}; correct or remove that line") from None

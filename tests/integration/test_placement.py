@@ -1,0 +1,34 @@
+"""A node that is worn somewhere else than its site. The shipped model has seen this person, so this is no accuracy."""
+
+import pytest
+
+from gaithub_nodes import EmulatedNode, Motion, Recording
+from tests.support.command import gaithub
+from tests.support.live import EPOCH, run_live
+from tests.validation.corpus import recordings
+from tests.validation.scoring import mounted
+
+
+@pytest.fixture(scope="module")
+def felt(corpus):
+    walk = next(walk for walk in recordings(corpus, "stroke_treadmill") if walk.name.endswith("regular_1"))
+    return {node: Motion(*mounted(walk, node)) for node in ("waist", "shank_left")}
+
+
+def test_analyze_warns_of_swapped_nodes_only(felt, tmp_path):
+    Recording(felt).save(tmp_path / "right")
+    Recording({"waist": felt["shank_left"], "shank_left": felt["waist"]}).save(tmp_path / "swapped")
+    assert gaithub("analyze", tmp_path / "right").stderr == ""
+    warnings = gaithub("analyze", tmp_path / "swapped").stderr
+    assert "the waist node walks like one worn at the shank" in warnings
+    assert "the shank_left node walks like one worn at the waist" in warnings
+
+
+def test_the_hub_says_so_until_the_node_is_moved(felt):
+    wrong = felt["shank_left"].times < 60
+    first = Recording({"waist": Motion(felt["shank_left"].times[wrong], felt["shank_left"].values[wrong])})
+    node = EmulatedNode(first.followed_by(Recording(felt)).motions["waist"])
+    statuses = run_live({"one": {"waist": node}}, 170).events("node")
+    warned = [status.t - EPOCH for status in statuses if status.looks_like]
+    assert {status.looks_like for status in statuses} == {None, "shank"}
+    assert 20 < warned[0] < 60 < warned[-1] < 150

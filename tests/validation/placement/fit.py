@@ -1,0 +1,38 @@
+"""Fit the model that tells where on the body a walk was felt."""
+
+import numpy as np
+
+from gaithub.analyses.activity.features import motion_features
+from gaithub.analyses.placement import MODEL_FILE, PARTS
+from tests.validation import export
+from tests.validation.activity.fit import drawn, fit_networks
+from tests.validation.activity.material import SOURCES, labelled
+
+WINDOWS = 24_000
+LEVEL_WALKS = {
+    "waist": [(dataset, "waist") for dataset in ("harth", "har70", "hapt", "sisfall", "umafall", "healthy_10m")]
+    + [("stroke_walk", "waist"), ("stroke_treadmill", "waist"), ("pd_freezing", "waist"), ("dsads", "chest")],
+    "pocket": [(dataset, "pocket") for dataset in ("wisdm", "motionsense", "umafall", "zou_pace")]
+    + [(dataset, "thigh") for dataset in ("harth", "har70", "lendt", "dsads", "hugadb_walk")],
+    "wrist": [(dataset, "wrist") for dataset in ("wisdm", "wisdm_wrist", "dsads", "wedafall", "umafall")],
+    "shank": [("umafall", "shank")]
+    + [(d, f"shank_{side}") for d in ("hugadb_walk", "stroke_treadmill", "pd_freezing") for side in ("left", "right")],
+}
+
+
+def fit(name, corpus, use, folder, effort=1.0):
+    rng, count, features, classes = np.random.default_rng(0), round(effort * WINDOWS), [], []
+
+    def add(number, sources, wanted, count):
+        groups = [[g for g in labelled(corpus, dataset, node, use) if wanted(g.label)] for dataset, node in sources]
+        for _, windows in drawn([(1, group) for group in groups if group], count, rng):
+            features.append(motion_features(windows))
+            classes.extend([number] * len(windows))
+
+    for number, part in enumerate(PARTS):
+        add(number, LEVEL_WALKS[part], lambda label: label == "walking", count)
+        add(len(PARTS), [source[:2] for source in SOURCES[part]], lambda label: label != "walking", count // 2)
+    datasets = {dataset for sources in LEVEL_WALKS.values() for dataset, _ in sources}
+    export.save(
+        folder / MODEL_FILE, {"default": fit_networks(np.vstack(features), np.array(classes), effort)}, datasets
+    )
