@@ -118,16 +118,21 @@ class ArrivalClock:
         if min(lateness_s) > LONG_LOSS_S:
             timed = self._release()
             self._line.restart()
-        self._number_punctual()
+        self._number_punctual(unsure=DOUBT_PACKETS)
         return timed
 
-    def _number_punctual(self) -> None:
+    def _number_punctual(self, unsure: int = 0) -> None:
+        """The first few after a loss may belong before it. They would then seem early, and drag the line down."""
         while self._doubtful:
             lateness_s = self._lateness_s()
             # With no line yet the lateness is NaN, and the first packet starts one.
             punctual = next((i for i, late_s in enumerate(lateness_s) if not late_s >= self._loss_s), None)
             if punctual is None:
                 return
+            unsure -= punctual + 1
+            if unsure >= 0 and lateness_s[punctual] < 0:
+                self._number(punctual + 1)
+                continue
             if lateness_s[punctual] < -self._loss_s and self._line.span_s > WARM_UP_S:
                 self._count -= self._whole_packets(-lateness_s[punctual])
             arrived_t = self._doubtful[punctual][1]

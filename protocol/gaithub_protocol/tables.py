@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,7 +19,7 @@ NAME_THE_TIME_UNIT = "give it in seconds, or name its unit in the header, as in 
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _UNIT = re.compile(r"(.*?)[\s_]*[(\[](.*)[)\]]")
-_NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
+_NO_VALUE = {"", "nan", "na", "n/a", "null", "-"}
 _PADDING = " \t\xa0\u200b\ufeff\"'"
 _MAX_READING = 1e5
 _MAX_TIME_S = 1e10
@@ -81,6 +82,7 @@ class TableReader:
         self.layout: Layout | None = None
         """None until the header is found."""
         self._recognise, self._damage = recognise, damage
+        self._header: list[Column] = []
         self._line, self._delimiter, self._width = 0, ",", 0
         self._latest_t = self._last_t = np.nan
         self._short_row: RecordingError | None = None
@@ -94,6 +96,8 @@ class TableReader:
                     return
                 self._line += 1
                 self._read_header(lines.pop(0))
+            if lines and self._header:
+                self._read_units(lines)
             if self.layout and len((table := self._table(self.layout, lines)).rows):
                 yield table
         if self._short_row:
@@ -133,14 +137,26 @@ class TableReader:
 
     def _read_header(self, line: str) -> None:
         for delimiter in sorted(",;\t|", key=line.count, reverse=True):
-            cells = _cells(line, delimiter)
-            try:
-                layout = self._recognise([_column(cell) for cell in cells])
-            except RecordingError as error:
-                raise RecordingError(f"line {self._line}: {error}") from None
-            if layout:
-                self.layout, self._delimiter, self._width = layout, delimiter, len(cells)
+            columns = [_column(cell) for cell in _cells(line, delimiter)]
+            if len(columns) > 1 and (layout := self._layout_of(columns)):
+                self.layout, self._delimiter, self._width, self._header = layout, delimiter, len(columns), columns
                 return
+
+    def _read_units(self, lines: list[str]) -> None:
+        """Take them from the line under the header, if that is what it holds."""
+        header, self._header = self._header, []
+        units = [unit or name for name, unit in map(_column, _cells(lines[0], self._delimiter))]
+        if len(units) == len(header) and any(units) and not any(re.match(r"\W*\d|#?na|null", unit) for unit in units):
+            del lines[0]
+            self._line += 1
+            columns = [Column(column.name, column.unit or unit) for column, unit in zip(header, units, strict=True)]
+            self.layout = self._layout_of(columns) or self.layout
+
+    def _layout_of(self, columns: list[Column]) -> Layout | None:
+        try:
+            return self._recognise(columns)
+        except RecordingError as error:
+            raise RecordingError(f"line {self._line}: {error}") from None
 
     def _table(self, layout: Layout, lines: list[str]) -> Table:
         numbers = np.arange(len(lines)) + self._line + 1
@@ -218,13 +234,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _column(cell: str) -> Column:
-    text = cell.strip(_PADDING + "#").lower()
+    text = unicodedata.normalize("NFKC", cell).strip(_PADDING + "#").lower()
     name, unit = match.groups() if (match := _UNIT.fullmatch(text[:200])) else (text, "")
     return Column(re.sub(r"[\s-]+", "_", name.strip()), unit.strip())
 
 
 def _number(text: str, line: int, parse: Callable[[str], float] | None = None) -> float:
-    if text.lower() in _NO_VALUE:
+    if text.lower() in _NO_VALUE or text.startswith("#"):
         return np.nan
     try:
         return (parse or float)(text.replace(",", ".").replace("\u2212", "-"))

@@ -4,9 +4,11 @@ import numpy as np
 
 from gaithub.analyses.activity.features import motion_features
 from gaithub.analyses.placement import MODEL_FILE, PARTS
+from gaithub.streams import GRID_HZ
+from gaithub_nodes import Walk, Walker
 from tests.validation import export
 from tests.validation.activity.fit import drawn, fit_networks
-from tests.validation.activity.material import SOURCES, labelled
+from tests.validation.activity.material import SOURCES, labelled, varied_windows
 
 WINDOWS = 24_000
 LEVEL_WALKS = {
@@ -32,6 +34,14 @@ def fit(name, corpus, use, folder, effort=1.0):
     for number, part in enumerate(PARTS):
         add(number, LEVEL_WALKS[part], lambda label: label == "walking", count)
         add(len(PARTS), [source[:2] for source in SOURCES[part]], lambda label: label != "walking", count // 2)
+    # So that emulated nodes, in the demo and in other people's tests, are not reported as misplaced.
+    for identity in range(max(1, count // 400)):
+        manner = {"cadence_steps_per_min": rng.uniform(80, 125), "vigour": rng.uniform(0.6, 1.2)}
+        motions = Walker(identity=identity, individuality=identity % 2, **manner).perform(Walk(15)).motions
+        for number, site in enumerate(("waist", "pocket", "wrist", "shank_left")):
+            samples = motions[site].sampler(GRID_HZ)(np.arange(0, 14, 1 / GRID_HZ))
+            features.append(motion_features(varied_windows(samples, rng.integers(150, 550, 15), rng)))
+            classes.extend([number] * 15)
     datasets = {dataset for sources in LEVEL_WALKS.values() for dataset, _ in sources}
     export.save(
         folder / MODEL_FILE, {"default": fit_networks(np.vstack(features), np.array(classes), effort)}, datasets

@@ -27,11 +27,13 @@ def platform_in(members: Sequence[Member]) -> Platform | None:
     return None
 
 
-def sensor_logger_shift(lead: Stream) -> Shift:
+def sensor_logger_shift(lead: Stream, warnings: list[str]) -> Shift:
     """From the seconds elapsed to Unix time."""
     rows = _rows(lead.member, "seconds_elapsed")
     starts = (_number(row, "time") / 1e9 - _number(row, "seconds_elapsed") for row in rows)
     start_t = next((t for t in starts if 0 < t < 1e10), 0.0)
+    if not start_t:
+        warnings.append(f"{lead.member.label}: its column `time` cannot be read, so the times start at 0")
     return lambda times: times + start_t
 
 

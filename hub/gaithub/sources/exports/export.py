@@ -41,7 +41,7 @@ class Export:
         self.warnings += [f"{stream.member.label}: {stream.note}" for stream in streams if stream.note]
         self._shift: context.Shift = lambda times: times
         if self.app is SENSOR_LOGGER:
-            self._shift = context.sensor_logger_shift(self.streams[0])
+            self._shift = context.sensor_logger_shift(self.streams[0], self.warnings)
             self._follow_platform(streams, others)
         elif self.app is PHYPHOX:
             self._shift = context.phyphox_shift(others)

@@ -120,15 +120,14 @@ def _by_unit(columns: list[Column], axes: list[int], name: str) -> tuple[Kind | 
 def _phyphox(columns: list[Column], file_name: str) -> Header | None:
     if not (time := _find(columns, "t|time|zeit", "t")):
         return None
-    second = _factors(columns, time, TIME)
     acc, gyro = _find(columns, "acc(?:eleration|elerometer)?_?{}"), _find(columns, "gyr(?:o|oscope)?_?{}")
     if acc and gyro and columns[gyro[0]].unit:
-        scales = second + _factors(columns, acc, ACC) + _factors(columns, gyro, GYRO)
+        scales = _factors(columns, time, TIME) + _factors(columns, acc, ACC) + _factors(columns, gyro, GYRO)
         return Header(PHYPHOX, "imu", Layout(time + acc + gyro, scales))
     if not (axes := acc or _find(columns, "(?:.*_)?{}")):
         return None
     kind, scales = _by_unit(columns, axes, columns[axes[0]].name if "_" in columns[axes[0]].name else file_name)
-    return Header(PHYPHOX, kind, Layout(time + axes, second + scales))
+    return Header(PHYPHOX, kind, Layout(time + axes, _factors(columns, time, TIME) + scales))
 
 
 def _witmotion(columns: list[Column], device: str | None) -> Header | None:
@@ -179,8 +178,8 @@ class _OneDevice:
 
     def __call__(self, cells: list[str]) -> bool:
         name = "".join(cells[self._column : self._column + 1]).strip()
-        if self._wanted not in name.lower():
-            return False
+        if not name or self._wanted not in name.lower():
+            return not name
         self._first = self._first or name
         if name.lower() != self._first.lower():
             both = f"{self._first[:60]!r} and {name[:60]!r}"

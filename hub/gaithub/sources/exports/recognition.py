@@ -19,6 +19,7 @@ from gaithub_protocol.units import GRAVITY_M_S2
 
 PEEK_BYTES = 2**14
 RECORDING = App("gaithub", NAME_THE_TIME_UNIT, GRAVITY_REMEDY)
+EMPTY = "it has no samples, or none with all its values; export it again"
 UNNAMED = "not read, since nothing says which sensor it is of; give it back the name that the app gave it"
 REBUILT = (
     "it has only orientation and free acceleration, so acceleration and angular rate were worked back from those; "
@@ -61,7 +62,7 @@ def recognise(member: Member, device: str | None) -> Stream | None:
         return Stream(member, RECORDING, header.kind or "acc", functools.partial(_read_recording, member))
     stream = Stream(member, header.app, header.kind or "other", functools.partial(_read, member, header, device))
     if is_empty:
-        problem = f"no sensor in it has {device!r} in its name; check --device" if device else "it has no samples"
+        problem = f"no sensor in it has {device!r} in its name; check --device" if device else EMPTY
         return dataclasses.replace(stream, kind="other", note=None if header.kind == "other" else problem)
     if header.kind in (None, "linear", "raw acc"):
         return _by_its_values(stream, header.kind)
