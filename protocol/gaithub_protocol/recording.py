@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -92,11 +93,10 @@ def recording_layout(columns: list[Column]) -> Layout | None:
     names = [column.name for column in named]
     if len({"time", *ACC_COLUMNS, *GYRO_COLUMNS} & set(names)) < 2:
         return None
-    # Beside `time_s`, a column such as `timestamp` is an extra one.
-    if "time_s" in (written := [column.name for column in columns]):
-        names = [
-            "" if name == "time" and as_is != "time_s" else name for name, as_is in zip(names, written, strict=True)
-        ]
+    # Beside `time_s` or `acc_x`, a column such as `timestamp` or `acc_x_g` is an extra one.
+    is_exact = [column.name in (*ACC_COLUMNS, *GYRO_COLUMNS) and not column.unit for column in columns]
+    taken = set(compress(names, is_exact))
+    names = [name if exact or name not in taken else "" for name, exact in zip(names, is_exact, strict=True)]
     wanted = ["time", *ACC_COLUMNS[1:], *GYRO_COLUMNS * any(name.startswith("gyr") for name in names)]
     for name in wanted:
         if names.count(name) != 1:

@@ -129,11 +129,12 @@ class TableReader:
             return True
         shapes = [self._shape_of_last_cell(line) for line in (*before, last)]
         is_read = self._width - 1 in layout.columns
-        return is_read and len(before) == _LIKE_ROWS and len(set(shapes[:-1])) == 1 and shapes[-1] != shapes[0]
+        return is_read and len(before) == _LIKE_ROWS and len(set(shapes[:-1])) == 1 and shapes[-1] < shapes[0]
 
     def _shape_of_last_cell(self, line: str) -> int:
+        """How far it goes on after its whole part."""
         cell = line.rpartition(self._delimiter)[2].strip(_PADDING).lower()
-        return -1 if "e" in cell else len(cell.lstrip("+-0123456789"))
+        return MAX_LINE_CHARS if "e" in cell else len(cell.lstrip("+-0123456789"))
 
     def _read_header(self, line: str) -> None:
         for delimiter in sorted(",;\t|", key=line.count, reverse=True):

@@ -126,6 +126,21 @@ def test_a_polar_at_rest_loses_no_sample_although_its_frames_are_seconds_old():
     assert "one side only" in run.last_streaming("waist").missing["clock_error_ms"]
 
 
+def test_a_polar_that_loses_gyro_frames_goes_on_with_its_accelerometer(fall_and_recovery):
+    nodes = wearing(fall_and_recovery, waist="polar sense", shank_left="polar sense", wrist="polar sense")
+    for node in nodes.values():
+
+        def send(connection, stream, t, *frame, send=node._send):
+            if stream == polar.ACC or t % 10 > 5:
+                send(connection, stream, t, *frame)
+
+        node._send = send
+    run = run_live({"one": nodes}, 46)
+    assert [fall.state for fall in run.events("fall")] == ["detected", "recovered"]
+    assert len(run.events("stride")) > 10
+    assert {status.connects for status in run.events("node", link="streaming")} == {1}
+
+
 def test_an_h10_is_stopped_with_the_hub(walk):
     nodes = wearing(walk, waist="polar h10")
     assert run_live({"one": nodes}, 5).events("node", link="streaming")

@@ -115,6 +115,12 @@ def test_batches_out_of_order_or_twice_lose_nothing(walk):
     assert (feed.loss_pct, feed.bad_packets) == (0, 1)
 
 
+def test_a_message_with_a_wild_number_does_not_end_the_recording(walk):
+    messages = list(EmulatedPhone(walk.motions["pocket"]).messages())
+    wild = messages[5][1].replace(b'"messageId": 5', b'"messageId": 99999')
+    assert len(deliver([*messages[:6], (6.1, wild), *messages[9:]])[2]) > 28 * 50
+
+
 def test_a_lost_batch_is_a_gap_and_is_counted(walk):
     messages = list(EmulatedPhone(walk.motions["pocket"]).messages())
     feed, _, rows = deliver(messages[:10] + messages[11:])

@@ -88,6 +88,21 @@ def test_a_renamed_file_is_known_by_its_values_or_reported(files, motion, tmp_pa
     assert "2.csv: not read" in warning
 
 
+@pytest.mark.parametrize(
+    ("names", "warning"),
+    [
+        ("t,accX,accY,accZ,gyrX,gyrY,gyrZ", "read as phyphox's rad/s"),
+        ("time (s),acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z", "read as rad/s"),
+    ],
+)
+def test_a_gyro_with_no_unit_is_not_read_silently(motion, tmp_path, names, warning):
+    times, acc, gyro = apps.sampled(motion, 100)
+    rows, (said,) = read(apps.saved({"a.csv": apps.table(names, times, acc, np.radians(gyro))}, tmp_path))
+    assert rows.shape[1] == 7
+    assert_is(rows, motion, 0)
+    assert warning in said
+
+
 def test_a_pause_in_phyphox_is_a_gap(files, tmp_path):
     events = files["phyphox"]["meta/time.csv"] + f'"PAUSE";5;{apps.UNIX_T + 5}\n"START";5;{apps.UNIX_T + 65}\n'
     rows, (warning,) = read(apps.saved(files["phyphox"] | {"meta/time.csv": events}, tmp_path))

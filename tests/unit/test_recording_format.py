@@ -46,6 +46,7 @@ SAVED_AS = {
         HEADER, "Time (s),Acc X [m/s²],acc_y (m/s^2),acc_z_m_s2,gyro_x (°/s),gyro_y (deg/s),gyro_z_dps"
     ).encode("cp1252"),
     "units under the header": CLEAN.replace(HEADER, f"{HEADER}\ns,m/s2,m/s2,m/s2,[°/s],[°/s],[°/s]"),
+    "the same in other units": CLEAN.replace("\n", ",1,2\n").replace("z,1,2", "z,timestamp,acc_x (g)"),
     "column order": "".join(",".join(line.split(",")[::-1]) + "\n" for line in CLEAN.splitlines()),
     "extra column": CLEAN.replace("\n", ",note\n"),
 }

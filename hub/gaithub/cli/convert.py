@@ -3,9 +3,9 @@
 import argparse
 import contextlib
 import filecmp
-import math
 import tempfile
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from gaithub.cli.describe import clock_time, print_warnings
@@ -15,6 +15,7 @@ from gaithub.sources.exports.export import Export
 from gaithub.sources.recording import samples_in
 from gaithub.store.files import DRAFT_PREFIX
 from gaithub_protocol.recording import header, lines, site_of
+from gaithub_protocol.series import Samples
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -26,15 +27,16 @@ def main(arguments: argparse.Namespace) -> int:
     recorded = {site_of(path.name): path for path in folder.iterdir()} if folder.exists() else {}
     target = recorded.get(arguments.site, folder / f"{arguments.site}.csv")
     with _draft_in(folder) as draft:
-        first_t, last_t, rate_hz = _write(export, draft, arguments.start)
+        first_t, last_t, first = _write(export, draft, arguments.start)
         if target.exists() and not arguments.force and not filecmp.cmp(draft, target, shallow=False):
             raise GaithubError(f"{target} exists already; give another --out, or replace it with --force")
         draft.replace(target)
     print_warnings(export.warnings)
     others = (path for site, path in recorded.items() if site not in (None, arguments.site))
     print_warnings([warning for other in others for warning in _other_clock(other, first_t, last_t)])
-    sensors = "acceleration and angular rate" if export.has_gyro else "acceleration alone"
-    print(f"{export.app.name}: {clock_time(last_t - first_t)} of {sensors} at {rate_hz:.4g} Hz, saved as {target}")
+    sensors = "acceleration and angular rate" if first.values.shape[1] > 3 else "acceleration alone"
+    what = f"{clock_time(last_t - first_t)} of {sensors} at {first.rate_hz:.4g} Hz"
+    print(f"{export.app.name}: {what}, saved as {target}")
     return 0
 
 
@@ -53,18 +55,15 @@ def _draft_in(folder: Path) -> Iterator[Path]:
         raise
 
 
-def _write(export: Export, path: Path, start_t: float | None) -> tuple[float, float, float]:
-    """Returns the first time, the last, and the rate."""
-    first_t = last_t = shift_s = rate_hz = math.nan
+def _write(export: Export, path: Path, start_t: float | None) -> tuple[float, float, Samples]:
+    """Returns the first time, the last, and the first samples."""
     with path.open("w", encoding="ascii") as file, progress(export.label, export.size_bytes) as advance:
-        file.write(header(export.has_gyro))
-        for part in export.samples(advance):
-            if math.isnan(first_t):
-                first_t = part.times[0] if start_t is None else start_t
-                shift_s, rate_hz = first_t - part.times[0], part.rate_hz
-            file.write(lines(part.times + shift_s, part.values, export.has_gyro))
-            last_t = part.times[-1] + shift_s
-    return first_t, last_t, rate_hz
+        first = next(parts := export.samples(advance))
+        shift_s, has_gyro = 0.0 if start_t is None else start_t - first.times[0], first.values.shape[1] > 3
+        file.write(header(has_gyro))
+        for part in chain([first], parts):
+            file.write(lines(part.times + shift_s, part.values, has_gyro))
+    return first.times[0] + shift_s, part.times[-1] + shift_s, first
 
 
 def _other_clock(other: Path, first_t: float, last_t: float) -> Iterator[str]:

@@ -16,7 +16,7 @@ BATTERY_SERVICE_UUID, BATTERY_UUID = _UUID("3000"), _UUID("3001")
 RATES_HZ = (20, 30, 60)
 CLOCK_MODULUS_US = 2**32
 START, STOP = bytes([1, 1, 21]), bytes([1, 0, 21])
-REPORTS = {1: "the sensor was switched off", 4: "the sensor went to sleep; raise its power-saving time in its app"}
+REPORTS = {1: "the sensor was switched off", 4: "the sensor went to sleep; switch off power saving in its app"}
 
 _SETTINGS = struct.Struct("<B23xH6x")
 _RATE_ONLY = 0x10

@@ -36,7 +36,7 @@ class Export:
         others = [member for member, stream in recognised.items() if not stream]
         self.streams = self._choose(streams)
         self.app = self.streams[0].app
-        self.has_gyro = any(stream.kind in ("imu", "gyro", "raw gyro") for stream in self.streams)
+        self._has_gyro = any(stream.kind in ("imu", "gyro", "raw gyro") for stream in self.streams)
         self.size_bytes = sum(stream.member.size_bytes for stream in self.streams)
         self.warnings += [f"{stream.member.label}: {stream.note}" for stream in streams if stream.note]
         self._shift: context.Shift = lambda times: times
@@ -102,7 +102,7 @@ class Export:
                 del reached[role]
             if min(reached.values(), default=0) > -math.inf:
                 for times, values in assembly.take(everything=not reached):
-                    if values.shape[1] > 3 or not self.has_gyro:
+                    if values.shape[1] > 3 or not self._has_gyro:
                         kept += len(times)
                         yield Samples(times, values, rate_hz)
         self._account_for(read, kept, rate_hz)
@@ -113,7 +113,7 @@ class Export:
             raise RecordingError(f"it shares no time with {others}; give the files of one recording")
         if (left_out_s := (read - kept) / rate_hz) > WORTH_A_WARNING_S:
             lacking = f"left out {left_out_s:.1f} s of acceleration for which {others} has no samples"
-            self.warnings.append(lacking + "; leave out the gyroscope's file to keep more" * self.has_gyro)
+            self.warnings.append(lacking + "; leave out the gyroscope's file to keep more" * self._has_gyro)
 
     def _read(self, stream: Stream, on_bytes: OnBytes) -> Iterator[Samples]:
         def chunks() -> Iterator[bytes]:

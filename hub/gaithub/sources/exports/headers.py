@@ -40,6 +40,11 @@ DOT = App(
     "in the DOT app, set the output rate to 60 Hz",
     'in the DOT app, choose the mode "Rate quantities", or tick Acceleration and Angular velocity when exporting',
 )
+REBUILT = (
+    "it has only orientation and free acceleration, so acceleration and angular rate were worked back from those; "
+    f"for what the sensor measured, {DOT.gravity_remedy}"
+)
+NO_UNIT = "its header names no unit for the gyro, so it was read as phyphox's rad/s; if it is not, add (deg/s)"
 
 _CLOCK_TIME = re.compile(r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[ T]+)?(\d\d?):(\d\d?):(\d\d?)(?:[.:](\d{1,3}))?")
 _RAD_S = math.degrees(1)
@@ -63,6 +68,7 @@ class Header:
     layout: Layout
     clock_for: Callable[[float], ArrivalClock] | None = None
     orientation: dot_orientation.Orientation | None = None
+    note: str | None = None
 
 
 def recognise(columns: list[Column], file_name: str, device: str | None) -> Header | None:
@@ -121,13 +127,15 @@ def _phyphox(columns: list[Column], file_name: str) -> Header | None:
     if not (time := _find(columns, "t|time|zeit", "t")):
         return None
     acc, gyro = _find(columns, "acc(?:eleration|elerometer)?_?{}"), _find(columns, "gyr(?:o|oscope)?_?{}")
-    if acc and gyro and columns[gyro[0]].unit:
-        scales = _factors(columns, time, TIME) + _factors(columns, acc, ACC) + _factors(columns, gyro, GYRO)
-        return Header(PHYPHOX, "imu", Layout(time + acc + gyro, scales))
+    if acc and gyro:
+        scales = _factors(columns, time, TIME) + _factors(columns, acc, ACC) + _factors(columns, gyro, GYRO, _RAD_S)
+        note = None if columns[gyro[0]].unit else NO_UNIT
+        return Header(PHYPHOX, "imu", Layout(time + acc + gyro, scales), note=note)
     if not (axes := acc or _find(columns, "(?:.*_)?{}")):
         return None
     kind, scales = _by_unit(columns, axes, columns[axes[0]].name if "_" in columns[axes[0]].name else file_name)
-    return Header(PHYPHOX, kind, Layout(time + axes, _factors(columns, time, TIME) + scales))
+    note = NO_UNIT if kind == "gyro" and not columns[axes[0]].unit else None
+    return Header(PHYPHOX, kind, Layout(time + axes, _factors(columns, time, TIME) + scales), note=note)
 
 
 def _witmotion(columns: list[Column], device: str | None) -> Header | None:
@@ -199,4 +207,4 @@ def _dot(columns: list[Column]) -> Header | None:
         acc, gyro = free, quaternion or angles
         orientation = dot_orientation.from_quaternions if quaternion else dot_orientation.from_angles
     layout = Layout(time + acc + gyro, [1e-6, *[1] * len(acc + gyro)], wrap_s=dot.CLOCK_MODULUS_US / 1e6)
-    return Header(DOT, "imu" if gyro else "acc", layout, orientation=orientation)
+    return Header(DOT, "imu" if gyro else "acc", layout, orientation=orientation, note=REBUILT if orientation else None)

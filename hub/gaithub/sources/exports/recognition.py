@@ -21,10 +21,6 @@ PEEK_BYTES = 2**14
 RECORDING = App("gaithub", NAME_THE_TIME_UNIT, GRAVITY_REMEDY)
 EMPTY = "it has no samples, or none with all its values; export it again"
 UNNAMED = "not read, since nothing says which sensor it is of; give it back the name that the app gave it"
-REBUILT = (
-    "it has only orientation and free acceleration, so acceleration and angular rate were worked back from those; "
-    f"for what the sensor measured, {headers.DOT.gravity_remedy}"
-)
 
 
 class _Csv:
@@ -36,7 +32,8 @@ class _Csv:
         return TableReader(self._recognise, damage).tables(chunks)
 
     def _recognise(self, columns: list[Column]) -> Layout | None:
-        if {"acc_x", "time_s"} <= {column.name for column in columns} and (layout := recording_layout(columns)):
+        names = {column.name for column in columns}
+        if "acc_x" in names and "sampletimefine" not in names and (layout := recording_layout(columns)):
             self.header = headers.Header(RECORDING, "imu" if len(layout.columns) > 4 else "acc", layout)
         else:
             self.header = headers.recognise(columns, self._member.name, self._device)
@@ -66,7 +63,7 @@ def recognise(member: Member, device: str | None) -> Stream | None:
         return dataclasses.replace(stream, kind="other", note=None if header.kind == "other" else problem)
     if header.kind in (None, "linear", "raw acc"):
         return _by_its_values(stream, header.kind)
-    return dataclasses.replace(stream, note=REBUILT if header.orientation else None)
+    return dataclasses.replace(stream, note=header.note)
 
 
 def _read(

@@ -12,7 +12,7 @@ from gaithub_protocol.units import MIN_RATE_HZ, Floats, Role, mean_step_s
 REORDER_S, LONGEST_BATCH_S = 2.0, 5.0
 DEVICE = Device("stamped", delay_s=LONGEST_BATCH_S)
 STREAMS_APART_S, SET_BACK_S = 1.5, 0.5
-RATE_SAMPLES = 400
+RATE_SAMPLES, LATEST_MESSAGES = 400, 100
 
 
 class Session:
@@ -28,6 +28,9 @@ class Session:
         self._start_over()
 
     def add(self, push: app.Push, arrived_t: float) -> None:
+        if push.number < self._next_number - LATEST_MESSAGES:
+            # No message is this late, so one with a wrong number must have moved the count on.
+            self._next_number = push.number
         if push.number < self._next_number or push.number in self._waiting:
             self._sink.bad_packet()
         else:
