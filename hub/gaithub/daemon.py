@@ -60,7 +60,8 @@ class Hub:
             await until()
 
         nodes = [(monitor.nodes[site], feed) for monitor in self._monitors for site, feed in monitor.feeds.items()]
-        await race(stopped(), stream_all(self._config, nodes, self._clock, self._backends), self._tick())
+        streaming = stream_all(self._config, nodes, self._clock, self._backends, takes_over=True)
+        await race(stopped(), streaming, self._tick())
         for monitor in self._monitors:
             monitor.finish()
         if self.publisher.outbox or self.publisher.connected.is_set():

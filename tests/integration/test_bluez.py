@@ -95,6 +95,14 @@ async def test_dropped_links_leak_no_descriptor(node):
     assert counts[-1] <= counts[1]
 
 
+async def test_only_the_hub_takes_over_a_node_that_is_linked(node):
+    async with EmulatedBlueZ([node], speed=10), BleakClient(node.address):
+        guest, hub = (Radio(Clock(10), None, Backends(), takes_over) for takes_over in (False, True))
+        with pytest.raises(LinkError, match="not found"):
+            await race(guest.find(node.address), guest.run())
+        assert (await race(hub.find(node.address), hub.run())).address == node.address
+
+
 async def test_the_private_bus_leaves_nothing_behind(node):
     before = os.environ.get("DBUS_SYSTEM_BUS_ADDRESS")
     async with EmulatedBlueZ([node]) as bluez:

@@ -13,10 +13,14 @@ from gaithub.tasks import race
 
 
 async def stream_all(
-    config: Config, nodes: Sequence[tuple[NodeConfig, NodeSink]], clock: Clock, backends: Backends
+    config: Config,
+    nodes: Sequence[tuple[NodeConfig, NodeSink]],
+    clock: Clock,
+    backends: Backends,
+    takes_over: bool = False,
 ) -> None:
     """Ends only when cancelled."""
-    radio = Radio(clock, config.bluetooth.adapter, backends)
+    radio = Radio(clock, config.bluetooth.adapter, backends, takes_over)
     phones = [PhoneLink(node, sink, clock) for node, sink in nodes if node.is_phone]
     work = []
     if over_http := [phone for phone in phones if phone.node.token]:

@@ -106,7 +106,9 @@ class Connection:
 
 
 class Radio:
-    def __init__(self, clock: Clock, adapter: str | None, backends: Backends) -> None:
+    def __init__(self, clock: Clock, adapter: str | None, backends: Backends, takes_over: bool = False) -> None:
+        """Only the hub `takes_over` nodes that are linked already: anything else might take them from the hub."""
+        self._takes_over = takes_over
         self._clock, self._adapter, self._backends = clock, adapter, backends
         self._wanted: dict[str, asyncio.Future[BLEDevice]] = {}
         self._needed, self._idle = asyncio.Event(), asyncio.Event()
@@ -160,7 +162,7 @@ class Radio:
         )
         try:
             await guarded(self._clock, "scanning", scanner.start)
-            if self._backends.scanner is None:
+            if self._takes_over and self._backends.scanner is None:
                 with contextlib.suppress(LinkError):
                     await guarded(self._clock, "listing links", self._adopt_stale_links)
             with contextlib.suppress(TimeoutError):
