@@ -137,6 +137,14 @@ def test_a_gyroscope_that_stops_early_is_reported(files, tmp_path):
     assert "left out 6.9 s of acceleration" in warning
 
 
+def test_a_long_pause_costs_no_sample_on_either_side(files, tmp_path):
+    paused = {name: re.sub(r"\n1750000(00[7-9]|01)", r"\n1750009\1", text) for name, text in files["metabase"].items()}
+    whole, _ = read(apps.saved(files["metabase"], tmp_path / "whole"))
+    rows, (warning,) = read(apps.saved(paused, tmp_path / "paused"))
+    assert len(whole) - 6 <= len(rows) <= len(whole)
+    assert "1 gap, 9000." in warning
+
+
 def without_gravity(motion):
     return Motion(motion.times, motion.values - motion.values.mean(axis=0))
 

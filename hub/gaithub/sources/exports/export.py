@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from gaithub.alignment.join import Assembly, Series
 from gaithub.errors import GaithubError
 from gaithub.sources.exports import context
@@ -88,7 +90,7 @@ class Export:
         if len(self.streams) == 1:
             yield from self._read(self.streams[0], on_bytes)
             return
-        readers = {_ROLES.get(stream.kind, "acc"): self._read(stream, on_bytes) for stream in self.streams}
+        readers = {_ROLES.get(stream.kind, "acc"): _by_minute(self._read(stream, on_bytes)) for stream in self.streams}
         assembly, reached = Assembly(APART_S), dict.fromkeys(readers, -math.inf)
         rate_hz, read, kept = 1.0, 0, 0
         while reached:
@@ -125,6 +127,14 @@ class Export:
         with _blamed_on(stream.member):
             yield from stream.read(chunks(), damage)
         self.warnings += [f"{stream.member.label}: {warning}" for warning in damage.warnings()]
+
+
+def _by_minute(parts: Iterator[Samples]) -> Iterator[Samples]:
+    """A chunk with a long pause in it would carry its stream so far ahead that the others were given up on."""
+    for part in parts:
+        cuts = np.flatnonzero(np.diff(part.times // 60)) + 1
+        for times, values in zip(np.split(part.times, cuts), np.split(part.values, cuts), strict=True):
+            yield Samples(times, values, part.rate_hz)
 
 
 def _recognised(member: Member, device: str | None) -> Stream | None:
