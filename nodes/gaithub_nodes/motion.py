@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import scipy
 
-from gaithub_protocol.recording import ACC_COLUMNS, GYRO_COLUMNS, CsvDecoder, site_of
+from gaithub_protocol.recording import CsvDecoder, header, site_of
 from gaithub_protocol.sites import Side, Site
 from gaithub_protocol.tables import RecordingError
 from gaithub_protocol.units import Floats, longest_step_s
@@ -97,5 +97,5 @@ class Recording:
         Path(folder).mkdir(parents=True, exist_ok=True)
         for site, motion in self.motions.items():
             table = np.column_stack([motion.times, motion.values])
-            header = ",".join((ACC_COLUMNS + GYRO_COLUMNS)[: table.shape[1]])
-            np.savetxt(Path(folder) / f"{site}.csv", table, "%.4f", ",", header=header, comments="")
+            names = header(has_gyro=motion.values.shape[1] > 3).strip()
+            np.savetxt(Path(folder) / f"{site}.csv", table, "%.4f", ",", header=names, comments="")

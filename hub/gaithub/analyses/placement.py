@@ -9,7 +9,6 @@ from gaithub.analyses.classifiers import Perceptrons
 from gaithub.analyses.model_files import SHIPPED, body_part, load
 from gaithub.analyses.news import SiteNews
 from gaithub_protocol.sites import BodyPart, Site
-from gaithub_protocol.units import Floats
 
 # The model's outputs: level walking at each of these, and then anything else anywhere.
 PARTS: tuple[BodyPart, ...] = ("waist", "pocket", "wrist", "shank")
@@ -25,20 +24,20 @@ class Placement:
         self.looks_like: dict[Site, BodyPart] = {}
         """For each site that does not fit."""
         self._model = load(Perceptrons, models / MODEL_FILE, "default")
-        self._seconds: dict[Site, deque[Floats]] = {}
+        self._seconds: dict[Site, deque[list[float]]] = {}
 
     def feed(self, news: SiteNews) -> None:
         moving = [s.motion for s in news.seconds if s.motion is not None and s.enough and not s.still_s]
         for parts in self._model.probabilities(np.array(moving))[:, : len(PARTS)] if moving else ():
             if parts.sum() > WALKING:
-                self._add(news.site, parts / parts.sum())
+                self._add(news.site, (parts / parts.sum()).tolist())
 
-    def _add(self, site: Site, parts: Floats) -> None:
+    def _add(self, site: Site, parts: list[float]) -> None:
         (seconds := self._seconds.setdefault(site, deque(maxlen=KEPT_SECONDS))).append(parts)
-        table = np.array(seconds)
-        share = (table[:, PARTS.index(body_part(site))] < IMPLAUSIBLE).mean()
+        own = PARTS.index(body_part(site))
+        share = sum(second[own] < IMPLAUSIBLE for second in seconds) / len(seconds)
         if len(seconds) >= LEAST_SECONDS and share >= RAISING_SHARE:
-            self.looks_like[site] = PARTS[table.mean(axis=0).argmax()]
+            self.looks_like[site] = PARTS[np.mean(seconds, axis=0).argmax()]
         elif share < CLEARING_SHARE:
             self.looks_like.pop(site, None)
 

@@ -75,6 +75,6 @@ async def _radio(config: Config | None) -> tuple[list[Finding], list[Found] | No
         found = await discover(adapter)
     except GaithubError as error:
         remedy = "stop other Bluetooth programs, and: sudo systemctl restart bluetooth"
-        return [*findings, Finding("scan", "fault", str(error).partition("; `")[0], remedy)], None
+        return [*findings, Finding("scan", "fault", str(error.__cause__), remedy)], None
     supported = sum(bool(each.driver) for each in found)
     return [*findings, Finding("scan", "ok", f"{len(found)} in range, {supported} of them supported")], found

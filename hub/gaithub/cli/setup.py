@@ -10,6 +10,7 @@ import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.checks.broker import check_broker
 from gaithub.cli import setup_questions as questions
 from gaithub.cli.describe import print_warnings
@@ -23,7 +24,7 @@ from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
 from gaithub.sources.ble.discovery import NOT_SEEN, Found, discover
 from gaithub.sources.ble.drivers import DRIVERS
-from gaithub_protocol.sites import SHANK_SIDES, Site
+from gaithub_protocol.sites import Site
 from gaithub_protocol.topics import Topics, check_name
 
 FIRST_WEARER = "resident"
@@ -197,7 +198,7 @@ def _say_what_next(draft: Draft, wearer: str, wishes: _Wishes, arguments: argpar
             print(f"Enable HTTP Push to http://{host}:{port}/push/{node.token.get_secret_value()} and record.")
         else:
             print(f"Enable MQTT Publish to your broker, with the topic {node.topic}, and record.")
-    if nodes.keys() <= SHANK_SIDES.keys():
+    if not ALARM_PROBABILITY.keys() & nodes:
         print_warnings(["falls are not detected without a waist, pocket or wrist node"])
     command = "gaithub run" + (f" --config {shlex.quote(str(draft.path))}" if arguments.config else "")
     print(f"Start the hub, or restart it, with `{command}`. Events appear under gaithub/{config.hub.name}/{wearer}/.")

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gaithub.errors import GaithubError
-from gaithub.sources.source import CHUNK_BYTES, OnBytes, Source, chunks_of, noting_gaps, unreadable
+from gaithub.sources.source import CHUNK_BYTES, OnBytes, Source, blamed_on, chunks_of, noting_gaps, unreadable
 from gaithub_protocol.recording import CsvDecoder, site_of
 from gaithub_protocol.series import Samples
 from gaithub_protocol.sites import SITES, Site
-from gaithub_protocol.tables import RecordingError
 
 NAMES = ", ".join(f"{site}.csv" for site in SITES)
 OR_AN_EXPORT = "for an app's export, say where it was worn with --site"
@@ -29,9 +28,7 @@ def open_recording(folder: Path) -> Source:
 def samples_in(path: Path, warnings: list[str], on_bytes: OnBytes = lambda count: None) -> Iterator[Samples]:
     def chunks(size: int, on_bytes: OnBytes = lambda count: None) -> Iterator[bytes]:
         with path.open("rb") as file:
-            for chunk in chunks_of(file, size):
-                on_bytes(len(chunk))
-                yield chunk
+            yield from chunks_of(file, size, on_bytes)
 
     def decoded() -> Iterator[Samples]:
         yield from decoder.decode(chunks(CHUNK_BYTES, on_bytes), lambda: chunks(CHUNK_BYTES // 4))
@@ -39,9 +36,8 @@ def samples_in(path: Path, warnings: list[str], on_bytes: OnBytes = lambda count
 
     decoder = CsvDecoder()
     try:
-        yield from noting_gaps(decoded(), path, warnings)
-    except RecordingError as error:
-        raise GaithubError(f"{path}: {error}") from None
+        with blamed_on(path):
+            yield from noting_gaps(decoded(), path, warnings)
     except OSError as error:
         raise unreadable(path, error) from None
 

@@ -1,5 +1,6 @@
 """Read the files of several sites side by side, a little at a time."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from gaithub.errors import GaithubError
 from gaithub.streams import FOREVER_S, GRID_HZ, Block, Piece
 from gaithub_protocol.series import Samples
 from gaithub_protocol.sites import Site
+from gaithub_protocol.tables import RecordingError
 from gaithub_protocol.units import longest_step_s
 
 CHUNK_BYTES = 2**18
@@ -71,8 +73,18 @@ def noting_gaps(parts: Iterator[Samples], label: object, warnings: list[str]) ->
         warnings.append(f"{label}: {counted}, {gaps_s:.1f} s in all; no stride is measured across a gap")
 
 
-def chunks_of(file: IO[bytes], size: int) -> Iterator[bytes]:
-    return iter(lambda: file.read(size), b"")
+def chunks_of(file: IO[bytes], size: int, on_bytes: OnBytes) -> Iterator[bytes]:
+    while chunk := file.read(size):
+        on_bytes(len(chunk))
+        yield chunk
+
+
+@contextlib.contextmanager
+def blamed_on(label: object) -> Iterator[None]:
+    try:
+        yield
+    except RecordingError as error:
+        raise GaithubError(f"{label}: {error}") from None
 
 
 def unreadable(path: object, error: OSError) -> GaithubError:

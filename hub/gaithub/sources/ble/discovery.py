@@ -35,7 +35,7 @@ async def discover(adapter: str | None, seconds: float = SCAN_S) -> list[Found]:
             seconds + CALL_TIMEOUT_S,
         )
     except LinkError as error:
-        raise GaithubError(f"{error}; `gaithub doctor` says what to do about Bluetooth") from None
+        raise GaithubError(f"{error}; `gaithub doctor` says what to do about Bluetooth") from error
     found = []
     for device, advertisement in seen.values():
         name, uuids = advertisement.local_name or device.name or "", advertisement.service_uuids

@@ -4,7 +4,6 @@ import csv
 import math
 import re
 from collections.abc import Callable, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def phyphox_shift(members: Sequence[Member]) -> Shift:
 
 def _rows(member: Member, column: str) -> list[dict[str, str]]:
     """The first rows, in lower case, if the file has this column."""
-    lines = "".join(texts(islice(member.chunks(START_BYTES), 1))).lower().replace("\0", "").splitlines()
+    lines = "".join(texts([member.start(START_BYTES)])).lower().replace("\0", "").splitlines()
     for number, line in enumerate(lines):
         if column in line and (delimiter := re.search("[,;\t|]", line)):
             names, *rows = ([c.strip() for c in row] for row in csv.reader(lines[number:], delimiter=delimiter[0]))

@@ -1,6 +1,5 @@
 """One device's export as one stream of samples."""
 
-import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from gaithub.sources.exports.headers import PHYPHOX, SENSOR_LOGGER
 from gaithub.sources.exports.members import Member, members_of
 from gaithub.sources.exports.recognition import recognise
 from gaithub.sources.exports.streams import Kind, Stream
-from gaithub.sources.source import CHUNK_BYTES, OnBytes, noting_gaps
+from gaithub.sources.source import CHUNK_BYTES, OnBytes, blamed_on, noting_gaps
 from gaithub_protocol.plausibility import checked
 from gaithub_protocol.series import Samples
 from gaithub_protocol.tables import Damage, RecordingError
@@ -54,7 +53,7 @@ class Export:
         lead, notes = self.streams[0].member, list[str]()
         parts = checked(self._assembled(on_bytes), self.app.rate_remedy, self.app.gravity_remedy, notes)
         shifted = (Samples(self._shift(part.times), part.values, part.rate_hz) for part in parts)
-        with _blamed_on(lead):
+        with blamed_on(lead.label):
             yield from noting_gaps(shifted, lead.label, self.warnings)
         self.warnings += [warning for note in notes if (warning := f"{lead.label}: {note}") not in self.warnings]
 
@@ -118,14 +117,9 @@ class Export:
             self.warnings.append(lacking + "; leave out the gyroscope's file to keep more" * self._has_gyro)
 
     def _read(self, stream: Stream, on_bytes: OnBytes) -> Iterator[Samples]:
-        def chunks() -> Iterator[bytes]:
-            for chunk in stream.member.chunks(CHUNK_BYTES):
-                on_bytes(len(chunk))
-                yield chunk
-
         damage = Damage()
-        with _blamed_on(stream.member):
-            yield from stream.read(chunks(), damage)
+        with blamed_on(stream.member.label):
+            yield from stream.read(stream.member.chunks(CHUNK_BYTES, on_bytes), damage)
         self.warnings += [f"{stream.member.label}: {warning}" for warning in damage.warnings()]
 
 
@@ -138,13 +132,5 @@ def _by_minute(parts: Iterator[Samples]) -> Iterator[Samples]:
 
 
 def _recognised(member: Member, device: str | None) -> Stream | None:
-    with _blamed_on(member):
+    with blamed_on(member.label):
         return recognise(member, device)
-
-
-@contextlib.contextmanager
-def _blamed_on(member: Member) -> Iterator[None]:
-    try:
-        yield
-    except RecordingError as error:
-        raise GaithubError(f"{member.label}: {error}") from None

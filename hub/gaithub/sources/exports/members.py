@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from gaithub.errors import GaithubError
-from gaithub.sources.source import chunks_of, unreadable
+from gaithub.sources.source import OnBytes, chunks_of, unreadable
 
 MAX_FILES, MAX_UNPACKED_BYTES = 1000, 16 * 2**30
 # Samples pack to a fifth or a tenth. What packs far better is no samples, and would take minutes to find that out.
@@ -28,10 +28,13 @@ class Member:
     """Whether the user gave this very file."""
     open: Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
 
-    def chunks(self, size: int) -> Iterator[bytes]:
+    def start(self, size: int) -> bytes:
+        return next(self.chunks(size), b"")
+
+    def chunks(self, size: int, on_bytes: OnBytes = lambda count: None) -> Iterator[bytes]:
         try:
             with self.open() as file:
-                yield from chunks_of(file, size)
+                yield from chunks_of(file, size, on_bytes)
         except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
             raise GaithubError(f"{self.label} is damaged: {error}; export or copy the archive again") from None
         except OSError as error:

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -42,8 +41,7 @@ class _Csv:
 
 def recognise(member: Member, device: str | None) -> Stream | None:
     """Raises `RecordingError` for a file of a known app that cannot be used."""
-    start = b"".join(islice(member.chunks(PEEK_BYTES), 1))
-    if stream := movesense.recognise(member, start):
+    if stream := movesense.recognise(member, member.start(PEEK_BYTES)):
         return stream
     csv = _Csv(member, device)
     try:

@@ -23,7 +23,8 @@ Answer = TypeVar("Answer")
 class Driver(ABC):
     """Lives for one connection."""
 
-    product: ClassVar[str]
+    battery_uuid: ClassVar[str] = gatt.BATTERY_UUID
+    battery_bytes: ClassVar[int] = 1
 
     def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:
         self._connection, self._sink, self._clock = connection, sink, clock
@@ -40,16 +41,17 @@ class Driver(ABC):
     async def stop(self) -> None:  # noqa: B027 (most nodes stop when the link ends)
         """Called before a sound link is closed."""
 
-    async def _read_battery(self, uuid: str = gatt.BATTERY_UUID) -> None:
-        if self._connection.has(uuid):
-            level = await self._connection.read(uuid)
-            if level and level[0] <= 100:
+    async def _read_battery(self) -> None:
+        if self._connection.has(self.battery_uuid):
+            level = await self._connection.read(self.battery_uuid)
+            if len(level) == self.battery_bytes and level[0] <= 100:
                 self._sink.battery(level[0])
             else:
                 self._sink.bad_packet()
 
 
 class VendorDriver(Driver, Generic[Answer]):
+    product: ClassVar[str]
     device: ClassVar[Device]
     data_uuid: ClassVar[str]
 

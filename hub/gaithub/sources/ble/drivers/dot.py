@@ -11,6 +11,7 @@ class DotDriver(VendorDriver[None]):
     product = "Movella DOT"
     device = Device("stamped", dot.CLOCK_MODULUS_US / 1e6)
     data_uuid = dot.DATA_UUID
+    battery_uuid, battery_bytes = dot.BATTERY_UUID, 2
     _stamps: Stamps | None = None
 
     @staticmethod
@@ -32,9 +33,6 @@ class DotDriver(VendorDriver[None]):
             await self._connection.subscribe(dot.REPORT_UUID)
         await self._connection.subscribe(dot.DATA_UUID)
         await self._connection.write(dot.CONTROL_UUID, dot.START)
-
-    async def _read_battery(self, uuid: str = dot.BATTERY_UUID) -> None:
-        await super()._read_battery(uuid)
 
     def _on_notification(self, notification: Notification) -> None:
         if notification.uuid == dot.REPORT_UUID:

@@ -23,8 +23,6 @@ SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
 
 
 class GaithubDriver(Driver):
-    product = "gaithub node"
-
     def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:
         super().__init__(connection, sink, clock)
         self._random = random.Random(clock.now())

@@ -41,7 +41,7 @@ class WitMotionDriver(VendorDriver[int]):
         if await self._register(witmotion.RATE, tries=3) != witmotion.RATE_CODES[rate_hz]:
             raise LinkError(f"the sensor did not take the rate of {rate_hz} Hz; switch it off and on")
 
-    async def _read_battery(self, uuid: str = "") -> None:
+    async def _read_battery(self) -> None:
         if (percent := witmotion.battery_pct(await self._register(witmotion.BATTERY) or 0)) is not None:
             self._sink.battery(percent)
 
