@@ -1,10 +1,7 @@
-"""Adapt the live intensity model to its wearer, in another process, and keep it on disk."""
+"""Adapt the live intensity model to its wearer, on another thread, and keep it on disk."""
 
 import functools
-import multiprocessing
-import signal
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import structlog
 
@@ -55,17 +52,15 @@ class Learner:
         self._fitted_s = self._saved_s if self.personal.fitted else 0.0
 
     def _refit(self, snapshot: PersonalIntensity) -> PersonalIntensity:
-        # A process of its own gives scikit-learn's memory back, and shares no lock with the event loop.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _leave_stopping_to_the_hub) as process:
-            refitted = process.submit(_refitted, snapshot).result()
-        self._save(refitted)
-        return refitted
+        snapshot.refit()
+        self._save(snapshot)
+        return snapshot
 
     def _adopt(self, job: Future[PersonalIntensity]) -> None:
         self._job = None
         try:
             self.personal.fitted = job.result().fitted
-        except (BrokenProcessPool, OSError, MemoryError, ValueError) as error:
+        except (MemoryError, ValueError) as error:
             log.warning("the intensity model was not adapted; keeping the last one", problem=repr(error))
 
     def _save(self, personal: PersonalIntensity) -> None:
@@ -77,12 +72,3 @@ class Learner:
 def _queue() -> ThreadPoolExecutor:
     """One refit at a time, however many wearers there are."""
     return ThreadPoolExecutor(1, "learner")
-
-
-def _leave_stopping_to_the_hub() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _refitted(personal: PersonalIntensity) -> PersonalIntensity:
-    personal.refit()
-    return personal

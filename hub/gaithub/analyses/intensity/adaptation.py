@@ -1,14 +1,11 @@
-"""Fit the Gaussians to one wearer, from windows that nobody has labelled.
+"""Fit the Gaussians to one wearer, from windows that nobody has labelled."""
 
-This imports scikit-learn and takes about a second, so the live hub runs it in another process.
-"""
-
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gaithub.analyses.intensity.clusters import k_means, outlier_factors
 from gaithub.analyses.intensity.features import logarithmic
 from gaithub.analyses.intensity.gaussians import Gaussians
 from gaithub_protocol.units import Floats
@@ -41,12 +38,9 @@ def adapt(population: Gaussians, windows: Sequence[Floats], seconds: Floats) -> 
 
 def adapt_as_published(population: Gaussians, windows: Sequence[Floats]) -> Gaussians:
     """K-means from the population's labelled centroids, outliers dropped within each cluster, then the moments."""
-    from sklearn.cluster import KMeans
-
     points = population.normalised(np.concatenate(windows))
     means, covariances = population.means.copy(), population.covariances.copy()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        labels = KMeans(len(means), init=population.means, n_init=1).fit_predict(points)
+    labels = k_means(points, population.means)
     for intensity in range(len(means)):
         if len(cluster := points[labels == intensity]) >= MIN_WINDOWS:
             own = _without_outliers(cluster)
@@ -55,9 +49,5 @@ def adapt_as_published(population: Gaussians, windows: Sequence[Floats]) -> Gaus
 
 
 def _without_outliers(cluster: Floats) -> Floats:
-    from sklearn.neighbors import LocalOutlierFactor
-
-    # A coarse sensor at rest gives many equal windows, which scikit-learn remarks on.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        factors: Floats = -LocalOutlierFactor(NEIGHBOURS).fit(cluster).negative_outlier_factor_
+    factors = outlier_factors(cluster, NEIGHBOURS)
     return cluster[factors <= max(OUTLIER_FACTOR, np.median(factors))]
