@@ -20,10 +20,10 @@ class AlarmState:
         return bool(self._open)
 
     def follow(self, fall: Fall) -> None:
-        if fall.state in ("detected", "long_lie"):
+        if fall.is_open:
             self._open[fall.fall_id] = fall
         else:
-            del self._open[fall.fall_id]
+            self._open.pop(fall.fall_id, None)
             self._ended_by = fall
 
     def message(self, t: float) -> Alarm:

@@ -1,19 +1,40 @@
 """A connection to the configured broker."""
 
 import asyncio
-from typing import Any
+import ssl
+from typing import Any, NoReturn
 
 import aiomqtt
 
 from gaithub.config import MqttConfig, parse_broker
+from gaithub.errors import GaithubError
 
 CALL_TIMEOUT_S = 10.0
 
 
-def client_for(config: MqttConfig, **options: Any) -> aiomqtt.Client:
+def client_for(config: MqttConfig, tls: ssl.SSLContext | None = None, **options: Any) -> aiomqtt.Client:
+    """Without `tls`, the certificates are read now, which raises `GaithubError` if they cannot be."""
     password = config.password.get_secret_value() if config.password else None
     host, port = parse_broker(config.broker)
-    return aiomqtt.Client(host, port, username=config.username, password=password, timeout=CALL_TIMEOUT_S, **options)
+    options |= {"username": config.username, "password": password, "tls_context": tls or tls_context(config)}
+    return aiomqtt.Client(host, port, timeout=CALL_TIMEOUT_S, **options)
+
+
+def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
+    """It always verifies the broker's certificate and name. Raises `GaithubError`."""
+    if not config.uses_tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=config.ca_file)
+    except (OSError, ValueError) as error:
+        raise _unusable(f"mqtt.ca_file {config.ca_file}", error, "a certificate in PEM form") from None
+    try:
+        if config.cert_file:
+            context.load_cert_chain(config.cert_file, config.key_file, _refuse_passphrase)
+    except (OSError, ValueError) as error:
+        files = f"mqtt.cert_file {config.cert_file} with mqtt.key_file {config.key_file or '(not set)'}"
+        raise _unusable(files, error, "a certificate and its own key, in PEM form") from None
+    return context
 
 
 def resume_cancellation() -> None:
@@ -21,3 +42,14 @@ def resume_cancellation() -> None:
     task = asyncio.current_task()
     if task and task.cancelling():
         raise asyncio.CancelledError
+
+
+def _unusable(files: str, error: Exception, wanted: str) -> GaithubError:
+    if isinstance(error, OSError) and not isinstance(error, ssl.SSLError):
+        return GaithubError(f"cannot read {files}: {error.strerror}; check the path and its permissions")
+    return GaithubError(f"cannot use {files}; give {wanted}")
+
+
+def _refuse_passphrase() -> NoReturn:
+    # OpenSSL would wait for it at a terminal that a service does not have.
+    raise GaithubError("mqtt.key_file needs a passphrase; remove it with: openssl pkey -in KEY -out NEW_KEY")

@@ -9,6 +9,7 @@ import structlog
 
 from gaithub.clock import Clock
 from gaithub.errors import GaithubError
+from gaithub.faults import Faults
 from gaithub.monitor import WearerMonitor
 from gaithub.outputs.reporter import Reporter
 from gaithub_protocol.commands import (
@@ -37,6 +38,7 @@ class Commands:
         """`monitors` has, for each person, that of the nodes they wear."""
         self._monitors, self._clock, self._reporter = monitors, clock, reporter
         self._pin_thread = ThreadPoolExecutor(1, "pin")
+        self._faults = Faults(clock)
         self._errands: dict[str, tuple[Errand, Future[Any]]] = {}
 
     def receive(self, topic: str, payload: bytes) -> None:
@@ -50,7 +52,11 @@ class Commands:
             self._answer(wearer, name, None, str(problem))
             return
         if not isinstance(command, PinCommand):
-            self._answer(wearer, name, command.transaction, _carry_out(command, wearer, self._monitors[wearer]))
+            try:
+                error = _carry_out(command, wearer, self._monitors[wearer])
+            except Exception as unexpected:
+                error = self._faults.note(name, unexpected)
+            self._answer(wearer, name, command.transaction, error)
         elif wearer in self._errands:
             self._answer(wearer, name, command.transaction, "another PIN is being checked; wait for its response")
         else:
@@ -82,6 +88,8 @@ class Commands:
                 monitor.reenroll(wearer)
         except GaithubError as problem:
             error = str(problem)
+        except Exception as unexpected:
+            error = self._faults.note(name, unexpected)
         log.info("command with a PIN", wearer=wearer, command=name, error=error)
         self._answer(wearer, name, command.transaction, error)
 

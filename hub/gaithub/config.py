@@ -41,6 +41,7 @@ from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
 
 PHONE = "sensor_logger"
 MIN_TOKEN_CHARS = 16
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
 # macOS hides addresses behind UUIDs.
 _ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}|[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
 
@@ -54,14 +55,14 @@ def parse_broker(url: str) -> Endpoint:
     """Raises `ValueError`, without quoting the URL, which may hold a password."""
     try:
         parts = urlsplit(url.strip())
-        port = 1883 if parts.port is None else parts.port
+        port = _PORTS.get(parts.scheme) if parts.port is None else parts.port
         (parts.hostname or "").encode("idna")
     except ValueError:
         raise ValueError("should look like mqtt://HOST:PORT, with a port from 1 to 65535") from None
     if parts.username is not None:
         raise ValueError("should hold no login; give that as mqtt.username and mqtt.password in the configuration")
-    if parts.scheme != "mqtt" or not parts.hostname or not port or parts.path.strip("/") or parts.query:
-        raise ValueError("should look like mqtt://HOST:PORT")
+    if parts.scheme not in _PORTS or not parts.hostname or not port or parts.path.strip("/") or parts.query:
+        raise ValueError("should look like mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
     return Endpoint(parts.hostname, port)
 
 
@@ -139,6 +140,11 @@ class HubConfig(Section):
         """None for the system's."""
         return None if self.time_zone is None else ZoneInfo(self.time_zone)
 
+    @property
+    def own_folder(self) -> Path:
+        """No wearer's name starts with an underscore."""
+        return self.folder_of(f"_hub-{self.name}")
+
     def folder_of(self, wearer: str) -> Path:
         # systemd names a service's folder in STATE_DIRECTORY.
         named = self.state_dir or os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
@@ -150,6 +156,21 @@ class MqttConfig(Section):
     broker: Annotated[str, _readable_by(parse_broker)] = "mqtt://localhost:1883"
     username: str | None = None
     password: SecretStr | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    @property
+    def uses_tls(self) -> bool:
+        return urlsplit(self.broker.strip()).scheme == "mqtts"
+
+    @model_validator(mode="after")
+    def _certificates_are_used(self) -> Self:
+        if (self.ca_file or self.cert_file or self.key_file) and not self.uses_tls:
+            raise ValueError("certificates need TLS; write the broker as mqtts://HOST:PORT")
+        if self.key_file and not self.cert_file:
+            raise ValueError("a key needs its certificate; add mqtt.cert_file")
+        return self
 
     @model_validator(mode="after")
     def _password_has_a_user(self) -> Self:
@@ -160,6 +181,12 @@ class MqttConfig(Section):
 
 class BluetoothConfig(Section):
     adapter: Annotated[str, Field(pattern=r"^hci[0-9]+$")] | None = None
+    recover: bool = True
+
+
+class StorageConfig(Section):
+    outbox_events: Annotated[int, Field(ge=1000, le=10_000_000)] = 200_000
+    diary_days: Annotated[int, Field(ge=7, le=36_500)] = 3650
 
 
 class PushConfig(Section):
@@ -237,6 +264,7 @@ class Config(Section):
     hub: HubConfig = HubConfig()
     mqtt: MqttConfig = MqttConfig()
     bluetooth: BluetoothConfig = BluetoothConfig()
+    storage: StorageConfig = StorageConfig()
     push: PushConfig = PushConfig()
     log: LogConfig = LogConfig()
     wearers: Annotated[dict[Name, WearerConfig], Field(min_length=1)]

@@ -1,19 +1,23 @@
 """Find the configuration, read it however it was saved, and explain what is wrong with it."""
 
+import contextlib
 import difflib
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from gaithub.config import Config, NodeConfig, WearerConfig
+from gaithub.config import Config, NodeConfig, Section, WearerConfig
+from gaithub.config_secrets import SECRET_KEYS, resolve_references
 from gaithub.errors import GaithubError
 from gaithub_protocol.text import encoding_of
 
+S = TypeVar("S", bound=Section)
 MAX_BYTES = 2**20
 # The keys whose values are words of ours, and so may be in any letter case.
 _CHOICES = ("adapter", "authentication", "driver", "format", "level", "method", "platform", "sex")
@@ -46,12 +50,30 @@ def load_config(path: Path) -> Config:
 
 
 def parse_config(text: str, path: Path) -> Config:
+    with _explained(path):
+        return Config.model_validate(resolve_references(_lower_case(tomllib.loads(text), path), path))
+
+
+def parse_section(text: str, path: Path, name: str, kind: type[S]) -> S:
+    """For commands that need no more, and so work before there are wearers."""
+    with _explained(path, name):
+        table = _lower_case(tomllib.loads(text), path).get(name, {})
+        return kind.model_validate(resolve_references({name: table}, path)[name])
+
+
+def names_wearers(text: str, path: Path) -> bool:
+    with _explained(path):
+        return bool(_lower_case(tomllib.loads(text), path).get("wearers"))
+
+
+@contextlib.contextmanager
+def _explained(path: Path, *section: str) -> Iterator[None]:
     try:
-        return Config.model_validate(_lower_case(tomllib.loads(text), path))
+        yield
     except tomllib.TOMLDecodeError as error:
         raise GaithubError(f"{path} is not valid TOML: {error}; text values need straight quotes") from None
     except ValidationError as error:
-        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        problems = "".join(f"\n  {_explain(problem, (*section, *problem['loc']))}" for problem in error.errors())
         raise GaithubError(f"{path} needs correcting:{problems}") from None
 
 
@@ -89,12 +111,12 @@ def _merged(first: dict[str, Any], second: dict[str, Any], path: Path, at: tuple
     return first
 
 
-def _explain(problem: ErrorDetails) -> str:
-    key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
+def _explain(problem: ErrorDetails, location: tuple[int | str, ...]) -> str:
+    key = ".".join(str(part) for part in location if part != "[key]")
     match problem["type"]:
         case "extra_forbidden":
-            known = _keys_beside(problem["loc"])
-            close = difflib.get_close_matches(str(problem["loc"][-1]).lower(), known, n=1)
+            known = _keys_beside(location)
+            close = difflib.get_close_matches(str(location[-1]).lower(), known, n=1)
             text = f"unknown key; did you mean {close[0]}?" if close else f"unknown key; use {', '.join(known)}"
         case "missing" | "too_short":
             text = "is required; run `gaithub setup`, or add a table such as [wearers.NAME.nodes.waist]"
@@ -115,4 +137,5 @@ def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
         section = WearerConfig if len(location) == 3 else NodeConfig
     elif len(location) > 1:
         section = Config.model_fields[str(location[0])].annotation
-    return list(section.model_fields)
+    secrets = [key for key in SECRET_KEYS if key in section.model_fields]
+    return [*section.model_fields, *(f"{key}_{source}" for key in secrets for source in ("file", "env"))]

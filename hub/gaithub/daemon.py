@@ -1,18 +1,26 @@
 """The running hub: every wearer's nodes, on one radio and one broker connection."""
 
+import contextlib
 import math
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import NoReturn
 
+import structlog
+
 from gaithub.clock import Clock
 from gaithub.commands import Commands
 from gaithub.config import Config
+from gaithub.errors import GaithubError
+from gaithub.faults import Faults
 from gaithub.monitor import WearerMonitor
 from gaithub.outputs.mqtt import MqttPublisher
+from gaithub.outputs.outbox import Outbox
 from gaithub.outputs.reporter import Reporter
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.live import stream_all
+from gaithub.store.files import claimed, make_folder
+from gaithub.store.outbox_file import FILE_NAME
 from gaithub.tasks import race
 from gaithub_protocol.events import Event
 from gaithub_protocol.topics import Topics
@@ -20,6 +28,8 @@ from gaithub_protocol.topics import Topics
 TICK_S = 0.2
 REPORT_INTERVAL_S = 10.0
 FLUSH_TIMEOUT_S = 5.0
+
+log = structlog.get_logger()
 
 
 class Hub:
@@ -32,50 +42,93 @@ class Hub:
         folder: Path | None = None,
     ) -> None:
         """`folder` replaces the configured one, for a hub with one wearer."""
-        topics = Topics(config.hub.name)
-        self.publisher = MqttPublisher(config.mqtt, topics)
+        topics, self._claim = Topics(config.hub.name), _claim(config.hub.own_folder)
+        self.outbox = Outbox(config.hub.own_folder / FILE_NAME, config.storage.outbox_events)
+        self.publisher = MqttPublisher(config.mqtt, topics, self.outbox)
         self._config, self._clock, self._backends = config, clock, backends
-        self._reporter = Reporter(self.publisher, topics, clock, listener)
+        self._reporter, self._faults = Reporter(self.publisher, topics, clock, listener), Faults(clock)
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
-        self._monitors = [
-            WearerMonitor(name, wearer, folders, config.hub.zone, clock, self._reporter)
-            for name, wearer in config.wearers.items()
-        ]
+        self._monitors = [WearerMonitor(name, config, folders, clock, self._reporter) for name in config.wearers]
         people = {person: monitor for monitor in self._monitors for person in monitor.ledgers}
         self._commands = Commands(people, clock, self._reporter)
         self.publisher.on_command = self._commands.receive
+        self._adapter_problem: str | None = None
+        self._problems: dict[str, str] = {}
+
+    @property
+    def is_advancing(self) -> bool:
+        """One wearer's known failure is reported, and is no reason to restart the hub of all the others."""
+        stalled = [monitor for monitor in self._monitors if not monitor.is_advancing]
+        return len(stalled) < len(self._monitors) and all(monitor.falls_problem for monitor in stalled)
+
+    @property
+    def summary(self) -> str:
+        wearers = f"{sum(monitor.monitored for monitor in self._monitors)} of {len(self._monitors)} wearers monitored"
+        broker = "broker connected" if self.publisher.connected.is_set() else "no broker"
+        return f"{wearers}, {broker}, {len(self.outbox)} events waiting"
 
     async def run(self, until: Callable[[], Awaitable[object]]) -> int:
-        """Run until `until()` returns, then shut down cleanly. Returns how many events were never delivered."""
-        try:
-            await race(self._monitor(until), self.publisher.run())
-        finally:
-            self._commands.close()
-            for monitor in self._monitors:
-                monitor.close()
-        return len(self.publisher.outbox) + self.publisher.outbox.dropped
+        """Run until `until()` returns, then shut down cleanly. Returns how many events have not been delivered."""
+        with self._claim:
+            try:
+                await race(self._monitor(until), self.publisher.run(), self.outbox.run())
+            finally:
+                self._commands.close()
+                for monitor in self._monitors:
+                    with self._faults.contained("closing"):
+                        monitor.close()
+                if lost := self.outbox.close():
+                    log.error("events were lost", events=lost, problem=self.outbox.problem or "the outbox was full")
+        return len(self.outbox) + self.outbox.dropped
 
     async def _monitor(self, until: Callable[[], Awaitable[object]]) -> None:
         async def stopped() -> None:
             await until()
 
         nodes = [(monitor.nodes[site], feed) for monitor in self._monitors for site, feed in monitor.feeds.items()]
-        streaming = stream_all(self._config, nodes, self._clock, self._backends, takes_over=True)
-        await race(stopped(), streaming, self._tick())
+        await race(
+            stopped(), stream_all(self._config, nodes, self._clock, self._backends, self._on_adapter), self._tick()
+        )
         for monitor in self._monitors:
             monitor.finish()
-        if self.publisher.outbox or self.publisher.connected.is_set():
-            await self.publisher.flush(FLUSH_TIMEOUT_S)
+        await self.publisher.flush(FLUSH_TIMEOUT_S)
+
+    def _on_adapter(self, problem: str | None) -> None:
+        self._adapter_problem = problem
 
     async def _tick(self) -> NoReturn:
         reported_t = -math.inf
         while True:
             self._commands.tick()
+            is_due = self._clock.now() - reported_t >= REPORT_INTERVAL_S
             for monitor in self._monitors:
-                monitor.tick()
-            if self._clock.now() - reported_t >= REPORT_INTERVAL_S:
+                with self._faults.contained(f"wearer {monitor.name}"):
+                    monitor.tick(self._adapter_problem)
+                    if is_due:
+                        monitor.report_nodes()
+            if is_due:
                 reported_t = self._clock.now()
-                self._reporter.health()
-                for monitor in self._monitors:
-                    monitor.report_nodes()
+            self._report_health(is_due)
             await self._clock.sleep(TICK_S)
+
+    def _report_health(self, is_due: bool) -> None:
+        parts = {"outbox": self.outbox.problem, "bluetooth": self._adapter_problem, "broker": self.publisher.clash}
+        problems = {part: problem for part, problem in parts.items() if problem} | self._faults.current
+        for part, problem in problems.items() - self._problems.items():
+            log.error("problem", part=part, problem=problem)
+        if is_due or problems != self._problems:
+            self._reporter.health(list(self._config.wearers), problems)
+        self._problems = problems
+
+
+def _claim(folder: Path) -> contextlib.ExitStack:
+    stack = contextlib.ExitStack()
+    try:
+        make_folder(folder)
+        stack.enter_context(claimed(folder, alone=True))
+    except BlockingIOError:
+        raise GaithubError(f"a hub is already using {folder}; stop it, or give this one its own hub.name") from None
+    except OSError:
+        # The outbox reports a folder that cannot be used.
+        pass
+    return stack

@@ -5,7 +5,6 @@ import math
 import uuid
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
-from datetime import tzinfo
 from pathlib import Path
 
 import structlog
@@ -16,12 +15,14 @@ from gaithub.analyses.abnormal.normal import TRUNK_SITES
 from gaithub.analyses.base import Context
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.custody import Claim
-from gaithub.analyses.pipeline import Pipeline
+from gaithub.analyses.pipeline import FALLS, Pipeline
 from gaithub.analyses.placement import misfit
 from gaithub.attribution import Attribution
+from gaithub.backlog.catch_up import CatchUp
 from gaithub.clock import Clock
-from gaithub.config import WearerConfig
+from gaithub.config import Config
 from gaithub.errors import GaithubError
+from gaithub.faults import Faults
 from gaithub.learner import Learner
 from gaithub.ledger import Ledger
 from gaithub.outputs.node_status import node_status
@@ -29,25 +30,24 @@ from gaithub.outputs.reporter import Reporter, shifted
 from gaithub.outputs.wearer_state import StateBoard
 from gaithub.quiet_hours import QuietHours
 from gaithub.store.days import local_date
+from gaithub.store.diary import Diary
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile
 from gaithub.store.memory import Memory
 from gaithub.streams import Piece
+from gaithub.vigil import Vigil
 from gaithub_protocol.events import Authentication, Event, Fall, Reminder, TestName
 from gaithub_protocol.sites import Site
+
+# The fall analysis runs this far behind at the very most, even with a phone that sends seldom.
+STALLED_S = 25.0
+CHORES_EVERY_S = 1.0
 
 log = structlog.get_logger()
 
 
 class WearerMonitor:
-    def __init__(
-        self,
-        name: str,
-        config: WearerConfig,
-        folders: Mapping[str, Path],
-        zone: tzinfo | None,
-        clock: Clock,
-        reporter: Reporter,
-    ) -> None:
+    def __init__(self, name: str, hub: Config, folders: Mapping[str, Path], clock: Clock, reporter: Reporter) -> None:
+        config, zone = hub.wearers[name], hub.hub.zone
         self.nodes = config.nodes
         self.feeds = {
             site: NodeFeed(site, clock, self._analyse, functools.partial(self._link_changed, site))
@@ -58,17 +58,18 @@ class WearerMonitor:
         year = local_date(clock.now() + clock.unix_offset_s(), zone).year
         context = Context(name, tuple(config.nodes), uuid.uuid4(), config.settings(year))
         contexts = [context, *(Context(other, context.sites, context.stream_id) for other in config.shared_with)]
-        own, *housemates = (Ledger(each, folders[each.wearer], zone, clock, reporter) for each in contexts)
+        own, *housemates = (Ledger(each, folders[each.wearer], hub, clock, reporter) for each in contexts)
         authenticates = config.authentication != "off"
         self._attribution = Attribution(own, housemates, authenticates, clock)
         self.ledgers = self._attribution.ledgers
         self._learner, self._memory = Learner(IntensityFile(folders[name])), Memory(NormalGaitFile(folders[name]))
         # A restart must not switch an alarm off.
-        open_falls = own.open_falls
+        open_falls = [fall for fall in own.earlier_falls if fall.is_open]
         self._alarm = AlarmState(name, config.nodes, open_falls)
         if not self._alarm.can_detect:
             log.warning("falls are not detected without a waist, pocket or wrist node", wearer=name)
         resumed = [_resumed(fall, name, clock) for fall in open_falls]
+        self._faults = Faults(clock, wearer=name)
         self._pipeline = Pipeline(
             context,
             self._learner.personal,
@@ -76,7 +77,15 @@ class WearerMonitor:
             normal=self._memory.model,
             templates={person: ledger.template.model for person, ledger in self.ledgers.items()},
             admit=self._attribution.admit,
+            on_failure=self._faults.note,
         )
+        self._catch_up = CatchUp(context, clock, self._for_replay, self._pipeline.episodes, self._publish, self._faults)
+        self._catch_up.recorded_t = (own.scribe.read(Diary.latest_t) or -math.inf) - clock.unix_offset_s()
+        for fall in own.earlier_falls:
+            self._catch_up.know(_resumed(fall, name, clock))
+        for site, feed in self.feeds.items():
+            feed.backlog = self._catch_up.backlogs[site]
+        self._vigil, self._chores_t = Vigil(name, self.nodes, self.feeds), -math.inf
         self._misplaced: set[Site] = set()
         self._board = StateBoard(name, authenticates, clock, reporter)
         self._report_state()
@@ -86,14 +95,35 @@ class WearerMonitor:
     def monitored(self) -> bool:
         return any(feed.link == "streaming" for feed in self.feeds.values())
 
-    def tick(self) -> None:
+    @property
+    def is_advancing(self) -> bool:
+        return self._clock.now() - max(self._pipeline.watched_t, 0.0) < self._clock.patience_s(STALLED_S)
+
+    @property
+    def falls_problem(self) -> str | None:
+        """An error that has been caught."""
+        return self._faults.current.get(FALLS)
+
+    def tick(self, adapter_problem: str | None) -> None:
         for feed in self.feeds.values():
-            feed.tick()
-        self._attribution.release(self._clock.now())
-        self._learner.tick(self._clock.now())
-        self._memory.tick(self._clock.now())
+            try:
+                feed.tick()
+            except Exception as error:
+                self._faults.note("alignment", error)
+        if (now := self._clock.now()) - self._chores_t < CHORES_EVERY_S:
+            return
+        self._chores_t = now
+        stalled = None if self.is_advancing else "the analysis has stalled; restart the hub"
+        if change := self._vigil.check(now, adapter_problem, self.falls_problem or stalled):
+            (log.info if change.ok else log.warning)("monitoring", wearer=self.name, problem=change.problem)
+            self._publish([change])
+        with self._faults.contained("learning"):
+            self._attribution.release(now)
+            self._learner.tick(now)
+            self._memory.tick(now)
         for person, ledger in self.ledgers.items():
-            ledger.tick(self._watches_stumbles_of(person))
+            with self._faults.contained("diary"):
+                ledger.tick(self._watches_stumbles_of(person))
         self._check_storage()
 
     def report_nodes(self) -> None:
@@ -102,7 +132,7 @@ class WearerMonitor:
 
     def acknowledge(self, fall_id: str | None) -> bool:
         """Returns whether there was such a fall to acknowledge."""
-        self._publish(events := self._pipeline.acknowledge(self._clock.now(), fall_id))
+        self._publish(events := self._pipeline.episodes.acknowledge(self._clock.now(), fall_id))
         return bool(events)
 
     def relearn_gait(self) -> str | None:
@@ -149,9 +179,11 @@ class WearerMonitor:
         for feed in self.feeds.values():
             feed.finish()
         self._publish(self._pipeline.finish())
-        self._attribution.release(math.inf)
-        for person, ledger in self.ledgers.items():
-            ledger.rater.rate(self._watches_stumbles_of(person))
+        with self._faults.contained("diary"):
+            self._attribution.release(math.inf)
+            for person, ledger in self.ledgers.items():
+                ledger.rater.rate(self._watches_stumbles_of(person))
+        self._publish(filter(None, [self._vigil.stop(self._clock.now())]))
         for feed in self.feeds.values():
             feed.link_changed("stopped")
 
@@ -176,6 +208,17 @@ class WearerMonitor:
 
     def _analyse(self, pieces: list[Piece]) -> None:
         self._publish(self._pipeline.feed(pieces))
+        self._catch_up.saw(pieces)
+
+    def _for_replay(self, context: Context) -> Pipeline:
+        """It uses the wearer's models, and teaches them nothing: nobody has checked who wore the node."""
+        return Pipeline(
+            context,
+            self._learner.personal,
+            normal=self._memory.model,
+            admit=lambda lesson: None,
+            on_failure=lambda _, error: self._faults.note("backlog", error),
+        )
 
     def _publish(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -185,8 +228,11 @@ class WearerMonitor:
                 self._attribution.hear(event)
                 if not self._board.verdict or self._board.verdict.decision != event.decision:
                     log.info("authentication", wearer=self.name, decision=event.decision)
-            self._attribution.note(published := self._reporter.event(event), getattr(event, "end_t", event.t))
-            if isinstance(published, Fall):
+            published = self._reporter.event(event)
+            with self._faults.contained("diary"):
+                self._attribution.note(published, getattr(event, "end_t", event.t))
+            if isinstance(event, Fall) and isinstance(published, Fall):
+                self._catch_up.know(event)
                 self._alarm.follow(published)
                 self._reporter.state(self._alarm.message(self._clock.now()))
                 log.info("fall", wearer=self.name, state=published.state, fall_id=published.fall_id)
@@ -204,6 +250,7 @@ class WearerMonitor:
             self._board.storage_problem = problem
             if problem:
                 log.error("storage fails; events and alarms go on", wearer=self.name, problem=problem)
+        self._board.analysis_problems = self._faults.current
         self._report_state()
 
     def _link_changed(self, site: Site) -> None:
@@ -226,4 +273,4 @@ class WearerMonitor:
 
 def _resumed(fall: Fall, wearer: str, clock: Clock) -> Fall:
     """A stored fall on the hub's clock. A Pi may boot with its date set back, but no fall lies in the future."""
-    return shifted(fall, -max(clock.unix_offset_s(), fall.t)).model_copy(update={"wearer": wearer})
+    return shifted(fall, -max(clock.unix_offset_s(), fall.t)).model_copy(update={"wearer": wearer, "late": False})

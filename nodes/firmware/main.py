@@ -4,6 +4,7 @@ Times are whole numbers throughout, since the ESP32's floats have too few digits
 """
 
 import asyncio
+import gc
 import os
 import struct
 
@@ -12,16 +13,17 @@ import machine
 import utime
 
 SDA_PIN, SCL_PIN = 21, 22
-VERSION = (1, 0, 0)
+VERSION = (1, 1, 0)
 NAME = b"gaithub node"
 
 _UUID = "6a17000%d-52c4-4e0b-9d3a-8f1b7c25e6d9"
 _READ, _WRITE, _NOTIFY = 0x02, 0x08, 0x10
 _CONNECTED, _DISCONNECTED, _WRITTEN, _MTU_AGREED = 1, 2, 3, 21
-_START, _STOP, _SYNC = 1, 2, 3
+_START, _STOP, _SYNC, _KEEP, _REPLAY = 1, 2, 3, 4, 5
 _UNKNOWN_COMMAND, _TOO_SHORT, _SENSOR_FAULT = 1, 2, 3
 _MAX_WAITING_PACKETS, _MAX_SYNCS = 64, 8
 _SAMPLE_BYTES, _HEADER_BYTES = 12, 8
+_RUN_BYTES, _RUN_OVERHEAD_BYTES, _LONGEST_KEPT_US, _REPLAYED_AT_ONCE = 600, 100, 1_800_000_000, 2
 
 # The MPU-6050's registers.
 _RATE_DIVIDER, _FIFO_SOURCES, _USER_CONTROL, _POWER, _FIFO_COUNT, _FIFO = 0x19, 0x23, 0x6A, 0x6B, 0x72, 0x74
@@ -54,7 +56,7 @@ class Sensor:
         self._bus = machine.I2C(0, sda=machine.Pin(SDA_PIN), scl=machine.Pin(SCL_PIN), freq=400_000)
         self._address = 0x68
         self.period_us = 20_000
-        self._taken = self._newest_us = self._heard_us = self._delay_us = 0
+        self.taken = self._newest_us = self._heard_us = self._delay_us = 0
         self._marks: list[tuple[int, int]] = []
 
     def start(self, rate_hz: int) -> int:
@@ -68,7 +70,7 @@ class Sensor:
         self._write(_RATE_DIVIDER, period_ms - 1, low_pass, 0x18, 0x18)
         self._write(_FIFO_SOURCES, 0x78)
         utime.sleep_ms(_SETTLING_MS)
-        self.period_us, self._taken = 1000 * period_ms, 0
+        self.period_us, self.taken = 1000 * period_ms, 0
         self._restart_fifo()
         return (1000 + period_ms // 2) // period_ms
 
@@ -82,43 +84,44 @@ class Sensor:
         now_us, count = self._clock.now_us(), waiting // _SAMPLE_BYTES
         if waiting > _FIFO_BYTES - 2 * _SAMPLE_BYTES:
             # It overflows in the middle of a sample, so none of it can be trusted.
-            self._taken += (now_us - self._newest_us) // self.period_us
+            self.taken += (now_us - self._newest_us) // self.period_us
             self._restart_fifo()
-            return self._taken, now_us, b""
+            return self.taken, now_us, b""
         if now_us - self._heard_us > _SILENT_US and not count:
             raise OSError("the sensor has stopped sampling")
         self._follow(count, before_us, now_us)
         data = self._bus.readfrom_mem(self._address, _FIFO, count * _SAMPLE_BYTES) if count else b""
         swapped = struct.pack("<%dh" % (6 * count), *struct.unpack(">%dh" % (6 * count), data))
-        return self._taken - count, self._newest_us - (count - 1) * self.period_us - self._delay_us, swapped
+        return self.taken - count, self._newest_us - (count - 1) * self.period_us - self._delay_us, swapped
 
     def _follow(self, count: int, before_us: int, now_us: int) -> None:
         """The newest sample was taken before now, and the next one has not been. Each look narrows that down."""
-        self._taken += count
+        self.taken += count
         self._newest_us = max(min(self._newest_us + count * self.period_us, now_us), before_us - self.period_us)
         if not count:
             return
         self._heard_us = now_us
         taken, since_us = self._marks[0]
         if self._newest_us - since_us > _BASELINE_US // 10:
-            self.period_us = (self._newest_us - since_us + (self._taken - taken) // 2) // (self._taken - taken)
+            self.period_us = (self._newest_us - since_us + (self.taken - taken) // 2) // (self.taken - taken)
         if self._newest_us - self._marks[-1][1] > _BASELINE_US:
-            self._marks = [self._marks[-1], (self._taken, self._newest_us)]
+            self._marks = [self._marks[-1], (self.taken, self._newest_us)]
 
     def _restart_fifo(self) -> None:
         self._write(_USER_CONTROL, 0x04)
         self._write(_USER_CONTROL, 0x40)
         self._heard_us = self._clock.now_us()
         self._newest_us = self._heard_us - self.period_us // 2
-        self._marks = [(self._taken, self._newest_us)]
+        self._marks = [(self.taken, self._newest_us)]
 
     def _write(self, register: int, *values: int) -> None:
         self._bus.writeto_mem(self._address, register, bytes(values))
 
 
 class Packer:
-    def __init__(self, max_delay_ms: int) -> None:
-        self._max_delay_us = 1000 * max_delay_ms
+    def __init__(self, max_delay_ms: int, zero: int) -> None:
+        """`zero` is the sensor's number for the sample that the hub is to know as 0."""
+        self._max_delay_us, self._zero = 1000 * max_delay_ms, zero
         self._first, self._first_us, self._data = 0, 0, b""
 
     def add(self, first: int, first_us: int, data: bytes) -> None:
@@ -133,10 +136,52 @@ class Packer:
         count = max(1, min(room, self._max_delay_us // period_us))
         if len(self._data) < count * _SAMPLE_BYTES:
             return b""
-        header = struct.pack("<HIH", self._first & 0xFFFF, self._first_us & 0xFFFFFFFF, period_us)
+        header = struct.pack("<HIH", (self._first - self._zero) & 0xFFFF, self._first_us & 0xFFFFFFFF, period_us)
         body, self._data = self._data[: count * _SAMPLE_BYTES], self._data[count * _SAMPLE_BYTES :]
         self._first, self._first_us = self._first + count, self._first_us + count * period_us
         return header + body
+
+
+class Backlog:
+    """Runs of about a second. When the memory is full, the oldest make room."""
+
+    def __init__(self, room_bytes: int) -> None:
+        self._max_runs = room_bytes // (_RUN_BYTES + _RUN_OVERHEAD_BYTES)
+        # The number and the time of the first sample, the period, and the samples.
+        self._runs: list[tuple[int, int, int, bytes]] = []
+        self._row = self._offset = 0
+
+    def add(self, first: int, first_us: int, period_us: int, data: bytes) -> None:
+        if not data:
+            return
+        last = self._runs[-1] if self._runs else None
+        if last and len(last[3]) < _RUN_BYTES and first == last[0] + len(last[3]) // _SAMPLE_BYTES:
+            self._runs[-1] = (last[0], last[1], last[2], last[3] + data)
+            return
+        self._runs.append((first, first_us, period_us, data))
+        self.forget_before(first_us - _LONGEST_KEPT_US)
+
+    def forget_before(self, time_us: int) -> None:
+        while len(self._runs) > self._max_runs or (len(self._runs) > 1 and self._runs[1][1] < time_us):
+            self._runs.pop(0)
+            self._row, self._offset = (self._row - 1, self._offset) if self._row else (0, 0)
+
+    def rewind(self) -> None:
+        self._row = self._offset = 0
+
+    def take(self, mtu: int) -> bytes:
+        """The replay's next packet, if it has not caught up."""
+        if self._row + 1 < len(self._runs) and self._offset >= len(self._runs[self._row][3]):
+            self._row, self._offset = self._row + 1, 0
+        if not self._runs or self._offset >= len(self._runs[self._row][3]):
+            return b""
+        first, first_us, period_us, data = self._runs[self._row]
+        sent = self._offset // _SAMPLE_BYTES
+        body = data[self._offset : self._offset + (mtu - 3 - _HEADER_BYTES) // _SAMPLE_BYTES * _SAMPLE_BYTES]
+        self._offset += len(body)
+        return (
+            struct.pack("<HIH", (first + sent) & 0xFFFF, (first_us + sent * period_us) & 0xFFFFFFFF, period_us) + body
+        )
 
 
 class Node:
@@ -145,12 +190,17 @@ class Node:
         self._sensor = Sensor(self._clock)
         self._events: list[tuple[int, int, bytes, int]] = []
         self._packer: Packer | None = None
+        self._backlog: Backlog | None = None
+        self._asked_hz = self._chosen_hz = 0
         self._radio = bluetooth.BLE()
         self._radio.active(True)
         self._radio.config(gap_name=NAME, mtu=247)
-        uuids = [bluetooth.UUID(_UUID % number) for number in range(1, 6)]
-        service = (uuids[0], ((uuids[1], _READ), (uuids[2], _WRITE), (uuids[3], _NOTIFY), (uuids[4], _NOTIFY)))
-        ((info, self._control, self._reply, self._samples),) = self._radio.gatts_register_services((service,))
+        uuids = [bluetooth.UUID(_UUID % number) for number in range(1, 7)]
+        flags = (_READ, _WRITE, _NOTIFY, _NOTIFY, _NOTIFY)
+        service = (uuids[0], tuple((uuids[row + 1], flag) for row, flag in enumerate(flags)))
+        ((info, self._control, self._reply, self._samples, self._kept),) = self._radio.gatts_register_services(
+            (service,)
+        )
         self._radio.gatts_write(info, struct.pack("<BBHBB", 1, 16, 2000, 20, 200) + os.urandom(4) + bytes(VERSION))
         self._advertisement = b"\x02\x01\x06\x11\x07" + bytes(uuids[0])
         self._radio.irq(self._on_interrupt)
@@ -160,11 +210,11 @@ class Node:
         self._clock.now_us()
         while self._events:
             self._on_event(*self._events.pop(0))
-        if self._hub is not None:
-            self._answer_syncs()
-            self._sample()
-            while self._outbox and self._notify(*self._outbox[0]):
-                self._outbox.pop(0)
+        self._answer_syncs()
+        self._sample()
+        self._replay()
+        while self._hub is not None and self._outbox and self._notify(*self._outbox[0]):
+            self._outbox.pop(0)
 
     def _await_hub(self) -> None:
         self._hub: int | None = None
@@ -194,11 +244,21 @@ class Node:
 
     def _obey(self, command: bytes, received_us: int) -> bytes:
         opcode = command[0] if command else 0
-        if not command or len(command) < {_START: 4, _SYNC: 3}.get(opcode, 1):
+        if not command or len(command) < {_START: 4, _SYNC: 3, _KEEP: 3}.get(opcode, 1):
             return bytes((0xFF, opcode, _TOO_SHORT))
         if opcode == _SYNC:
             self._syncs = self._syncs[1 - _MAX_SYNCS :]
             self._syncs.append((received_us + 1000 * command[2], command[1], received_us))
+            return b""
+        if opcode == _KEEP:
+            # The other half of the memory is the radio's, and the garbage collector's.
+            self._backlog = self._backlog or Backlog(gc.mem_free() // 2)  # type: ignore[attr-defined]
+            self._backlog.forget_before(received_us - 1_000_000 * (command[1] | command[2] << 8))
+            return b"\x84"
+        if opcode == _REPLAY:
+            self._is_replaying = True
+            if self._backlog:
+                self._backlog.rewind()
             return b""
         if opcode not in (_START, _STOP):
             return bytes((0xFF, opcode, _UNKNOWN_COMMAND))
@@ -206,15 +266,20 @@ class Node:
         if opcode == _STOP:
             return b"\x82"
         try:
-            rate_hz = self._sensor.start(command[1])
+            if not self._chosen_hz or command[1] != self._asked_hz:
+                self._asked_hz, self._chosen_hz = command[1], self._sensor.start(command[1])
         except OSError:
             return bytes((0xFF, opcode, _SENSOR_FAULT))
-        self._packer = Packer(command[2] | command[3] << 8)
-        return bytes((0x81, rate_hz))
+        self._packer = Packer(command[2] | command[3] << 8, self._sensor.taken)
+        return bytes((0x81, self._chosen_hz))
 
     def _stop(self) -> None:
-        self._packer = None
-        self._outbox = [entry for entry in self._outbox if entry[0] != self._samples]
+        """With a backlog to keep, only the sending stops."""
+        self._packer, self._is_replaying = None, False
+        self._outbox = [entry for entry in self._outbox if entry[0] == self._reply]
+        if self._backlog and self._chosen_hz:
+            return
+        self._chosen_hz = 0
         try:
             self._sensor.stop()
         except OSError:
@@ -227,17 +292,31 @@ class Node:
                 self._syncs.remove(sync)
 
     def _sample(self) -> None:
-        if not self._packer:
+        if not self._chosen_hz:
             return
         try:
-            self._packer.add(*self._sensor.read())
+            first, first_us, data = self._sensor.read()
         except OSError:
+            self._chosen_hz = 0
             self._stop()
-            self._outbox.append((self._reply, bytes((0xFF, _START, _SENSOR_FAULT))))
+            if self._hub is not None:
+                self._outbox.append((self._reply, bytes((0xFF, _START, _SENSOR_FAULT))))
             return
+        if self._backlog:
+            self._backlog.add(first, first_us, self._sensor.period_us, data)
+        if not self._packer:
+            return
+        self._packer.add(first, first_us, data)
         while packet := self._packer.take(self._mtu, self._sensor.period_us):
             self._outbox = self._outbox[1 - _MAX_WAITING_PACKETS :]
             self._outbox.append((self._samples, packet))
+
+    def _replay(self) -> None:
+        """Only while nothing else waits, so that live samples come first."""
+        while self._is_replaying and len(self._outbox) < _REPLAYED_AT_ONCE:
+            packet = self._backlog.take(self._mtu) if self._backlog else b""
+            self._is_replaying = bool(packet)
+            self._outbox.append((self._kept, packet) if packet else (self._reply, b"\x85"))
 
     def _notify(self, handle: int, data: bytes) -> bool:
         """False if the radio has no room for it yet."""

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import select
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 from dbus_fast import Message, MessageType, Variant
@@ -18,6 +18,7 @@ ADAPTER_PATH = "/org/bluez/hci0"
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
 OBJECT_MANAGER, PROPERTIES = "org.freedesktop.DBus.ObjectManager", "org.freedesktop.DBus.Properties"
+SYSTEMD = "org.freedesktop.systemd1"
 GENERIC_ACCESS_UUID = "00001800-0000-1000-8000-00805f9b34fb"
 _SIGNATURES = {bool: "b", str: "s", list: "as", bytes: "ay"}
 _SIGNATURES_BY_NAME = {"Adapter": "o", "Device": "o", "Service": "o", "RSSI": "n", "MTU": "q"}
@@ -28,8 +29,10 @@ class CallError(Exception):
 
 
 class BlueZService:
-    def __init__(self, nodes: Sequence[Peripheral], timeline: Timeline) -> None:
-        self._timeline = timeline
+    def __init__(self, nodes: Sequence[Peripheral], timeline: Timeline, restart: Callable[[], None]) -> None:
+        """It also stands in for systemd, as far as calling `restart` when asked to restart bluetoothd."""
+        self.is_deaf = self.is_hung = False
+        self._timeline, self._restart = timeline, restart
         self._nodes = {f"{ADAPTER_PATH}/dev_{node.address.replace(':', '_')}": node for node in nodes}
         adapter = _variants(Address="C0:FF:EE:00:00:00", Powered=True, Discovering=False, Roles=["central"])
         # BlueZ 5.66
@@ -45,16 +48,27 @@ class BlueZService:
         try:
             bus.add_message_handler(self._on_message)
             self._tasks |= {asyncio.create_task(self._send_all(bus)), asyncio.create_task(self._advertise())}
+            await bus.request_name(SYSTEMD)
             await bus.request_name("org.bluez")
             yield
         finally:
-            for node in self._nodes.values():
-                if node.connection:
-                    node.connection.close()
+            self._drop_links()
             for task in self._tasks:
                 task.cancel()
             await asyncio.gather(*self._tasks, return_exceptions=True)
             bus.disconnect()
+
+    def set_power(self, on: bool) -> None:
+        if not on:
+            self._drop_links()
+            self._scanning_clients.clear()
+            self.is_deaf = False
+        self._change(ADAPTER_PATH, Powered=on, Discovering=bool(self._scanning_clients))
+
+    def _drop_links(self) -> None:
+        for node in self._nodes.values():
+            if node.connection:
+                node.connection.close()
 
     async def _send_all(self, bus: MessageBus) -> None:
         assert bus._sock is not None
@@ -68,7 +82,7 @@ class BlueZService:
     async def _advertise(self) -> None:
         for round_ in itertools.count():
             for path, node in self._nodes.items():
-                if node.advertises() and self._scanning_clients:
+                if node.advertises() and self._scanning_clients and not self.is_deaf:
                     if path not in self._objects:
                         names = {"Address": node.address, "Name": node.name, "Alias": node.name}
                         state = dict.fromkeys(("Connected", "Paired", "ServicesResolved"), False)
@@ -79,6 +93,8 @@ class BlueZService:
     def _on_message(self, message: Message) -> bool:
         if message.message_type is not MessageType.METHOD_CALL:
             return False
+        if self.is_hung and message.destination != SYSTEMD:
+            return True
         task = asyncio.create_task(self._answer(message))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
@@ -99,12 +115,23 @@ class BlueZService:
         path, sender = call.path or "", call.sender or ""
         if call.member == "GetManagedObjects":
             return "a{oa{sa{sv}}}", {path: dict([entry]) for path, entry in self._objects.items()}
+        if call.member == "RestartUnit" and call.body[0] == "bluetooth.service":
+            asyncio.get_running_loop().call_later(0.05, self._restart)
+            return "o", "/org/freedesktop/systemd1/job/1"
         if path not in self._objects:
             raise CallError("org.freedesktop.DBus.Error.UnknownObject", f"{path} does not exist")
+        if call.member in ("StartDiscovery", "Connect") and not self._objects[ADAPTER_PATH][1]["Powered"].value:
+            raise CallError("org.bluez.Error.NotReady", "Resource Not Ready")
         interface, properties = self._objects[path]
         match interface.removeprefix("org.bluez."), call.member:
             case _, "GetAll":
                 return "a{sv}", properties
+            case "Adapter1", "Set" if call.body[1] == "Powered":
+                self.set_power(call.body[2].value)
+            case "Adapter1", "RemoveDevice" if call.body[0] in self._objects:
+                if connection := self._nodes[call.body[0]].connection:
+                    connection.close()
+                self._remove(call.body[0])
             case "Adapter1", "SetDiscoveryFilter":
                 pass
             case "Adapter1", "StartDiscovery":
@@ -145,6 +172,9 @@ class BlueZService:
             on_notify=lambda uuid, data: self._change(paths[uuid], Value=data),
             on_close=lambda: self._on_close(device),
         )
+        if device not in self._objects:
+            connection.close()
+            raise GattError("the device was removed")
         self._change(device, Connected=True)
         handles = itertools.count(1)
         for service_uuid, characteristics in node.services.items():
@@ -156,9 +186,13 @@ class BlueZService:
         self._change(device, UUIDs=[GENERIC_ACCESS_UUID, *node.services], ServicesResolved=True)
 
     def _on_close(self, device: str) -> None:
-        self._change(device, ServicesResolved=False, Connected=False)
+        if device in self._objects:
+            self._change(device, ServicesResolved=False, Connected=False)
         for path in [path for path in reversed(self._objects) if path.startswith(f"{device}/")]:
-            self._signal("/", OBJECT_MANAGER, "InterfacesRemoved", "oas", path, [self._objects.pop(path)[0]])
+            self._remove(path)
+
+    def _remove(self, path: str) -> None:
+        self._signal("/", OBJECT_MANAGER, "InterfacesRemoved", "oas", path, [self._objects.pop(path)[0]])
 
     def _add(self, path: str, interface: str, **properties: object) -> None:
         self._objects[path] = interface, _variants(**properties)
@@ -170,7 +204,8 @@ class BlueZService:
         self._signal(path, PROPERTIES, "PropertiesChanged", "sa{sv}as", interface, changed, [])
 
     def _signal(self, path: str, interface: str, member: str, signature: str, *body: object) -> None:
-        self._outgoing.put_nowait(Message.new_signal(path, interface, member, signature, list(body)))
+        if not self.is_hung:
+            self._outgoing.put_nowait(Message.new_signal(path, interface, member, signature, list(body)))
 
 
 def _variants(**properties: object) -> dict[str, Variant]:

@@ -1,17 +1,22 @@
 """An emulated node that speaks the gaithub node protocol."""
 
 import functools
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
 
+from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion
 from gaithub_nodes.peripheral import Connection, Link, Services
 from gaithub_nodes.sensor import Sensor
 from gaithub_protocol import gatt
-from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
+from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ, Floats
 
 USUAL_RATE_HZ = 50
+# What a link has to spare for the backlog at each connection event.
+REPLAYED_PER_EVENT = 4
+_REPLAY = 1
 
 
 class EmulatedNode(Sensor):
@@ -23,6 +28,7 @@ class EmulatedNode(Sensor):
             gatt.CONTROL_UUID: ["write"],
             gatt.REPLY_UUID: ["notify"],
             gatt.SAMPLES_UUID: ["notify"],
+            gatt.BACKLOG_UUID: ["notify"],
         },
         gatt.BATTERY_SERVICE_UUID: {gatt.BATTERY_UUID: ["read"]},
     }
@@ -40,8 +46,16 @@ class EmulatedNode(Sensor):
         battery_pct: int = 100,
         repeat: bool = False,
         seed: int = 0,
+        backlog_s: float = 600.0,
     ) -> None:
-        """`rate_error_pct` is how far the sensor's oscillator is from the rate asked for. `repeat` loops the motion."""
+        """`rate_error_pct` is how far the sensor's oscillator is from the rate asked for. `repeat` loops the motion.
+
+        `backlog_s` is how much it can keep for a hub that is out of range.
+        """
+        self.backlog_s = backlog_s
+        check_limits(self, backlog_s=(0, gatt.LONGEST_KEPT_S))
+        self._rate_hz: int | None = None
+        self._kept_since_t: float | None = None
         super().__init__(
             motion,
             address=address,
@@ -67,6 +81,7 @@ class EmulatedNode(Sensor):
 
     def on_boot(self, t: float) -> None:
         super().on_boot(t)
+        self._rate_hz = self._kept_since_t = None
         self._boot_id = self._random.getrandbits(32)
 
     def on_read(self, uuid: str) -> bytes:
@@ -82,13 +97,21 @@ class EmulatedNode(Sensor):
             refusal = gatt.Status.UNKNOWN_COMMAND
         if isinstance(command, gatt.Start | gatt.Stop):
             self._stop_stream()
+            self._stop_stream(_REPLAY)
         match command:
             case gatt.Sync():
                 connection.spawn(self._answer_sync(connection, command, t))
                 return
             case gatt.Start():
                 reply = gatt.Started(min(max(command.rate_hz, MIN_RATE_HZ), self._max_rate_hz))
+                self._rate_hz = reply.rate_hz
                 self._start_stream(connection, self._sample(connection, reply.rate_hz, command.max_delay_ms, t))
+            case gatt.Keep():
+                reply = gatt.Keeping()
+                self._kept_since_t = t if self._kept_since_t is None else max(self._kept_since_t, t - command.seconds)
+            case gatt.Replay():
+                self._start_stream(connection, self._replay(connection, t), stream=_REPLAY)
+                return
             case gatt.Stop():
                 reply = gatt.Stopped()
             case _:
@@ -109,18 +132,40 @@ class EmulatedNode(Sensor):
         connection.notify(gatt.REPLY_UUID, gatt.encode_control(reply), sent_t)
 
     async def _sample(self, connection: Connection, rate_hz: int, max_delay_ms: int, start_t: float) -> None:
-        info = self._info()
-        period_us = round(1e6 / rate_hz / self._rate_factor)
-        period_s = period_us / 1e6 / self._clock_rate
-        batch = max(1, min(info.samples_per_packet(connection.mtu), max_delay_ms * rate_hz // 1000))
+        period_s = self._period_us(rate_hz) / 1e6 / self._clock_rate
+        batch = max(1, min(self._info().samples_per_packet(connection.mtu), max_delay_ms * rate_hz // 1000))
         sequence = 0
         while True:
             times = start_t + np.arange(sequence + 1, sequence + 1 + batch, dtype=np.float64) * period_s
             await self.timeline.sleep_until(times[-1])
-            values = self._readings(times, rate_hz)[:, : info.channels]
-            present = np.flatnonzero(np.isfinite(values[:, 0]))
-            for rows in np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(present) else []:
-                number = (sequence + int(rows[0])) % gatt.SEQUENCE_MODULUS
-                packet = gatt.SamplePacket(number, self._clock_us(times[rows[0]]), period_us, values[rows])
-                connection.notify(gatt.SAMPLES_UUID, packet.encode(info), times[-1])
+            for packet in self._encoded(sequence, times, rate_hz):
+                connection.notify(gatt.SAMPLES_UUID, packet, times[-1])
             sequence, self.sampled_t = sequence + batch, times[-1]
+
+    async def _replay(self, connection: Connection, t: float) -> None:
+        """What a real node would have stored is read from the motion again."""
+        if self._rate_hz and self._kept_since_t is not None:
+            period_s = self._period_us(self._rate_hz) / 1e6 / self._clock_rate
+            times = np.arange(max(self._kept_since_t, t - self.backlog_s), t, period_s, dtype=np.float64)
+            batch = self._info().samples_per_packet(connection.mtu)
+            for first in range(0, len(times), batch):
+                if not first // batch % REPLAYED_PER_EVENT:
+                    t = max(t + self.link.connection_interval_s, self.stalled_until)
+                    await self.timeline.sleep_until(t)
+                for packet in self._encoded(first, times[first : first + batch], self._rate_hz):
+                    connection.notify(gatt.BACKLOG_UUID, packet, t)
+        connection.notify(gatt.REPLY_UUID, gatt.encode_control(gatt.Replayed()), t)
+
+    def _period_us(self, rate_hz: int) -> int:
+        return round(1e6 / rate_hz / self._rate_factor)
+
+    def _encoded(self, sequence: int, times: Floats, rate_hz: int) -> Iterator[bytes]:
+        """One packet, or more if the motion has a gap."""
+        info = self._info()
+        values = self._readings(times, rate_hz)[:, : info.channels]
+        present = np.flatnonzero(np.isfinite(values[:, 0]))
+        runs = [present] if len(present) == len(times) else np.split(present, np.flatnonzero(np.diff(present) > 1) + 1)
+        for rows in runs if len(present) else []:
+            number = (sequence + int(rows[0])) % gatt.SEQUENCE_MODULUS
+            clock_us = self._clock_us(times[rows[0]])
+            yield gatt.SamplePacket(number, clock_us, self._period_us(rate_hz), values[rows]).encode(info)

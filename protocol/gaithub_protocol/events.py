@@ -24,6 +24,7 @@ TestState = Literal["started", "finished", "failed"]
 Decision = Literal["genuine", "impostor", "uncertain", "enrolling"]
 Matching = Literal["default", "cola", "gafurov"]
 LinkState = Literal["searching", "connecting", "streaming", "lost", "stopped"]
+Outage = Literal["no_signal", "battery_flat", "adapter_fault", "analysis_fault", "hub_stopped"]
 Missing = Annotated[dict[str, str], Field(description="Why each null field is null, by field name.")]
 
 
@@ -49,6 +50,8 @@ class Event(Model):
     """Seconds: on the recording's clock, or Unix time when live."""
     time: str | None = Field(default=None, exclude_if=lambda time: time is None)
     """`t` in ISO 8601. Live events only."""
+    late: bool = Field(default=False, exclude_if=lambda late: not late)
+    """Present, and true, if it waited for the broker or comes from what a node kept while it was away."""
 
 
 class Stride(Event):
@@ -152,6 +155,10 @@ class Fall(Event):
     """That node's samples had a gap, so the alarm rests on less than usual."""
     missing: Missing = {}
 
+    @property
+    def is_open(self) -> bool:
+        return self.state in ("detected", "long_lie")
+
 
 class Alarm(Event):
     """Whether someone should check on the wearer."""
@@ -162,6 +169,23 @@ class Alarm(Event):
     fall: Fall | None
     """The latest event of the latest fall that is open; if none is, the event that ended the alarm."""
     missing: Missing = {}
+
+
+class Monitoring(Event):
+    """The wearer is no longer watched as configured, or is again."""
+
+    type: Literal["monitoring"] = "monitoring"
+    ok: bool
+    """Samples arrive, and falls are looked for if the wearer's nodes allow it."""
+    monitored: bool
+    """Samples arrive from at least one node."""
+    falls_watched: bool
+    since_t: float
+    """When it became so."""
+    reason: Outage | None
+    """Null if `ok`."""
+    problem: str | None
+    """The reason in words, with what to do."""
 
 
 class Reminder(Event):
@@ -380,6 +404,10 @@ class WearerState(Event):
     """The latest verdict on who wears the nodes."""
     storage_problem: str | None = None
     """Why the diary or the wearer's models cannot be read or saved; null if they can."""
+    monitoring: Monitoring | None = None
+    """The latest `monitoring` event since the hub started."""
+    analysis_problems: dict[str, str] = {}
+    """By name, the analyses that have failed in the last minute."""
     missing: Missing = {}
 
 
@@ -396,7 +424,11 @@ class HubHealth(Model):
     """Whether the system clock follows a time server; null where the system does not say."""
     events_waiting: int
     events_dropped: int
-    """Events given up since the start, because the broker was away for too long."""
+    """Events given up since the start, because the broker was away for too long or the outbox was damaged."""
+    problems: dict[str, str] = {}
+    """By part (`outbox`, `bluetooth`, `broker`), what is wrong and what to do."""
+    wearers: list[str] = []
+    """Who is configured. Retained messages under other names are left over."""
 
 
 Message = Annotated[
@@ -407,6 +439,7 @@ Message = Annotated[
     | Fall
     | FallDismissed
     | Alarm
+    | Monitoring
     | Reminder
     | AbnormalGait
     | AbnormalGaitEnd

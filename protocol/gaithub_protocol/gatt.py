@@ -16,11 +16,14 @@ INFO_UUID = "6a170002-52c4-4e0b-9d3a-8f1b7c25e6d9"
 CONTROL_UUID = "6a170003-52c4-4e0b-9d3a-8f1b7c25e6d9"
 REPLY_UUID = "6a170004-52c4-4e0b-9d3a-8f1b7c25e6d9"
 SAMPLES_UUID = "6a170005-52c4-4e0b-9d3a-8f1b7c25e6d9"
+BACKLOG_UUID = "6a170006-52c4-4e0b-9d3a-8f1b7c25e6d9"
 BATTERY_SERVICE_UUID = "0000180f-0000-1000-8000-00805f9b34fb"
 BATTERY_UUID = "00002a19-0000-1000-8000-00805f9b34fb"
 
 CLOCK_MODULUS = 2**32
 SEQUENCE_MODULUS = 2**16
+# Under half a turn of the clock, so that a kept sample's time is never in doubt.
+LONGEST_KEPT_S = 1800
 ATT_HEADER_BYTES = 3
 FULL_SCALE = 2**15
 
@@ -128,6 +131,18 @@ class Sync:
 
 
 @dataclass(frozen=True)
+class Keep:
+    """From now on sample without pause, and keep the samples. Those older than this are no longer needed."""
+
+    seconds: int
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Send what is kept."""
+
+
+@dataclass(frozen=True)
 class Started:
     rate_hz: int
     """The rate that the node chose: the nearest it has."""
@@ -146,21 +161,35 @@ class Synced:
 
 
 @dataclass(frozen=True)
+class Keeping:
+    pass
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """Follows the last packet of a replay."""
+
+
+@dataclass(frozen=True)
 class Refused:
     opcode: int
     status: int
 
 
-Command = Start | Stop | Sync
-Reply = Started | Stopped | Synced | Refused
+Command = Start | Stop | Sync | Keep | Replay
+Reply = Started | Stopped | Synced | Keeping | Replayed | Refused
 
 _CONTROL: dict[type[Command | Reply], tuple[int, struct.Struct]] = {
     Start: (0x01, struct.Struct("<BBH")),
     Stop: (0x02, struct.Struct("<B")),
     Sync: (0x03, struct.Struct("<BBB")),
+    Keep: (0x04, struct.Struct("<BH")),
+    Replay: (0x05, struct.Struct("<B")),
     Started: (0x81, struct.Struct("<BB")),
     Stopped: (0x82, struct.Struct("<B")),
     Synced: (0x83, struct.Struct("<BBII")),
+    Keeping: (0x84, struct.Struct("<B")),
+    Replayed: (0x85, struct.Struct("<B")),
     Refused: (0xFF, struct.Struct("<BBB")),
 }
 

@@ -29,7 +29,7 @@ def test_the_retained_alarm_survives_a_kill_and_a_retained_command_and_ends_on_a
     )
     live = mosquitto.subscribe()
     with running(tmp_path / "log", "run", "--config", config):
-        wait_for(lambda: live.latest(ALARM).get("on") and Diary(state_home / "one").open_falls())
+        wait_for(lambda: live.latest(ALARM).get("on") and Diary(state_home / "one").latest_falls())
     wait_for(lambda: live.texts(TOPICS.status) == ["online", "offline"])
     (detected,) = live.json(TOPICS.event("one", "fall"))
     live.publish(ACKNOWLEDGE, "{}", retain=True)

@@ -159,7 +159,7 @@ def test_a_housemate_s_walks_and_fall_go_into_their_own_diary_and_rating(folder,
     assert [fall.state for fall in run.events("fall")] == ["detected", "recovered"]
     assert (walked_s(folder), walked_s(other)) == pytest.approx((30, 75), abs=7)
     assert [(bout.wearer, bout.speed_m_s) for bout in bouts(other)] == [("two", None)] * 2
-    assert (len(Diary(folder).falls(0)), len(Diary(other).falls(0)), Diary(other).open_falls()) == (0, 1, [])
+    assert (len(Diary(folder).falls(0)), [fall.is_open for fall in Diary(other).latest_falls()]) == (0, [False])
     assert (factors(run)["falls"].value, factors(run, "two")["falls"].value) == (0, 1)
     assert (normal_s(folder), Diary(folder).wearings_set_aside()) == (pytest.approx(28, abs=5), [])
 

@@ -81,6 +81,7 @@ class Esp32(Sensor):
 
     name = EmulatedNode.name
     usual_rate_hz, usual_rate_error_pct, tick_s = 50, -0.9, 0.01
+    free_bytes = 100_000
 
     def __init__(self, motion, **options):
         super().__init__(motion, **options)
@@ -146,6 +147,7 @@ class Esp32(Sensor):
                 ticks_diff=lambda new, old: (new - old + TICKS_PERIOD // 2) % TICKS_PERIOD - TICKS_PERIOD // 2,
                 sleep_ms=sleep_ms,
             ),
+            "gc": SimpleNamespace(mem_free=lambda: self.free_bytes),
             "os": __import__("os"),
             "struct": __import__("struct"),
         }

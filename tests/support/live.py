@@ -4,6 +4,8 @@ import asyncio
 import json
 import time
 
+import structlog
+
 from gaithub.clock import Clock
 from gaithub.config import Config
 from gaithub.daemon import Hub
@@ -14,6 +16,10 @@ from tests.support.brands import table_of
 from tests.support.virtual_time import run_virtually
 
 EPOCH = 1_800_000_000.0
+
+
+class PlantedError(Exception):
+    pass
 
 
 class LiveRun:
@@ -95,5 +101,10 @@ def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=
         await hub.run(lambda: script(run) if callable(script) else asyncio.sleep(script))
         assert asyncio.all_tasks() == {asyncio.current_task()}
 
-    run_virtually(main())
+    with structlog.testing.capture_logs() as run.log:
+        run_virtually(main())
+    # The hub contains errors, which must not hide them from the tests.
+    errors = [entry["exc_info"] for entry in run.log if "exc_info" in entry]
+    if unplanned := [error for error in errors if not isinstance(error, PlantedError)]:
+        raise unplanned[0]
     return run

@@ -68,7 +68,7 @@ def test_equal_spans_share_a_row_and_many_rows_are_all_read(tmp_path):
 
 def test_what_could_not_be_written_is_written_once_it_can_be(tmp_path):
     (folder := tmp_path / "wearer").touch()
-    scribe = Scribe(Diary(folder))
+    scribe = Scribe(Diary(folder), keep_days=30)
     scribe.note(next(spans("2026-05-04 09:00", ("sedentary", 30))))
     scribe.tick(60)
     assert "cannot use" in wait_for(lambda: scribe.problem)
@@ -105,7 +105,7 @@ def test_what_format_1_stored_still_opens(tmp_path):
     folder = shutil.copytree(STORED / "format_1", tmp_path / "wearer")
     (day,) = days_of(Diary(folder), ROME, 0)
     assert (day.date, day.bouts, day.falls, day.steps) == (date(2027, 1, 15), 1, 1, pytest.approx(54, abs=4))
-    assert [fall.state for fall in Diary(folder).open_falls()] == ["detected"]
+    assert [fall.state for fall in Diary(folder).latest_falls() if fall.is_open] == ["detected"]
     personal = IntensityFile(folder).load()
     assert (len(personal.fitted), personal.seconds > 25) == (2, True)
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gaithub.alignment.grid import Resampler
-from gaithub.alignment.node_clock import WINDOW_S, ClockJumpError, NodeClock
+from gaithub.alignment.node_clock import JUMP_S, WINDOW_S, ClockJumpError, NodeClock
 from gaithub.clock import Clock
-from gaithub.sources.sink import Batch, Device, LinkError
+from gaithub.sources.sink import Backlog, Batch, Device, LinkError
 from gaithub.streams import Piece
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.sites import Site
@@ -41,24 +41,31 @@ class NodeFeed:
         self.connects = self.bad_packets = 0
         self.on_samples: Callable[[Floats, Floats], None] = lambda times, values: None
         """Hears the samples at the node's own rate, on the hub's clock."""
+        self.backlog: Backlog | None = None
+        self.heard_t = -math.inf
         self._clock, self._on_pieces, self._on_link = clock, on_pieces, on_link
         self._resampler = Resampler(site)
         self._held: list[tuple[Floats, Floats]] = []
         self._nominal_hz = 0.0
-        self._heard_t = self._last_sample_t = self._resume_t = -math.inf
+        self._last_sample_t = self._resume_t = -math.inf
         self._delay_s = 0.0
         # [second, samples received, samples lost]
         self._counts: deque[list[int]] = deque(maxlen=LOSS_WINDOW_S)
 
     @property
     def silent_s(self) -> float:
-        return self._clock.now() - self._heard_t - self._delay_s
+        return self._clock.now() - self.heard_t - self._delay_s
 
     @property
     def loss_pct(self) -> float | None:
         recent = [count for count in self._counts if count[0] > self._clock.now() - LOSS_WINDOW_S]
         received, lost = sum(count[1] for count in recent), sum(count[2] for count in recent)
         return 100 * lost / (received + lost) if received else None
+
+    def sampled_s(self, window_s: float) -> float:
+        """How many seconds of samples have arrived in that time."""
+        since_t = self._clock.now() - window_s
+        return sum(count[1] for count in self._counts if count[0] >= since_t) / self.rate_hz if self.rate_hz else 0.0
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None:
         self.link, self.problem = state, None if state == "streaming" else problem or self.problem
@@ -107,7 +114,7 @@ class NodeFeed:
             times, values = times[times >= self._resume_t], values[times >= self._resume_t]
             if not len(times):
                 return
-        self._heard_t, self._last_sample_t = self._clock.now(), float(times[-1])
+        self.heard_t, self._last_sample_t = self._clock.now(), float(times[-1])
         self._delay_s = self.device.delay_s
         self.rate_hz = 1 / (self.node_clock.period_s(batch.period_s) if self.node_clock else batch.period_s)
         self._count(batch)
@@ -121,6 +128,14 @@ class NodeFeed:
         self._held.append((times, values))
         if times[-1] - self._held[0][0][0] >= MIN_BLOCK_S:
             self._release()
+
+    def replayed(self, batch: Batch) -> None:
+        if self.backlog and self.node_clock:
+            times = self.node_clock.past_times(batch.times_s, batch.arrived_t)
+            if times[-1] > batch.arrived_t + JUMP_S:
+                self.bad_packet()
+            else:
+                self.backlog.add(times, batch.values, 1 / batch.period_s)
 
     def battery(self, percent: int) -> None:
         self.battery_pct = percent

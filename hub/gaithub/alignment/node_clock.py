@@ -115,6 +115,12 @@ class NodeClock:
         times: Floats = node_s + self._offset_s + self._rate * (node_s - self._anchor_s)
         return times
 
+    def past_times(self, times_s: Floats, arrived_t: float) -> Floats:
+        """For samples from up to half a wrap ago. They are off by their age times the error of the drift."""
+        node_s = times_s + (self._unwrap(float(times_s[0]), arrived_t) - times_s[0])
+        times: Floats = node_s + self._offset_s + self._drift * (node_s - self._anchor_s)
+        return times
+
     def interrupt(self) -> None:
         """The stream has broken off, so the next mapping need not join up with the last."""
         self._in_use, self._rate = False, self._drift

@@ -2,39 +2,36 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from gaithub.analyses.abnormal.freezes import Freezes
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.abnormal.stumbles import Stumbles
 from gaithub.analyses.activity.fusion import Second
-from gaithub.analyses.activity.sedentary import Reminders
-from gaithub.analyses.activity.site_view import RUNNING, SEDENTARY, WALKING
-from gaithub.analyses.activity.spans import Spans
+from gaithub.analyses.activity.record import ActivityRecord
 from gaithub.analyses.activity.timeline import Timeline
 from gaithub.analyses.base import Admit, Context
 from gaithub.analyses.falls.analysis import FallAnalysis
+from gaithub.analyses.falls.episodes import Episodes
 from gaithub.analyses.gait import GaitAnalysis
 from gaithub.analyses.gait.network import shipped_model
 from gaithub.analyses.gait.slow_walks import SlowWalks
-from gaithub.analyses.gait.strides import FoundStride, Models
+from gaithub.analyses.gait.strides import Models
 from gaithub.analyses.guided.session import GuidedTests
 from gaithub.analyses.identity.analysis import IdentityAnalysis, unmarked
 from gaithub.analyses.identity.template import GaitTemplate
-from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, VIGOROUS
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.analyses.news import SiteNews
+from gaithub.analyses.part import Analysis, OnFailure, Part, pass_on
 from gaithub.analyses.placement import Placement
-from gaithub.streams import Piece
+from gaithub.streams import GRID_HZ, Piece
 from gaithub_protocol.events import Event, Fall
 from gaithub_protocol.sites import Site
 
-# The kinds whose intensity is beyond doubt, so that they can teach it.
-_TEACHES: dict[int | None, int] = {SEDENTARY: LIGHT, WALKING: MODERATE, RUNNING: VIGOROUS}
-# A node that has not moved for longer may be on a table.
-_TEACHES_WHILE_STILL_S = 60
+FALLS = "falls"
+Events = Sequence[Event]
 
 
 class Pipeline:
@@ -50,64 +47,95 @@ class Pipeline:
         normal: NormalGait | None = None,
         templates: Mapping[str, GaitTemplate] | None = None,
         admit: Admit = lambda lesson: lesson(),
+        on_failure: OnFailure = pass_on,
     ) -> None:
         """`personal`, `normal` and `templates` go on learning, and what they hold may be replaced at any time."""
-        self.identity: IdentityAnalysis | None = None
+        personal, normal = personal or PersonalIntensity(), normal or NormalGait()
+        templates = templates or {context.wearer: GaitTemplate()}
+        self.episodes = Episodes(context, open_falls)
+        self.watched_t = -math.inf
+        """Falls have been looked for up to here, in samples or in their absence."""
+        self._sites, self._t = context.sites, -math.inf
+        self._falls = Part(FALLS, lambda: FallAnalysis(context, models, self.episodes), on_failure, rest_s=0)
+        self._timeline = Part("timeline", lambda: Timeline(context, models, personal), on_failure)
+        self._gait = Part("gait", lambda: GaitAnalysis(context, self._timeline.analysis, gait_models), on_failure)
+        self._activity = Part("activity", lambda: ActivityRecord(context, personal, admit), on_failure)
+        self._stumbles = Part("stumbles", lambda: Stumbles(context, normal, admit), on_failure)
+        self._freezes = Part("freezing", lambda: Freezes(context, models), on_failure)
+        self._slow_walks = Part("slow_walks", lambda: SlowWalks(context), on_failure)
+        self._tests = Part("guided_tests", lambda: GuidedTests(context), on_failure)
+        self._placement = Part("placement", Placement, on_failure)
+        self._timeline.dependents = [self._gait, self._stumbles, self._freezes, self._slow_walks, self._tests]
+        self._identity: Part[IdentityAnalysis] | None = None
         if (method := context.settings.authentication) != "off":
-            self.identity = IdentityAnalysis(context, method, templates or {context.wearer: GaitTemplate()}, models)
-        self._admit = admit
-        self.tests = GuidedTests(context)
-        self.placement = Placement()
-        self._sites = context.sites
-        self._personal = personal or PersonalIntensity()
-        self._timeline = Timeline(context, models, self._personal)
-        self._gait = GaitAnalysis(context, self._timeline, gait_models)
-        self._falls = FallAnalysis(context, models, open_falls)
-        self._spans, self._reminders = Spans(context), Reminders(context)
-        self._stumbles, self._freezes = Stumbles(context, normal or NormalGait(), admit), Freezes(context, models)
-        self._slow_walks = SlowWalks(context)
+            make = functools.partial(IdentityAnalysis, context, method, templates, models)
+            self._identity = Part("authentication", make, on_failure)
+            self._timeline.dependents.append(self._identity)
+
+    @property
+    def identity(self) -> IdentityAnalysis | None:
+        return self._identity.analysis if self._identity else None
+
+    @property
+    def tests(self) -> GuidedTests:
+        return self._tests.analysis
+
+    @property
+    def placement(self) -> Placement:
+        return self._placement.analysis
 
     def feed(self, pieces: Iterable[Piece]) -> list[Event]:
         events: list[Event] = []
         for piece in pieces:
-            news = self._news(piece.site, piece)
-            seconds = self._timeline.fuse([news], self._gait.found_until_t)
-            events += self._falls.feed(piece, seconds, self._timeline.settled_second)
-            events += self._walks(piece, seconds, news.strides) + self._activity(seconds) + self._follow(news)
+            self._t = max(self._t, piece.end / GRID_HZ)
+            events += self._advance(piece, [self._news(piece.site, piece)])
+        self.watched_t = max(self.watched_t, self._falls.analysis.settled_t)
         return events
 
     def finish(self) -> list[Event]:
-        last = [self._news(site, None) for site in self._sites]
-        seconds = self._timeline.fuse(last, math.inf)
-        events = [*self._falls.finish(seconds), *self._walks(None, seconds, [s for news in last for s in news.strides])]
-        return [*events, *self._activity(seconds), *(event for news in last for event in self._follow(news))]
-
-    def acknowledge(self, t: float, fall_id: str | None = None) -> list[Fall]:
-        return self._falls.episodes.acknowledge(t, fall_id)
+        return self._advance(None, [self._news(site, None) for site in self._sites])
 
     def _news(self, site: Site, piece: Piece | None) -> SiteNews:
-        return SiteNews(site, piece, *self._timeline.judge(site, piece), *self._gait.find(site, piece))
+        judged = self._timeline.run(self._t, lambda timeline: timeline.judge(site, piece))
+        found = self._gait.run(self._t, lambda gait: gait.find(site, piece))
+        return SiteNews(site, piece, *judged or ([], math.inf), *found or ([], math.inf))
 
-    def _walks(self, piece: Piece | None, seconds: list[Second], strides: list[FoundStride]) -> list[Event]:
-        if not self.identity:
-            return list(map(unmarked, self._gait.publish(strides)))
-        verdicts = self.identity.feed(piece, seconds, self._timeline.settled_second)
-        return [*verdicts, *map(self.identity.marked, self._gait.publish(strides))]
+    def _advance(self, piece: Piece | None, news: list[SiteNews]) -> list[Event]:
+        found_t = self._gait.analysis.found_until_t if piece and not self._gait.is_resting else math.inf
+        seconds = self._timeline.run(self._t, lambda timeline: timeline.fuse(news, found_t)) or []
+        # Falls do not wait for a timeline that has failed.
+        settled = math.inf if self._timeline.is_resting else self._timeline.analysis.settled_second
+        return [
+            *self._events(
+                self._falls, lambda falls: falls.feed(piece, seconds, settled) if piece else falls.finish(seconds)
+            ),
+            *self._walks(piece, news, seconds, settled),
+            *self._events(self._activity, lambda record: record.feed(seconds, settled)),
+            *(event for site_news in news for event in self._follow(site_news)),
+        ]
 
-    def _follow(self, news: SiteNews) -> list[Event]:
-        self.placement.feed(news)
-        tests = self.tests.feed(news)
-        # Slow chair stands have the rhythm of a slow walk.
-        walks = [walk for walk in self._slow_walks.feed(news) if not self.tests.overlaps(walk.t, walk.end_t)]
-        return [*self._stumbles.feed(news), *self._freezes.feed(news), *tests, *walks]
+    def _walks(self, piece: Piece | None, news: list[SiteNews], seconds: list[Second], settled: float) -> Events:
+        found = [stride for site_news in news for stride in site_news.strides]
+        walks = self._events(self._gait, lambda gait: gait.publish(found))
 
-    def _activity(self, seconds: list[Second]) -> list[Event]:
-        spans = []
-        for second in seconds:
-            spans += self._spans.add(second)
-            if second.kind in _TEACHES and second.confident:
-                for site in (site for site in second.witnesses if site.still_s < _TEACHES_WHILE_STILL_S):
-                    features = site.intensity_features[0].copy()
-                    self._admit(functools.partial(self._personal.observe, site.site, features, _TEACHES[second.kind]))
-        spans += self._spans.advance(self._timeline.settled_second)
-        return [event for span in spans for event in (span, *self._reminders.add(span))]
+        def judged(identity: IdentityAnalysis) -> Events:
+            return [*identity.feed(piece, seconds, settled), *map(identity.marked, walks)]
+
+        if not self._identity:
+            return [unmarked(walk, "authentication is off") for walk in walks]
+        return self._events(self._identity, judged) or [unmarked(walk, "its analysis failed") for walk in walks]
+
+    def _follow(self, news: SiteNews) -> Events:
+        self._placement.run(self._t, lambda placement: placement.feed(news))
+        tests = self._events(self._tests, lambda tests: tests.feed(news))
+        slow_walks = self._slow_walks.run(self._t, lambda walks: walks.feed(news)) or []
+        return [
+            *self._events(self._stumbles, lambda stumbles: stumbles.feed(news)),
+            *self._events(self._freezes, lambda freezes: freezes.feed(news)),
+            *tests,
+            # Slow chair stands have the rhythm of a slow walk.
+            *(walk for walk in slow_walks if not self.tests.overlaps(walk.t, walk.end_t)),
+        ]
+
+    def _events(self, part: Part[Analysis], work: Callable[[Analysis], Events]) -> Events:
+        return part.run(self._t, work) or ()

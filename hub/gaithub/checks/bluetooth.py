@@ -4,21 +4,19 @@ import asyncio
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
-from dbus_fast import BusType, Message, MessageType
+from dbus_fast import BusType
 from dbus_fast.aio import MessageBus
 from dbus_fast.errors import AuthError, DBusError, InvalidAddressError
 
 from gaithub.checks.finding import Finding
+from gaithub.sources.ble.bluez import Properties, default_adapter, survey
 
 OLDEST_BLUEZ = (5, 55)
 TIMEOUT_S = 5.0
 RFKILL = Path("/sys/class/rfkill")
 START_BLUEZ = "sudo apt install bluez && sudo systemctl enable --now bluetooth"
 JOIN_GROUP = "sudo usermod -aG bluetooth $USER, and log in again"
-
-Properties = Mapping[str, Any]
 
 
 async def check_bluetooth(wanted: str | None) -> list[Finding]:
@@ -36,7 +34,7 @@ async def check_bluetooth(wanted: str | None) -> list[Finding]:
         if error.type.endswith("AccessDenied"):
             return [Finding("permissions", "fault", "this user may not use Bluetooth", JOIN_GROUP)]
         return [Finding("BlueZ", "fault", "bluetoothd is not running", START_BLUEZ)]
-    name = wanted or min(adapters, key=lambda name: (not adapters[name].get("Powered"), name), default="")
+    name = wanted or default_adapter(adapters)
     allowed = Finding("permissions", "ok", "this user may use Bluetooth")
     return [_version(adapters.get(name, {})), allowed, *_adapter(name, adapters)]
 
@@ -44,16 +42,9 @@ async def check_bluetooth(wanted: str | None) -> list[Finding]:
 async def _adapters() -> dict[str, Properties]:
     bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
     try:
-        reply = await bus.call(Message("org.bluez", "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects"))
+        return (await survey(bus)).adapters
     finally:
         bus.disconnect()
-    if reply.message_type is MessageType.ERROR:
-        raise DBusError(reply.error_name or "", "")
-    return {
-        path.rpartition("/")[2]: {key: variant.value for key, variant in interfaces["org.bluez.Adapter1"].items()}
-        for path, interfaces in reply.body[0].items()
-        if "org.bluez.Adapter1" in interfaces
-    }
 
 
 def _version(adapter: Properties) -> Finding:

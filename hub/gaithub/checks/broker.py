@@ -10,6 +10,7 @@ from aiomqtt.exceptions import MqttConnectError
 from gaithub.broker import client_for
 from gaithub.checks.finding import Finding
 from gaithub.config import MqttConfig
+from gaithub.errors import GaithubError
 from gaithub_protocol.topics import Topics
 
 ECHO_TIMEOUT_S = 3.0
@@ -31,7 +32,13 @@ async def check_broker(config: MqttConfig, topics: Topics) -> Finding:
     except MqttConnectError as error:
         remedy = "give a login that it knows: run `gaithub setup`, or set mqtt.username and mqtt.password"
         return Finding("broker", "fault", f"{config.broker} refuses the hub: {error}", remedy)
+    except GaithubError as error:
+        return Finding("broker", "fault", str(error), "correct it, and run this again")
     except aiomqtt.MqttError as error:
         remedy = "check its name and port, or start one on this machine: sudo apt install mosquitto"
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            remedy = "set mqtt.ca_file to its authority, use a name that is in its certificate, and check the date"
+        elif config.uses_tls and "Errno" not in str(error):
+            remedy = "check that this port speaks TLS, and whether it wants mqtt.cert_file and mqtt.key_file"
         return Finding("broker", "fault", f"cannot reach {config.broker}: {error}", remedy)
     return Finding("broker", "ok", f"{config.broker} passes messages on")

@@ -79,6 +79,16 @@ def command_line() -> argparse.ArgumentParser:
     doctor = configured("doctor", "check Bluetooth, the broker, the clock and the nodes")
     doctor.add_argument("--json", action="store_true", help="print one JSON object a line")
     configured("run", "run the hub")
+    status = configured("status", "list every hub on the broker, with its wearers")
+    status.epilog = (
+        "The password is taken from GAITHUB_MQTT_PASSWORD, or asked for. Exits 3 if anything needs attention."
+    )
+    status.add_argument(
+        "--broker", metavar="mqtt://HOST:PORT", help="(default: the configuration's, or this machine's)"
+    )
+    status.add_argument("--username", metavar="NAME", help="at the broker")
+    status.add_argument("--ca-file", type=Path, metavar="FILE", help="the authority behind an mqtts:// broker")
+    status.add_argument("--json", action="store_true", help="print one JSON object for each hub")
 
     record = configured("record", "save a wearer's live nodes as a recording")
     record.add_argument("--out", type=Path, metavar="DIR", required=True, help="a new folder")
@@ -144,6 +154,12 @@ def command_line() -> argparse.ArgumentParser:
     export.add_argument("--out", type=Path, metavar="FILE", required=True, help="the ZIP archive to write")
     erase = personal("erase", "erase all that is stored about a person")
     erase.add_argument("--yes", action="store_true", help="do not ask first")
+
+    backup = configured("backup", "save the configuration and everyone's diary, models and PIN")
+    backup.add_argument("--out", type=Path, metavar="FILE", required=True, help="the ZIP archive to write")
+    restore = configured("restore", "bring back what a backup holds")
+    restore.add_argument("archive", type=Path, metavar="FILE", help="made by `gaithub backup`")
+    restore.add_argument("--force", action="store_true", help="replace files that are there, which are set aside")
 
     command("schema", "print the schema of the hub's messages")
     return parser

@@ -106,10 +106,11 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
             broker = await stack.enter_async_context(embedded_broker())
         _introduce(broker, arguments.recording)
         backends = Backends(emulation.scanner_backend, emulation.client_backend)
-        folder = arguments.state or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = arguments.state or scratch / DEFAULT_WEARER
         if not arguments.recording:
             meet_the_owner(folder)
-        hub = Hub(_config(broker, nodes), _clock(arguments.speed), backends, _Display().show, folder)
+        hub = Hub(_config(broker, nodes, scratch), _clock(arguments.speed), backends, _Display().show, folder)
 
         async def perform() -> None:
             await _require_broker(hub, broker)
@@ -140,9 +141,11 @@ def _clock(speed: float) -> Clock:
     return Clock(speed, wall=lambda: loop.time() + unix_offset_s)
 
 
-def _config(broker: str, nodes: Nodes) -> Config:
+def _config(broker: str, nodes: Nodes, scratch: Path) -> Config:
     wearer = WearerConfig(nodes={site: NodeConfig(address=node.address) for site, node in nodes.items()})
-    return Config(hub=HubConfig(name=HUB), mqtt=MqttConfig(broker=broker), wearers={DEFAULT_WEARER: wearer})
+    # The outbox is thrown away, so that no demo begins with the events of the one before.
+    hub = HubConfig(name=HUB, state_dir=str(scratch))
+    return Config(hub=hub, mqtt=MqttConfig(broker=broker), wearers={DEFAULT_WEARER: wearer})
 
 
 def _introduce(broker: str, recording: Path | None) -> None:

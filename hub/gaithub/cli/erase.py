@@ -4,12 +4,15 @@ import argparse
 import asyncio
 import contextlib
 import sys
+from pathlib import Path
 
 from gaithub.cli.person import chosen_person, require_pin
 from gaithub.errors import GaithubError
 from gaithub.outputs.mqtt import clear_retained
 from gaithub.store.files import claimed
 from gaithub.store.holdings import holdings
+from gaithub.store.outbox_file import FILE_NAME, OutboxFile
+from gaithub.store.sqlite_files import copies_set_aside
 from gaithub_protocol.topics import Topics
 
 
@@ -24,6 +27,7 @@ def main(arguments: argparse.Namespace) -> int:
             if config:
                 asyncio.run(clear_retained(config.mqtt, Topics(config.hub.name), name))
                 print("Cleared the messages that the broker retained")
+            _erase_waiting_events(name, folder)
             for path in holdings(folder):
                 if not path.is_dir():
                     path.unlink()
@@ -41,6 +45,15 @@ def main(arguments: argparse.Namespace) -> int:
     if not config:
         print(f"A broker may still retain messages about {name}: with --config, they are cleared too")
     return 0
+
+
+def _erase_waiting_events(name: str, folder: Path) -> None:
+    for path in folder.resolve().parent.glob(f"_hub-*/{FILE_NAME}"):
+        with contextlib.closing(OutboxFile(path)) as outbox:
+            if erased := outbox.erase(name):
+                print(f"Erased {erased} undelivered events from {path}")
+        for copy in copies_set_aside(path):
+            print(f"Left {copy}, which is damaged and may hold events about anyone")
 
 
 def _ask(name: str) -> None:

@@ -13,7 +13,7 @@ from gaithub.cli.person import Chosen, chosen_person
 from gaithub.errors import GaithubError
 from gaithub.store.diary import Diary
 from gaithub.store.files import replacing
-from gaithub.store.holdings import holdings, model_paths
+from gaithub.store.holdings import earlier_copies, holdings, model_paths
 from gaithub.store.pin import PinFile
 
 FORMAT = 1
@@ -28,6 +28,8 @@ def main(arguments: argparse.Namespace) -> int:
         archive.writestr("about.json", json.dumps(_about(person), indent=2))
         for path in (path for path in model_paths(person.folder) if path in stored):
             archive.write(path, f"state/{path.name}")
+        for path in earlier_copies(person.folder):
+            archive.write(path, f"earlier/{path.name}")
         problems = list(_add_diary(archive, diary, out.parent)) if diary.path in stored else []
         print("\n".join(archive.namelist()))
     print_warnings(problems)

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import os
 
 import structlog
 
@@ -11,19 +12,24 @@ from gaithub.config_file import find_config, load_config
 from gaithub.daemon import Hub
 from gaithub.logs import configure_logging
 from gaithub.sources.ble.radio import Backends
+from gaithub.systemd import supervised
+from gaithub.tasks import race
 
 log = structlog.get_logger()
 
 
 def main(arguments: argparse.Namespace) -> int:
+    os.umask(0o077)
     path = arguments.config or find_config()
     config = load_config(path)
     configure_logging(config.log.level, as_json=config.log.format == "json")
 
     async def serve(stop: asyncio.Event) -> int:
         log.info("hub starting", hub=config.hub.name, config=str(path), wearers=list(config.wearers))
-        if undelivered := await Hub(config, Clock(), Backends()).run(until=stop.wait):
-            log.warning("events never reached the broker", events=undelivered)
+        hub = Hub(config, Clock(), Backends())
+        await race(hub.run(until=stop.wait), supervised(hub, stop))
+        if waiting := len(hub.outbox):
+            log.warning("events wait for the broker until the next start", events=waiting)
         log.info("hub stopped")
         return 0
 

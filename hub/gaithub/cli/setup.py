@@ -20,6 +20,7 @@ from gaithub.cli.setup_draft import Draft
 from gaithub.cli.setup_shaking import assign_by_shaking
 from gaithub.config import PHONE, Config, check_address, parse_broker, parse_listen
 from gaithub.config_file import existing_config, users_config
+from gaithub.config_secrets import PASSWORD_VARIABLE
 from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
 from gaithub.sources.ble.discovery import NOT_SEEN, Found, discover
@@ -28,7 +29,6 @@ from gaithub_protocol.sites import Site
 from gaithub_protocol.topics import Topics, check_name
 
 FIRST_WEARER = "resident"
-PASSWORD_VARIABLE = "GAITHUB_MQTT_PASSWORD"
 ALL_NETWORKS = "0.0.0.0:8471"
 
 

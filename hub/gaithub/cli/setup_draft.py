@@ -11,6 +11,7 @@ import tomlkit
 
 from gaithub.config import Config
 from gaithub.config_file import parse_config, read_config
+from gaithub.config_secrets import SECRET_KEYS
 from gaithub.errors import GaithubError
 from gaithub.store.files import replacing
 from gaithub_protocol.sites import Site
@@ -37,6 +38,8 @@ class Draft:
     def set(self, *keys: str, value: object) -> None:
         table = self._table(*keys[:-1])
         table[_as_written(table, keys[-1])] = value
+        for source in ("file", "env") if keys[-1] in SECRET_KEYS else ():
+            table.pop(_as_written(table, f"{keys[-1]}_{source}"), None)
 
     def set_node(self, wearer: str, site: Site, keys: Mapping[str, object]) -> None:
         nodes = self._table("wearers", wearer, "nodes")

@@ -9,10 +9,11 @@ from typing import NoReturn
 import aiomqtt
 import structlog
 
-from gaithub.broker import client_for, resume_cancellation
+from gaithub.broker import client_for, resume_cancellation, tls_context
 from gaithub.config import MqttConfig
 from gaithub.errors import GaithubError
 from gaithub.outputs.outbox import Outbox
+from gaithub.store.outbox_file import Letter
 from gaithub.tasks import Backoff, race
 from gaithub_protocol.sites import SITES
 from gaithub_protocol.topics import OFFLINE, ONLINE, Topics
@@ -20,17 +21,20 @@ from gaithub_protocol.topics import OFFLINE, ONLINE, Topics
 QOS = 1
 # The broker sends the will after one and a half times this.
 KEEPALIVE_S = 15
-GOODBYE_TIMEOUT_S = 2.0
+# A connection that is dead at the other end shows only by its silence.
+ACK_TIMEOUT_S, GOODBYE_TIMEOUT_S = 5.0, 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 5.0
 STABLE_S = 10.0
 MAX_WAITING_COMMANDS = 1000
+_CUTS_OF_A_CLASH = 3
 
 log = structlog.get_logger()
 
 
 class MqttPublisher:
-    def __init__(self, config: MqttConfig, topics: Topics) -> None:
-        self.outbox = Outbox()
+    def __init__(self, config: MqttConfig, topics: Topics, outbox: Outbox) -> None:
+        """Raises `GaithubError` if a certificate cannot be read."""
+        self.outbox, outbox.on_ready = outbox, self._wake
         self.connected = asyncio.Event()
         self.problem: str | None = None
         self.on_command: Callable[[str, bytes], None] = lambda topic, payload: None
@@ -38,19 +42,29 @@ class MqttPublisher:
         self._retained: dict[str, str] = {}
         self._unsent: dict[str, str] = {}
         self._work, self._idle = asyncio.Event(), asyncio.Event()
+        self._urgent: set[str] = set()
+        self._tls = tls_context(config)
+        self._early_cuts, self._connected_t = 0, 0.0
 
-    def send(self, topic: str, payload: str, routine: bool) -> None:
-        self.outbox.add(topic, payload, routine)
-        self._wake()
+    @property
+    def clash(self) -> str | None:
+        """Two hubs of one name take turns at throwing each other out."""
+        is_stable = asyncio.get_running_loop().time() - self._connected_t > 2 * STABLE_S
+        if is_stable or self._early_cuts < _CUTS_OF_A_CLASH:
+            return None
+        return f"the broker keeps closing the connection; if another hub is named {self._topics.hub}, change hub.name"
 
-    def retain(self, topic: str, payload: str) -> None:
+    def retain(self, topic: str, payload: str, urgent: bool = False) -> None:
         """Only a topic's latest state is sent, and it is sent again on every connect: brokers do lose them."""
         self._retained[topic] = self._unsent[topic] = payload
+        if urgent:
+            self._urgent.add(topic)
         self._wake()
 
     async def flush(self, timeout_s: float) -> None:
         """Wait until all is acknowledged, or until nothing has been for `timeout_s`."""
         waiting = len(self.outbox) + 1
+        self._wake()
         while not self._idle.is_set() and len(self.outbox) < waiting:
             waiting = len(self.outbox)
             with contextlib.suppress(TimeoutError):
@@ -60,18 +74,20 @@ class MqttPublisher:
     async def run(self) -> NoReturn:
         backoff, loop = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), asyncio.get_running_loop()
         while True:
-            began = loop.time()
             try:
                 async with self._client() as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
                 resume_cancellation()
-                problem = "the connection was lost" if self.connected.is_set() else str(error)
+                problem = str(error)
+                if self.connected.is_set():
+                    self._early_cuts = 0 if loop.time() - self._connected_t > STABLE_S else self._early_cuts + 1
+                    problem = self.clash or "the connection was lost"
+                    if not self._early_cuts:
+                        backoff.reset()
                 report = log.debug if problem == self.problem else log.warning
                 report("no broker; retrying", broker=self._config.broker, problem=problem)
                 self.problem = problem
-                if self.connected.is_set() and loop.time() - began > STABLE_S:
-                    backoff.reset()
             finally:
                 self.connected.clear()
             await asyncio.sleep(backoff.next_s())
@@ -79,6 +95,7 @@ class MqttPublisher:
     def _client(self) -> aiomqtt.Client:
         return client_for(
             self._config,
+            self._tls,
             # A fixed id makes the broker drop a half-dead earlier connection before its will can overwrite `online`.
             identifier=f"gaithub-{self._topics.hub}",
             will=aiomqtt.Will(self._topics.status, OFFLINE, QOS, retain=True),
@@ -95,6 +112,7 @@ class MqttPublisher:
             self._unsent, self.problem = dict(self._retained), None
             self._wake()
             self.connected.set()
+            self._connected_t = asyncio.get_running_loop().time()
             log.info("broker connected", broker=self._config.broker)
             await race(self._deliver(client), self._watch(client))
         except asyncio.CancelledError:
@@ -106,16 +124,31 @@ class MqttPublisher:
     async def _deliver(self, client: aiomqtt.Client) -> NoReturn:
         while True:
             await self._work.wait()
-            while self._unsent or self.outbox:
-                # Turn by turn, so that neither a backlog nor busy state starves the other.
-                if self._unsent:
-                    topic = next(iter(self._unsent))
-                    await _publish(client, topic, self._unsent.pop(topic), retain=True)
-                if letter := self.outbox.oldest():
-                    await _publish(client, letter.topic, letter.payload, retain=False)
-                    self.outbox.acknowledge(letter)
             self._work.clear()
-            self._idle.set()
+            while await self._send_next(client):
+                pass
+            if not (self.outbox or self._unsent):
+                self._idle.set()
+
+    async def _send_next(self, client: aiomqtt.Client) -> bool:
+        if alarm := self.outbox.next_alarm():
+            await self._send(client, alarm)
+            return True
+        # The retained alarm must not tell of a fall that a crash could still undo.
+        if self.outbox.is_storing_an_alarm:
+            return False
+        if topic := min(self._unsent, key=lambda topic: topic not in self._urgent, default=None):
+            await _publish(client, topic, self._unsent.pop(topic), retain=True)
+            if topic in self._urgent:
+                return True
+        # Turn by turn, so that neither a backlog nor busy state starves the other.
+        if letter := self.outbox.next_other():
+            await self._send(client, letter)
+        return bool(topic or letter)
+
+    async def _send(self, client: aiomqtt.Client, letter: Letter) -> None:
+        await _publish(client, letter.topic, letter.payload, retain=False)
+        self.outbox.acknowledge(letter)
 
     async def _watch(self, client: aiomqtt.Client) -> NoReturn:
         """Waiting for a message is also the only way aiomqtt offers to hear of a lost connection."""
@@ -145,5 +178,5 @@ async def clear_retained(config: MqttConfig, topics: Topics, wearer: str) -> Non
 
 
 async def _publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
-    await client.publish(topic, payload, QOS, retain)
+    await client.publish(topic, payload, QOS, retain, timeout=ACK_TIMEOUT_S)
     resume_cancellation()

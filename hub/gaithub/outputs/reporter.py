@@ -7,20 +7,21 @@ from typing import TypeVar
 
 from gaithub.clock import Clock, system_clock_synchronised
 from gaithub.outputs.mqtt import MqttPublisher
+from gaithub.store.outbox_file import Rank
 from gaithub_protocol.events import (
-    Activity,
     Alarm,
     Event,
     FallRisk,
     HubHealth,
     NodeStatus,
-    Response,
-    Stride,
     WearerState,
 )
 from gaithub_protocol.topics import Topics
 
 E = TypeVar("E", bound=Event)
+_RANKS = {"fall": Rank.FALL, "monitoring": Rank.MONITORING} | dict.fromkeys(
+    ("stride", "activity", "response"), Rank.ROUTINE
+)
 
 
 class Reporter:
@@ -28,15 +29,20 @@ class Reporter:
         self, publisher: MqttPublisher, topics: Topics, clock: Clock, listener: Callable[[Event], None]
     ) -> None:
         self._publisher, self._topics, self._clock, self._listener = publisher, topics, clock, listener
+        self.earlier_falls = publisher.outbox.earlier_falls
         self._version = metadata.version("gaithub")
 
     def event(self, event: E) -> E:
         """Publish an event whose times are on the hub's clock, and return it as published."""
         live = self._live(event)
-        topic = self._topics.event(live.wearer, live.type)
-        self._publisher.send(topic, live.model_dump_json(), routine=isinstance(live, Stride | Activity | Response))
+        self.send(live)
         self._listener(live)
         return live
+
+    def send(self, published: Event) -> None:
+        """An event that has its Unix times."""
+        topic, rank = self._topics.event(published.wearer, published.type), _RANKS.get(published.type, Rank.NOTABLE)
+        self._publisher.outbox.add(rank, published.wearer, topic, published.model_dump_json())
 
     def state(self, state: NodeStatus | WearerState | Alarm | FallRisk) -> None:
         live = self._live(state)
@@ -44,10 +50,10 @@ class Reporter:
             topic = self._topics.node(live.wearer, live.site)
         else:
             topic = self._topics.event(live.wearer, live.type)
-        self._publisher.retain(topic, live.model_dump_json())
+        self._publisher.retain(topic, live.model_dump_json(), urgent=isinstance(live, Alarm))
         self._listener(live)
 
-    def health(self) -> None:
+    def health(self, wearers: list[str], problems: dict[str, str]) -> None:
         now = self._clock.now()
         t = round(now + self._clock.unix_offset_s(), 4)
         health = HubHealth(
@@ -58,6 +64,8 @@ class Reporter:
             clock_synchronised=system_clock_synchronised(),
             events_waiting=len(self._publisher.outbox),
             events_dropped=self._publisher.outbox.dropped,
+            problems=problems,
+            wearers=wearers,
         )
         self._publisher.retain(self._topics.health, health.model_dump_json())
 

@@ -4,7 +4,7 @@ import uuid
 
 from gaithub.clock import Clock
 from gaithub.outputs.reporter import Reporter
-from gaithub_protocol.events import Activity, Authentication, Event, Gait, WearerState
+from gaithub_protocol.events import Activity, Authentication, Event, Gait, Monitoring, WearerState
 from gaithub_protocol.sites import Site
 
 
@@ -12,6 +12,8 @@ class StateBoard:
     def __init__(self, wearer: str, authenticates: bool, clock: Clock, reporter: Reporter) -> None:
         self.verdict: Authentication | None = None
         self.storage_problem: str | None = None
+        self.analysis_problems: dict[str, str] = {}
+        self._monitoring: Monitoring | None = None
         self._wearer, self._authenticates, self._clock, self._reporter = wearer, authenticates, clock, reporter
         self._gait: Gait | None = None
         self._activity: Activity | None = None
@@ -20,6 +22,10 @@ class StateBoard:
     def follow(self, published: Event) -> bool:
         """Returns whether it is news to the state."""
         match published:
+            case Event(late=True):
+                return False
+            case Monitoring():
+                self._monitoring = published
             case Activity() if _gist(published) != _gist(self._activity):
                 self._activity = published
             case Gait() if published.authentication != "impostor":
@@ -34,7 +40,14 @@ class StateBoard:
         """If it has changed."""
         if not monitored:
             self._activity = None
-        latest = self._gait, self._activity, self.verdict, self.storage_problem
+        latest = (
+            self._gait,
+            self._activity,
+            self.verdict,
+            self._monitoring,
+            self.storage_problem,
+            self.analysis_problems,
+        )
         if (content := (monitored, normal_gait_s, stumbles_watched, latest)) == self._reported:
             return
         self._reported, missing = content, {}
@@ -42,6 +55,8 @@ class StateBoard:
             missing["gait"] = "no walk since the hub started"
         if self._activity is None:
             missing["activity"] = "still being measured" if monitored else "no node is streaming"
+        if self._monitoring is None:
+            missing["monitoring"] = "the hub has only just started"
         if self.verdict is None:
             unseen = "no steady, level walking since the hub started"
             missing["authentication"] = unseen if self._authenticates else "authentication is off"
@@ -56,6 +71,8 @@ class StateBoard:
             stumbles_watched=stumbles_watched,
             authentication=self.verdict,
             storage_problem=self.storage_problem,
+            monitoring=self._monitoring,
+            analysis_problems=self.analysis_problems,
             missing=missing,
         )
         self._reporter.state(state)

@@ -1,6 +1,7 @@
 """Keep any mix of nodes streaming, each to its sink."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 
 from gaithub.clock import Clock
 from gaithub.config import Config, NodeConfig
@@ -17,10 +18,10 @@ async def stream_all(
     nodes: Sequence[tuple[NodeConfig, NodeSink]],
     clock: Clock,
     backends: Backends,
-    takes_over: bool = False,
+    on_adapter: Callable[[str | None], None] | None = None,
 ) -> None:
-    """Ends only when cancelled."""
-    radio = Radio(clock, config.bluetooth.adapter, backends, takes_over)
+    """Ends only when cancelled. With `on_adapter`, which hears its problems, the adapter is ours to look after."""
+    radio = Radio(clock, config.bluetooth.adapter, backends, takes_over=bool(on_adapter))
     phones = [PhoneLink(node, sink, clock) for node, sink in nodes if node.is_phone]
     work = []
     if over_http := [phone for phone in phones if phone.node.token]:
@@ -30,5 +31,11 @@ async def stream_all(
         work.append(serve_pushes(config.push, over_http))
     if over_mqtt := [phone for phone in phones if phone.node.topic]:
         work.append(hear_pushes(config.mqtt, over_mqtt))
+    addresses = {node.address for node, _ in nodes if not node.is_phone}
+    if on_adapter and addresses and backends.scanner is None and sys.platform == "linux":
+        # dbus-fast is installed on Linux only.
+        from gaithub.sources.ble.adapter import AdapterKeeper
+
+        work.append(AdapterKeeper(config.bluetooth, radio, addresses, clock, on_adapter).run())
     links = (keep_streaming(node, sink, radio, clock) for node, sink in nodes if not node.is_phone)
     await race(radio.run(), *links, *(phone.run() for phone in phones), *work)

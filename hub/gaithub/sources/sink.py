@@ -6,6 +6,9 @@ from typing import Literal, Protocol
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.units import Floats
 
+# How often a node that keeps a backlog is told what it may forget.
+KEEP_EVERY_S = 5.0
+
 
 class LinkError(Exception):
     """The link to a node failed, and should be made afresh. The message is shown to the user."""
@@ -35,7 +38,25 @@ class Batch:
     arrived_t: float
 
 
+class Backlog(Protocol):
+    """Takes the samples that a node kept while the hub could not."""
+
+    @property
+    def keep_s(self) -> float:
+        """How far back they are still needed."""
+
+    def begin(self) -> bool:
+        """Whether to replay them now. If so, `end` must follow."""
+
+    def add(self, times: Floats, values: Floats, rate_hz: float) -> None:
+        """On the hub's clock."""
+
+    def end(self, is_complete: bool) -> None: ...
+
+
 class NodeSink(Protocol):
+    backlog: Backlog | None
+
     @property
     def silent_s(self) -> float:
         """Since the last usable sample arrived, less the device's usual delay."""
@@ -51,6 +72,8 @@ class NodeSink(Protocol):
         """Something that a `stamped` clock marked has arrived. Comes before the first batch."""
 
     def sampled(self, batch: Batch) -> None: ...
+
+    def replayed(self, batch: Batch) -> None: ...
 
     def battery(self, percent: int) -> None: ...
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from gaithub.errors import GaithubError
+from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
 from gaithub_protocol.events import Activity, Event, Fall, FallRisk, Gait, GaitDay, parse_message
 
 FORMAT = 3
@@ -34,6 +35,8 @@ CREATE INDEX IF NOT EXISTS set_aside_by_fall ON set_aside (fall_id, t);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_IS_OPEN = "state IN ('detected', 'long_lie')"
+_EXPIRED = {"spans": "end_t < ?", "events": "t < ?", "falls": f"fell_t < ? AND NOT {_IS_OPEN}", "set_aside": "t < ?"}
 _APPEND = "INSERT INTO spans VALUES (:t, :end_t, :activity, :intensity, :worn, :steps)"
 _EXTEND = """
 UPDATE spans SET end_t = :end_t, steps = steps + :steps
@@ -91,7 +94,7 @@ class Diary:
         """The id of each, and the times of its first and last event."""
         with self._open() as database:
             query = "SELECT wearing_id, min(t), max(t) FROM set_aside WHERE wearing_id != ? GROUP BY 1 ORDER BY 2"
-            return database.execute(query, [NOBODYS]).fetchall() if _version(database) >= 3 else []
+            return database.execute(query, [NOBODYS]).fetchall() if version_of(database) >= 3 else []
 
     def snapshot(self, folder: Path) -> Self:
         copy = type(self)(folder)
@@ -107,16 +110,32 @@ class Diary:
                 for row in map(dict, database.execute(f'SELECT * FROM "{table}"')):
                     yield {"table": table, **row} | ({"event": json.loads(row["event"])} if "event" in row else {})
 
-    def open_falls(self) -> list[Fall]:
+    def check(self) -> None:
+        """Reads every page."""
+        with self._open() as database:
+            if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                raise ValueError
+
+    def latest_falls(self) -> list[Fall]:
+        """The last event of each fall that is open or among the latest, oldest first."""
         with self._open(create=True) as database:
-            rows = database.execute("SELECT event FROM falls WHERE state IN ('detected', 'long_lie') ORDER BY fell_t")
+            latest = "rowid IN (SELECT rowid FROM falls ORDER BY rowid DESC LIMIT 1000)"
+            rows = database.execute(f"SELECT event FROM falls WHERE {_IS_OPEN} OR {latest} ORDER BY fell_t")
             return [Fall.model_validate_json(event) for (event,) in rows]
+
+    def keep_only(self, days: int) -> None:
+        """Counts the days with a record, and not by the calendar, so that a wrong date cannot empty the diary."""
+        with self._open() as database:
+            query = "SELECT DISTINCT CAST(end_t / 86400 AS INTEGER) FROM spans ORDER BY 1 DESC LIMIT 2 OFFSET ?"
+            if len(oldest := database.execute(query, [days - 1]).fetchall()) == 2:
+                for table, old in _EXPIRED.items():
+                    database.execute(f"DELETE FROM {table} WHERE {old}", [oldest[0][0] * 86_400])
 
     def falls(self, since_t: float) -> dict[str, float]:
         """When each of the wearer's own happened, by its id, oldest first."""
         with self._open() as database:
             own = "fall_id NOT IN (SELECT fall_id FROM set_aside WHERE fall_id IS NOT NULL)"
-            own = own if _version(database) >= 3 else "1"
+            own = own if version_of(database) >= 3 else "1"
             query = f"SELECT fall_id, fell_t FROM falls WHERE fell_t >= ? AND {own} ORDER BY fell_t"
             return dict(database.execute(query, [since_t]).fetchall())
 
@@ -129,7 +148,7 @@ class Diary:
 
     def _events(self, condition: str, values: Sequence[object]) -> list[Event]:
         with self._open() as database:
-            if _version(database) == 1:
+            if version_of(database) == 1:
                 return []
             return _parsed(database.execute(f"SELECT event FROM events WHERE {condition}", values))
 
@@ -155,29 +174,24 @@ class Diary:
     def _open(self, create: bool = False) -> Iterator[sqlite3.Connection]:
         try:
             if create:
-                self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            uri = f"{self.path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
+                create_private(self.path)
+            uri = f"{self.path.absolute().as_uri()}?mode=rw"
             with contextlib.closing(sqlite3.connect(uri, BUSY_TIMEOUT_S, uri=True)) as database, database:
-                if (version := _version(database)) > FORMAT:
+                if (version := version_of(database)) > FORMAT:
                     raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
                 if version < FORMAT and create:
                     database.executescript(_SCHEMA)
                 yield database
-        except (OSError, sqlite3.OperationalError) as error:
+        except (OSError, sqlite3.Error, ValueError) as error:
+            if is_damage(error) or isinstance(error, ValueError):
+                raise DamageError(f"{self.path} is damaged; restore it, or move it away to start a new diary") from None
             raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
-        except (sqlite3.DatabaseError, ValueError):
-            raise GaithubError(f"{self.path} is damaged; restore it, or move it away to start a new diary") from None
 
 
 def as_own(event: Event) -> Event:
     """A walk that was marked as someone else's, for the diary of the one whose it has turned out to be."""
     is_marked = isinstance(event, Gait) and event.authentication == "impostor"
     return event.model_copy(update={"authentication": "genuine"}) if is_marked else event
-
-
-def _version(database: sqlite3.Connection) -> int:
-    version: int = database.execute("PRAGMA user_version").fetchone()[0]
-    return version
 
 
 def _parsed(rows: sqlite3.Cursor) -> list[Event]:

@@ -13,13 +13,30 @@ from gaithub.errors import GaithubError
 DRAFT_PREFIX = ".draft-"
 
 
+def make_folder(folder: Path) -> None:
+    """With its parents, for the owner alone. Raises `OSError`."""
+    if not folder.is_dir():
+        if folder.parent != folder:
+            make_folder(folder.parent)
+        folder.mkdir(mode=0o700, exist_ok=True)
+        _give_to_owner_of(folder.parent, folder)
+
+
+def _give_to_owner_of(folder: Path, made: Path) -> None:
+    """What `sudo gaithub` writes among the service's files must stay readable by the service."""
+    if sys.platform != "win32" and os.geteuid() == 0 and (owner := folder.stat()).st_uid:
+        with contextlib.suppress(PermissionError):
+            os.chown(made, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A power cut leaves the old file or the new one. Only its owner can read it. Raises `GaithubError`."""
     try:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_folder(path.parent)
         with tempfile.TemporaryDirectory(prefix=DRAFT_PREFIX, dir=path.parent) as folder:
             (draft := Path(folder) / path.name).touch(0o600)
+            _give_to_owner_of(path.parent, draft)
             with draft.open("wb") as file:
                 yield file
                 file.flush()

@@ -7,32 +7,35 @@ from typing import TypeVar
 
 from gaithub.errors import GaithubError
 from gaithub.store.diary import Diary, SetAside
+from gaithub.store.sqlite_files import DamageError, damage_notice, set_aside
 from gaithub_protocol.events import Event, Fall
 
 # Seldom enough to spare an SD card. What is rare and matters is written at once.
 WRITE_EVERY_S = 60.0
 # Events that may wait for a disk that fails: some days' worth.
 MAX_WAITING = 20_000
+PRUNE_EVERY_S = 86_400.0
 _AT_ONCE = ("fall", "fall_dismissed", "guided_test", "decline")
 
 T = TypeVar("T")
 
 
 class Scribe:
-    def __init__(self, diary: Diary) -> None:
-        self.problem: str | None = None
-        self.diary = diary
+    def __init__(self, diary: Diary, keep_days: int) -> None:
+        self.problem = damage_notice(diary.path)
+        self.diary, self._keep_days = diary, keep_days
         self._thread = ThreadPoolExecutor(1, "diary")
         self._written_t = 0.0
+        self._prune_t = WRITE_EVERY_S
         self._fresh: list[Event | SetAside] = []
         # These belong to the thread.
         self._routine: deque[Event | SetAside] = deque(maxlen=MAX_WAITING)
         self._falls: dict[str, Fall] = {}
 
     def read(self, reader: Callable[[Diary], T]) -> T | None:
-        """Blocks, so call it before the nodes stream."""
+        """Blocks, so from the event loop call it before the nodes stream."""
         try:
-            return reader(self.diary)
+            return self._past_damage(reader)
         except GaithubError as error:
             self.problem = str(error)
             return None
@@ -51,6 +54,9 @@ class Scribe:
         if now - self._written_t >= WRITE_EVERY_S and (self._fresh or self.problem):
             self._written_t = now
             self._hand_over()
+        if now >= self._prune_t:
+            self._prune_t = now + PRUNE_EVERY_S
+            self._thread.submit(self.read, lambda diary: diary.keep_only(self._keep_days))
 
     def close(self) -> None:
         self._hand_over()
@@ -64,9 +70,21 @@ class Scribe:
         self._routine += (event for event in events if not isinstance(event, Fall))
         self._falls |= {event.fall_id: event for event in events if isinstance(event, Fall)}
         try:
-            self.diary.add([*self._falls.values(), *self._routine])
+            self._past_damage(lambda diary: diary.add([*self._falls.values(), *self._routine]))
         except GaithubError as error:
             self.problem = str(error)
         else:
             self._routine.clear()
-            self._falls, self.problem = {}, None
+            self._falls, self.problem = {}, damage_notice(self.diary.path)
+
+    def _past_damage(self, work: Callable[[Diary], T]) -> T:
+        try:
+            return work(self.diary)
+        except DamageError as damage:
+            try:
+                set_aside(self.diary.path, "damaged")
+            except OSError:
+                raise damage from None
+        self.problem = damage_notice(self.diary.path)
+        self.diary.add([])
+        return work(self.diary)

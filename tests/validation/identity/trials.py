@@ -126,7 +126,7 @@ class _Seconds:
 def _fed(clip, sites, models):
     streams = streams_of(clip.recording, dict(sites), (clip.start_s, clip.end_s))
     pipeline = pipeline_for(streams, models)
-    pipeline.identity = _Seconds()
+    pipeline._identity = Part("seconds", _Seconds, pass_on)
     for site, stream in streams.items():
         pipeline.feed(pieces_of(site, *stream))
     pipeline.finish()

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
 from pathlib import Path
 
 from gaithub.analyses.activity.fusion import SURE, Second
@@ -21,8 +20,9 @@ _SECOND_DELAY_S = 2
 
 
 class FallAnalysis:
-    def __init__(self, context: Context, models: Path, still_open: Sequence[Fall] = ()) -> None:
-        self.episodes = Episodes(context, still_open)
+    def __init__(self, context: Context, models: Path, episodes: Episodes) -> None:
+        self.episodes = episodes
+        self.settled_t = -math.inf
         self._models, self._as_published = models, context.settings.method == "paper"
         self._watches = {
             site: Watch(
@@ -47,7 +47,7 @@ class FallAnalysis:
     def _advance(self, seconds: list[Second], settled_second: float) -> list[Fall]:
         self._seconds += seconds
         scanned_t = min(watch.scanned for watch in self._watches.values()) / GRID_HZ
-        settled_t = min(scanned_t, settled_second + _SECOND_DELAY_S)
+        settled_t = self.settled_t = min(scanned_t, settled_second + _SECOND_DELAY_S)
         self._suspects.sort(key=lambda suspect: (suspect.sample, suspect.site, suspect.margin))
         events: list[Fall] = []
         while True:

@@ -83,6 +83,19 @@ class Episodes:
         count = len(ids) if fall_id is None else ids.index(fall_id) + 1 if fall_id in ids else 0
         return self._close(count, "acknowledged", t)
 
+    def adopt(self, fall: Fall) -> None:
+        """A fall that was found elsewhere."""
+        self._open = sorted([*self._open, fall], key=lambda each: each.fell_t)
+        self._fell_t, self._walked_s, self._stood_s = max(self._fell_t, fall.fell_t), 0, 0
+
+    def move_on(self, seen: Fall) -> list[Fall]:
+        """What became of an adopted fall, unless that is no news."""
+        if not any(fall.fall_id == seen.fall_id and fall.state != seen.state for fall in self._open):
+            return []
+        updated = (seen if fall.fall_id == seen.fall_id else fall for fall in self._open)
+        self._open = [fall for fall in updated if fall.is_open]
+        return [seen]
+
     def _close(self, count: int, state: FallState, t: float) -> list[Fall]:
         closed, self._open = self._open[:count], self._open[count:]
         return [self._moved_on(fall, state, t) for fall in closed]

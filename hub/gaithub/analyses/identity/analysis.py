@@ -31,10 +31,10 @@ def matcher_for(method: Matching, models: Path = SHIPPED, cola_c: float = Settin
     return GafurovMatcher(models) if method == "gafurov" else HarmonicMatcher(models)
 
 
-def unmarked(event: Event) -> Event:
+def unmarked(event: Event, why: str) -> Event:
     if not isinstance(event, Gait):
         return event
-    return event.model_copy(update={"missing": event.missing | {"authentication": "authentication is off"}})
+    return event.model_copy(update={"missing": event.missing | {"authentication": why}})
 
 
 class IdentityAnalysis:

@@ -8,6 +8,7 @@ import structlog
 
 from gaithub.clock import Clock
 from gaithub.config import NodeConfig
+from gaithub.faults import Faults
 from gaithub.sources.ble.drivers import DRIVERS
 from gaithub.sources.ble.radio import NotFoundError, Radio
 from gaithub.sources.sink import LinkError, NodeSink
@@ -16,13 +17,12 @@ from gaithub.tasks import Backoff, race
 # A link can die with no callback at all, for one when bluetoothd is killed.
 WATCHDOG_S, _NAP_S = 6.0, 0.5
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 20.0
-# A link that lasted this long was sound, so the next failure starts the backoff afresh.
-STABLE_S = 30.0
 
 
 async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: Clock) -> NoReturn:
     log = structlog.get_logger().bind(address=node.address)
     backoff, last_problem = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), ""
+    faults = Faults(clock, address=node.address)
     while True:
         linked_t = None
         try:
@@ -51,7 +51,10 @@ async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: 
                 sink.link_changed("searching", last_problem)
                 continue
             sink.link_changed("lost", last_problem)
-        if linked_t is not None and clock.now() - linked_t > STABLE_S:
+        except Exception as error:
+            sink.link_changed("lost", faults.note("link", error))
+        # At the edge of the range links are short, and each one that brings samples is worth having at once.
+        if linked_t is not None and sink.silent_s < clock.now() - linked_t:
             backoff.reset()
         await clock.sleep(backoff.next_s())
 

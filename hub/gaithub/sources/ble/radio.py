@@ -31,6 +31,10 @@ class NotFoundError(LinkError):
     """The scan works, but the node is not in it."""
 
 
+class WrongServicesError(LinkError):
+    """It is another kind of device, or BlueZ remembers its services from an earlier firmware."""
+
+
 @dataclass(frozen=True)
 class Backends:
     """None is bleak's own for this operating system."""
@@ -113,6 +117,15 @@ class Radio:
         self._wanted: dict[str, asyncio.Future[BLEDevice]] = {}
         self._needed, self._idle = asyncio.Event(), asyncio.Event()
         self._connecting = asyncio.Lock()
+        # What the adapter's keeper goes by.
+        self.links = self.failed_connects = 0
+        self.scan_problem: str | None = None
+        self.heard_t = clock.now()
+        self.misremembered: set[str] = set()
+
+    def restart_scan(self) -> None:
+        """A scan does not outlive its adapter's power or its bluetoothd, and nothing tells bleak."""
+        self._idle.set()
 
     async def run(self) -> None:
         """Scan for as long as a node is missing, and no longer: scanning takes airtime from the links."""
@@ -121,7 +134,7 @@ class Radio:
             try:
                 await self._scan()
             except LinkError as error:
-                problem = f"{error}; check that Bluetooth is on and bluetoothd is running"
+                problem = self.scan_problem = f"{error}; check that Bluetooth is on and bluetoothd is running"
                 self._needed.clear()
                 for found in self._wanted.values():
                     if not found.done():
@@ -149,12 +162,22 @@ class Radio:
         connection = Connection(device, self._backends.client, self._clock)
         try:
             async with self._connecting:
+                self.failed_connects += 1
                 await connection.open()
-            yield connection
+            self.links, self.failed_connects = self.links + 1, 0
+            try:
+                yield connection
+            finally:
+                self.links, self.heard_t = self.links - 1, self._clock.now()
+        except WrongServicesError:
+            self.misremembered.add(device.address.upper())
+            raise
         finally:
             await connection.close()
 
     async def _scan(self) -> None:
+        if self._wanted:
+            self._idle.clear()
         scanner = BleakScanner(
             self._on_found,
             backend=self._backends.scanner,
@@ -162,6 +185,7 @@ class Radio:
         )
         try:
             await guarded(self._clock, "scanning", scanner.start)
+            self.scan_problem = None
             if self._takes_over and self._backends.scanner is None:
                 with contextlib.suppress(LinkError):
                     await guarded(self._clock, "listing links", self._adopt_stale_links)
@@ -179,6 +203,7 @@ class Radio:
             self._on_found(device)
 
     def _on_found(self, device: BLEDevice, _: AdvertisementData | None = None) -> None:
+        self.heard_t = self._clock.now()
         found = self._wanted.get(device.address.upper())
         if found and not found.done():
             found.set_result(device)

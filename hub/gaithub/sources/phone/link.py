@@ -9,6 +9,7 @@ import structlog
 
 from gaithub.clock import Clock
 from gaithub.config import NodeConfig
+from gaithub.faults import Faults
 from gaithub.sources.phone.session import REORDER_S, Session
 from gaithub.sources.sink import NodeSink
 from gaithub_protocol.devices.sensor_logger import Push
@@ -50,13 +51,18 @@ class PhoneLink:
 
     async def run(self) -> NoReturn:
         began_t, reported = self._clock.now(), None
+        faults = Faults(self._clock, address=self.node.route)
         self._sink.link_changed("searching")
         while True:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._clock.real_s(_NAP_S)):
                     await self._arrived.wait()
             self._arrived.clear()
-            self._work()
+            try:
+                self._work()
+            except Exception as error:
+                self._session = None
+                self._sink.link_changed("lost", faults.note("link", error))
             problem = None
             if min(self._sink.silent_s, self._clock.now() - began_t) > self._clock.patience_s(SILENCE_S):
                 problem = self.obstacle or self.complaint or SILENT

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import aiomqtt
 
-from gaithub.broker import client_for, resume_cancellation
+from gaithub.broker import client_for, resume_cancellation, tls_context
 from gaithub.config import MqttConfig
 from gaithub.sources.phone.link import MAX_WAITING, PhoneLink
 from gaithub.tasks import Backoff
@@ -17,9 +17,12 @@ FIRST_RETRY_S, LONGEST_RETRY_S, KEEPALIVE_S = 0.5, 5.0, 15
 async def hear_pushes(config: MqttConfig, phones: Sequence[PhoneLink]) -> NoReturn:
     by_topic = {phone.node.topic: phone for phone in phones if phone.node.topic}
     backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
+    tls = tls_context(config)
     while True:
         try:
-            async with client_for(config, keepalive=KEEPALIVE_S, max_queued_incoming_messages=MAX_WAITING) as client:
+            async with client_for(
+                config, tls, keepalive=KEEPALIVE_S, max_queued_incoming_messages=MAX_WAITING
+            ) as client:
                 for topic, phone in by_topic.items():
                     await client.subscribe(topic)
                     phone.obstacle = None

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 from typing import ClassVar, Generic, NoReturn, TypeVar
 
 from gaithub.clock import Clock
-from gaithub.sources.ble.radio import Connection, Notification
+from gaithub.sources.ble.radio import Connection, Notification, WrongServicesError
 from gaithub.sources.sink import Device, LinkError, NodeSink
 from gaithub.tasks import race
 from gaithub_protocol import gatt
@@ -61,7 +61,9 @@ class VendorDriver(Driver, Generic[Answer]):
 
     async def stream(self, rate_hz: int) -> NoReturn:
         if not self._connection.has(self.data_uuid):
-            raise LinkError(f"this is no {self.product}, or its firmware is too old; check its address and driver")
+            raise WrongServicesError(
+                f"this is no {self.product}, or its firmware is too old; check its address and driver"
+            )
         self._sink.identified(self.device)
         await race(self._receive(), self._attend(rate_hz))
 

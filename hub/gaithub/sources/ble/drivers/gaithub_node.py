@@ -1,6 +1,8 @@
 """The hub's side of the gaithub node protocol."""
 
+import asyncio
 import itertools
+import math
 import random
 from typing import NoReturn
 
@@ -8,8 +10,8 @@ import numpy as np
 
 from gaithub.clock import Clock
 from gaithub.sources.ble.drivers.base import BATTERY_INTERVAL_S, Driver
-from gaithub.sources.ble.radio import Connection, Notification
-from gaithub.sources.sink import Batch, Device, LinkError, NodeSink
+from gaithub.sources.ble.radio import Connection, Notification, WrongServicesError
+from gaithub.sources.sink import KEEP_EVERY_S, Backlog, Batch, Device, LinkError, NodeSink
 from gaithub.tasks import race
 from gaithub_protocol import gatt
 
@@ -20,6 +22,7 @@ SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 0.5
 # Waits are random over at least a connection interval, so that some packets just catch a connection event.
 JITTER_MS = 60
 SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
+BACKLOG_NAP_S, REPLAY_SILENCE_S = 1.0, 5.0
 
 
 class GaithubDriver(Driver):
@@ -29,6 +32,8 @@ class GaithubDriver(Driver):
         self._tokens = itertools.cycle(range(256))
         self._sync_sent_t: dict[int, float] = {}
         self._next_sequence: int | None = None
+        self._started, self._writing = asyncio.Event(), asyncio.Lock()
+        self._is_replaying, self._replay_heard_t = False, 0.0
 
     @staticmethod
     def recognises(name: str, service_uuids: list[str]) -> bool:
@@ -36,7 +41,9 @@ class GaithubDriver(Driver):
 
     async def stream(self, rate_hz: int) -> NoReturn:
         if not self._connection.has(gatt.INFO_UUID):
-            raise LinkError("this device does not speak the gaithub node protocol; check its address and driver")
+            raise WrongServicesError(
+                "this device does not speak the gaithub node protocol; check its address and driver"
+            )
         try:
             info = gatt.NodeInfo.decode(await self._connection.read(gatt.INFO_UUID))
         except gatt.PacketError as error:
@@ -48,7 +55,10 @@ class GaithubDriver(Driver):
         await self._send(gatt.Stop())
         await self._connection.subscribe(gatt.REPLY_UUID)
         await self._connection.subscribe(gatt.SAMPLES_UUID)
-        await race(self._receive(info), self._command(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz)))
+        work = [self._receive(info), self._command(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz))]
+        if self._sink.backlog and self._connection.has(gatt.BACKLOG_UUID):
+            work.append(self._tend(self._sink.backlog))
+        await race(*work)
 
     async def _command(self, rate_hz: int) -> NoReturn:
         began_t = battery_t = self._clock.now()
@@ -57,11 +67,35 @@ class GaithubDriver(Driver):
             if self._clock.now() - began_t > self._clock.patience_s(FIRST_SYNCS_S):
                 break
         await self._send(gatt.Start(rate_hz, MAX_DELAY_MS))
+        self._started.set()
         while True:
             await self._sync(SETTLING_INTERVAL_S if self._clock.now() - began_t < SETTLING_S else SYNC_INTERVAL_S)
             if self._clock.now() - battery_t > BATTERY_INTERVAL_S:
                 battery_t = self._clock.now()
                 await self._read_battery()
+
+    async def _tend(self, backlog: Backlog) -> NoReturn:
+        await self._started.wait()
+        await self._connection.subscribe(gatt.BACKLOG_UUID)
+        told_t = -math.inf
+        while True:
+            if self._clock.now() - told_t >= KEEP_EVERY_S:
+                told_t = self._clock.now()
+                await self._send(gatt.Keep(math.ceil(backlog.keep_s)))
+            if backlog.begin():
+                await self._replay(backlog)
+            await self._clock.sleep(BACKLOG_NAP_S)
+
+    async def _replay(self, backlog: Backlog) -> None:
+        self._is_replaying, self._replay_heard_t = True, self._clock.now()
+        try:
+            await self._send(gatt.Replay())
+            patience_s = self._clock.patience_s(REPLAY_SILENCE_S)
+            while self._is_replaying and self._clock.now() - self._replay_heard_t < patience_s:
+                await self._clock.sleep(BACKLOG_NAP_S / 4)
+        finally:
+            is_complete, self._is_replaying = not self._is_replaying, False
+            backlog.end(is_complete)
 
     async def _sync(self, after_s: float) -> None:
         await self._clock.sleep(after_s + self._random.uniform(0, JITTER_MS / 1000))
@@ -70,7 +104,9 @@ class GaithubDriver(Driver):
         await self._send(gatt.Sync(token, hold_ms=self._random.randrange(JITTER_MS)))
 
     async def _send(self, command: gatt.Command) -> None:
-        await self._connection.write(gatt.CONTROL_UUID, gatt.encode_control(command))
+        # BlueZ refuses a write while another is under way.
+        async with self._writing:
+            await self._connection.write(gatt.CONTROL_UUID, gatt.encode_control(command))
 
     async def _receive(self, info: gatt.NodeInfo) -> NoReturn:
         while True:
@@ -78,26 +114,37 @@ class GaithubDriver(Driver):
             try:
                 if notification.uuid == gatt.SAMPLES_UUID:
                     self._on_samples(gatt.SamplePacket.decode(notification.data, info), notification.arrived_t)
-                else:
+                elif notification.uuid == gatt.REPLY_UUID:
                     self._on_reply(notification)
+                elif self._is_replaying:
+                    self._replay_heard_t = notification.arrived_t
+                    self._sink.replayed(
+                        _batch(gatt.SamplePacket.decode(notification.data, info), 0, notification.arrived_t)
+                    )
             except gatt.PacketError:
                 self._sink.bad_packet()
 
     def _on_samples(self, packet: gatt.SamplePacket, arrived_t: float) -> None:
-        if not FASTEST_PERIOD_US <= packet.period_us <= SLOWEST_PERIOD_US:
-            raise gatt.PacketError(f"a period of {packet.period_us} µs is outside the protocol's rates")
         expected = packet.sequence if self._next_sequence is None else self._next_sequence
         skipped = (packet.sequence - expected) % gatt.SEQUENCE_MODULUS
-        lost = skipped if skipped < gatt.SEQUENCE_MODULUS // 2 else 0
+        batch = _batch(packet, skipped if skipped < gatt.SEQUENCE_MODULUS // 2 else 0, arrived_t)
         self._next_sequence = packet.sequence + len(packet.values)
-        times_s = (packet.clock_us + packet.period_us * np.arange(len(packet.values))) / 1e6
-        self._sink.sampled(Batch(times_s, packet.period_us / 1e6, packet.values, lost, arrived_t))
+        self._sink.sampled(batch)
 
     def _on_reply(self, notification: Notification) -> None:
         match gatt.decode_control(notification.data):
             case gatt.Synced(token, received_us, sent_us) if token in self._sync_sent_t:
                 sent_t = self._sync_sent_t.pop(token)
                 self._sink.synced(sent_t, received_us / 1e6, sent_us / 1e6, notification.arrived_t)
+            case gatt.Replayed():
+                self._is_replaying = False
             case gatt.Refused(opcode, status):
                 reason = next((known.name for known in gatt.Status if known == status), f"status {status}")
                 raise LinkError(f"the node refused command {opcode}: {reason.lower().replace('_', ' ')}")
+
+
+def _batch(packet: gatt.SamplePacket, lost: int, arrived_t: float) -> Batch:
+    if not FASTEST_PERIOD_US <= packet.period_us <= SLOWEST_PERIOD_US:
+        raise gatt.PacketError(f"a period of {packet.period_us} µs is outside the protocol's rates")
+    times_s = (packet.clock_us + packet.period_us * np.arange(len(packet.values))) / 1e6
+    return Batch(times_s, packet.period_us / 1e6, packet.values, lost, arrived_t)

@@ -1,0 +1,1 @@
+"""Fill the gaps in the live streams from what the nodes kept."""

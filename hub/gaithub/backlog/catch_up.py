@@ -1,0 +1,178 @@
+"""Decide which of a wearer's nodes replays what, and join the results to the live events."""
+
+import dataclasses
+import functools
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+
+from gaithub.analyses.base import Context
+from gaithub.analyses.falls.episodes import SAME_FALL_S, Episodes
+from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.falls.watch import LONGEST_OUTAGE
+from gaithub.analyses.pipeline import Pipeline
+from gaithub.backlog.coverage import Coverage, Interval, uncovered
+from gaithub.backlog.replay import AROUND_FALL_S, ReplayAnalysis
+from gaithub.clock import Clock
+from gaithub.faults import Faults
+from gaithub.sources.sink import KEEP_EVERY_S
+from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub_protocol.events import Event, Fall
+from gaithub_protocol.gatt import LONGEST_KEPT_S
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+# Kept beyond what has been analysed: a fall is judged by what led up to it, and the hub may die in mid-thought.
+CONTEXT_S = 15.0
+# The order in which nodes are trusted alone.
+PREFERENCE: tuple[Site, ...] = ("waist", "pocket", "shank_left", "shank_right", "shank", "wrist")
+# A lesser node gives a better one this long to come back too.
+_COURTESY_S = 10.0
+_PAUSE_S = 4.0
+
+
+class CatchUp:
+    def __init__(
+        self,
+        context: Context,
+        clock: Clock,
+        make_pipeline: Callable[[Context], Pipeline],
+        episodes: Episodes,
+        publish: Callable[[Iterable[Event]], None],
+        faults: Faults,
+    ) -> None:
+        """`episodes` are the live ones, which take over each fall that is found."""
+        self.backlogs = {site: NodeBacklog(site, self, clock) for site in PREFERENCE if site in context.sites}
+        self.recorded_t = -math.inf
+        """Where the diary of an earlier run ends."""
+        self._context, self._clock, self._make_pipeline = context, clock, make_pipeline
+        self._episodes, self._publish, self._faults = episodes, publish, faults
+        self._replay: ReplayAnalysis | None = None
+        self._known_falls: deque[Fall] = deque(maxlen=100)
+        self._held: dict[str, Fall] = {}
+
+    def saw(self, pieces: Sequence[Piece]) -> None:
+        for piece in pieces:
+            self.backlogs[piece.site].saw(piece)
+
+    def know(self, fall: Fall) -> None:
+        """A fall that has been reported, on the hub's clock."""
+        self._known_falls.append(fall)
+
+    def begin(self, own: "NodeBacklog") -> bool:
+        everyone = list(self.backlogs.values())
+        # Until every node has had its say, it is not known what was missed.
+        known_t = min(backlog.reached_t for backlog in everyone)
+        if self._replay or not (holes := own.holes(math.inf)) or holes[0][1] > known_t:
+            return False
+        better = everyone[: everyone.index(own)]
+        if better and (self._clock.now() < holes[0][1] + _COURTESY_S or any(other.is_about_to for other in better)):
+            return False
+        watchers = [other.covered for other in better if other.site in ALARM_PROBABILITY]
+        unwatched = uncovered(holes, watchers) if own.site in ALARM_PROBABILITY else []
+        unrecorded = uncovered(own.holes(known_t), (other.covered for other in everyone))
+        unrecorded = [(max(t, self.recorded_t), end_t) for t, end_t in unrecorded if end_t > self.recorded_t]
+        if not (unwatched or unrecorded):
+            own.settled_t = own.holes(known_t)[-1][1]
+            return False
+        settings = dataclasses.replace(self._context.settings, authentication="off")
+        alone = dataclasses.replace(self._context, sites=(own.site,), settings=settings)
+        # The start of what a node kept for an earlier run is what that run had already published.
+        run_in_s = CONTEXT_S + KEEP_EVERY_S if math.isinf(own.settled_t) else 0.0
+        make = functools.partial(self._make_pipeline, alone)
+        self._replay = ReplayAnalysis(own.site, make, unwatched, unrecorded, run_in_s)
+        return True
+
+    def add(self, times: Floats, values: Floats, rate_hz: float) -> None:
+        with self._faults.contained("backlog"):
+            if self._replay:
+                self._take(self._replay.add(times, values, rate_hz))
+
+    def end(self) -> Interval:
+        """Returns the time that the replay has covered."""
+        assert self._replay
+        replay, self._replay = self._replay, None
+        with self._faults.contained("backlog"):
+            self._take(replay.finish())
+        for fall_id in list(self._held):
+            self._announce(self._held.pop(fall_id))
+        return replay.first_t, replay.last_t
+
+    def _take(self, events: list[Event]) -> None:
+        for event in events:
+            if not isinstance(event, Fall):
+                self._publish([_late(event)])
+            elif event.state != "detected":
+                if detected := self._held.pop(event.fall_id, None):
+                    self._announce(detected)
+                self._publish(map(_late, self._episodes.move_on(event)))
+            else:
+                # Handed over now, it would pass for a long lie before the replay could show the wearer getting up.
+                self._held[event.fall_id] = event
+
+    def _announce(self, fall: Fall) -> None:
+        if not any(_is_same(known, fall) for known in self._known_falls):
+            self._episodes.adopt(fall)
+            self._publish([_late(fall)])
+
+
+class NodeBacklog:
+    """One node's side of it, as its driver sees it."""
+
+    def __init__(self, site: Site, catch_up: CatchUp, clock: Clock) -> None:
+        self.site, self.covered = site, Coverage()
+        self.reached_t = self.settled_t = -math.inf
+        """The live stream has come to `reached_t`. Its holes before `settled_t` have been dealt with."""
+        self._catch_up, self._clock, self._live = catch_up, clock, Coverage()
+        self._asked_t = self._ended_t = -math.inf
+        self._began_t = 0.0
+
+    @property
+    def keep_s(self) -> float:
+        holes = self.holes(math.inf)
+        needed_t = holes[0][0] if holes else self._live.intervals[-1][1] if self._live.intervals else -math.inf
+        return min(self._clock.now() - needed_t + CONTEXT_S, LONGEST_KEPT_S)
+
+    @property
+    def is_about_to(self) -> bool:
+        return self._clock.now() - self._asked_t < _PAUSE_S and bool(self.holes(math.inf))
+
+    def saw(self, piece: Piece) -> None:
+        self.reached_t = piece.end / GRID_HZ
+        if isinstance(piece, Block):
+            for coverage in self._live, self.covered:
+                coverage.add(piece.start / GRID_HZ, self.reached_t)
+                coverage.forget_before(self.reached_t - LONGEST_KEPT_S)
+
+    def holes(self, until_t: float) -> list[Interval]:
+        """Those that the live stream had closed by then."""
+        ends = [-math.inf, *(end_t for _, end_t in self._live.intervals)]
+        between = zip(ends, (t for t, _ in self._live.intervals), strict=False)
+        return [(max(t, self.settled_t), end_t) for t, end_t in between if self.settled_t < end_t <= until_t]
+
+    def begin(self) -> bool:
+        self._asked_t = self._clock.now()
+        if self._asked_t - self._ended_t < _PAUSE_S or not self._catch_up.begin(self):
+            return False
+        self._began_t = self._asked_t
+        return True
+
+    def add(self, times: Floats, values: Floats, rate_hz: float) -> None:
+        self._catch_up.add(times, values, rate_hz)
+
+    def end(self, is_complete: bool) -> None:
+        first_t, last_t = self._catch_up.end()
+        if first_t < last_t:
+            self.covered.add(first_t, last_t)
+        self.settled_t = max(self.settled_t, max(last_t, self._began_t if is_complete else last_t) - AROUND_FALL_S)
+        self._ended_t = self._clock.now()
+
+
+def _late(event: Event) -> Event:
+    return event.model_copy(update={"late": True})
+
+
+def _is_same(known: Fall, found: Fall) -> bool:
+    # A fall that was only inferred from an outage bears the time of its start.
+    later_s = SAME_FALL_S + known.interrupted * LONGEST_OUTAGE / GRID_HZ
+    return -SAME_FALL_S < found.fell_t - known.fell_t < later_s

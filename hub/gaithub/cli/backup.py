@@ -1,0 +1,30 @@
+"""`gaithub backup`"""
+
+import argparse
+import tempfile
+import zipfile
+from pathlib import Path
+
+from gaithub.config_file import find_config, load_config
+from gaithub.errors import GaithubError
+from gaithub.store.backup_file import write_backup
+from gaithub.store.files import replacing
+
+
+def main(arguments: argparse.Namespace) -> int:
+    path, out = arguments.config or find_config(), arguments.out
+    config = load_config(path)
+    folders = {person: folder for person in config.people if (folder := config.hub.folder_of(person)).is_dir()}
+    if not folders:
+        where = config.hub.own_folder.parent
+        raise GaithubError(f"nothing is stored in {where}; run this as the hub's user, or set hub.state_dir")
+    if out.exists():
+        raise GaithubError(f"{out} exists; give --out a new name that ends in .zip")
+    with (
+        replacing(out) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
+        tempfile.TemporaryDirectory(dir=out.parent) as scratch,
+    ):
+        write_backup(archive, path, folders, Path(scratch))
+    print(f"Saved {path} and the files of {', '.join(folders)} to {out}. It is private: keep it safe, off this machine")
+    return 0

@@ -1,0 +1,58 @@
+"""`gaithub restore`"""
+
+import argparse
+import contextlib
+import shutil
+import tempfile
+from pathlib import Path
+
+from gaithub.config import HubConfig
+from gaithub.config_file import existing_config, names_wearers, parse_section, read_config, users_config
+from gaithub.errors import GaithubError
+from gaithub.store.backup_file import CONFIGURATION, files_of, unpack_backup
+from gaithub.store.files import claimed, make_folder, replacing
+from gaithub.store.sqlite_files import set_aside
+
+
+def main(arguments: argparse.Namespace) -> int:
+    path = arguments.config or existing_config() or users_config()
+    # A configuration that is in use knows this machine better than the saved one does.
+    keeps_config = path.exists() and names_wearers(read_config(path), path)
+    # /tmp may be in memory, of which a Pi has little.
+    roomy = "/var/tmp" if Path("/var/tmp").is_dir() else None
+    with tempfile.TemporaryDirectory(dir=roomy) as name, contextlib.ExitStack() as claims:
+        saved, saved_config = unpack_backup(arguments.archive, Path(name)), Path(name) / CONFIGURATION
+        hub = parse_section(read_config(path if keeps_config else saved_config), path, "hub", HubConfig)
+        targets = {person: hub.folder_of(person) for person in saved}
+        in_the_way = [file for folder in targets.values() for file in files_of(folder) if file.exists()]
+        for folder in targets.values():
+            make_folder(folder)
+            try:
+                claims.enter_context(claimed(folder, alone=True))
+            except BlockingIOError:
+                raise GaithubError(f"a hub is using {folder}; stop the hub first") from None
+        if in_the_way and not arguments.force:
+            raise GaithubError(f"{in_the_way[0]} exists; add --force to set it aside and restore all the same")
+        for file in in_the_way:
+            print(f"Set aside {set_aside(file, 'replaced')}")
+        for person, folder in saved.items():
+            for file in (file for file in files_of(folder) if file.exists()):
+                with file.open("rb") as source, replacing(targets[person] / file.name) as target:
+                    shutil.copyfileobj(source, target)
+            print(f"Restored {targets[person]}")
+        if keeps_config:
+            print(f"Kept {path}; the saved configuration is {CONFIGURATION} in the archive")
+        else:
+            _restore_config(saved_config, path)
+    return 0
+
+
+def _restore_config(saved: Path, path: Path) -> None:
+    if path.exists():
+        print(f"Set aside {shutil.copy(path, f'{path}.replaced')}")
+        # In place, which keeps the owner and the mode that let the service read it.
+        path.write_bytes(saved.read_bytes())
+    else:
+        with replacing(path) as file:
+            file.write(saved.read_bytes())
+    print(f"Restored {path}. Secrets and certificates that it refers to are not in a backup; run `gaithub doctor`")

@@ -1,0 +1,73 @@
+"""What bleak does not offer of BlueZ, over D-Bus. Linux only."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from dbus_fast import Message, MessageType, Variant, unpack_variants
+from dbus_fast.aio import MessageBus
+from dbus_fast.errors import DBusError
+
+ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+_PROPERTIES, _DBUS, _SYSTEMD = "org.freedesktop.DBus.Properties", "org.freedesktop.DBus", "org.freedesktop.systemd1"
+_MATCHES = (
+    f"type='signal',interface='{_DBUS}',member='NameOwnerChanged',arg0='org.bluez'",
+    f"type='signal',interface='{_PROPERTIES}',path_namespace='/org/bluez',arg0='{ADAPTER}'",
+)
+
+Properties = Mapping[str, Any]
+
+
+class Survey(NamedTuple):
+    adapters: dict[str, Properties]
+    """By name."""
+    devices: dict[str, Properties]
+    """By path."""
+
+
+async def survey(bus: MessageBus) -> Survey:
+    (objects,) = await _call(bus, "org.bluez", "/", f"{_DBUS}.ObjectManager", "GetManagedObjects")
+    objects = unpack_variants(objects)
+    adapters = {path.rpartition("/")[2]: found[ADAPTER] for path, found in objects.items() if ADAPTER in found}
+    return Survey(adapters, {path: found[DEVICE] for path, found in objects.items() if DEVICE in found})
+
+
+def default_adapter(adapters: Mapping[str, Properties]) -> str:
+    return min(adapters, key=lambda name: (not adapters[name].get("Powered"), name), default="")
+
+
+async def subscribe_to_upsets(bus: MessageBus) -> None:
+    for rule in _MATCHES:
+        await _call(bus, _DBUS, "/org/freedesktop/DBus", _DBUS, "AddMatch", "s", rule)
+
+
+def is_restart(message: Message) -> bool:
+    return message.member == "NameOwnerChanged"
+
+
+def is_power_change(message: Message) -> bool:
+    return message.member == "PropertiesChanged" and "Powered" in message.body[1]
+
+
+async def set_power(bus: MessageBus, adapter: str, on: bool) -> None:
+    await _call(
+        bus, "org.bluez", f"/org/bluez/{adapter}", _PROPERTIES, "Set", "ssv", ADAPTER, "Powered", Variant("b", on)
+    )
+
+
+async def remove_device(bus: MessageBus, path: str) -> None:
+    await _call(bus, "org.bluez", path.rpartition("/")[0], ADAPTER, "RemoveDevice", "o", path)
+
+
+async def restart_bluetoothd(bus: MessageBus) -> None:
+    manager = _SYSTEMD, "/org/freedesktop/systemd1", f"{_SYSTEMD}.Manager"
+    await _call(bus, *manager, "RestartUnit", "ss", "bluetooth.service", "replace")
+
+
+async def _call(
+    bus: MessageBus, service: str, path: str, interface: str, member: str, signature: str = "", *body: object
+) -> list[Any]:
+    """Raises `DBusError`."""
+    reply = await bus.call(Message(service, path, interface, member, signature=signature, body=list(body)))
+    if reply.message_type is MessageType.ERROR:
+        raise DBusError(reply.error_name or "", str(reply.body[0]) if reply.body else "")
+    return reply.body

@@ -1,0 +1,90 @@
+"""A ZIP archive of a hub's configuration and its people's folders."""
+
+import contextlib
+import json
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+from gaithub.errors import GaithubError
+from gaithub.store.diary import Diary
+from gaithub.store.holdings import model_paths
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.store.pin import PinFile
+from gaithub_protocol.topics import check_name
+
+FORMAT = 1
+MANIFEST, CONFIGURATION, STATE = "backup.json", "gaithub.toml", "state"
+_UNREADABLE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    KeyError,
+    ValueError,
+    TypeError,
+    EOFError,
+    NotImplementedError,
+    RuntimeError,
+)
+
+
+def files_of(folder: Path) -> list[Path]:
+    """Whether they exist or not."""
+    return [Diary(folder).path, *model_paths(folder), PinFile(folder).path]
+
+
+def write_backup(archive: zipfile.ZipFile, configuration: Path, folders: Mapping[str, Path], scratch: Path) -> None:
+    """Raises `GaithubError`, so that no backup is made that could not be restored."""
+    made = datetime.now(UTC).isoformat(timespec="seconds")
+    archive.writestr(MANIFEST, json.dumps({"format": FORMAT, "made": made, "gaithub": metadata.version("gaithub")}))
+    archive.write(configuration, CONFIGURATION)
+    for person, folder in folders.items():
+        check_folder(folder)
+        for path in (path for path in files_of(folder) if path.exists()):
+            # A snapshot is whole even while the hub writes.
+            source = Diary(folder).snapshot(scratch).path if path == Diary(folder).path else path
+            archive.write(source, f"{STATE}/{person}/{path.name}")
+
+
+def unpack_backup(path: Path, into: Path) -> dict[str, Path]:
+    """Checks every file, and returns each person's folder. The configuration lies beside them."""
+    folders = {}
+    with _opened(path) as archive:
+        if (version := json.loads(archive.read(MANIFEST))["format"]) != FORMAT:
+            raise GaithubError(f"{path} has format {version!r}, from a later gaithub; upgrade gaithub")
+        (into / CONFIGURATION).write_bytes(archive.read(CONFIGURATION))
+        for name in archive.namelist():
+            # Only known names are taken, so nothing can land outside the folder.
+            match name.split("/"):
+                case [top, person, file] if top == STATE and Path(file) in files_of(Path()):
+                    (folder := into / check_name(person)).mkdir(exist_ok=True)
+                    with archive.open(name) as source, (folder / file).open("wb") as target:
+                        shutil.copyfileobj(source, target)
+                    folders[person] = folder
+    for folder in folders.values():
+        try:
+            check_folder(folder)
+        except GaithubError as error:
+            cause = str(error).replace(f"{into}/", "").partition(";")[0]
+            raise GaithubError(f"in {path}, {cause}; nothing was restored: try another backup, or upgrade") from None
+    return folders
+
+
+def check_folder(folder: Path) -> None:
+    if (diary := Diary(folder)).path.exists():
+        diary.check()
+    for file in IntensityFile(folder), NormalGaitFile(folder), TemplateFile(folder):
+        file.load()
+    PinFile(folder).is_set  # noqa: B018 (it reads the file)
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except _UNREADABLE:
+        raise GaithubError(f"{path} is damaged, or no backup; give a file that `gaithub backup` made") from None

@@ -1,0 +1,171 @@
+"""The events that the broker has not yet acknowledged, in SQLite. Blocks, and is for one thread at a time."""
+
+import contextlib
+import math
+import sqlite3
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from gaithub.errors import GaithubError
+from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
+from gaithub_protocol.events import Fall
+
+FORMAT = 1
+FILE_NAME = "outbox.sqlite3"
+# Each commit appends whole pages, and most commits hold one event.
+_PAGE_BYTES = 1024
+_CLOSED_FALLS_KEPT = 100
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS letters (
+    number INTEGER PRIMARY KEY, rank INTEGER NOT NULL, wearer TEXT NOT NULL, topic TEXT NOT NULL, payload TEXT NOT NULL
+);
+CREATE TABLE IF NOT EXISTS falls (
+    fall_id TEXT PRIMARY KEY, wearer TEXT NOT NULL, state TEXT NOT NULL, event TEXT NOT NULL
+);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_FORGET_FALLS = """
+DELETE FROM falls WHERE rowid IN (
+    SELECT rowid FROM falls WHERE state NOT IN ('detected', 'long_lie') ORDER BY rowid DESC LIMIT -1 OFFSET ?
+)
+"""
+
+
+class Rank(IntEnum):
+    """Alarms go first. When room runs out, the lowest rank makes it."""
+
+    ROUTINE = 0
+    NOTABLE = 1
+    MONITORING = 2
+    FALL = 3
+
+    @property
+    def is_alarm(self) -> bool:
+        return self >= Rank.MONITORING
+
+
+class Letter(NamedTuple):
+    number: int
+    rank: Rank
+    wearer: str
+    topic: str
+    payload: str
+
+
+class OutboxFile:
+    """Raises `GaithubError`. With no path it lives in memory."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self.count = 0
+        self._database: sqlite3.Connection | None = None
+        self._is_syncing = False
+        # By rank, the number before which none is left, so that making room does not search the same rows again.
+        self._dropped_to = dict.fromkeys(Rank, 0)
+
+    def last_number(self) -> int:
+        with self._open() as database:
+            number: int = database.execute("SELECT coalesce(max(number), 0) FROM letters").fetchone()[0]
+            return number
+
+    def alarms(self) -> list[Letter]:
+        return self._letters("rank >= ? ORDER BY number", Rank.MONITORING)
+
+    def others(self, after: int, limit: int) -> list[Letter]:
+        return self._letters("rank < ? AND number > ? ORDER BY number LIMIT ?", Rank.MONITORING, after, limit)
+
+    def everything(self) -> list[Letter]:
+        return self._letters("1 ORDER BY number")
+
+    def count_others(self, after: int) -> int:
+        with self._open() as database:
+            query = "SELECT count(*) FROM letters WHERE rank < ? AND number > ?"
+            count: int = database.execute(query, [Rank.MONITORING, after]).fetchone()[0]
+            return count
+
+    def falls(self) -> list[Fall]:
+        """The latest event of each recent fall, delivered or not."""
+        with self._open() as database:
+            rows = database.execute("SELECT event FROM falls ORDER BY rowid").fetchall()
+            return [Fall.model_validate_json(event) for (event,) in rows]
+
+    def change(self, added: Sequence[Letter], removed: Sequence[int]) -> None:
+        """One transaction, which outlives the process. With an alarm in it, it outlives a power cut too."""
+        with self._open(sync=any(letter.rank.is_alarm for letter in added)) as database:
+            growth = database.executemany("INSERT OR IGNORE INTO letters VALUES (?, ?, ?, ?, ?)", added).rowcount
+            for letter in (letter for letter in added if letter.rank is Rank.FALL):
+                fall = Fall.model_validate_json(letter.payload)
+                row = fall.fall_id, fall.wearer, fall.state, letter.payload
+                database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
+                database.execute(_FORGET_FALLS, [_CLOSED_FALLS_KEPT])
+            growth -= database.executemany("DELETE FROM letters WHERE number = ?", zip(removed, strict=True)).rowcount
+        self.count += growth
+
+    def make_room(self, capacity: int, after: int) -> int:
+        """Drop the oldest of the lowest rank, but no alarm and nothing up to `after`. Returns how many."""
+        before = self.count
+        for rank in Rank.ROUTINE, Rank.NOTABLE:
+            if self.count > capacity:
+                # Some more than needed, so that it is not done for every event.
+                wanted = self.count - capacity + math.floor(capacity / 100)
+                condition = "rank = ? AND number > ? ORDER BY number LIMIT ?"
+                if doomed := self._letters(condition, rank, max(after, self._dropped_to[rank]), wanted):
+                    self.change([], [letter.number for letter in doomed])
+                    self._dropped_to[rank] = doomed[-1].number
+        return before - self.count
+
+    def erase(self, wearer: str) -> int:
+        """Returns how many events were waiting."""
+        with self._open() as database:
+            erased = database.execute("DELETE FROM letters WHERE wearer = ?", [wearer]).rowcount
+            database.execute("DELETE FROM falls WHERE wearer = ?", [wearer])
+        with self._open() as database:
+            # Delivered events linger in free pages, and in the log.
+            database.execute("VACUUM")
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return erased
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = None
+
+    def _letters(self, condition: str, *values: int) -> list[Letter]:
+        with self._open() as database:
+            rows = database.execute(f"SELECT * FROM letters WHERE {condition}", values).fetchall()
+            return [Letter(number, Rank(rank), *texts) for number, rank, *texts in rows]
+
+    @contextlib.contextmanager
+    def _open(self, sync: bool = False) -> Iterator[sqlite3.Connection]:
+        try:
+            database = self._database = self._database or self._connect()
+            if sync != self._is_syncing:
+                database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+                self._is_syncing = sync
+            with database:
+                yield database
+        except (OSError, sqlite3.Error, ValueError) as error:
+            if is_damage(error) or isinstance(error, ValueError):
+                raise DamageError(f"{self.path} is damaged; start the hub, which sets it aside") from None
+            raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
+
+    def _connect(self) -> sqlite3.Connection:
+        if self.path:
+            create_private(self.path)
+        with contextlib.ExitStack() as unless_sound:
+            database = sqlite3.connect(self.path or ":memory:", timeout=1.0, check_same_thread=False)
+            unless_sound.callback(database.close)
+            if (version := version_of(database)) > FORMAT:
+                raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
+            settings = f"page_size = {_PAGE_BYTES}", "journal_mode = WAL", "synchronous = NORMAL", "secure_delete = 0"
+            for setting in settings:
+                database.execute(f"PRAGMA {setting}")
+            if version < FORMAT:
+                database.executescript(_SCHEMA)
+            self.count, self._is_syncing = database.execute("SELECT count(*) FROM letters").fetchone()[0], False
+            unless_sound.pop_all()
+        return database
