@@ -21,7 +21,7 @@ def interpolate(samples: Floats, positions: Floats, widening: float = 1.0) -> Fl
     side = reach(widening)
     before, fraction = np.divmod(np.rint(positions * _FRACTIONS).astype(int), _FRACTIONS)
     neighbours = samples.take(before[:, None] + np.arange(1 - side, side + 1), axis=0, mode="clip")
-    result: Floats = (_kernels(side)[fraction, None, :] @ neighbours)[:, 0]
+    result: Floats = (_kernels(side).take(fraction, axis=0)[:, None, :] @ neighbours)[:, 0]
     return result
 
 

@@ -31,6 +31,7 @@ Missing = Annotated[dict[str, str], Field(description="Why each null field is nu
 class Model(BaseModel):
     model_config = ConfigDict(
         frozen=True,
+        defer_build=True,
         extra="allow",
         allow_inf_nan=False,
         use_attribute_docstrings=True,
@@ -473,4 +474,4 @@ def json_schema() -> dict[str, Any]:
     return {"$schema": dialect, "title": title, **_ADAPTER.json_schema(mode="serialization")}
 
 
-_ADAPTER: TypeAdapter[Message] = TypeAdapter(Message)
+_ADAPTER: TypeAdapter[Message] = TypeAdapter(Message, config=ConfigDict(defer_build=True))

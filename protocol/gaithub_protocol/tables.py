@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pydantic_core
 from numpy.typing import NDArray
 
 from gaithub_protocol.text import texts
@@ -180,9 +181,11 @@ class TableReader:
         """Ten times as fast, for lines with nothing unusual in them."""
         if not lines or layout.parse_time or layout.keep or self._short_row or self._blank_run:
             return None
+        pointed = lines if self._delimiter == "," else [line.replace(",", ".") for line in lines]
+        if (numbers := _plain_numbers(pointed, self._delimiter, self._width)) is not None:
+            return numbers[:, layout.columns]
         if {line.count(self._delimiter) for line in lines} != {self._width - 1}:
             return None
-        pointed = lines if self._delimiter == "," else [line.replace(",", ".") for line in lines]
         try:
             return np.loadtxt(pointed, delimiter=self._delimiter, comments=None, ndmin=2, usecols=layout.columns)
         except ValueError:
@@ -248,3 +251,15 @@ def _number(text: str, line: int, parse: Callable[[str], float] | None = None) -
     except (ValueError, OverflowError):
         kind = "a time" if parse else "a number"
         raise RecordingError(f"line {line}: {text[:40]!r} is not {kind}; correct or remove that line") from None
+
+
+def _plain_numbers(lines: list[str], delimiter: str, width: int) -> Floats | None:
+    """A JSON parser reads them three times as fast as NumPy does."""
+    text = "\n".join(lines).replace(delimiter, ",").encode(errors="replace")
+    if text.translate(None, b"0123456789.-+eE") + b"\n" != (b"," * (width - 1) + b"\n") * len(lines):
+        return None
+    try:
+        numbers = pydantic_core.from_json(b"[%b]" % text.replace(b"\n", b","))
+        return np.fromiter(numbers, np.float64, len(numbers)).reshape(len(lines), width)
+    except (ValueError, OverflowError):
+        return None

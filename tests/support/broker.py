@@ -39,8 +39,11 @@ class Mosquitto:
         self.url = f"mqtt://{HOST}:{self.port}"
         self._folder, self._process, self._subscribers = folder, None, []
 
-    def start(self, login=None, access=None):
-        lines = [f"listener {self.port} {HOST}", f"user {getpass.getuser()}", "max_queued_messages 100000"]
+    def start(self, login=None, access=None, remembers=False, lines=()):
+        """One that `remembers` keeps its sessions and retained messages on disk. `lines` are further settings."""
+        lines = [f"listener {self.port} {HOST}", f"user {getpass.getuser()}", "max_queued_messages 100000", *lines]
+        if remembers:
+            lines += ["persistence true", f"persistence_location {self._folder}/", "autosave_interval 1"]
         if login:
             passwords = self._folder / "passwords"
             subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, *login], check=True)
@@ -56,17 +59,21 @@ class Mosquitto:
         wait_for(self._listening)
 
     def kill(self):
-        self._process.kill()
-        self._process.wait()
+        if self._process:
+            self._process.kill()
+            self._process.wait()
 
     def close(self):
         for subscriber in self._subscribers:
             subscriber.close()
         self.kill()
 
-    def subscribe(self, login=None):
-        self._subscribers.append(Subscriber(self.port, login))
+    def subscribe(self, login=None, session=None):
+        self._subscribers.append(Subscriber(self.port, login, session))
         return self._subscribers[-1]
+
+    def all_messages(self):
+        return [message for subscriber in self._subscribers for message in list(subscriber.messages)]
 
     def _listening(self):
         with socket.socket() as probe:
@@ -74,10 +81,12 @@ class Mosquitto:
 
 
 class Subscriber:
-    def __init__(self, port, login=None):
+    def __init__(self, port, login=None, session=None):
         self.messages = []
         subscribed = threading.Event()
-        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+        self._client = paho.Client(
+            paho.CallbackAPIVersion.VERSION2, session or "", not session, reconnect_on_failure=False
+        )
         if login:
             self._client.username_pw_set(*login)
         self._client.on_message = lambda client, data, message: self.messages.append(message)

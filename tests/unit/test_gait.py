@@ -75,7 +75,7 @@ def test_all_twenty_harmonics_count_for_a_stride_that_falls_between_samples():
     phase = 2 * np.pi * np.arange(200) / 50 / stride_s
     vt = 9.81 + np.cos(np.outer(phase, [2, 19, 20, 22])) @ [1.0, 0.5, 0.5, 5.0]
     block = Block("waist", 0, np.column_stack([np.sin(2 * phase), np.sin(phase), vt]), None, 50)
-    ratio, _ = harmonic_ratios([measure_trunk(block, start_t, start_t + stride_s)], 20)
+    ratio, _ = harmonic_ratios(measure_trunk(block, np.array([[start_t, start_t + stride_s]])), 20)
     assert ratio[0] == pytest.approx(3, rel=0.02)
 
 

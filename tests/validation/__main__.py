@@ -29,6 +29,7 @@ from tests.validation.placement import fit as placement_fit
 from tests.validation.risk import accuracy as risk_accuracy
 from tests.validation.risk import decline, guided
 from tests.validation.scoring import Models, models_in
+from tests.validation.system_commands import add_system_commands
 
 ROOT = Path(__file__).parents[2]
 SHIPPED_GAIT = SHIPPED.parent / "gait" / "models"
@@ -119,8 +120,12 @@ def main():
     commands.add_parser("alignment", help="print the clock alignment table, from emulated nodes")
     brands = commands.add_parser("brands", help="play real walks through mixed sets of emulated sensors")
     brands.add_argument("--corpus", type=Path, required=True, help="see docs/accuracy.md")
+    add_system_commands(commands)
     arguments = parser.parse_args()
     configure_logging("error")
+    if "run" in arguments:
+        arguments.run(arguments)
+        return
     if arguments.command == "alignment":
         gait_accuracy.print_alignment()
         devices.print_alignment()

@@ -71,10 +71,14 @@ class BoostedTrees:
     value: Floats
 
     def logit(self, features: Floats) -> Floats:
-        rows, nodes = np.arange(len(features))[:, None], np.broadcast_to(self.roots, (len(features), len(self.roots)))
+        # Flat indices, which are several times quicker to take than pairs.
+        starts, nodes = np.arange(len(features))[:, None] * features.shape[1], self.roots
+        values, has_gaps = features.ravel(), np.isnan(features).any()
         for _ in range(self.depth):
-            x = features[rows, self.feature[nodes]]
-            right = (x > self.threshold[nodes]) | (np.isnan(x) & self.missing_goes_right[nodes])
-            nodes = self.children[nodes, right.astype(int)]
-        total: Floats = self.value[nodes].sum(axis=1)
+            x = values.take(starts + self.feature.take(nodes))
+            right = x > self.threshold.take(nodes)
+            if has_gaps:
+                right |= np.isnan(x) & self.missing_goes_right.take(nodes)
+            nodes = self.children.take(2 * nodes + right)
+        total: Floats = self.value.take(nodes).sum(axis=1)
         return total

@@ -1,7 +1,6 @@
 """The recent samples of one site, for analyses that look back."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,15 +26,15 @@ class History:
         return [_cut(run, start, end) for run in self._runs if run.start < end and run.end > start]
 
     def forget_before(self, t: float) -> None:
-        if math.isfinite(t):
-            start = math.floor(t * GRID_HZ)
+        # A second's worth at a time, since this is called for every block.
+        if math.isfinite(t) and self._runs and (start := math.floor(t * GRID_HZ)) > self._runs[0].start + GRID_HZ:
             self._runs = [_cut(run, start, run.end) for run in self._runs if run.end > start]
             self._unbroken = self._unbroken and bool(self._runs)
 
 
 def _joined(first: Block, second: Block) -> Block:
     gyro = None if first.gyro is None or second.gyro is None else np.concatenate([first.gyro, second.gyro])
-    return replace(first, acc=np.concatenate([first.acc, second.acc]), gyro=gyro)
+    return Block(first.site, first.start, np.concatenate([first.acc, second.acc]), gyro, first.source_rate_hz)
 
 
 def _cut(block: Block, start: int, end: int) -> Block:

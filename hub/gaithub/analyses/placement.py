@@ -1,6 +1,6 @@
 """Notice a node that walks like another part of the body than the one it is configured for."""
 
-from collections import deque
+from collections import defaultdict, deque
 from pathlib import Path
 
 import numpy as np
@@ -24,18 +24,20 @@ class Placement:
         self.looks_like: dict[Site, BodyPart] = {}
         """For each site that does not fit."""
         self._model = load(Perceptrons, models / MODEL_FILE, "default")
-        self._seconds: dict[Site, deque[list[float]]] = {}
+        self._seconds: dict[Site, deque[list[float]]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
+        self._misfits: dict[Site, deque[bool]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
 
     def feed(self, news: SiteNews) -> None:
         moving = [s.motion for s in news.seconds if s.motion is not None and s.enough and not s.still_s]
-        for parts in self._model.probabilities(np.array(moving))[:, : len(PARTS)] if moving else ():
-            if parts.sum() > WALKING:
-                self._add(news.site, (parts / parts.sum()).tolist())
+        for parts in self._model.probabilities(np.array(moving))[:, : len(PARTS)].tolist() if moving else ():
+            if (walking := sum(parts)) > WALKING:
+                self._add(news.site, [part / walking for part in parts])
 
     def _add(self, site: Site, parts: list[float]) -> None:
-        (seconds := self._seconds.setdefault(site, deque(maxlen=KEPT_SECONDS))).append(parts)
-        own = PARTS.index(body_part(site))
-        share = sum(second[own] < IMPLAUSIBLE for second in seconds) / len(seconds)
+        seconds, misfits = self._seconds[site], self._misfits[site]
+        seconds.append(parts)
+        misfits.append(parts[PARTS.index(body_part(site))] < IMPLAUSIBLE)
+        share = misfits.count(True) / len(seconds)
         if len(seconds) >= LEAST_SECONDS and share >= RAISING_SHARE:
             self.looks_like[site] = PARTS[np.mean(seconds, axis=0).argmax()]
         elif share < CLEARING_SHARE:

@@ -1,10 +1,12 @@
 """The `gaithub` command. Each subcommand is a module with a `main`, imported only when it runs."""
 
+import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from gaithub.cli.arguments import command_line
 from gaithub.errors import GaithubError
@@ -19,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if getattr(arguments, "state", None) and arguments.state.is_file():
             raise GaithubError(f"{arguments.state} is a file; give --state a folder")
-        status: int = importlib.import_module(f"gaithub.cli.{arguments.command}").main(arguments)
+        status: int = _imported(arguments.command).main(arguments)
         sys.stdout.flush()
     except GaithubError as error:
         print(f"gaithub: {error}", file=sys.stderr)
@@ -34,3 +36,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"gaithub: {error}; check the path, its permissions and the free space", file=sys.stderr)
         return 1
     return status
+
+
+def _imported(command: str) -> ModuleType:
+    """What is imported lives for good. Searching it for garbage costs a recording time, and the hub long pauses."""
+    gc.disable()
+    try:
+        return importlib.import_module(f"gaithub.cli.{command}")
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -16,7 +16,7 @@ from gaithub_protocol.sites import Site
 from gaithub_protocol.tables import RecordingError
 from gaithub_protocol.units import longest_step_s
 
-CHUNK_BYTES = 2**18
+CHUNK_BYTES = 2**19
 
 OnBytes = Callable[[int], object]
 

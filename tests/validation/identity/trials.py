@@ -13,6 +13,7 @@ from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.sampler import Sampler
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.tutor import enroll_at_once
+from gaithub.analyses.part import Part, pass_on
 from tests.validation.identity.material import level_walks
 from tests.validation.scoring import pieces_of, pipeline_for, streams_of
 

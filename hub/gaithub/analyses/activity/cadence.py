@@ -3,6 +3,7 @@
 import numpy as np
 
 from gaithub.analyses.activity.windows import WINDOW
+from gaithub.analyses.vectors import sizes
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
@@ -19,7 +20,7 @@ _USUAL = np.exp(-0.5 * (np.log(_STEP_HZ / np.array([[1.75], [2.7]])) / np.array(
 
 def step_rates_hz(values: Floats) -> Floats:
     """For each window, the rate if this is walking, and the rate if it is running."""
-    total = np.linalg.norm(values[..., :3], axis=2)
+    total = sizes(values)
     amplitude = np.abs(np.fft.rfft((total - total.mean(axis=1, keepdims=True)) * _TAPER, _PADDED))
     rates: Floats = _STEP_HZ[((amplitude[:, _HARMONICS] @ _WEIGHTS)[:, None] * _USUAL).argmax(axis=2)]
     return rates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaithub.analyses.activity.windows import WINDOW
-from gaithub.analyses.vectors import cross, unit
+from gaithub.analyses.vectors import cross, sizes, unit
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
@@ -49,7 +49,7 @@ def motion_features(values: Floats) -> Floats:
     side = unit(cross(up, np.eye(3)[np.abs(up).argmin(axis=2)]))
     frame = np.concatenate([up, side, cross(up, side)], axis=1)
     body = frame @ (smooth - mean).transpose(0, 2, 1)
-    total = np.linalg.norm(smooth, axis=2)
+    total = sizes(smooth)
     total -= total.mean(axis=1, keepdims=True)
     jolts = _jolts(frame @ values[..., :3].transpose(0, 2, 1))
     return np.hstack([*_rhythm(body), *_shape(body[:, 0]), *_shape(total), *_posture(body), *jolts])
@@ -57,8 +57,9 @@ def motion_features(values: Floats) -> Floats:
 
 def _jolts(signal: Floats) -> list[Floats]:
     """What is too fast for the other features: heel strikes come in bursts, while a road hums."""
-    curvature = np.diff(signal, 2, axis=2)[..., 2:-2].reshape(len(signal), 3, 50, -1)
-    power = _vertical_and_level((curvature * curvature).mean(axis=3)) + _JOLT_FLOOR_M_S2**2
+    curvature = np.diff(signal[..., 2:-2], 2, axis=2)
+    squared = _vertical_and_level(curvature * curvature).reshape(len(signal), 2, 50, -1)
+    power = squared @ np.full(squared.shape[3], 1 / squared.shape[3]) + _JOLT_FLOOR_M_S2**2
     return [np.log(np.sort(power, axis=2)[..., [10, 25, 40, 47]]).reshape(len(signal), -1)]
 
 
@@ -76,7 +77,8 @@ def _rhythm(signal: Floats) -> list[Floats]:
     coupled = np.linalg.norm(np.concatenate([coupling.real, coupling.imag], axis=2), axis=1)
     lead = (coupling.real * coupling.imag).sum(axis=1)
     share = (power[..., 2:] + noise / _BINS) / (power[..., 2:] + noise / _BINS).sum(axis=2, keepdims=True)
-    sharp = share**3 / (share**3).sum(axis=2, keepdims=True)
+    cubed = share * share * share
+    sharp = cubed / cubed.sum(axis=2, keepdims=True)
     parts = _vertical_and_level(signal.reshape(count, 3, _PARTS, -1).var(axis=3))
     return [
         np.log(power @ _FINE + noise).reshape(count, -1),
@@ -93,7 +95,9 @@ def _rhythm(signal: Floats) -> list[Floats]:
 
 
 def _vertical_and_level(by_axis: Floats) -> Floats:
-    return np.stack([by_axis[:, 0], by_axis[:, 1] + by_axis[:, 2]], axis=1)
+    both = by_axis[:, :2].copy()
+    both[:, 1] += by_axis[:, 2]
+    return both
 
 
 def _repetition(signal: Floats, noise: float) -> list[Floats]:

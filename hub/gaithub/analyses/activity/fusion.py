@@ -89,15 +89,12 @@ class Fusion:
         if not witnesses:
             return Second(index, start_t, end_t, None, None, None, 0.0, sites, witnesses)
         trust = np.array([TRUST[body_part(site.site)] for site in witnesses])
-        kinds, intensities = (
-            _pooled([s.kinds for s in witnesses], trust),
-            _pooled([s.intensities for s in witnesses], trust),
-        )
+        kinds, intensities = _pooled(witnesses, trust)
         if self._settings.method != "paper":
             kinds = self._smoothed(index, kinds, striding=step_rate_hz is not None)
         by_class = kinds @ _SAME_CLASS
-        calibrated = by_class ** (1 if self._settings.method == "paper" else _CALIBRATION)
-        confidence = float(calibrated.max() / (calibrated.sum() - calibrated[RUNNING]))
+        calibrated = (by_class ** (1 if self._settings.method == "paper" else _CALIBRATION)).tolist()
+        confidence = max(calibrated) / (sum(calibrated) - calibrated[RUNNING])
         kind = int((by_class + 1e-3 * kinds).argmax()) if confidence >= LEAST_CONFIDENCE else None
         if self._settings.method != "paper":
             intensities = (intensities + _GAUSSIAN_DOUBT) * (
@@ -122,7 +119,7 @@ class Fusion:
         if striding:
             # The stride detectors know short, slow walks better, but not running and cycling.
             kinds[WALKING] += kinds[SEDENTARY] + kinds[OTHER]
-            kinds[[SEDENTARY, OTHER]] = 0
+            kinds[SEDENTARY] = kinds[OTHER] = 0
         expected = self._belief @ _CHANGES if second - self._last_second <= _FORGET_AFTER_S else 1.0
         belief = expected * (kinds + _LEAST_PROBABILITY) ** _NEWS
         probabilities: Floats = belief / belief.sum()
@@ -135,8 +132,11 @@ def _travels(site: SiteSecond) -> bool:
     return bool(site.kinds[WALKING] + site.kinds[RUNNING] + pedalling > SURE)
 
 
-def _pooled(probabilities: list[Floats], trust: Floats) -> Floats:
-    if len(probabilities) == 1:
-        return probabilities[0].copy()
-    pooled: Floats = np.exp(trust @ np.log(np.array(probabilities) + _LEAST_PROBABILITY) / trust.sum())
-    return pooled / float(pooled.sum())
+def _pooled(sites: list[SiteSecond], trust: Floats) -> tuple[Floats, Floats]:
+    """The probabilities of the kinds, and of the intensities."""
+    if len(sites) == 1:
+        return sites[0].kinds.copy(), sites[0].intensities
+    both = np.concatenate([part for site in sites for part in (site.kinds, site.intensities)]).reshape(len(sites), -1)
+    pooled = np.exp(trust.dot(np.log(both + _LEAST_PROBABILITY)) / sum(trust.tolist()))
+    kinds, intensities = pooled[: len(KINDS)], pooled[len(KINDS) :]
+    return kinds / sum(kinds.tolist()), intensities / sum(intensities.tolist())

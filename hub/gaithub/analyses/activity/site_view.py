@@ -95,8 +95,8 @@ class SiteView:
         features = intensity_features(values)
         intensities, distances = self._intensities(features)
         rates = step_rates_hz(values)
-        own = values[:, MARGIN:-MARGIN, :3]
-        gravity, shake = own.mean(axis=1), np.sqrt(own.var(axis=1).sum(axis=1))
+        own = values[:, MARGIN:-MARGIN, :3].transpose(0, 2, 1).copy()
+        gravity, shake = own.mean(axis=2), np.sqrt(own.var(axis=2).sum(axis=1))
         return [
             SiteSecond(
                 self._site,

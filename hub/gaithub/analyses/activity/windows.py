@@ -61,7 +61,7 @@ class Windower:
             return None
         kept = np.concatenate(self._parts)
         rows = (np.array(seconds) * GRID_HZ - MARGIN)[:, None] + np.arange(WINDOW)
-        windows = Windows(seconds, kept[self._inside(rows) - self._kept_start], self._run_start, self._end)
+        windows = Windows(seconds, kept.take(self._inside(rows) - self._kept_start, axis=0), self._run_start, self._end)
         spent = max(0, until_second * GRID_HZ - WINDOW - self._kept_start)
         self._parts, self._kept_start, self.next_second = [kept[spent:]], self._kept_start + spent, until_second
         return windows

@@ -6,7 +6,7 @@ from gaithub.analyses.activity.windows import WINDOW
 from gaithub.analyses.falls.impacts import AFTER, BEFORE
 from gaithub.analyses.intensity.features import HALVES, intensity_features, logarithmic
 from gaithub.analyses.intensity.gaussians import VIGOROUS, Gaussians
-from gaithub.analyses.vectors import angle_deg, dot, unit
+from gaithub.analyses.vectors import angle_deg, dot, sizes, unit
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
@@ -38,7 +38,7 @@ class Surroundings:
     def __init__(self, acc: Floats) -> None:
         self.seen = ~np.isnan(acc[..., 0])
         self.g = np.where(self.seen[..., None], acc, 0) / GRAVITY_M_S2
-        self.size = np.linalg.norm(self.g, axis=2)
+        self.size = sizes(self.g)
         counts = self.seen @ _IN_PHASE.T
         self.counts = np.where(counts >= _LEAST_SAMPLES, counts, np.nan)
         self.means = _IN_PHASE @ self.g / self.counts[..., None]

@@ -1,7 +1,10 @@
 """Strides from the best node that is worn, cut into the waist signal, summed up by bout."""
 
 import math
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import numpy as np
 
 from gaithub.analyses.base import Context
 from gaithub.analyses.gait.bouts import BoutGrouper
@@ -15,10 +18,13 @@ from gaithub.interpolation import reach
 from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.events import Event, Stride
 from gaithub_protocol.sites import SHANK_SIDES, Site
+from gaithub_protocol.units import Floats
 
 # A waist node that moves up and down less than this during a stride is not being worn.
 STILL_TRUNK_M_S2 = 0.1
 _MARGIN_S = reach() / GRID_HZ
+
+T = TypeVar("T")
 
 
 class Gate(Protocol):
@@ -73,9 +79,8 @@ class GaitAnalysis:
         due_t = settled_t - _MARGIN_S
         due = sorted((s for s in self._unmeasured if s.end_t < due_t), key=lambda s: (s.end_t, s.site))
         self._unmeasured = [stride for stride in self._unmeasured if stride.end_t >= due_t]
-        bouts = [
-            bout for stride in due if self._gate.is_walking(stride) for bout in self._bouts.add(self._measure(stride))
-        ]
+        walking = [stride for stride in due if self._gate.is_walking(stride)]
+        bouts = [bout for stride in (self._measure(walking) if walking else ()) for bout in self._bouts.add(stride)]
         bouts += self._bouts.advance(due_t)
         self._choice.forget_before(due_t)
         self._gate.forget_before(due_t)
@@ -83,22 +88,27 @@ class GaitAnalysis:
             history.forget_before(due_t - MAX_STRIDE_S - 2 * _MARGIN_S)
         return [summarise(bout, self._context) for bout in bouts]
 
-    def _measure(self, stride: FoundStride) -> MeasuredStride:
-        waist, trunk = self._covering("waist", stride), None
-        if waist:
-            trunk = measure_trunk(waist, stride.t, stride.end_t)
-            if trunk.vertical_variance < STILL_TRUNK_M_S2**2:
-                waist = trunk = None
-        turning = waist if waist and waist.gyro is not None else self._covering(stride.site, stride)
-        return MeasuredStride(stride, trunk, measure_yaw(turning, stride.t, stride.end_t) if turning else None)
+    def _measure(self, strides: list[FoundStride]) -> list[MeasuredStride]:
+        """All at once, which costs a fraction of one by one."""
+        trunks = self._measured("waist", strides, measure_trunk)
+        trunks = {stride: trunk for stride, trunk in trunks.items() if trunk.vertical_variance >= STILL_TRUNK_M_S2**2}
+        yaws = self._measured("waist", list(trunks), measure_yaw)
+        for site in self._histories:
+            yaws |= self._measured(site, [s for s in strides if s.site == site and not yaws.get(s)], measure_yaw)
+        return [MeasuredStride(stride, trunks.get(stride), yaws.get(stride)) for stride in strides]
 
-    def _covering(self, site: Site, stride: FoundStride) -> Block | None:
-        """The site's samples around a stride, if it has no gap during it."""
-        history = self._histories.get(site)
-        for block in history.between(stride.t - _MARGIN_S, stride.end_t + _MARGIN_S) if history else []:
-            if block.start <= stride.t * GRID_HZ and stride.end_t * GRID_HZ <= block.end - 1:
-                return block
-        return None
+    def _measured(
+        self, site: Site, strides: list[FoundStride], measure: Callable[[Block, Floats], list[T]]
+    ) -> dict[FoundStride, T]:
+        """Of the strides during which the site has no gap."""
+        found: dict[FoundStride, T] = {}
+        if strides and site in self._histories:
+            span_t = min(s.t for s in strides) - _MARGIN_S, max(s.end_t for s in strides) + _MARGIN_S
+            for block in self._histories[site].between(*span_t):
+                first, last = block.start, block.end - 1
+                if covered := [s for s in strides if first <= s.t * GRID_HZ and s.end_t * GRID_HZ <= last]:
+                    found.update(zip(covered, measure(block, np.array([(s.t, s.end_t) for s in covered])), strict=True))
+        return found
 
     def _event(self, stride: FoundStride) -> Stride:
         at_waist, missing = stride.source == "waist", {}

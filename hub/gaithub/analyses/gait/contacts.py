@@ -71,22 +71,19 @@ class ContactDetector:
         return [self._contact(cycle) for cycle in cycles if cycle.strike >= _VOTERS]
 
     def _contact(self, cycle: Cycle) -> Contact:
-        around = self._around(cycle.strike)
+        latest = self._outputs[cycle.strike - self._dropped + _VOTERS - 1].tolist()
         swing_seen = cycle.swing >= max(_VOTERS, cycle.strike - MAX_SWING_SAMPLES)
         return Contact(
             t=self._refine(cycle.strike, network.STRIKE_OFFSET),
             toe_off_t=self._refine(cycle.swing, network.TOE_OFF_OFFSET) if swing_seen else None,
-            walking=_probability(around[-1, network.WALKING_LOGIT]),
-            left=_probability(around[-1, network.LEFT_LOGIT]),
+            walking=_probability(latest[network.WALKING_LOGIT]),
+            left=_probability(latest[network.LEFT_LOGIT]),
         )
-
-    def _around(self, sample: int) -> Floats:
-        return self._outputs[sample - self._dropped - _VOTERS : sample - self._dropped + _VOTERS]
 
     def _refine(self, sample: int, column: int) -> float:
         """Each sample near an event has an estimate of how many samples away that event is."""
-        offsets = self._around(sample)[:, column].tolist()
-        shift = sum(number - _VOTERS + offset for number, offset in enumerate(offsets)) / len(offsets)
+        offsets = self._outputs[sample - self._dropped - _VOTERS : sample - self._dropped + _VOTERS, column].tolist()
+        shift = sum(offsets) / len(offsets) + (len(offsets) - 1) / 2 - _VOTERS
         return float(self._start + sample + max(-_VOTERS, min(_VOTERS, shift))) / GRID_HZ
 
 

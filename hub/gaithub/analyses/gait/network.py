@@ -16,6 +16,7 @@ PHASES = 4
 # The columns of the output after the phases' logits.
 STRIKE_OFFSET, TOE_OFF_OFFSET, WALKING_LOGIT, LEFT_LOGIT = range(PHASES, PHASES + 4)
 OUTPUTS = PHASES + 4
+_ROWS_IN_CACHE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,19 +24,17 @@ class Layer:
     """Mixes three samples, `spacing` apart, and adds the result to one of them."""
 
     weights: Floats
-    """(3, channels, channels), oldest sample first."""
-    bias: Floats
+    """(channels, 3 * channels + 1): oldest sample first, and the bias last."""
     spacing: int
     looks_ahead: bool
     """The sample that it adds to is the middle one, not the newest."""
 
-    def __call__(self, x: Floats) -> Floats:
-        step, rows = self.spacing, x.shape[-2] - 2 * self.spacing
-        oldest, middle, newest = (x[..., tap * step : tap * step + rows, :] for tap in range(3))
-        mixed: Floats = oldest @ self.weights[0]
-        mixed += middle @ self.weights[1]
-        mixed += newest @ self.weights[2]
-        mixed += self.bias
+    def __call__(self, x: Floats, ones: Floats) -> Floats:
+        """From (channels, past and new columns) to as many new columns as there are `ones`."""
+        new = ones.shape[1]
+        step = (x.shape[1] - new) // 2
+        middle, newest = x[:, step:-step], x[:, 2 * step :]
+        mixed: Floats = self.weights.dot(np.concatenate([x[:, :new], middle, newest, ones]))
         np.maximum(mixed, 0.0, out=mixed)
         mixed += middle if self.looks_ahead else newest
         return mixed
@@ -66,7 +65,9 @@ class PhaseModel:
                 raise ValueError(f"{path} has model format {file['format']}; this gaithub reads {MODEL_FORMAT}")
             arrays = {name: file[name].astype(np.float64) for name in file.files if name != "fitted_on"}
         shapes = zip(arrays["weights"], arrays["biases"], arrays["spacings"], arrays["looks_ahead"], strict=True)
-        layers = tuple(Layer(weights, bias, int(spacing), bool(ahead)) for weights, bias, spacing, ahead in shapes)
+        layers = tuple(
+            Layer(np.vstack([*taps, bias]).T.copy(), int(spacing), bool(ahead)) for taps, bias, spacing, ahead in shapes
+        )
         rest = (arrays[name] for name in ("head", "head_bias", "log_prior", "advance_probability"))
         return cls(arrays["views"], arrays["entry"], layers, *rest)
 
@@ -81,23 +82,30 @@ class Network:
     """Returns one row of outputs for each row of features, `lookahead` rows late. Stillness precedes the first row."""
 
     def __init__(self, model: PhaseModel) -> None:
-        self._model = model
-        self._entry = model.views[:, :, None] * model.entry
+        self._model, self._views = model, len(model.views)
+        # Inside, each sample has a column for each view, side by side, which takes the fewest and longest operations.
+        self._entry = np.hstack(list(model.views[:, :, None] * model.entry))
         self._pasts: list[Floats] = []
-        still: Floats = np.zeros((len(model.views), 1, model.entry.shape[1]))
+        still: Floats = np.zeros((model.entry.shape[1], 1))
         for layer in model.layers:
-            self._pasts.append(still.repeat(2 * layer.spacing, axis=1))
-            still = layer(still.repeat(2 * layer.spacing + 1, axis=1))
+            self._pasts.append(still.repeat(2 * layer.spacing * self._views, axis=1))
+            still = layer(still.repeat(3, axis=1), np.ones((1, 1)))
         self._early = model.lookahead
 
     def push(self, features: Floats) -> Floats:
-        x = features @ self._entry
+        if len(features) > _ROWS_IN_CACHE:
+            starts = range(0, len(features), _ROWS_IN_CACHE)
+            return np.concatenate([self.push(features[start : start + _ROWS_IN_CACHE]) for start in starts])
+        new = len(features) * self._views
+        x, ones = features.dot(self._entry).reshape(new, -1).T, np.ones((1, new))
         for number, layer in enumerate(self._model.layers):
             x = np.concatenate([self._pasts[number], x], axis=1)
-            self._pasts[number] = x[:, -2 * layer.spacing :].copy()
-            x = layer(x)
+            self._pasts[number] = x[:, new:]
+            x = layer(x, ones)
         early, self._early = self._early, max(0, self._early - len(features))
-        outputs: Floats = x[:, early:].mean(axis=0) @ self._model.head + self._model.head_bias
+        by_view = x.T.dot(self._model.head)
+        total = sum(by_view[early * self._views + view :: self._views] for view in range(self._views))
+        outputs: Floats = total / self._views + self._model.head_bias
         return outputs
 
     def finish(self) -> Floats:

@@ -1,5 +1,6 @@
 """Choose whose strides count. A shank's always do; the waist's only where the shanks have nothing to say."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,6 +28,7 @@ class SourceChoice:
     def accept(self, strides: list[FoundStride]) -> list[FoundStride]:
         """Take new strides, and return those, new or waiting, that count."""
         self._shank_ends += [stride.end_t for stride in strides if stride.source == "shank"]
+        self._shank_ends.sort()
         verdicts = [(stride, self._counts(stride)) for stride in self.undecided + strides]
         self.undecided = [stride for stride, counts in verdicts if counts is None]
         return [stride for stride, counts in verdicts if counts]
@@ -40,14 +42,15 @@ class SourceChoice:
         if not any(_moved(history, stride) for _, history in self._shanks):
             return all(history.known_t >= stride.end_t for _, history in self._shanks) or None
         since_t, until_t = stride.end_t - SHANK_PATIENCE_S, stride.end_t - UNHEARD_S
-        if stride.walking_since_t > since_t or any(since_t <= end_t <= until_t for end_t in self._shank_ends):
+        has_shank_stride = bisect_left(self._shank_ends, since_t) < bisect_right(self._shank_ends, until_t)
+        if stride.walking_since_t > since_t or has_shank_stride:
             return False
         return all(finder.settled_t > until_t for finder, _ in self._shanks) or None
 
 
 def _moved(history: History, stride: FoundStride) -> bool:
     return any(
-        np.ptp(block.acc, axis=0).max() > STILL_M_S2
-        or (block.gyro is not None and np.abs(block.gyro).max() > STILL_DEG_S)
+        (block.gyro is not None and np.abs(block.gyro).max() > STILL_DEG_S)
+        or np.ptp(block.acc, axis=0).max() > STILL_M_S2
         for block in history.between(stride.t, stride.end_t)
     )

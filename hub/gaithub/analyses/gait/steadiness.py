@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.gait.trunk import TrunkStride
-from gaithub.analyses.vectors import cross, unit
+from gaithub.analyses.vectors import dot, unit
 from gaithub.streams import GRID_HZ, Block
 from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
 
 TURN_DEG = 20.0
 # A steady yaw up to this is taken for the gyroscope's bias; more is walking in a circle.
@@ -33,16 +34,21 @@ class MeasuredStride:
     yaw: Yaw | None
 
 
-def measure_yaw(block: Block, start_t: float, end_t: float) -> Yaw | None:
-    """How far the sensor turned about the vertical between two foot strikes of one leg."""
-    if block.gyro is None or not block.gyro.any():
-        return None
-    rows = slice(round(start_t * GRID_HZ) - block.start, round(end_t * GRID_HZ) - block.start)
-    steps = np.radians(block.gyro[rows]) / GRID_HZ
-    so_far = np.cumsum(steps, axis=0)
+def measure_yaw(block: Block, spans_t: Floats) -> list[Yaw | None]:
+    """How far the sensor turned about the vertical between two foot strikes of one leg, for each such pair."""
+    if block.gyro is None:
+        return [None] * len(spans_t)
+    first, end = (np.rint(spans_t * GRID_HZ).astype(int) - block.start).T
+    rows = first[:, None] + np.arange((end - first).max())
+    inside = (rows < end[:, None])[..., None]
+    steps = block.gyro.take(rows, axis=0, mode="clip") * (inside * np.radians(1 / GRID_HZ))
+    so_far = np.cumsum(steps, axis=1)
     # Rotations do not commute: without the second term, a shank that swings and rolls seems to turn.
-    rotation = so_far[-1] + 0.5 * cross(so_far, steps).sum(axis=0)
-    return Yaw(block.site, float(np.degrees(rotation @ unit(block.acc[rows].mean(axis=0)))))
+    swept = so_far.transpose(0, 2, 1) @ steps
+    rotation = so_far[:, -1] + 0.5 * (swept - swept.transpose(0, 2, 1))[:, [1, 2, 0], [2, 0, 1]]
+    up = unit((inside.transpose(0, 2, 1) @ block.acc.take(rows, axis=0, mode="clip"))[:, 0])
+    found = zip(np.degrees(dot(rotation, up)[:, 0]).tolist(), steps.any(axis=(1, 2)), strict=True)
+    return [Yaw(block.site, degrees) if has_turned else None for degrees, has_turned in found]
 
 
 def steady_strides(strides: list[MeasuredStride], starts: bool, stops: bool) -> list[MeasuredStride]:

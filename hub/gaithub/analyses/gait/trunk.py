@@ -29,13 +29,15 @@ class TrunkStride:
     band_hz: float
 
 
-def measure_trunk(block: Block, start_t: float, end_t: float) -> TrunkStride:
-    """Resample exactly one stride, so that bin k of its DFT is harmonic k."""
-    acc = interpolate(block.acc, (start_t + _CYCLE * (end_t - start_t)) * GRID_HZ - block.start)
-    spectrum = np.fft.rfft(acc, axis=0) / len(acc)
-    gravity = spectrum[0].real.copy()
+def measure_trunk(block: Block, spans_t: Floats) -> list[TrunkStride]:
+    """For each row of a start and an end. Exactly one stride is resampled, so that bin k of its DFT is harmonic k."""
+    positions = (spans_t[:, :1] + _CYCLE * (spans_t[:, 1:] - spans_t[:, :1])) * GRID_HZ - block.start
+    acc = interpolate(np.ascontiguousarray(block.acc), positions.ravel()).reshape(len(spans_t), len(_CYCLE), 3)
+    spectra = np.fft.rfft(acc, axis=1)[:, : HARMONICS + 1] / len(_CYCLE)
+    gravity = spectra[:, 0].real
+    variances = (acc @ unit(gravity)[..., None]).var(axis=(1, 2)).tolist()
     band_hz = USABLE_BAND * min(block.source_rate_hz, GRID_HZ)
-    return TrunkStride(gravity, float(np.var(acc @ unit(gravity))), spectrum[1 : HARMONICS + 1].copy(), band_hz)
+    return [TrunkStride(*measures, band_hz) for measures in zip(gravity, variances, spectra[:, 1:], strict=True)]
 
 
 def vertical_rms(strides: list[TrunkStride]) -> float:

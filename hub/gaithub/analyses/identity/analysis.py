@@ -59,7 +59,9 @@ class IdentityAnalysis:
                 self._worn_until = second.index + 1
             elif self._worn_until is not None:
                 events += self._take_off(second.index)
-            glimpse = self._sampler.look(second, closely=self.authenticator.pupil is not None)
+            if self._sampler.passes_over(second):
+                self.authenticator.walking_t = second.index + AHEAD_S
+            glimpse = self._sampler.look(second, closely=self.authenticator.is_studying)
             if glimpse and self.collected is not None:
                 self.collected.append(glimpse)
             elif glimpse:

@@ -1,6 +1,7 @@
 """Add up the evidence of one wearing, and say who the wearer is."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -52,12 +53,19 @@ class Authenticator:
         self.wearing_ids = deque([context.event_id("wearing")], WEARINGS_REMEMBERED)
         self.last_wearing_id: str | None = None
         """Of the latest wearing with a walk in it."""
+        self.walking_t = -math.inf
+        """The walk is known to go on until here, though it gives no glimpses."""
 
     @property
     def pupil(self) -> str | None:
         """Who is being enrolled."""
         name = self._vouched or self._context.wearer
         return None if self._tutor.is_enrolled(name) else name
+
+    @property
+    def is_studying(self) -> bool:
+        """Whether more of this walk can go into the pupil's template."""
+        return self.pupil is not None and self._tutor.wants_more_of_this_walk
 
     @property
     def verdict(self) -> Verdict:
@@ -84,8 +92,9 @@ class Authenticator:
 
     def advance(self, t: float) -> list[Authentication]:
         """No glimpse still to come ends before `t`."""
-        has_paused = self._evidence and t - self._matcher.window_s > self._evidence[-1].end_t + PAUSE_S
-        return self._end_walk() if has_paused else []
+        if self._evidence and t - self._matcher.window_s > max(self._evidence[-1].end_t, self.walking_t) + PAUSE_S:
+            return self._end_walk()
+        return []
 
     def take_off(self, t: float) -> list[Authentication]:
         events = self._end_walk()

@@ -19,8 +19,8 @@ AHEAD_S = 1 + MARGIN // GRID_HZ
 # A longer pause begins a new walk, which may be someone else's.
 PAUSE_S = 10
 _WALKING_S = 3
-# Once a walk has been looked at this often, more looks tell little and cost as much.
-_CLOSE_LOOKS, _SLOWER = 12, 4
+# Once a walk has been looked at this often, more looks tell little and cost as much, so they come this much slower.
+_SLOWER_AFTER = {12: 4, 32: 16}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +54,16 @@ class Sampler:
         t = end_t - self._matcher.window_s
         samples = {seen.site: sample for seen in second.witnesses if (sample := self._sample(seen.site, t, end_t))}
         hop_s = self._matcher.hop_s if samples else 1
-        self._due = second.index + hop_s * (1 if closely or self._looks < _CLOSE_LOOKS else _SLOWER)
+        slower = max((times for looks, times in _SLOWER_AFTER.items() if self._looks >= looks), default=1)
+        self._due = second.index + hop_s * (1 if closely else slower)
         if not samples or not self._matcher.is_comparable(samples):
             return None
         self._looks += 1
         return Glimpse(t, end_t, samples)
+
+    def passes_over(self, second: Second) -> bool:
+        """Whether it is walking, so long into a walk that the time between looks could be taken for a pause."""
+        return second.kind == WALKING and self._looks >= max(_SLOWER_AFTER) and second.index < self._due
 
     def forget_before(self, second: float) -> None:
         for history in self._histories.values():

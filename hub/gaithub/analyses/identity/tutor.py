@@ -33,6 +33,10 @@ class Tutor:
         self._rested_t = -math.inf
         self._from_this_walk = 0
 
+    @property
+    def wants_more_of_this_walk(self) -> bool:
+        return self._from_this_walk < _FROM_ONE_WALK
+
     def is_enrolled(self, name: str) -> bool:
         return self._method in self._templates[name].enrolled
 

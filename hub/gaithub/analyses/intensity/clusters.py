@@ -20,7 +20,7 @@ def k_means(points: Floats, centres: Floats) -> NDArray[np.intp]:
         shift, centres = ((moved - centres) ** 2).sum(), moved
         if shift <= _TOLERANCE * points.var(axis=0).mean():
             break
-    return _squared_distances(points, centres).argmin(axis=1).astype(np.intp)
+    return np.asarray(_squared_distances(points, centres).argmin(axis=1), np.intp)
 
 
 def outlier_factors(points: Floats, neighbours: int) -> Floats:

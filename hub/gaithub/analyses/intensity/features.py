@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaithub.analyses.activity.windows import MARGIN, WINDOW
-from gaithub.analyses.vectors import angle_deg, dot, length, unit
+from gaithub.analyses.vectors import angle_deg, dot, length, sizes, unit
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
@@ -16,6 +16,7 @@ HALVES = 2
 _FIRST, _HOP = MARGIN - GRID_HZ // 4, GRID_HZ // 2
 _SPAN = slice(_FIRST, _FIRST + _HOP + GRID_HZ)
 _ROWS = np.arange(HALVES)[:, None] * _HOP + np.arange(GRID_HZ)
+_HALF_MEANS = (np.arange(_HOP + GRID_HZ) == _ROWS[..., None]).mean(axis=1)
 # Added before taking logarithms: about the noise of a sensor at rest.
 _FLOORS = np.array([0.1, 0.05, 0.01, 0.1, 0.2, 0.1, 2.0, 2.0, 1.0, 4.0, 0.1, 4.0, 2.0])
 
@@ -34,15 +35,15 @@ _GRAVITY_FILTER = _gravity_filter()
 def intensity_features(values: Floats) -> Floats:
     """From (windows, WINDOW, 3 or 6) to (windows, HALVES, 7 or 13)."""
     gravity = _GRAVITY_FILTER @ values[..., :3]
-    body = np.linalg.norm(values[:, _SPAN, :3] - gravity, axis=2)[:, _ROWS]
+    body = sizes(values[:, _SPAN, :3] - gravity)[:, _ROWS]
     if values.shape[2] == 3:
         tilt = angle_deg(gravity[:, _ROWS[:, 0]], gravity[:, _ROWS[:, -1]])[..., None]
         return np.concatenate([_statistics(body), tilt], axis=2)
     # The paper sums the rate about two fixed axes. Here they are the two that are level as the window begins.
     gyro, up = values[:, _SPAN, 3:], unit(gravity[:, _ROWS[:, 0]])
-    turned = gyro[:, _ROWS].mean(axis=2)
+    turned = _HALF_MEANS @ gyro
     tilt = length(turned - dot(turned, up) * up)
-    return np.concatenate([_statistics(body), tilt, _statistics(np.linalg.norm(gyro, axis=2)[:, _ROWS])], axis=2)
+    return np.concatenate([_statistics(body), tilt, _statistics(sizes(gyro)[:, _ROWS])], axis=2)
 
 
 def logarithmic(features: Floats) -> Floats:
