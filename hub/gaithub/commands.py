@@ -41,6 +41,10 @@ class Commands:
         self._faults = Faults(clock)
         self._errands: dict[str, tuple[Errand, Future[Any]]] = {}
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._errands
+
     def receive(self, topic: str, payload: bytes) -> None:
         *_, wearer, _, name = topic.split("/")
         if wearer not in self._monitors:

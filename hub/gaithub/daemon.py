@@ -25,7 +25,8 @@ from gaithub.tasks import race
 from gaithub_protocol.events import Event
 from gaithub_protocol.topics import Topics
 
-TICK_S = 0.2
+# Only a gap needs the quick one, to tell the analyses that time goes by.
+TICK_S, CALM_TICK_S = 0.2, 1.0
 REPORT_INTERVAL_S = 10.0
 FLUSH_TIMEOUT_S = 5.0
 
@@ -109,7 +110,8 @@ class Hub:
             if is_due:
                 reported_t = self._clock.now()
             self._report_health(is_due)
-            await self._clock.sleep(TICK_S)
+            is_calm = self._commands.is_idle and all(monitor.is_calm for monitor in self._monitors)
+            await self._clock.sleep(CALM_TICK_S if is_calm else TICK_S)
 
     def _report_health(self, is_due: bool) -> None:
         parts = {"outbox": self.outbox.problem, "bluetooth": self._adapter_problem, "broker": self.publisher.clash}

@@ -40,7 +40,7 @@ from gaithub_protocol.sites import Site
 
 # The fall analysis runs this far behind at the very most, even with a phone that sends seldom.
 STALLED_S = 25.0
-CHORES_EVERY_S = 1.0
+CHORES_EVERY_S = 0.9
 
 log = structlog.get_logger()
 
@@ -94,6 +94,10 @@ class WearerMonitor:
     @property
     def monitored(self) -> bool:
         return any(feed.link == "streaming" for feed in self.feeds.values())
+
+    @property
+    def is_calm(self) -> bool:
+        return all(feed.link == "streaming" and feed.silent_s < 1 for feed in self.feeds.values())
 
     @property
     def is_advancing(self) -> bool:

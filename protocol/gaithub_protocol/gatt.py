@@ -1,5 +1,6 @@
 """The bytes of the gaithub node protocol, in both directions. docs/node-protocol.md is the specification."""
 
+import functools
 import struct
 from dataclasses import astuple, dataclass
 from enum import IntEnum
@@ -64,7 +65,7 @@ class NodeInfo:
     def channels(self) -> int:
         return 6 if self.gyro_range_deg_s else 3
 
-    @property
+    @functools.cached_property
     def units_per_count(self) -> Floats:
         ranges = [self.acc_range_g * GRAVITY_M_S2] * 3 + [float(self.gyro_range_deg_s)] * 3
         return np.array(ranges[: self.channels], dtype=np.float64) / FULL_SCALE

@@ -19,8 +19,8 @@ from gaithub_protocol.units import Floats, longest_step_s
 PATIENCE_S = 3.0
 # The gap trails the present by this, so that the first packet after it is not already too old.
 GRACE_S = 0.25
-# At the smallest MTU a packet holds one sample; analysing each alone would cost five times as much.
-MIN_BLOCK_S = 0.075
+# At the smallest MTU a packet holds one sample; analysing each alone would cost several times as much.
+MIN_BLOCK_S = 0.14
 LOSS_WINDOW_S = 60
 
 
@@ -156,7 +156,9 @@ class NodeFeed:
 
     def _release(self) -> None:
         if self._held:
-            times, values = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
+            times, values = (
+                self._held[0] if len(self._held) == 1 else map(np.concatenate, zip(*self._held, strict=True))
+            )
             self._held = []
             self.on_samples(times, values)
             self._on_pieces(self._resampler.push(times, values, self._nominal_hz))

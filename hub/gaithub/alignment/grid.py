@@ -27,9 +27,9 @@ class Resampler:
             pieces += self._end_run()
             self._rate_hz, self._values = rate_hz, values[:0]
         last = self._times[-1] if len(self._times) else -np.inf
-        fresh = np.searchsorted(times, last, side="right")
+        fresh = times.searchsorted(last, side="right")
         times, values = times[fresh:], values[fresh:]
-        breaks = np.flatnonzero(np.diff(times, prepend=last) > longest_step_s(rate_hz))
+        (breaks,) = (times - np.concatenate([[last], times[:-1]]) > longest_step_s(rate_hz)).nonzero()
         taken = 0
         for position in breaks.tolist():
             self._append(times[taken:position], values[taken:position])

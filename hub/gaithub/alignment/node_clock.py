@@ -17,7 +17,7 @@ from gaithub_protocol.units import Floats
 
 WINDOW_S = 300.0
 BUCKET_S = 5.0
-REFIT_S = 1.0
+REFIT_S = 2.0
 DRIFTS = np.linspace(-500e-6, 500e-6, 501)
 USUAL_DRIFT = 100e-6
 # Drifts that leave about this much less room than the best one are still plausible, and are averaged in.

@@ -41,7 +41,12 @@ def _load(kind: type, path: Path, name: str) -> object:
 
 
 def load_part(kind: type[Part], folder: Path, analysis: str, site: Site, name: str) -> Part:
-    return load(kind, folder / f"{analysis}_{body_part(site)}.npz", name)
+    return load(kind, _path(folder, analysis, site), name)
+
+
+@functools.cache
+def _path(folder: Path, analysis: str, site: Site) -> Path:
+    return folder / f"{analysis}_{body_part(site)}.npz"
 
 
 def load(kind: type[Part], path: Path, name: str) -> Part:

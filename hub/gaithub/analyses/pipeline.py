@@ -126,7 +126,8 @@ class Pipeline:
         return self._events(self._identity, judged) or [unmarked(walk, "its analysis failed") for walk in walks]
 
     def _follow(self, news: SiteNews) -> Events:
-        self._placement.run(self._t, lambda placement: placement.feed(news))
+        if news.seconds:
+            self._placement.run(self._t, lambda placement: placement.feed(news))
         tests = self._events(self._tests, lambda tests: tests.feed(news))
         slow_walks = self._slow_walks.run(self._t, lambda walks: walks.feed(news)) or []
         return [

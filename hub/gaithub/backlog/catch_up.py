@@ -78,7 +78,7 @@ class CatchUp:
         settings = dataclasses.replace(self._context.settings, authentication="off")
         alone = dataclasses.replace(self._context, sites=(own.site,), settings=settings)
         # The start of what a node kept for an earlier run is what that run had already published.
-        run_in_s = CONTEXT_S + KEEP_EVERY_S if math.isinf(own.settled_t) else 0.0
+        run_in_s = CONTEXT_S + KEEP_EVERY_S + _PAUSE_S if math.isinf(own.settled_t) else 0.0
         make = functools.partial(self._make_pipeline, alone)
         self._replay = ReplayAnalysis(own.site, make, unwatched, unrecorded, run_in_s)
         return True

@@ -7,7 +7,7 @@ from gaithub_protocol.events import LinkState
 from gaithub_protocol.units import Floats
 
 # How often a node that keeps a backlog is told what it may forget.
-KEEP_EVERY_S = 5.0
+KEEP_EVERY_S = 10.0
 
 
 class LinkError(Exception):

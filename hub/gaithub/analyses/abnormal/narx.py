@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gaithub_protocol.units import Floats
 
 ORDER, UNITS = 10, 20
+_LAGS = np.arange(ORDER + 1)
 _RIDGE = 0.05
 # A stumble among the lessons must not be learned as normal.
 _TRUSTED = 0.98
@@ -17,7 +17,7 @@ _ITERATIONS, _DECAY = 15, 0.3
 
 def rows_of(signal: Floats) -> Floats:
     """Along the last axis: every `ORDER` values, followed by the one to predict."""
-    return sliding_window_view(signal, ORDER + 1, axis=-1)
+    return signal.take(np.arange(signal.shape[-1] - ORDER)[:, None] + _LAGS, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gaithub.analyses.classifiers import BoostedTrees
 from gaithub.analyses.model_files import load_part
@@ -16,10 +15,15 @@ HOP, WINDOW, WINDOWS = 20, 64, 3
 HOP_S = HOP / GRID_HZ
 # The windows before those show how this wearer walks.
 _EARLIER = 17
-_HZ = np.fft.rfftfreq(WINDOW, 1 / GRID_HZ)
+_WINDOW_ROWS, _SPAN_ROWS = np.arange(WINDOW), np.arange(1 - _EARLIER - WINDOWS, 1)
+_TAPER = np.hanning(WINDOW) / np.hanning(WINDOW).sum()
+_BINS = int(8 * WINDOW / GRID_HZ) + 1
+# Removes the mean, tapers, and gives the real and imaginary part of each bin up to 8 Hz.
+_FOURIER = np.fft.rfft((np.eye(WINDOW) - 1 / WINDOW) * _TAPER)[:, :_BINS].copy().view(float)
+_HZ = np.fft.rfftfreq(WINDOW, 1 / GRID_HZ)[:_BINS].repeat(2)
 # The locomotion and freeze bands of Moore et al. 2008.
 _BANDS = np.column_stack([(_HZ >= 0.5) & (_HZ < 3), (_HZ >= 3) & (_HZ <= 8)]).astype(float)
-_TAPER = np.hanning(WINDOW) / np.hanning(WINDOW).sum()
+_WITH_RATIO = np.array([[1.0, 0, -1], [0, 1, 1]])
 _NOISE = 1e-4
 
 
@@ -30,17 +34,17 @@ class Threshold:
 
 def band_powers(acc: Floats) -> Floats:
     """One row for the first `WINDOW` samples, and one for every `HOP` after. None depends on the mounting."""
-    windows = sliding_window_view(acc, WINDOW, axis=0)[::HOP]
-    spectra = np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * _TAPER)
-    powers = np.log((np.abs(spectra) ** 2).sum(axis=1) @ _BANDS + _NOISE)
-    return np.column_stack([powers, powers[:, 1] - powers[:, 0]])
+    windows = acc.T.take(np.arange(0, len(acc) - WINDOW + 1, HOP)[:, None] + _WINDOW_ROWS, axis=1)
+    waves = windows @ _FOURIER
+    powers: Floats = np.log((waves * waves).sum(axis=0) @ _BANDS + _NOISE) @ _WITH_RATIO
+    return powers
 
 
 def trembling_features(powers: Floats, first_row: int = 0) -> Floats:
     """For each row from that one on: the latest windows as they are, and against the seconds before them."""
-    padded = np.pad(powers, ((_EARLIER + WINDOWS - 1, 0), (0, 0)), mode="edge")
-    spans = sliding_window_view(padded, _EARLIER + WINDOWS, axis=0)[first_row:]
-    latest, earlier = spans[:, :, _EARLIER:], np.median(spans[:, :, :_EARLIER], axis=2, keepdims=True)
+    rows = np.arange(first_row, len(powers))[:, None] + _SPAN_ROWS
+    spans = powers.take(rows, axis=0, mode="clip").transpose(0, 2, 1)
+    latest, earlier = spans[:, :, _EARLIER:], np.sort(spans[:, :, :_EARLIER])[:, :, _EARLIER // 2, None]
     return np.concatenate([latest, latest - earlier], axis=2).reshape(len(spans), -1)
 
 

@@ -52,7 +52,7 @@ def motion_features(values: Floats) -> Floats:
     total = sizes(smooth)
     total -= total.mean(axis=1, keepdims=True)
     jolts = _jolts(frame @ values[..., :3].transpose(0, 2, 1))
-    return np.hstack([*_rhythm(body), *_shape(body[:, 0]), *_shape(total), *_posture(body), *jolts])
+    return np.concatenate([*_rhythm(body), *_shape(body[:, 0]), *_shape(total), *_posture(body), *jolts], axis=1)
 
 
 def _jolts(signal: Floats) -> list[Floats]:
@@ -66,7 +66,7 @@ def _jolts(signal: Floats) -> list[Floats]:
 def _rhythm(signal: Floats) -> list[Floats]:
     """`signal` is (windows, axes, samples), with the vertical axis first."""
     count, noise = len(signal), _FLOOR_M_S2**2
-    spectrum = signal @ _FOURIER.real + 1j * (signal @ _FOURIER.imag)
+    spectrum = (signal @ _FOURIER.view(float)).view(complex)
     vertical, a, b = spectrum.transpose(1, 0, 2)
     power = _vertical_and_level(spectrum.real**2 + spectrum.imag**2)
     coarse = power @ _COARSE + noise
@@ -76,7 +76,8 @@ def _rhythm(signal: Floats) -> list[Floats]:
     coupling = (spectrum[:, 1:] * vertical.conj()[:, None]) @ _COARSE / np.sqrt(coarse.prod(axis=1))[:, None]
     coupled = np.linalg.norm(np.concatenate([coupling.real, coupling.imag], axis=2), axis=1)
     lead = (coupling.real * coupling.imag).sum(axis=1)
-    share = (power[..., 2:] + noise / _BINS) / (power[..., 2:] + noise / _BINS).sum(axis=2, keepdims=True)
+    share = power[..., 2:] + noise / _BINS
+    share /= share.sum(axis=2, keepdims=True)
     cubed = share * share * share
     sharp = cubed / cubed.sum(axis=2, keepdims=True)
     parts = _vertical_and_level(signal.reshape(count, 3, _PARTS, -1).var(axis=3))

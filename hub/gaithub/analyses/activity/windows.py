@@ -46,7 +46,7 @@ class Windower:
         if not self._parts:
             self._run_start = self._kept_start = piece.start
             self.next_second = piece.start // GRID_HZ
-        self._parts.append(piece.acc if piece.gyro is None else np.hstack([piece.acc, piece.gyro]))
+        self._parts.append(piece.acc if piece.gyro is None else np.concatenate([piece.acc, piece.gyro], axis=1))
         self._end = piece.end
         return self._cut(until_second=(self._end - MARGIN) // GRID_HZ)
 

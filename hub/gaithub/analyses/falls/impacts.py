@@ -1,10 +1,9 @@
 """Find the moments at which one site may have hit the floor, and cut out the samples around them."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from gaithub.analyses.vectors import length
+from gaithub.analyses.vectors import dot, length
 from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
@@ -25,11 +24,16 @@ def find_impacts(acc: Floats) -> NDArray[np.int64]:
     rows = np.flatnonzero((own >= LEAST_IMPACT_G) | last_seen) + BEFORE
     if not len(rows):
         return rows
-    near = sliding_window_view(size, 2 * _ALONE + 1)[rows - _ALONE]
+    near = size.take(rows[:, None] + np.arange(-_ALONE, _ALONE + 1))
     height = size[rows, None]
     peak = ~((near[:, :_ALONE] >= height) | (near[:, _ALONE + 1 :] > height)).any(axis=1)
     cut_short = np.isnan(size[rows + 1]) & (near[:, _ALONE - _LATELY : _ALONE + 1] < DROPPING_G).any(axis=1)
     return np.compress((peak & (size[rows] >= LEAST_IMPACT_G)) | cut_short, rows)
+
+
+def may_hold_impact(acc: Floats) -> bool:
+    """A quick look at unbroken samples, which spares most of them the search."""
+    return bool(dot(acc, acc).max() >= (0.999 * LEAST_IMPACT_G * GRAVITY_M_S2) ** 2)
 
 
 def around(acc: Floats, rows: NDArray[np.int64]) -> Floats:

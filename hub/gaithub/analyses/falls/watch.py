@@ -7,7 +7,7 @@ import numpy as np
 
 from gaithub.analyses.activity.site_view import SiteSecond
 from gaithub.analyses.falls.features import Surroundings
-from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts
+from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts, may_hold_impact
 from gaithub.analyses.falls.scoring import FallScorer
 from gaithub.analyses.history import History
 from gaithub.analyses.vectors import angle_deg, unit
@@ -84,7 +84,7 @@ class Watch:
             return []
         self.scanned, suspects = self.known - AFTER, []
         for start, end in self._unscanned:
-            if self.scorer and start < (end := int(min(end, self.scanned))):
+            if self.scorer and start < (end := int(min(end, self.scanned))) and not self._is_calm(start, end):
                 acc = self._acc(start - BEFORE, end + AFTER)
                 if len(rows := find_impacts(acc)):
                     margins = self.scorer.margins(Surroundings(around(acc, rows)))
@@ -94,6 +94,11 @@ class Watch:
                     ]
         self._unscanned = [(int(max(start, self.scanned)), end) for start, end in self._unscanned if end > self.scanned]
         return suspects
+
+    def _is_calm(self, start: int, end: int) -> bool:
+        blocks = self._history.between(start / GRID_HZ, end / GRID_HZ)
+        is_whole = len(blocks) == 1 and blocks[0].start <= start and blocks[0].end > end
+        return is_whole and not may_hold_impact(blocks[0].acc)
 
     def _acc(self, start: int, end: int) -> Floats:
         acc = np.full((end - start + 4, 3), np.nan)

@@ -66,6 +66,8 @@ class GaitAnalysis:
         return finder.feed(piece) if piece else finder.finish(), finder.settled_t
 
     def publish(self, found: list[FoundStride]) -> list[Event]:
+        if not (found or self._held or self._choice.undecided):
+            return self._publish_bouts()
         verdicts = [(stride, self._gate.may_publish(stride)) for stride in self._held + self._choice.accept(found)]
         self._held = [stride for stride, verdict in verdicts if verdict is None]
         accepted = [stride for stride, verdict in verdicts if verdict]

@@ -34,7 +34,7 @@ class TrailingSum:
         rows = len(self._past)
         joined = np.concatenate([self._past, values])
         self._past = joined[-rows:]
-        totals: Floats = np.cumsum(joined, axis=0)
+        totals: Floats = joined.cumsum(axis=0)
         return totals[rows:] - totals[:-rows]
 
 
@@ -67,10 +67,12 @@ class WaistFeatures:
         up = self._upward(acc)
         along = dot(acc, up)
         vertical = along - GRAVITY_M_S2
-        longer = self._longer(np.hstack([vertical, acc - along * up]))
+        longer = self._longer(np.concatenate([vertical, acc - along * up], axis=1))
         jerk = 2 * self._recent(vertical) - longer[:, :1]
         left = unit(cross(up, self._heading(jerk * longer[:, 1:])), floor=1e-3)
-        return np.arcsinh(np.hstack([vertical, dot(acc, cross(left, up)), dot(acc, left)]) / TRUNK_SCALE_M_S2)
+        return np.arcsinh(
+            np.concatenate([vertical, dot(acc, cross(left, up)), dot(acc, left)], axis=1) / TRUNK_SCALE_M_S2
+        )
 
 
 class ShankFeatures:
@@ -90,7 +92,7 @@ class ShankFeatures:
         scatter = self._scatter((gyro[:, :, None] * gyro[:, None, :]).reshape(-1, 9))
         axes = _main_axes(scatter.reshape(-1, 3, 3))
         reversed_ = dot(axes, np.concatenate([self._axis, axes[:-1]])) < 0
-        axes = axes * np.cumprod(np.where(reversed_, -1.0, 1.0), axis=0)
+        axes = axes * (1.0 - 2 * reversed_).cumprod(axis=0)
         self._axis = axes[-1:]
         up = self._upward(acc)
         sagittal = dot(gyro, axes)
@@ -100,7 +102,7 @@ class ShankFeatures:
             length(gyro - sagittal * axes) / SHANK_SCALE_DEG_S,
             (dot(acc, up) - GRAVITY_M_S2) / SHANK_SCALE_M_S2,
         ]
-        return np.arcsinh(np.hstack(columns))
+        return np.arcsinh(np.concatenate(columns, axis=1))
 
 
 class ShankAccelerationFeatures:
@@ -121,8 +123,8 @@ class ShankAccelerationFeatures:
 
 def _main_axes(scatter: Floats) -> Floats:
     """The leading eigenvector of each matrix, by repeated squaring, which is several times faster than `eigh`."""
-    power = scatter / (np.trace(scatter, axis1=1, axis2=2)[:, None, None] + 1e-3)
+    power = scatter / (scatter.diagonal(0, 1, 2) @ np.ones((3, 1)) + 1e-3)[..., None]
     for _ in range(4):
         power = power @ power
-    strongest = np.diagonal(power, axis1=1, axis2=2).argmax(axis=1)
+    strongest = power.diagonal(0, 1, 2).argmax(axis=1)
     return unit(power[np.arange(len(power)), strongest], floor=1e-12)

@@ -19,7 +19,7 @@ from gaithub.sources.ble.radio import Radio, guarded
 from gaithub.sources.sink import LinkError
 from gaithub.tasks import Backoff
 
-CHECK_EVERY_S = 2.0
+CHECK_EVERY_S = 3.0
 # A problem has to last this long, since bluetoothd may be restarting or the Pi still booting.
 GRACE_S = 10.0
 # Neither proves a fault: the wearer may be out, in a house with no other Bluetooth, or at the edge of the range.

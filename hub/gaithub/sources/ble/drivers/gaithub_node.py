@@ -15,14 +15,15 @@ from gaithub.sources.sink import KEEP_EVERY_S, Backlog, Batch, Device, LinkError
 from gaithub.tasks import race
 from gaithub_protocol import gatt
 
-MAX_DELAY_MS = 100
+# Every packet wakes the hub, which costs more than what is in it. Any longer, and events would be late.
+MAX_DELAY_MS = 200
 # Sync exchanges: some before the first sample, then many while the drift is unknown, then a steady trickle.
 FIRST_SYNCS, FIRST_SYNCS_S = 12, 1.0
-SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 0.5
+SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 1.0
 # Waits are random over at least a connection interval, so that some packets just catch a connection event.
 JITTER_MS = 60
 SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
-BACKLOG_NAP_S, REPLAY_SILENCE_S = 1.0, 5.0
+REPLAY_NAP_S, REPLAY_SILENCE_S = 0.25, 5.0
 
 
 class GaithubDriver(Driver):
@@ -32,7 +33,7 @@ class GaithubDriver(Driver):
         self._tokens = itertools.cycle(range(256))
         self._sync_sent_t: dict[int, float] = {}
         self._next_sequence: int | None = None
-        self._started, self._writing = asyncio.Event(), asyncio.Lock()
+        self._synced, self._writing = asyncio.Event(), asyncio.Lock()
         self._is_replaying, self._replay_heard_t = False, 0.0
 
     @staticmethod
@@ -67,15 +68,16 @@ class GaithubDriver(Driver):
             if self._clock.now() - began_t > self._clock.patience_s(FIRST_SYNCS_S):
                 break
         await self._send(gatt.Start(rate_hz, MAX_DELAY_MS))
-        self._started.set()
         while True:
             await self._sync(SETTLING_INTERVAL_S if self._clock.now() - began_t < SETTLING_S else SYNC_INTERVAL_S)
+            self._synced.set()
             if self._clock.now() - battery_t > BATTERY_INTERVAL_S:
                 battery_t = self._clock.now()
                 await self._read_battery()
 
     async def _tend(self, backlog: Backlog) -> NoReturn:
-        await self._started.wait()
+        """Acts right after a sync, when the hub is awake anyway."""
+        await self._synced.wait()
         await self._connection.subscribe(gatt.BACKLOG_UUID)
         told_t = -math.inf
         while True:
@@ -84,7 +86,8 @@ class GaithubDriver(Driver):
                 await self._send(gatt.Keep(math.ceil(backlog.keep_s)))
             if backlog.begin():
                 await self._replay(backlog)
-            await self._clock.sleep(BACKLOG_NAP_S)
+            self._synced.clear()
+            await self._synced.wait()
 
     async def _replay(self, backlog: Backlog) -> None:
         self._is_replaying, self._replay_heard_t = True, self._clock.now()
@@ -92,7 +95,7 @@ class GaithubDriver(Driver):
             await self._send(gatt.Replay())
             patience_s = self._clock.patience_s(REPLAY_SILENCE_S)
             while self._is_replaying and self._clock.now() - self._replay_heard_t < patience_s:
-                await self._clock.sleep(BACKLOG_NAP_S / 4)
+                await self._clock.sleep(REPLAY_NAP_S)
         finally:
             is_complete, self._is_replaying = not self._is_replaying, False
             backlog.end(is_complete)
