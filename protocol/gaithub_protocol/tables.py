@@ -112,9 +112,9 @@ class TableReader:
             text = rest + text
             # A final CR may be half of a CRLF.
             body, held = (text[:-1], "\r") if text.endswith("\r") else (text, "")
-            *lines, rest = _LINE_END.split(body) if "\r" in body else body.split("\n")
-            rest, recent = rest + held, (recent + lines[-_LIKE_ROWS:])[-_LIKE_ROWS:]
-            if max(map(len, [rest, *lines])) > MAX_LINE_CHARS:
+            lines = _LINE_END.split(body) if "\r" in body else body.split("\n")
+            rest, recent = lines.pop() + held, (recent + lines[-_LIKE_ROWS:])[-_LIKE_ROWS:]
+            if len(text) > MAX_LINE_CHARS and max(len(rest), max(map(len, lines), default=0)) > MAX_LINE_CHARS:
                 raise RecordingError(f"it has a line of over {MAX_LINE_CHARS} characters; is it really a CSV file?")
             yield lines
         if self.layout and rest.strip(_PADDING + "\0\x1a\r") and self._is_cut(self.layout, rest.rstrip("\r"), recent):

@@ -31,8 +31,10 @@ class Perceptrons:
         """(networks, rows, outputs). A feature that is NaN counts as average."""
         x = (features - self.centre) / self.scale
         x[np.isnan(x)] = 0
-        x = np.maximum(x @ self.first + self.first_bias, 0)
-        x = np.maximum(x @ self.second + self.second_bias, 0)
+        for weights, bias in (self.first, self.first_bias), (self.second, self.second_bias):
+            x = x @ weights
+            x += bias
+            np.maximum(x, 0, out=x)
         return x @ self.head + self.head_bias
 
     def probabilities(self, features: Floats) -> Floats:

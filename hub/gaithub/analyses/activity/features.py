@@ -42,16 +42,18 @@ _OVERLAP = _KEPT - _LAGS
 
 def motion_features(values: Floats) -> Floats:
     """One row for each window."""
-    smooth = _LOW_PASS @ values[..., :3]
-    mean = smooth.mean(axis=1, keepdims=True)
-    up = unit(mean)
+    # With the samples last, every step runs along memory.
+    acc = np.ascontiguousarray(values[..., :3].transpose(0, 2, 1))
+    smooth = (acc.reshape(-1, WINDOW) @ _LOW_PASS.T).reshape(len(acc), 3, -1)
+    mean = smooth.mean(axis=2, keepdims=True)
+    up = unit(mean.transpose(0, 2, 1))
     # Any two level axes will do: every feature is the same however they are turned.
     side = unit(cross(up, np.eye(3)[np.abs(up).argmin(axis=2)]))
     frame = np.concatenate([up, side, cross(up, side)], axis=1)
-    body = frame @ (smooth - mean).transpose(0, 2, 1)
-    total = sizes(smooth)
+    body = frame @ (smooth - mean)
+    total = sizes(smooth.transpose(0, 2, 1))
     total -= total.mean(axis=1, keepdims=True)
-    jolts = _jolts(frame @ values[..., :3].transpose(0, 2, 1))
+    jolts = _jolts(frame @ acc)
     return np.concatenate([*_rhythm(body), *_shape(body[:, 0]), *_shape(total), *_posture(body), *jolts], axis=1)
 
 

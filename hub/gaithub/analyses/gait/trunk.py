@@ -16,6 +16,7 @@ HARMONICS = 20
 USABLE_BAND = 0.45
 # Enough to sample a 2.5 s stride as densely as the grid does.
 _CYCLE = np.arange(128) / 128
+_FOURIER = (np.exp(-2j * np.pi * _CYCLE[:, None] * np.arange(HARMONICS + 1)) / len(_CYCLE)).view(float)
 _LIFTING_HARMONICS, _LEG_SHARE, _PENDULUM_CORRECTION = 8, 0.53, 1.25
 
 
@@ -33,7 +34,7 @@ def measure_trunk(block: Block, spans_t: Floats) -> list[TrunkStride]:
     """For each row of a start and an end. Exactly one stride is resampled, so that bin k of its DFT is harmonic k."""
     positions = (spans_t[:, :1] + _CYCLE * (spans_t[:, 1:] - spans_t[:, :1])) * GRID_HZ - block.start
     acc = interpolate(np.ascontiguousarray(block.acc), positions.ravel()).reshape(len(spans_t), len(_CYCLE), 3)
-    spectra = np.fft.rfft(acc, axis=1)[:, : HARMONICS + 1] / len(_CYCLE)
+    spectra = (acc.transpose(0, 2, 1) @ _FOURIER).view(complex).transpose(0, 2, 1)
     gravity = spectra[:, 0].real
     variances = (acc @ unit(gravity)[..., None]).var(axis=(1, 2)).tolist()
     band_hz = USABLE_BAND * min(block.source_rate_hz, GRID_HZ)

@@ -55,10 +55,11 @@ class CycleDecoder:
                 score1, cycle1 = into, cycle0
             if into0 > score0:
                 score0, cycle0 = into0, loaded
-            # Only differences count, and these keep the numbers small.
-            base = score0 + emit0
-            score0, score1, score2, score3 = 0.0, score1 + emit1 - base, score2 + emit2 - base, score3 + emit3 - base
-            top, best = -stay0, cycle0
+            score0 += emit0
+            score1 += emit1
+            score2 += emit2
+            score3 += emit3
+            top, best = score0 - stay0, cycle0
             if score3 - stay3 > top:
                 top, best = score3 - stay3, cycle3
             if score2 - stay2 > top:
@@ -69,7 +70,9 @@ class CycleDecoder:
                 final_strike = best[1]
                 if sample - final_strike <= self._max_lag:
                     final.append(Cycle(*best))
-        self._scores, self._cycles = [score0, score1, score2, score3], [cycle0, cycle1, cycle2, cycle3]
+        # Only differences count, and these keep the numbers small.
+        self._scores = [0.0, score1 - score0, score2 - score0, score3 - score0]
+        self._cycles = [cycle0, cycle1, cycle2, cycle3]
         self._swing, self._final_strike, self._samples = swing, final_strike, samples.stop
         return final
 

@@ -78,7 +78,7 @@ def mean_stride(values: Floats, period: float) -> Complexes:
 
 def _harmonics(values: Floats, phase: Floats, windows: Floats, count: int) -> Complexes:
     """(windows, count, channels)"""
-    waves = np.cumprod(np.broadcast_to(np.exp(-1j * phase), (count, len(phase))), axis=0)
-    weighted = (windows.T[:, :, None] * values[:, None, :]).reshape(len(values), -1)
-    sums: Complexes = 2 * (waves.real @ weighted + 1j * (waves.imag @ weighted))
-    return sums.reshape(count, len(windows), -1).transpose(1, 0, 2)
+    waves = np.exp(-1j * phase)[:, None].repeat(count, axis=1).cumprod(axis=1)
+    weighted = (windows[:, None, :] * np.ascontiguousarray(values.T)).reshape(-1, len(values))
+    sums: Complexes = 2 * (weighted @ waves.view(float)).view(complex)
+    return sums.reshape(len(windows), -1, count).transpose(0, 2, 1)
