@@ -1,9 +1,11 @@
 """What the running hub keeps about one person: their diary, their rating, their gait template and their PIN."""
 
 import contextlib
+import functools
 from pathlib import Path
 
 from gaithub.analyses.base import Context
+from gaithub.analyses.identity.analysis import describe_ahead
 from gaithub.clock import Clock
 from gaithub.config import Config
 from gaithub.outputs.reporter import Reporter
@@ -24,7 +26,8 @@ class Ledger:
         self.earlier_falls = self._reconcile_falls(reporter)
         """The last event of each fall that is open or recent, oldest first."""
         self.rater = Rater(context, config.hub.zone, clock, reporter, self.scribe)
-        self.template, self.pin = Memory(TemplateFile(folder)), PinFile(folder)
+        self.template = Memory(TemplateFile(folder), functools.partial(describe_ahead, context.settings))
+        self.pin = PinFile(folder)
         self._claim = contextlib.ExitStack()
         # A folder that cannot be used is reported by the scribe.
         with contextlib.suppress(OSError):

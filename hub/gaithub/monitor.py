@@ -1,5 +1,6 @@
 """One wearer, live: their nodes' feeds, their analyses, and where the events go."""
 
+import dataclasses
 import functools
 import math
 import uuid
@@ -12,7 +13,7 @@ import structlog
 from gaithub.alarm import AlarmState
 from gaithub.alignment.feed import NodeFeed
 from gaithub.analyses.abnormal.normal import TRUNK_SITES
-from gaithub.analyses.base import Context
+from gaithub.analyses.base import Context, Person
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.custody import Claim
 from gaithub.analyses.pipeline import FALLS, Pipeline
@@ -57,12 +58,18 @@ class WearerMonitor:
         self._quiet_hours = QuietHours.parse(config.quiet_hours)
         year = local_date(clock.now() + clock.unix_offset_s(), zone).year
         context = Context(name, tuple(config.nodes), uuid.uuid4(), config.settings(year))
-        contexts = [context, *(Context(other, context.sites, context.stream_id) for other in config.shared_with)]
+        shared = dataclasses.replace(context.settings, person=Person())
+        contexts = [
+            context,
+            *(dataclasses.replace(context, wearer=other, settings=shared) for other in config.shared_with),
+        ]
         own, *housemates = (Ledger(each, folders[each.wearer], hub, clock, reporter) for each in contexts)
         authenticates = config.authentication != "off"
         self._attribution = Attribution(own, housemates, authenticates, clock)
         self.ledgers = self._attribution.ledgers
-        self._learner, self._memory = Learner(IntensityFile(folders[name])), Memory(NormalGaitFile(folders[name]))
+        self._learner = Learner(IntensityFile(folders[name]))
+        self._memory = Memory(NormalGaitFile(folders[name]), lambda normal: normal.fit_ahead(config.method))
+        self._memory.model.is_fitted_ahead = True
         # A restart must not switch an alarm off.
         open_falls = [fall for fall in own.earlier_falls if fall.is_open]
         self._alarm = AlarmState(name, config.nodes, open_falls)

@@ -1,5 +1,6 @@
-"""Keep a live model across restarts, without holding up the event loop."""
+"""Keep a live model across restarts, and do its slow work, without holding up the event loop."""
 
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Generic, TypeVar
 
@@ -14,39 +15,54 @@ Remembered = TypeVar("Remembered", NormalGait, GaitTemplate)
 
 
 class Memory(Generic[Remembered]):
-    def __init__(self, file: LearnedFile[Remembered]) -> None:
+    def __init__(self, file: LearnedFile[Remembered], prepare: Callable[[Remembered], None]) -> None:
+        """`prepare` computes ahead what using the model would. It is called on another thread, too."""
         self.keeper: Keeper[Remembered] = Keeper(file)
-        self.model: Remembered = self.keeper.load() or file.kind()
+        self._prepare: Callable[[Remembered], None] = prepare
+        self.model: Remembered = self._load() or file.kind()
         self._saved: object = self.model.revision
         self._thread = ThreadPoolExecutor(1, file.path.stem)
-        self._job: Future[None] | None = None
+        self._saving: Future[None] | None = None
+        self._loading: Future[Remembered | None] | None = None
         self._checked_t = 0.0
 
     def tick(self, now: float) -> None:
-        if now - self._checked_t < CHECK_EVERY_S or (self._job and not self._job.done()):
+        if any(job and not job.done() for job in (self._saving, self._loading)):
             return
-        self._checked_t = now
-        if not self.keeper.has_changed:
-            self.save()
-        elif stored := self.keeper.load():
+        saving, loading, self._saving, self._loading = self._saving, self._loading, None, None
+        if saving:
+            saving.result()
+        if loading and (stored := loading.result()):
             self.model.become(stored)
             self._saved = self.model.revision
+        if now - self._checked_t >= CHECK_EVERY_S:
+            self._checked_t = now
+            if self.keeper.has_changed:
+                self._loading = self._thread.submit(self._load)
+            else:
+                self.save()
 
     def forget(self) -> None:
         self.model.become(type(self.model)())
-        self._saved = None
+        self._saved = self._loading = None
         self.save()
 
     def save(self) -> None:
-        """If anything is new."""
-        if self.model.revision != self._saved:
-            self._job = self._thread.submit(self._save, self.model.copy())
+        """If anything is new, and no newer file is being read."""
+        if self.model.revision != self._saved and not self._loading:
+            self._saving = self._thread.submit(self._save, self.model.copy())
 
     def close(self) -> None:
         """Blocks."""
         self.save()
         self._thread.shutdown()
 
+    def _load(self) -> Remembered | None:
+        if stored := self.keeper.load():
+            self._prepare(stored)
+        return stored
+
     def _save(self, snapshot: Remembered) -> None:
         if self.keeper.save(snapshot):
             self._saved = snapshot.revision
+        self._prepare(self.model)

@@ -1,4 +1,4 @@
-"""The hub as a process, through bleak and the emulated BlueZ to Mosquitto, with everyone walking all the time."""
+"""The hub as a process, through bleak and the emulated BlueZ to Mosquitto, with everyone walking but for short rests."""
 
 import contextlib
 import json
@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaithub_nodes import EmulatedNode, Walk, Walker
+from gaithub_nodes import EmulatedNode, Stand, Walk, Walker
 from tests.support.bluez import bluez_in_thread
 from tests.support.broker import Mosquitto, wait_for
 from tests.validation.tables import print_table
 from tests.validation.unattended.soak import reading
 
 SITES = ("waist", "shank_left", "shank_right", "wrist")
-# Clocks are synchronised four times as often in a link's first 100 s.
+# Clocks are synchronised far more often in a link's first 100 s.
 SETTLING_S = 105
 
 
@@ -37,7 +37,8 @@ def cpu_s(pid):
 
 
 def measure(folder, wearers, seconds):
-    motions = Walker().perform(Walk(120)).motions
+    # The rests make it several walks, which enrolment needs.
+    motions = Walker().perform(Walk(110), Stand(15)).motions
     nodes = {
         (f"w{n}", site): EmulatedNode(motions[site], repeat=True, seed=n) for n in range(wearers) for site in SITES
     }
@@ -67,7 +68,7 @@ def measure(folder, wearers, seconds):
             strides += event["type"] == "stride"
             if event["id"] in timings["needed_t"]:
                 latencies_ms.append(1000 * (message.timestamp + offset_s - timings["needed_t"][event["id"]]))
-    assert strides > 1.5 * seconds * wearers, "the hub did not keep up"
+    assert strides > 1.3 * seconds * wearers, "the hub did not keep up"
     relinks = sum(event.get("connects", 1) - 1 for event in latest.values())
     stall_ms = 1000 * max(timings["slow_s"])
     return Measured(cpu_pct, resident_mb, latencies_ms, stall_ms, relinks)

@@ -18,13 +18,20 @@ TRUNK_SITES: tuple[Site, ...] = ("waist", "pocket")
 LESSON_SHAPE = (ORDER + TICK_HZ, len(CHANNELS))
 # A fit at each of these. Learning then stops, so that a worsening gait does not become the new normal unasked.
 MILESTONES_S = (20, 30, 45, 60, 80, 100, 130, 160, 200, 250, 300, 400, 500, 600)
+_QUICKLY_FITTED_S = 60
 JUDGES: dict[Method, Callable[[Floats], Judge]] = {"default": SuddenError, "paper": LowFit}
+
+
+def _milestone(seconds: int) -> int:
+    return max((milestone for milestone in MILESTONES_S if milestone <= seconds), default=0)
 
 
 @dataclass(eq=False)
 class NormalGait:
     lessons: dict[Site, list[Floats]] = field(default_factory=dict)
     _judges: dict[tuple[Site, Method], tuple[int, Judge]] = field(default_factory=dict)
+    is_fitted_ahead: bool = False
+    """Someone calls `fit_ahead` as lessons come, so `judge` can make do with the last fit."""
 
     def seconds(self, site: Site) -> int:
         return len(self.lessons.get(site, ()))
@@ -35,7 +42,7 @@ class NormalGait:
         return {site: len(lessons) for site, lessons in self.lessons.items()}
 
     def used_s(self, site: Site) -> int:
-        return max((seconds for seconds in MILESTONES_S if seconds <= self.seconds(site)), default=0)
+        return _milestone(self.seconds(site))
 
     def is_ready(self, site: Site) -> bool:
         return self.seconds(site) >= MILESTONES_S[0]
@@ -51,9 +58,21 @@ class NormalGait:
         """None until enough walking has been seen."""
         if not (used := self.used_s(site)):
             return None
-        if self._judges.get((site, method), (0, None))[0] != used:
-            self._judges[site, method] = used, JUDGES[method](np.stack(self.lessons[site][:used]))
+        if not (self.is_fitted_ahead and used > _QUICKLY_FITTED_S and (site, method) in self._judges):
+            self._fit(site, method)
         return self._judges[site, method][1]
+
+    def fit_ahead(self, method: Method) -> None:
+        """Another thread may call this."""
+        for site in list(self.lessons):
+            self._fit(site, method)
+
+    def _fit(self, site: Site, method: Method) -> None:
+        # Taken in this order, a fit to lessons that have just been replaced is thrown away with them.
+        judges = self._judges
+        lessons = self.lessons.get(site, [])
+        if (used := _milestone(len(lessons))) and judges.get((site, method), (0, None))[0] != used:
+            judges[site, method] = used, JUDGES[method](np.stack(lessons[:used]))
 
     def prefer(self, newer: Self) -> None:
         """Add its lessons, in place of the older ones where there is no room."""

@@ -13,7 +13,7 @@ from gaithub.analyses.identity.gafurov import GafurovMatcher
 from gaithub.analyses.identity.harmonic import HarmonicMatcher
 from gaithub.analyses.identity.matcher import Matcher
 from gaithub.analyses.identity.sampler import AHEAD_S, Glimpse, Sampler
-from gaithub.analyses.identity.template import GaitTemplate
+from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.streams import FOREVER_S, Piece
 from gaithub_protocol.events import Authentication, Event, Gait, Matching
@@ -29,6 +29,15 @@ def matcher_for(method: Matching, models: Path = SHIPPED, cola_c: float = Settin
     if method == "cola":
         return ColaMatcher(cola_c)
     return GafurovMatcher(models) if method == "gafurov" else HarmonicMatcher(models)
+
+
+def describe_ahead(settings: Settings, template: GaitTemplate) -> None:
+    """Scoring works out much about a template, once. Another thread may call this."""
+    if (method := settings.authentication) != "off":
+        matcher = matcher_for(method, cola_c=settings.cola_c)
+        for site, samples in template.copy().of(method).items():
+            if len(samples) >= LEAST_SAMPLES:
+                matcher.score(site, samples, samples[-1:])
 
 
 def unmarked(event: Event, why: str) -> Event:

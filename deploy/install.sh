@@ -1,0 +1,219 @@
+#!/usr/bin/env bash
+# Install, upgrade or remove gaithub as a service, on Raspberry Pi OS or Debian. docs/deployment.md explains it.
+set -euo pipefail
+umask 022
+PATH="$PATH:/usr/sbin:/sbin"
+source=$(cd "$(dirname "$0")/.." && pwd)
+opt=/opt/gaithub etc=/etc/gaithub state=/var/lib/gaithub
+unit=/etc/systemd/system/gaithub.service rules=/etc/polkit-1/rules.d/50-gaithub.rules
+action=install hub='' broker='' listen='' ca_file='' purge=false take_broker=false
+hub_changed=false broker_changed=false
+# shellcheck source=deploy/mosquitto/setup.sh
+source "$source/deploy/mosquitto/setup.sh"
+
+usage() {
+    cat <<'TEXT'
+Usage: sudo deploy/install.sh [install | upgrade] [OPTION...]
+       sudo deploy/install.sh uninstall [--purge]
+
+Installing again changes only what differs. It keeps the configuration, the passwords and the data.
+
+  --hub NAME      the hub's name in topics, and at the broker (default: home)
+  --listen IP     open this machine's broker to the network, with TLS on port 8883; 0.0.0.0 for all addresses
+  --take-broker   set up a Mosquitto that was installed before
+  --broker URL    use that broker and install none; the password is taken from GAITHUB_MQTT_PASSWORD, or asked for
+  --ca-file FILE  the authority behind that broker's certificate
+  --purge         also delete the configuration, the logins, and every diary and model
+TEXT
+}
+
+fail() {
+    echo "install.sh: $1" >&2
+    exit 1
+}
+
+read_arguments() {
+    local LC_ALL=C
+    while [ $# -gt 0 ]; do
+        case $1 in
+        install | upgrade | uninstall) action=$1 ;;
+        --purge) purge=true ;;
+        --take-broker) take_broker=true ;;
+        --hub | --broker | --listen | --ca-file)
+            [ -n "${2:-}" ] || fail "$1 needs a value; see --help"
+            local name=${1#--}
+            printf -v "${name/-/_}" %s "$2"
+            shift
+            ;;
+        -h | --help) usage && exit ;;
+        *) fail "'$1' is not understood; see --help" ;;
+        esac
+        shift
+    done
+    [[ $hub =~ ^([A-Za-z0-9][A-Za-z0-9_-]{0,63})?$ ]] || fail "--hub takes up to 64 of A-Z, a-z, 0-9, - and _"
+    [[ $broker =~ ^(mqtts?://[][A-Za-z0-9.:_-]+)?$ ]] || fail "--broker should look like mqtts://HOST:PORT"
+    [ -z "$listen" ] || [[ $listen =~ ^([0-9]{1,3}\.){3}[0-9]{1,3}$ ]] || fail "--listen takes an address such as 0.0.0.0"
+    [ -z "$broker" ] || [ -z "$listen" ] || fail "--listen is for this machine's broker; leave out --broker"
+    [ -z "$ca_file" ] || [[ -r $ca_file && $broker = mqtts:* ]] || fail "--ca-file needs a file, and --broker mqtts://HOST"
+    ! $purge || [ "$action" = uninstall ] || fail "--purge goes with uninstall"
+}
+
+# Succeeds only if it changed the file.
+put() {
+    local mode=$1 draft=$3.new
+    if ! { mkdir -p "$(dirname "$3")" && (umask 077 && cat "$2" >"$draft") && chmod "$mode" "$draft" &&
+        chgrp "${4:-root}" "$draft"; }; then
+        fail "cannot write $3; check the free space"
+    fi
+    if cmp -s "$draft" "$3"; then
+        rm "$draft"
+        return 1
+    fi
+    mv "$draft" "$3"
+}
+
+# While an image is being built, no systemd runs, and only enabling works.
+systemd() {
+    if [ -d /run/systemd/system ]; then
+        systemctl --quiet "$@"
+    elif [[ $1 =~ able$ ]]; then
+        systemctl --quiet "$1" "${@: -1}"
+    fi
+}
+
+install_packages() {
+    local package missing=()
+    for package in "$@"; do
+        [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+    done
+    if [ ${#missing[@]} -gt 0 ]; then
+        echo "Installing ${missing[*]}"
+        apt-get update -qq
+        DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+    fi
+}
+
+# Each version has its own venv, so the running hub is not touched until the new one is whole.
+build_release() {
+    local digest
+    digest=$(cd "$source" && {
+        python3 -c 'import sys; print(sys.version_info[:2])'
+        find pyproject.toml deploy/constraints.txt protocol nodes hub -name __pycache__ -prune -o -type f -print0 |
+            LC_ALL=C sort -z | xargs -0 sha256sum
+    } | sha256sum)
+    release=$opt/releases/${digest:0:12}
+    [ ! -f "$release/whole" ] || return 0
+    echo "Installing gaithub into $release"
+    rm -rf "$release"
+    python3 -m venv "$release"
+    if ! "$release/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir --only-binary :all: \
+        --constraint "$source/deploy/constraints.txt" "$source" || ! "$release/bin/python" -Ic 'import gaithub.cli.run'; then
+        rm -rf "$release"
+        fail "this version could not be installed, so nothing was switched; check the network and the free space"
+    fi
+    # A power cut must not leave a release that only looks whole.
+    sync
+    touch "$release/whole"
+}
+
+write_configuration() {
+    local password=${GAITHUB_MQTT_PASSWORD:-}
+    if [ -n "$broker" ] && [ -z "$password" ] && [ -t 0 ]; then
+        read -rsp "The password of $hub at $broker (empty for none): " password && echo
+    fi
+    [ -z "$broker" ] || [ -z "$password" ] || put 640 /dev/stdin $etc/mqtt-password gaithub <<<"$password" || true
+    [ -z "$ca_file" ] || put 644 "$ca_file" $etc/broker-ca.crt || true
+    {
+        printf '%s\n' '[hub]' "name = \"$hub\"" "state_dir = \"$state\"" '' '[mqtt]'
+        echo "broker = \"${broker:-mqtt://127.0.0.1:1883}\""
+        [ ! -f $etc/mqtt-password ] || printf '%s\n' "username = \"$hub\"" "password_file = \"$etc/mqtt-password\""
+        [ -z "$ca_file" ] || echo "ca_file = \"$etc/broker-ca.crt\""
+    } | put 640 /dev/stdin $etc/gaithub.toml gaithub
+}
+
+switch_to_release() {
+    local before
+    before=$(readlink $opt/current || true)
+    if [ "$before" != "$release" ]; then
+        ln -sfn "$release" $opt/next
+        mv -T $opt/next $opt/current
+        hub_changed=true
+    fi
+    ln -sfn $opt/current/bin/gaithub /usr/local/bin/gaithub
+    systemd daemon-reload
+    systemd enable gaithub
+    if ! systemd "$($hub_changed && echo restart || echo start)" gaithub; then
+        if [ -n "$before" ] && [ "$before" != "$release" ]; then
+            ln -sfn "$before" $opt/current
+            systemd restart gaithub && fail "the new version did not start, so the earlier one runs again; see: journalctl -u gaithub"
+        fi
+        fail "the hub does not start; see: journalctl -u gaithub"
+    fi
+    [ "$before" = "$release" ] || find $opt/releases -mindepth 1 -maxdepth 1 ! -path "$release" ! -path "$before" -exec rm -rf {} +
+}
+
+# An earlier run decides which broker it is, and under which name.
+settle_choices() {
+    if [ ! -f $etc/gaithub.toml ]; then
+        hub=${hub:-home}
+        own_broker=$([ -z "$broker" ] && echo true || echo false)
+        return
+    fi
+    local named
+    named=$(python3 -c 'import sys, tomllib; print(tomllib.load(open(sys.argv[1], "rb")).get("hub", {}).get("name", "home"))' \
+        $etc/gaithub.toml 2>/dev/null) || named=''
+    if [[ -n $hub && $hub != "$named" ]] || { [ -n "$broker" ] && ! grep -qF "\"$broker\"" $etc/gaithub.toml; }; then
+        fail "$etc/gaithub.toml is kept as it is, so --hub and --broker cannot change it; use: sudo gaithub setup"
+    fi
+    hub=$named
+    own_broker=$([ -d $broker_dir ] && echo true || echo false)
+    $own_broker || [ -z "$listen" ] || fail "--listen is for the broker that this script installs, and this hub uses another"
+}
+
+install_hub() {
+    command -v apt-get >/dev/null || fail "this needs Raspberry Pi OS or Debian; elsewhere, use: pip install ."
+    [[ $(dpkg --print-architecture) =~ 64 ]] || fail "this is a 32-bit system; install the 64-bit Raspberry Pi OS"
+    [ "$action" = install ] || [ -e $opt/current ] || fail "there is nothing to upgrade; run it with install"
+    settle_choices
+    ! $own_broker || refuse_a_broker_in_use
+    install_packages python3 python3-venv bluez dbus polkitd ca-certificates
+    python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "Python is older than 3.11; upgrade the system"
+    build_release
+    getent passwd gaithub >/dev/null ||
+        useradd --system --user-group --home-dir $state --shell /usr/sbin/nologin --groups bluetooth gaithub
+    install -d -m 750 -g gaithub $etc
+    install -d -m 700 -o gaithub -g gaithub $state
+    if $own_broker; then
+        install -d -m 755 $broker_dir
+        install_packages mosquitto openssl
+        install_broker
+        systemd daemon-reload
+        systemd enable mosquitto
+        systemd "$($broker_changed && echo restart || echo start)" mosquitto
+    fi
+    [ -f $etc/gaithub.toml ] || write_configuration
+    put 644 "$source/deploy/gaithub.service" $unit && hub_changed=true
+    put 644 "$source/deploy/gaithub.rules" $rules || true
+    switch_to_release
+    echo "$($opt/current/bin/gaithub --version) is installed."
+    grep -qiE '^[^#]*wearers' $etc/gaithub.toml || echo "Next: sudo gaithub setup, and then: sudo systemctl start gaithub"
+}
+
+uninstall_hub() {
+    [ ! -f $unit ] || systemd disable --now gaithub
+    rm -rf $opt $unit $rules
+    [ "$(readlink /usr/local/bin/gaithub)" != $opt/current/bin/gaithub ] || rm /usr/local/bin/gaithub
+    remove_broker
+    systemd daemon-reload
+    if $purge; then
+        rm -rf $etc $state
+        ! getent passwd gaithub >/dev/null || userdel gaithub
+        echo "gaithub is removed, with its data. Debian's packages stay."
+    else
+        echo "gaithub is removed. $etc and $state are kept; --purge deletes them."
+    fi
+}
+
+read_arguments "$@"
+[ "$(id -u)" = 0 ] || fail "this needs root; run it with sudo"
+if [ "$action" = uninstall ]; then uninstall_hub; else install_hub; fi
