@@ -18,6 +18,7 @@ from gaithub.errors import GaithubError
 from gaithub_protocol.text import encoding_of
 
 S = TypeVar("S", bound=Section)
+SERVICE_CONFIG = Path("/etc/gaithub/gaithub.toml")
 MAX_BYTES = 2**20
 # The keys whose values are words of ours, and so may be in any letter case.
 _CHOICES = ("adapter", "authentication", "driver", "format", "level", "method", "platform", "sex")
@@ -33,7 +34,7 @@ def existing_config() -> Path | None:
 
 
 def _places() -> list[Path]:
-    return [Path("gaithub.toml"), users_config(), Path("/etc/gaithub/gaithub.toml")]
+    return [Path("gaithub.toml"), users_config(), SERVICE_CONFIG]
 
 
 def find_config() -> Path:

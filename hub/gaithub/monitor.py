@@ -17,7 +17,6 @@ from gaithub.analyses.base import Context, Person
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.custody import Claim
 from gaithub.analyses.pipeline import FALLS, Pipeline
-from gaithub.analyses.placement import misfit
 from gaithub.attribution import Attribution
 from gaithub.backlog.catch_up import CatchUp
 from gaithub.clock import Clock
@@ -26,7 +25,7 @@ from gaithub.errors import GaithubError
 from gaithub.faults import Faults
 from gaithub.learner import Learner
 from gaithub.ledger import Ledger
-from gaithub.outputs.node_status import node_status
+from gaithub.outputs.node_status import NodeBoard
 from gaithub.outputs.reporter import Reporter, shifted
 from gaithub.outputs.wearer_state import StateBoard
 from gaithub.quiet_hours import QuietHours
@@ -87,13 +86,11 @@ class WearerMonitor:
             on_failure=self._faults.note,
         )
         self._catch_up = CatchUp(context, clock, self._for_replay, self._pipeline.episodes, self._publish, self._faults)
-        self._catch_up.recorded_t = (own.scribe.read(Diary.latest_t) or -math.inf) - clock.unix_offset_s()
-        for fall in own.earlier_falls:
-            self._catch_up.know(_resumed(fall, name, clock))
+        self._catch_up.resume(own.scribe.read(Diary.latest_t), own.earlier_falls)
         for site, feed in self.feeds.items():
             feed.backlog = self._catch_up.backlogs[site]
         self._vigil, self._chores_t = Vigil(name, self.nodes, self.feeds), -math.inf
-        self._misplaced: set[Site] = set()
+        self._node_board = NodeBoard(name, self.nodes, self.feeds, clock, reporter)
         self._board = StateBoard(name, authenticates, clock, reporter)
         self._report_state()
         self._reporter.state(self._alarm.message(clock.now()))
@@ -275,11 +272,7 @@ class WearerMonitor:
         self._board.report(self.monitored, learned_s, watched)
 
     def _report_node(self, site: Site) -> None:
-        route, looks_like = self.nodes[site].route, self._pipeline.placement.looks_like.get(site)
-        if looks_like and site not in self._misplaced:
-            log.warning("node misplaced", wearer=self.name, address=route, problem=misfit(site, looks_like))
-        (self._misplaced.add if looks_like else self._misplaced.discard)(site)
-        self._reporter.state(node_status(self.name, site, route, self.feeds[site], looks_like, self._clock.now()))
+        self._node_board.report(site, self._pipeline.placement.looks_like.get(site))
 
 
 def _resumed(fall: Fall, wearer: str, clock: Clock) -> Fall:

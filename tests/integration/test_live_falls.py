@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import shutil
 from itertools import groupby
 
 import pytest
@@ -148,3 +149,13 @@ def test_a_damaged_model_is_reported_and_not_written_over(walk, state_home):
     run = run_live({"one": wearing(walk, ["waist"])}, 20)
     assert "is damaged" in run.events("state")[-1].storage_problem
     assert (path.read_text(), run.events("activity")[-1].intensity) == ("damaged", "moderate")
+
+
+@pytest.mark.parametrize("lost", ["one", "_hub-home"])
+def test_a_crash_between_the_diary_and_the_outbox_loses_neither_the_alarm_nor_the_event(long_lie, state_home, lost):
+    (detected,) = run_live({"one": wearing(long_lie, ["waist"])}, 20).events("fall")
+    shutil.rmtree(state_home / lost)
+    run = run_live({"one": wearing(Walker().perform(Stand(5)), ["waist"])}, 2, start_s=25)
+    assert alarms(run) == [True]
+    assert [fall.id for fall in Diary(state_home / "one").latest_falls()] == [detected.id]
+    assert sum(detected.id in letter.payload for letter in run.hub.outbox._alarms) == 1

@@ -41,7 +41,7 @@ class Mosquitto:
 
     def start(self, login=None, access=None, remembers=False, lines=()):
         """One that `remembers` keeps its sessions and retained messages on disk. `lines` are further settings."""
-        lines = [f"listener {self.port} {HOST}", f"user {getpass.getuser()}", "max_queued_messages 100000", *lines]
+        lines = [f"listener {self.port} {HOST}", "max_queued_messages 100000", *lines]
         if remembers:
             lines += ["persistence true", f"persistence_location {self._folder}/", "autosave_interval 1"]
         if login:
@@ -53,8 +53,11 @@ class Mosquitto:
         if access:
             (self._folder / "access").write_text(f"{access}\n")
             lines.append(f"acl_file {self._folder / 'access'}")
+        self.launch(lines)
+
+    def launch(self, lines):
         configuration = self._folder / "mosquitto.conf"
-        configuration.write_text("\n".join(lines) + "\n")
+        configuration.write_text("\n".join([*lines, f"user {getpass.getuser()}", ""]))
         self._process = subprocess.Popen([program("mosquitto"), "-c", configuration], stderr=subprocess.DEVNULL)
         wait_for(self._listening)
 

@@ -16,8 +16,10 @@ def _environment():
 
 
 def gaithub(*arguments, **options):
+    """Options in capitals go to its environment."""
+    environment = _environment() | {name: options.pop(name) for name in list(options) if name.isupper()}
     done = subprocess.run(
-        [GAITHUB, *map(str, arguments)], capture_output=True, text=True, timeout=150, env=_environment(), **options
+        [GAITHUB, *map(str, arguments)], capture_output=True, text=True, timeout=150, env=environment, **options
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done

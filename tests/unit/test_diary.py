@@ -14,7 +14,7 @@ from gaithub.store.days import days_of
 from gaithub.store.diary import Diary, SetAside
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub.store.scribe import Scribe
-from gaithub_protocol import Activity, FallDismissed, GaitDay
+from gaithub_protocol import Activity, Fall, FallDismissed, GaitDay
 from tests.support.broker import wait_for
 
 ROME = ZoneInfo("Europe/Rome")
@@ -172,3 +172,16 @@ def test_a_template_that_holds_nonsense_is_refused(tmp_path, arrays):
 def test_quiet_hours(text, quiet):
     moments = {hour: datetime(2026, 7, 1, hour, tzinfo=ROME).timestamp() for hour in (0, 7, 8, 13, 20, 21, 23)}
     assert [hour for hour, t in moments.items() if QuietHours.parse(text).cover(t, ROME)] == quiet
+
+
+def test_only_the_latest_recorded_days_are_kept_whatever_the_date(tmp_path):
+    diary, days = Diary(tmp_path), (100, 101, 105, 106, 90_000)
+    fall = {"wearer": "w", "sites": ["waist"], "impact_g": 3, "tilt_deg": 80, "interrupted": False}
+    span = {"id": "", "wearer": "w", "activity": "other", "confidence": 1, "intensity": None, "worn": True, "steps": 0}
+    diary.add(Activity(t=86_400 * day + 5, end_t=86_400 * day + 9, **span) for day in days)
+    diary.add(Fall(id=s, fall_id=s, state=s, t=8_640_007, fell_t=8_640_007, **fall) for s in ("long_lie", "recovered"))
+    diary.keep_only(5)
+    assert (len(list(diary.spans(0))), len(diary.latest_falls())) == (5, 2)
+    diary.keep_only(3)
+    assert [span.t // 86_400 for span in diary.spans(0)] == [105, 106, 90_000]
+    assert [fall.state for fall in diary.latest_falls()] == ["long_lie"]

@@ -43,13 +43,19 @@ class CatchUp:
     ) -> None:
         """`episodes` are the live ones, which take over each fall that is found."""
         self.backlogs = {site: NodeBacklog(site, self, clock) for site in PREFERENCE if site in context.sites}
-        self.recorded_t = -math.inf
-        """Where the diary of an earlier run ends."""
+        self._recorded_t = -math.inf
         self._context, self._clock, self._make_pipeline = context, clock, make_pipeline
         self._episodes, self._publish, self._faults = episodes, publish, faults
         self._replay: ReplayAnalysis | None = None
         self._known_falls: deque[Fall] = deque(maxlen=100)
         self._held: dict[str, Fall] = {}
+
+    def resume(self, recorded_t: float | None, falls: Iterable[Fall]) -> None:
+        """Where the diary of earlier runs ends, and their falls, in Unix time."""
+        offset_s = self._clock.unix_offset_s()
+        # A Pi may boot with its date set back, but nothing has been recorded of the future.
+        self._recorded_t = -math.inf if recorded_t is None else min(recorded_t - offset_s, 0.0)
+        self._known_falls += (fall.model_copy(update={"fell_t": fall.fell_t - offset_s}) for fall in falls)
 
     def saw(self, pieces: Sequence[Piece]) -> None:
         for piece in pieces:
@@ -71,7 +77,7 @@ class CatchUp:
         watchers = [other.covered for other in better if other.site in ALARM_PROBABILITY]
         unwatched = uncovered(holes, watchers) if own.site in ALARM_PROBABILITY else []
         unrecorded = uncovered(own.holes(known_t), (other.covered for other in everyone))
-        unrecorded = [(max(t, self.recorded_t), end_t) for t, end_t in unrecorded if end_t > self.recorded_t]
+        unrecorded = [(max(t, self._recorded_t), end_t) for t, end_t in unrecorded if end_t > self._recorded_t]
         if not (unwatched or unrecorded):
             own.settled_t = own.holes(known_t)[-1][1]
             return False

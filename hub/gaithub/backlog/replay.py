@@ -34,6 +34,7 @@ class ReplayAnalysis:
         self.first_t, self.last_t = math.inf, -math.inf
         self._resampler, self._make_pipeline = Resampler(site), make_pipeline
         self._unwatched, self._unrecorded, self._run_in_s = unwatched, unrecorded, run_in_s
+        self._wanted_until_t = max(end_t for _, end_t in (*unwatched, *unrecorded))
         self._for_falls = make_pipeline() if unwatched else None
         self._for_the_rest: Pipeline | None = None
         self._filled: int | None = None
@@ -42,7 +43,7 @@ class ReplayAnalysis:
         self._wanted_falls: set[str] = set()
 
     def add(self, times: Floats, values: Floats, rate_hz: float) -> list[Event]:
-        if times[0] <= self.last_t:
+        if times[0] <= self.last_t or min(self.first_t, times[0]) >= self._wanted_until_t:
             return []
         events = []
         if abs(self._rate_hz / rate_hz - 1) > 0.05:

@@ -19,7 +19,7 @@ from gaithub.cli.scan import print_found
 from gaithub.cli.setup_draft import Draft
 from gaithub.cli.setup_shaking import assign_by_shaking
 from gaithub.config import PHONE, Config, check_address, parse_broker, parse_listen
-from gaithub.config_file import existing_config, users_config
+from gaithub.config_file import SERVICE_CONFIG, existing_config, users_config
 from gaithub.config_secrets import PASSWORD_VARIABLE
 from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
@@ -201,4 +201,6 @@ def _say_what_next(draft: Draft, wearer: str, wishes: _Wishes, arguments: argpar
     if not ALARM_PROBABILITY.keys() & nodes:
         print_warnings(["falls are not detected without a waist, pocket or wrist node"])
     command = "gaithub run" + (f" --config {shlex.quote(str(draft.path))}" if arguments.config else "")
+    if draft.path.resolve() == SERVICE_CONFIG:
+        command = "sudo systemctl restart gaithub"
     print(f"Start the hub, or restart it, with `{command}`. Events appear under gaithub/{config.hub.name}/{wearer}/.")

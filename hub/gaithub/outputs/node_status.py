@@ -1,10 +1,39 @@
-"""A node's health as a message."""
+"""The retained health of one wearer's nodes."""
 
 import uuid
+from collections.abc import Mapping
+
+import structlog
 
 from gaithub.alignment.feed import NodeFeed
+from gaithub.analyses.placement import misfit
+from gaithub.clock import Clock
+from gaithub.config import NodeConfig
+from gaithub.outputs.reporter import Reporter
 from gaithub_protocol.events import NodeStatus
 from gaithub_protocol.sites import BodyPart, Site
+
+log = structlog.get_logger()
+
+
+class NodeBoard:
+    def __init__(
+        self,
+        wearer: str,
+        nodes: Mapping[Site, NodeConfig],
+        feeds: Mapping[Site, NodeFeed],
+        clock: Clock,
+        reporter: Reporter,
+    ) -> None:
+        self._wearer, self._nodes, self._feeds, self._clock, self._reporter = wearer, nodes, feeds, clock, reporter
+        self._misplaced: set[Site] = set()
+
+    def report(self, site: Site, looks_like: BodyPart | None) -> None:
+        route = self._nodes[site].route
+        if looks_like and site not in self._misplaced:
+            log.warning("node misplaced", wearer=self._wearer, address=route, problem=misfit(site, looks_like))
+        (self._misplaced.add if looks_like else self._misplaced.discard)(site)
+        self._reporter.state(node_status(self._wearer, site, route, self._feeds[site], looks_like, self._clock.now()))
 
 
 def node_status(

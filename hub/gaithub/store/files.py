@@ -19,10 +19,10 @@ def make_folder(folder: Path) -> None:
         if folder.parent != folder:
             make_folder(folder.parent)
         folder.mkdir(mode=0o700, exist_ok=True)
-        _give_to_owner_of(folder.parent, folder)
+        give_to_owner_of(folder.parent, folder)
 
 
-def _give_to_owner_of(folder: Path, made: Path) -> None:
+def give_to_owner_of(folder: Path, made: Path) -> None:
     """What `sudo gaithub` writes among the service's files must stay readable by the service."""
     if sys.platform != "win32" and os.geteuid() == 0 and (owner := folder.stat()).st_uid:
         with contextlib.suppress(PermissionError):
@@ -36,7 +36,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         make_folder(path.parent)
         with tempfile.TemporaryDirectory(prefix=DRAFT_PREFIX, dir=path.parent) as folder:
             (draft := Path(folder) / path.name).touch(0o600)
-            _give_to_owner_of(path.parent, draft)
+            give_to_owner_of(path.parent, draft)
             with draft.open("wb") as file:
                 yield file
                 file.flush()

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from gaithub.errors import GaithubError
-from gaithub.store.files import make_folder
+from gaithub.store.files import give_to_owner_of, make_folder
 
 JOURNALS = ("-journal", "-wal", "-shm")
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -21,6 +21,7 @@ def create_private(path: Path) -> None:
     if not path.exists():
         make_folder(path.parent)
         path.touch(0o600)
+        give_to_owner_of(path.parent, path)
 
 
 def is_damage(error: Exception) -> bool:

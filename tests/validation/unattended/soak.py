@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 import os
+import selectors
 import subprocess
 import tempfile
 import time
 from collections import Counter
 from pathlib import Path
 
-from gaithub.cli.paced_loop import PacedLoop
 from gaithub.clock import Clock
 from gaithub.config import Config
 from gaithub.daemon import Hub
@@ -18,9 +18,33 @@ from gaithub_nodes import EmulatedNode, Fall, InProcess, Sit, Stand, Walk, Walke
 from tests.support.broker import HOST, Mosquitto, program, wait_for
 from tests.validation.tables import print_table
 
-SPEED, HOUR_S = 1000, 3600
+HOUR_S = 3600
 # Hours of the day: the node is out of range, and is switched off for the night.
-GARDEN_H, NIGHT_H = 3, 16
+GARDEN_H, NIGHT_H = 3, 14
+
+
+class _Skipping(selectors.DefaultSelector):
+    """Skips every wait, unless the hub waits for the disk or the broker."""
+
+    now, hub = 0.0, None
+
+    def select(self, timeout=None):
+        if self.hub and not self.hub.outbox and self.hub.publisher._idle.is_set():
+            self.now += 0 if (ready := super().select(0)) else timeout
+            return ready
+        began = time.monotonic()
+        ready = super().select(timeout)
+        self.now += time.monotonic() - began
+        return ready
+
+
+class _SkippingLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        self.skipping = _Skipping()
+        super().__init__(self.skipping)
+
+    def time(self):
+        return self.skipping.now
 
 
 def an_hour():
@@ -41,7 +65,7 @@ def print_soak(days):
         topics = [word for kind in ("stride", "fall") for word in ("-t", f"gaithub/home/one/{kind}")]
         command = [program("mosquitto_sub"), "-h", HOST, "-p", str(broker.port), "-q", "1", "-F", "%t", *topics]
         stack.callback(subprocess.Popen(command, stdout=received).kill)
-        with asyncio.Runner(loop_factory=lambda: PacedLoop(SPEED)) as runner:
+        with asyncio.Runner(loop_factory=_SkippingLoop) as runner:
             rows, counts = runner.run(live(days, folder / "state", broker.url))
         expected = counts["stride"] + counts["fall"]
         wait_for(lambda: len((folder / "received").read_text().splitlines()) >= expected)
@@ -51,17 +75,17 @@ def print_soak(days):
 
 async def live(days, state, broker):
     node, loop = EmulatedNode(an_hour(), repeat=True, drift_ppm=40), asyncio.get_running_loop()
-    emulation, counts, rows = InProcess([node], speed=SPEED), Counter(), []
+    emulation, counts, rows = InProcess([node]), Counter(), []
     nodes = {"waist": {"address": node.address}}
     config = {"hub": {"state_dir": str(state)}, "mqtt": {"broker": broker}, "wearers": {"one": {"nodes": nodes}}}
     offset_s = time.time() - loop.time()
-    clock = Clock(SPEED, wall=lambda: loop.time() + offset_s)
+    clock = Clock(wall=lambda: loop.time() + offset_s)
 
     def count(event):
         counts[event.type] += 1
         counts["detected"] += getattr(event, "state", None) == "detected"
 
-    hub = Hub(
+    hub = loop.skipping.hub = Hub(
         Config.model_validate(config), clock, Backends(emulation.scanner_backend, emulation.client_backend), count
     )
 

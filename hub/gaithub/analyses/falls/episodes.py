@@ -12,6 +12,8 @@ from gaithub_protocol.sites import Site
 
 # Impacts this close together are one fall.
 SAME_FALL_S = 10.0
+# Whoever lies after an outage may have landed just as it ended.
+_LANDING_S = 2.0
 # Sitting up on the floor must not pass for standing, so a posture alone has to be close and has to last.
 WALKING_S, STANDING_S, STANDING_DEG = 5, 10, 20.0
 
@@ -20,7 +22,7 @@ class Episodes:
     def __init__(self, context: Context, still_open: Sequence[Fall]) -> None:
         self._context = context
         self._open = list(still_open)
-        self._fell_t = self._last_second = -math.inf
+        self._fell_t = self._outage_end_t = self._last_second = -math.inf
         self._walked_s = self._stood_s = 0
 
     @property
@@ -28,8 +30,9 @@ class Episodes:
         return bool(self._open)
 
     def detect(self, finding: Finding) -> list[Fall]:
-        if finding.t - self._fell_t < SAME_FALL_S:
+        if finding.t - self._fell_t < SAME_FALL_S or finding.t < self._outage_end_t + _LANDING_S:
             return []
+        self._outage_end_t = finding.outage_end_t
         self._fell_t, self._walked_s, self._stood_s = finding.t, 0, 0
         fall_id = self._context.event_id("fall", finding.t)
         unseen = {"impact_g": finding.impact_g, "tilt_deg": finding.tilt_deg}

@@ -35,6 +35,8 @@ class Finding:
     impact_g: float | None
     tilt_deg: float | None
     interrupted: bool
+    outage_end_t: float = -math.inf
+    """A fall that an outage hid happened at some time up to here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,6 @@ def _lying_after_outage(start: int, end: int, watch: Watch, after: Surroundings)
         was_upright = end - start <= _LONGEST_BLIND_OUTAGE
     else:
         was_upright = watch.lean_deg(before) < UPRIGHT_DEG
-    return (
-        Finding(start / GRID_HZ, [watch.site], None, tilt_deg, True) if was_upright and tilt_deg >= LYING_DEG else None
-    )
+    if was_upright and tilt_deg >= LYING_DEG:
+        return Finding(start / GRID_HZ, [watch.site], None, tilt_deg, True, end / GRID_HZ)
+    return None

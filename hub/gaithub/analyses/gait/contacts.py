@@ -71,7 +71,7 @@ class ContactDetector:
         return [self._contact(cycle) for cycle in cycles if cycle.strike >= _VOTERS]
 
     def _contact(self, cycle: Cycle) -> Contact:
-        latest = self._outputs[cycle.strike - self._dropped + _VOTERS - 1].tolist()
+        latest = self._outputs[: cycle.strike - self._dropped + _VOTERS][-1].tolist()
         swing_seen = cycle.swing >= max(_VOTERS, cycle.strike - MAX_SWING_SAMPLES)
         return Contact(
             t=self._refine(cycle.strike, network.STRIKE_OFFSET),

@@ -1,0 +1,61 @@
+"""The remedies that the fault suite would wait minutes for, on a quicker clock."""
+
+import asyncio
+
+import pytest
+import structlog
+from bleak import BleakClient
+
+from gaithub.alignment.feed import NodeFeed
+from gaithub.clock import Clock
+from gaithub.config import Config
+from gaithub.sources.ble import adapter
+from gaithub.sources.ble.radio import Backends
+from gaithub.sources.live import stream_all
+from gaithub.tasks import race
+from gaithub_nodes import EmulatedBlueZ, EmulatedNode
+
+SPEED = 10
+
+
+@pytest.fixture
+def nodes(walk, monkeypatch):
+    monkeypatch.setattr(adapter, "DEAF_S", 10)
+    return [EmulatedNode(walk.motions[site], repeat=True) for site in ("waist", "wrist")]
+
+
+async def tend(node, seconds, driver="gaithub", **bluetooth):
+    """Until it streams, or for that long. Gives whether it does, the problems reported, and what was logged."""
+    table = {"address": node.address, "driver": driver}
+    config = Config.model_validate({"bluetooth": bluetooth, "wearers": {"one": {"nodes": {"waist": table}}}})
+    clock, problems, streaming = Clock(SPEED), [], asyncio.Event()
+    feed = NodeFeed("waist", clock, lambda pieces: streaming.set(), lambda: None)
+    work = stream_all(config, [(config.wearers["one"].nodes["waist"], feed)], clock, Backends(), problems.append)
+    with structlog.testing.capture_logs() as log:
+        await race(work, streaming.wait(), clock.sleep(seconds))
+    return streaming.is_set(), problems, [entry["event"] for entry in log]
+
+
+async def test_a_deaf_adapter_is_power_cycled_and_not_blamed_without_proof(nodes):
+    async with EmulatedBlueZ(nodes, speed=SPEED) as bluez:
+        bluez.go_deaf()
+        streams, problems, log = await tend(nodes[0], 200)
+    assert (streams, set(problems), log.count("power-cycling the adapter")) == (True, {None}, 1)
+
+
+async def test_someone_elses_link_is_not_cut(nodes):
+    async with EmulatedBlueZ(nodes, speed=SPEED) as bluez, BleakClient(nodes[1].address) as headphones:
+        bluez.go_deaf()
+        assert ((await tend(nodes[0], 25))[0], headphones.is_connected) == (False, True)
+
+
+async def test_without_recovery_an_adapter_that_is_off_is_reported_and_left_off(nodes):
+    async with EmulatedBlueZ(nodes, speed=SPEED) as bluez:
+        bluez.power_off()
+        streams, problems, _ = await tend(nodes[0], 20, recover=False)
+    assert (streams, "hci0 is switched off" in problems[-1]) == (False, True)
+
+
+async def test_a_device_whose_services_do_not_fit_is_forgotten(nodes):
+    async with EmulatedBlueZ(nodes, speed=SPEED):
+        assert "forgetting a node's services" in (await tend(nodes[0], 25, driver="movesense"))[2]

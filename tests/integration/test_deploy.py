@@ -1,0 +1,146 @@
+"""The files in deploy/, as far as they can be tried without root. tests/deploy/in-debian-root does the rest."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+
+from gaithub_nodes import EmulatedNode
+from tests.support.bluez import bluez_in_thread
+from tests.support.broker import Mosquitto, program, wait_for
+from tests.support.command import gaithub, running
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+class ShippedBroker(Mosquitto):
+    """With the shipped settings and logins, in a folder and on a port of its own."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.logins = {}
+
+    def login(self, *arguments):
+        environment = os.environ | {"GAITHUB_BROKER_DIR": str(self._folder)}
+        command = [DEPLOY / "mosquitto" / "gaithub-login", *arguments]
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    def add(self, name, *role):
+        self.logins[name] = name, self.login("add", name, *role).stdout.strip()
+
+    def start(self):
+        shipped = (DEPLOY / "mosquitto" / "gaithub.conf").read_text()
+        settings = shipped.replace("/etc/mosquitto/gaithub", str(self._folder)).replace("1883", str(self.port))
+        self.launch(settings.splitlines())
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with contextlib.closing(ShippedBroker(tmp_path)) as broker:
+        yield broker
+
+
+def test_each_login_can_do_what_its_role_says_and_no_more(broker):
+    roles = {"a": ["hub"], "b": ["hub"], "screen": ["dashboard"], "family": ["dashboard", "a"]}
+    for name, role in (roles | {"nurse": ["carer", "a"], "gone": ["carer"]}).items():
+        broker.add(name, *role)
+    broker.login("remove", "gone")
+    broker.start()
+    clients = {name: broker.subscribe(broker.logins[name]) for name in (*roles, "nurse")}
+    for name, client in clients.items():
+        for topic in "a/one/alarm", "b/one/alarm", "a/one/command/acknowledge", "b/one/command/acknowledge":
+            client.publish(f"gaithub/{topic}", name)
+    clients["a"].publish("gaithub/a/status", "last")
+    wait_for(lambda: all(clients[name].texts("gaithub/a/status") for name in ("a", "screen", "family", "nurse")))
+    heard = [
+        (message.topic.removeprefix("gaithub/"), message.payload.decode()) for message in clients["screen"].messages
+    ]
+    assert heard == [
+        ("a/one/alarm", "a"),
+        ("a/one/command/acknowledge", "a"),
+        ("b/one/alarm", "b"),
+        ("b/one/command/acknowledge", "b"),
+        ("a/one/command/acknowledge", "nurse"),
+        ("a/status", "last"),
+    ]
+    assert not any(clients[name].texts("gaithub/b/#") for name in ("a", "family", "nurse"))
+    for login in [], ["--username", "gone"]:
+        done = gaithub("status", "--broker", broker.url, *login, GAITHUB_MQTT_PASSWORD=broker.logins["gone"][1])
+        assert "refuses the login" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["a/b", "+", "#", "a b", "a\ntopic readwrite #", "a:b", ""])
+def test_a_login_cannot_be_named_out_of_its_topic(broker, name):
+    assert [broker.login("add", *words).returncode for words in ([name, "hub"], [name, "carer", "a"])] == [1, 1]
+    assert broker.login("list").stdout == ""
+
+
+def test_ten_hubs_share_a_broker_and_status_lists_them(broker, tmp_path, long_lie, walk):
+    names = [f"room-{number}" for number in range(10)]
+    nodes = {
+        name: EmulatedNode((long_lie if name == "room-3" else walk).motions["waist"], repeat=True) for name in names
+    }
+    for name in names:
+        broker.add(name, "hub")
+    broker.add("desk", "dashboard")
+    broker.start()
+    desk, hubs = broker.subscribe(broker.logins["desk"]), {}
+    with bluez_in_thread(nodes.values(), paused=True) as (bluez, start), contextlib.ExitStack() as stack:
+        for name, node in nodes.items():
+            login = f'broker = "{broker.url}"\nusername = "{name}"\npassword = "{broker.logins[name][1]}"'
+            wearer = f'[wearers.resident.nodes]\nwaist.address = "{node.address}"'
+            hub = f'[hub]\nname = "{name}"\nstate_dir = "{tmp_path / name}"'
+            (path := tmp_path / f"{name}.toml").write_text(f"{hub}\n[mqtt]\n{login}\n{wearer}")
+            hubs[name] = stack.enter_context(running(tmp_path / f"{name}.log", "run", "--config", path))
+        wait_for(lambda: len(desk.texts("gaithub/+/status")) == 10, 90)
+        start(bluez.play())
+        wait_for(lambda: all(desk.latest(f"gaithub/{name}/resident/monitoring").get("ok") for name in names), 90)
+        wait_for(lambda: desk.latest("gaithub/room-3/resident/alarm")["on"])
+        assert desk.texts("gaithub/+/status") == ["online"] * 10
+        hubs["room-7"].kill()
+        wait_for(lambda: desk.texts("gaithub/room-7/status") == ["online", "offline"])
+        login = ["--broker", broker.url, "--username", "desk"]
+        text, lines = (
+            gaithub("status", *login, *flag, GAITHUB_MQTT_PASSWORD=broker.logins["desk"][1])
+            for flag in ([], ["--json"])
+        )
+    reports = [json.loads(line) for line in lines.stdout.splitlines()]
+    assert [(hub["hub"], hub["ok"]) for hub in reports] == [(name, name not in ("room-3", "room-7")) for name in names]
+    assert (text.returncode, text.stdout.count("FALL ALARM"), "room-7: OFFLINE" in text.stdout) == (3, 1, True)
+    assert {message.topic for message in desk.messages if message.topic.endswith("/fall")} == {
+        "gaithub/room-3/resident/fall"
+    }
+
+
+def test_two_hubs_of_one_name_say_so(mosquitto, tmp_path):
+    live = mosquitto.subscribe()
+    with contextlib.ExitStack() as stack:
+        for name in "ab":
+            nodes = 'wearers.one.nodes.waist.address = "C0:FF:EE:00:00:01"'
+            settings = f'hub.state_dir = "{tmp_path / name}"\nmqtt.broker = "{mosquitto.url}"\n{nodes}'
+            (path := tmp_path / f"{name}.toml").write_text(settings)
+            stack.enter_context(running(tmp_path / f"{name}.log", "run", "--config", path))
+        wait_for(lambda: "another hub is named home" in "".join(live.texts("gaithub/home/health")), 60)
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = (
+        (DEPLOY / "gaithub.service").read_text().replace("/opt/gaithub/current/bin", str(Path(sys.executable).parent))
+    )
+    (path := tmp_path / "gaithub.service").write_text(unit)
+    done = subprocess.run([program("systemd-analyze"), "verify", path], capture_output=True, text=True)
+    assert (done.returncode, "gaithub.service" in done.stderr) == (0, False), done.stderr
+
+
+def test_the_pinned_versions_are_ones_that_the_package_allows():
+    pins = dict(line.split("==") for line in (DEPLOY / "constraints.txt").read_text().splitlines() if "==" in line)
+    for wanted in map(
+        Requirement, tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]["dependencies"]
+    ):
+        assert pins[wanted.name] in wanted.specifier, "run deploy/check-wheels --update"
