@@ -58,17 +58,10 @@ def test_each_login_can_do_what_its_role_says_and_no_more(broker):
             client.publish(f"gaithub/{topic}", name)
     clients["a"].publish("gaithub/a/status", "last")
     wait_for(lambda: all(clients[name].texts("gaithub/a/status") for name in ("a", "screen", "family", "nurse")))
-    heard = [
-        (message.topic.removeprefix("gaithub/"), message.payload.decode()) for message in clients["screen"].messages
-    ]
-    assert heard == [
-        ("a/one/alarm", "a"),
-        ("a/one/command/acknowledge", "a"),
-        ("b/one/alarm", "b"),
-        ("b/one/command/acknowledge", "b"),
-        ("a/one/command/acknowledge", "nurse"),
-        ("a/status", "last"),
-    ]
+    assert [clients["screen"].texts(f"gaithub/{hub}/one/alarm") for hub in "ab"] == [["a"], ["b"]]
+    assert clients["a"].texts("gaithub/+/+/command/+") == ["a", "nurse"]
+    assert clients["b"].texts("gaithub/+/+/command/+") == ["b"]
+    assert not any(clients[name].texts("gaithub/+/+/command/+") for name in ("screen", "family", "nurse"))
     assert not any(clients[name].texts("gaithub/b/#") for name in ("a", "family", "nurse"))
     for login in [], ["--username", "gone"]:
         done = gaithub("status", "--broker", broker.url, *login, GAITHUB_MQTT_PASSWORD=broker.logins["gone"][1])

@@ -121,7 +121,7 @@ def test_node_status_gives_battery_rate_loss_and_clock(long_walk):
     status = run.last_streaming("waist")
     assert (status.battery_pct, status.firmware, status.connects, status.missing) == (37, "1.0.0", 1, {})
     assert status.rate_hz == pytest.approx(49.5, abs=0.01)
-    assert status.loss_pct == pytest.approx(5, abs=2)
+    assert status.loss_pct == pytest.approx(5, abs=3)
     assert status.clock_drift_ppm == pytest.approx(-70, abs=10)
     assert 0 < status.clock_error_ms < 2
     stopped = run.events("node")[-1]

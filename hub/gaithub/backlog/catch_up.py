@@ -94,14 +94,14 @@ class CatchUp:
             if self._replay:
                 self._take(self._replay.add(times, values, rate_hz))
 
-    def end(self) -> Interval:
+    def end(self, is_complete: bool) -> Interval:
         """Returns the time that the replay has covered."""
         assert self._replay
         replay, self._replay = self._replay, None
         with self._faults.contained("backlog"):
             self._take(replay.finish())
         for fall_id in list(self._held):
-            self._announce(self._held.pop(fall_id))
+            self._announce(self._held.pop(fall_id), -math.inf if is_complete else self._clock.now())
         return replay.first_t, replay.last_t
 
     def _take(self, events: list[Event]) -> None:
@@ -116,9 +116,9 @@ class CatchUp:
                 # Handed over now, it would pass for a long lie before the replay could show the wearer getting up.
                 self._held[event.fall_id] = event
 
-    def _announce(self, fall: Fall) -> None:
+    def _announce(self, fall: Fall, unsure_t: float = -math.inf) -> None:
         if not any(_is_same(known, fall) for known in self._known_falls):
-            self._episodes.adopt(fall)
+            self._episodes.adopt(fall, unsure_t)
             self._publish([_late(fall)])
 
 
@@ -167,7 +167,7 @@ class NodeBacklog:
         self._catch_up.add(times, values, rate_hz)
 
     def end(self, is_complete: bool) -> None:
-        first_t, last_t = self._catch_up.end()
+        first_t, last_t = self._catch_up.end(is_complete)
         if first_t < last_t:
             self.covered.add(first_t, last_t)
         self.settled_t = max(self.settled_t, max(last_t, self._began_t if is_complete else last_t) - AROUND_FALL_S)

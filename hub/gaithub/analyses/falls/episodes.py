@@ -22,7 +22,7 @@ class Episodes:
     def __init__(self, context: Context, still_open: Sequence[Fall]) -> None:
         self._context = context
         self._open = list(still_open)
-        self._fell_t = self._outage_end_t = self._last_second = -math.inf
+        self._fell_t = self._outage_end_t = self._unsure_t = self._last_second = -math.inf
         self._walked_s = self._stood_s = 0
 
     @property
@@ -74,10 +74,10 @@ class Episodes:
 
     def advance(self, t: float) -> list[Fall]:
         """Time has reached `t`, with samples or without."""
-        events = []
+        events, long_lie_s = [], self._context.settings.long_lie_s
         for row, fall in enumerate(self._open):
-            if fall.state == "detected" and (due_t := fall.fell_t + self._context.settings.long_lie_s) <= t:
-                self._open[row] = self._moved_on(fall, "long_lie", due_t)
+            if fall.state == "detected" and max(fall.fell_t, self._unsure_t) + long_lie_s <= t:
+                self._open[row] = self._moved_on(fall, "long_lie", fall.fell_t + long_lie_s)
                 events.append(self._open[row])
         return events
 
@@ -86,8 +86,9 @@ class Episodes:
         count = len(ids) if fall_id is None else ids.index(fall_id) + 1 if fall_id in ids else 0
         return self._close(count, "acknowledged", t)
 
-    def adopt(self, fall: Fall) -> None:
-        """A fall that was found elsewhere."""
+    def adopt(self, fall: Fall, unsure_t: float = -math.inf) -> None:
+        """A fall that was found elsewhere. If what followed is yet to be seen, a long lie counts from `unsure_t`."""
+        self._unsure_t = max(self._unsure_t, unsure_t)
         self._open = sorted([*self._open, fall], key=lambda each: each.fell_t)
         self._fell_t, self._walked_s, self._stood_s = max(self._fell_t, fall.fell_t), 0, 0
 
