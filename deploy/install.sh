@@ -181,7 +181,7 @@ install_hub() {
     build_release
     getent passwd gaithub >/dev/null ||
         useradd --system --user-group --home-dir $state --shell /usr/sbin/nologin --groups bluetooth gaithub
-    install -d -m 750 -g gaithub $etc
+    install -d -m 755 $etc
     install -d -m 700 -o gaithub -g gaithub $state
     if $own_broker; then
         install -d -m 755 $broker_dir

@@ -86,7 +86,8 @@ def read_config(path: Path) -> str:
             raise GaithubError(f"{path} is over 1 MB, so it is no configuration; check the path")
         return _DECIMAL_COMMA.sub(r"\1.\2", re.sub(r"\r\n?", "\n", data.decode(encoding_of(data))))
     except OSError as error:
-        raise GaithubError(f"cannot read {path}: {error.strerror}; check the path and its permissions") from None
+        remedy = "it is the service's, so use sudo" if path == SERVICE_CONFIG else "check the path and its permissions"
+        raise GaithubError(f"cannot read {path}: {error.strerror}; {remedy}") from None
     except UnicodeDecodeError:
         raise GaithubError(f"{path} is not UTF-8 text; save it as UTF-8") from None
 

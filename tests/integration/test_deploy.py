@@ -92,7 +92,7 @@ def test_ten_hubs_share_a_broker_and_status_lists_them(broker, tmp_path, long_li
             (path := tmp_path / f"{name}.toml").write_text(f"{hub}\n[mqtt]\n{login}\n{wearer}")
             hubs[name] = stack.enter_context(running(tmp_path / f"{name}.log", "run", "--config", path))
         wait_for(lambda: len(desk.texts("gaithub/+/status")) == 10, 90)
-        start(bluez.play())
+        stack.callback(start(bluez.play()).cancel)
         wait_for(lambda: all(desk.latest(f"gaithub/{name}/resident/monitoring").get("ok") for name in names), 90)
         wait_for(lambda: desk.latest("gaithub/room-3/resident/alarm")["on"])
         assert desk.texts("gaithub/+/status") == ["online"] * 10

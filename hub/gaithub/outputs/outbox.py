@@ -90,8 +90,8 @@ class Outbox:
 
     def acknowledge(self, letter: Letter) -> None:
         queue = self._alarms if letter.rank.is_alarm else self._page
-        if row := next(([row] for row, known in enumerate(queue) if known.number == letter.number), None):
-            del queue[row[0]]
+        if (row := next((row for row, known in enumerate(queue) if known.number == letter.number), None)) is not None:
+            del queue[row]
             self._delivered.append(letter.number)
         if letter.rank.is_alarm or (self._has_more and len(self._page) <= PAGE // 2):
             self._work.set()
