@@ -73,7 +73,10 @@ def hub_killed_at_random_moments(rig, share):
         if kill % 4:
             time.sleep(chance.uniform(0.2, 8))
         else:
-            # While the fall is being judged, stored or sent.
+            # While the fall is being judged, stored or sent; every other time, with events waiting.
+            if not kill % 8:
+                rig.relay.is_open = False
+                rig.relay.go_dead()
             rig.wait_for_impact(chance.uniform(0, 3))
         rig.kill_hub()
         rig.relay.is_open = chance.random() < 0.5
