@@ -61,13 +61,13 @@ def measure(folder, wearers, seconds):
             finally:
                 hub.terminate()
             timings = json.loads(hub.stdout.read())
-    offset_s, latest, latencies_ms, strides = time.time() - time.monotonic(), {}, [], 0
+    latest, latencies_ms, strides = {}, [], 0
     for message in (message for message in watcher.messages if message.topic.count("/") > 2):
         event = latest[message.topic] = json.loads(message.payload)
         if began_t < message.timestamp < began_t + seconds:
             strides += event["type"] == "stride"
             if event["id"] in timings["needed_t"]:
-                latencies_ms.append(1000 * (message.timestamp + offset_s - timings["needed_t"][event["id"]]))
+                latencies_ms.append(1000 * (message.timestamp - timings["needed_t"][event["id"]]))
     assert strides > 1.3 * seconds * wearers, "the hub did not keep up"
     relinks = sum(event.get("connects", 1) - 1 for event in latest.values())
     stall_ms = 1000 * max(timings["slow_s"])

@@ -1,4 +1,4 @@
-"""The `gaithub` command, which on exit prints its slowest callbacks and when each event's last sample was taken."""
+"""The `gaithub` command, which on exit prints its slowest callbacks and each event's last sample's monotonic time."""
 
 import asyncio
 import json
@@ -9,18 +9,20 @@ from gaithub.alignment.feed import NodeFeed
 from gaithub.cli import main
 from gaithub.outputs.reporter import Reporter
 
-needed_t, slow_s, trigger = {}, [0.0], []
+needed_t, slow_s, trigger, finished = {}, [0.0], [], []
 release, send, run = NodeFeed._release, Reporter.send, asyncio.Handle._run
 
 
 def timed_release(feed):
     # The sample that completes an event is somewhere in the batch. Taking its first errs on the slow side.
-    trigger[:] = [times[0] + feed._clock.unix_offset_s() for times, _ in feed._held[:1]]
+    trigger[:] = [times[0] + feed._clock._origin for times, _ in feed._held[:1]]
     release(feed)
     trigger.clear()
 
 
 def timed_send(reporter, event):
+    if getattr(event, "reason", None) == "hub_stopped":
+        finished.append(event)
     needed_t.update((event.id, t) for t in trigger)
     send(reporter, event)
 
@@ -28,8 +30,8 @@ def timed_send(reporter, event):
 def timed_run(handle):
     began = time.perf_counter()
     run(handle)
-    # The start reads the models and the diary, before any node streams.
-    if (taken_s := time.perf_counter() - began) > 0.01 and needed_t:
+    # The start and the end read and write files, while no node streams.
+    if (taken_s := time.perf_counter() - began) > 0.01 and needed_t and not finished:
         slow_s.append(taken_s)
 
 
