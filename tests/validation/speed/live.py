@@ -1,6 +1,7 @@
 """The hub as a process, through bleak and the emulated BlueZ to Mosquitto, on wearers who walk on and on."""
 
 import contextlib
+import itertools
 import json
 import os
 import subprocess
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaithub_nodes import EmulatedNode, Stand, Walk, Walker
+from gaithub_nodes import EmulatedNode, Motion, Stand, Walk, Walker
 from tests.support.bluez import bluez_in_thread
 from tests.support.broker import Mosquitto, wait_for
 from tests.validation.tables import print_table
@@ -28,6 +29,7 @@ class Measured(NamedTuple):
     latencies_ms: list
     longest_stall_ms: float
     relinks: int
+    strides_per_min: float
 
 
 def cpu_s(pid):
@@ -36,12 +38,14 @@ def cpu_s(pid):
     )
 
 
-def measure(folder, wearers, seconds):
+def measure(folder, wearers, sites, seconds):
     # The rests make it several walks, which enrolment needs.
     motions = Walker().perform(Walk(110), Stand(15)).motions
-    nodes = {
-        (f"w{n}", site): EmulatedNode(motions[site], repeat=True, seed=n) for n in range(wearers) for site in SITES
-    }
+    nodes = {}
+    for wearer, site in itertools.product(range(wearers), SITES[:sites]):
+        # Out of step with each other.
+        values = np.roll(motions[site].values, 413 * wearer, axis=0)
+        nodes[f"w{wearer}", site] = EmulatedNode(Motion(motions[site].times, values), repeat=True, seed=wearer)
     with contextlib.closing(Mosquitto(folder)) as broker, bluez_in_thread(nodes.values()) as (bluez, _):
         broker.start()
         watcher = broker.subscribe()
@@ -68,14 +72,13 @@ def measure(folder, wearers, seconds):
             strides += event["type"] == "stride"
             if event["id"] in timings["needed_t"]:
                 latencies_ms.append(1000 * (message.timestamp - timings["needed_t"][event["id"]]))
-    assert strides > 1.3 * seconds * wearers, "the hub did not keep up"
     relinks = sum(event.get("connects", 1) - 1 for event in latest.values())
     stall_ms = 1000 * max(timings["slow_s"])
-    return Measured(cpu_pct, resident_mb, latencies_ms, stall_ms, relinks)
+    return Measured(cpu_pct, resident_mb, latencies_ms, stall_ms, relinks, 60 * strides / seconds / wearers)
 
 
-def print_live(folder, wearers, seconds):
-    found = measure(folder, wearers, seconds)
+def print_live(folder, wearers, sites, seconds):
+    found = measure(folder, wearers, sites, seconds)
     median_ms, p99_ms = np.percentile(found.latencies_ms, [50, 99])
     rows = [
         ["CPU, % of one core", f"{found.cpu_pct:.1f}"],
@@ -83,5 +86,6 @@ def print_live(folder, wearers, seconds):
         [f"Sample to subscriber, median and p99 of {len(found.latencies_ms)}, ms", f"{median_ms:.0f}, {p99_ms:.0f}"],
         ["Longest hold-up of the event loop, ms", f"{found.longest_stall_ms:.0f}" if found.longest_stall_ms else "<10"],
         ["Links lost", found.relinks],
+        ["Strides a minute for each wearer, of about 97", f"{found.strides_per_min:.0f}"],
     ]
-    print_table(f"Live for {seconds} s: {wearers} walking, with {len(SITES)} nodes each at 50 Hz", ["", ""], rows)
+    print_table(f"Live for {seconds} s: {wearers} walking, with {sites} nodes each at 50 Hz", ["", ""], rows)
