@@ -1,11 +1,11 @@
 """Adapt the live intensity model to its wearer, on another thread, and keep it on disk."""
 
-import functools
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 
 import structlog
 
 from gaithub.analyses.intensity.personal import PersonalIntensity
+from gaithub.store.background import background
 from gaithub.store.keeper import Keeper
 from gaithub.store.learned_files import IntensityFile
 
@@ -35,7 +35,7 @@ class Learner:
             self._load()
         elif self.personal.seconds - self._fitted_s >= min(max(self._fitted_s, SOONEST_S), LATEST_S):
             self._fitted_s = self.personal.seconds
-            self._job = _queue().submit(self._refit, self.personal.copy())
+            self._job = background().submit(self._refit, self.personal.copy())
 
     def close(self) -> None:
         """Waits for a refit that is under way, and keeps the windows collected since."""
@@ -66,9 +66,3 @@ class Learner:
     def _save(self, personal: PersonalIntensity) -> None:
         if self.keeper.save(personal):
             self._saved_s = personal.seconds
-
-
-@functools.cache
-def _queue() -> ThreadPoolExecutor:
-    """One refit at a time, however many wearers there are."""
-    return ThreadPoolExecutor(1, "learner")

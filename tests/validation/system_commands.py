@@ -32,7 +32,7 @@ def add_system_commands(commands):
     live = commands.add_parser("live", help="measure the running hub's CPU, memory and delays")
     live.add_argument("--wearers", type=int, default=1)
     live.add_argument("--nodes", type=int, choices=range(1, 5), default=4, help="waist, both shanks, wrist")
-    live.add_argument("--seconds", type=int, default=720, help="720 covers all the learning of normal gait")
+    live.add_argument("--seconds", type=int, default=600, help="600 covers all the learning of normal gait")
     live.set_defaults(
         run=lambda arguments: in_scratch(print_live, arguments.wearers, arguments.nodes, arguments.seconds)
     )

@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import os
+import sys
 
 import structlog
 
@@ -20,6 +21,8 @@ log = structlog.get_logger()
 
 def main(arguments: argparse.Namespace) -> int:
     os.umask(0o077)
+    # NumPy hands the interpreter to a learning thread many times a packet, which by default keeps it for 5 ms.
+    sys.setswitchinterval(0.0005)
     path = arguments.config or find_config()
     config = load_config(path)
     configure_logging(config.log.level, as_json=config.log.format == "json")

@@ -1,11 +1,12 @@
 """Keep a live model across restarts, and do its slow work, without holding up the event loop."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Generic, TypeVar
 
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.identity.template import GaitTemplate
+from gaithub.store.background import background
 from gaithub.store.keeper import Keeper
 from gaithub.store.learned_files import LearnedFile
 
@@ -21,7 +22,6 @@ class Memory(Generic[Remembered]):
         self._prepare: Callable[[Remembered], None] = prepare
         self.model: Remembered = self._load() or file.kind()
         self._saved: object = self.model.revision
-        self._thread = ThreadPoolExecutor(1, file.path.stem)
         self._saving: Future[None] | None = None
         self._loading: Future[Remembered | None] | None = None
         self._checked_t = 0.0
@@ -38,7 +38,7 @@ class Memory(Generic[Remembered]):
         if now - self._checked_t >= CHECK_EVERY_S:
             self._checked_t = now
             if self.keeper.has_changed:
-                self._loading = self._thread.submit(self._load)
+                self._loading = background().submit(self._load)
             else:
                 self.save()
 
@@ -50,12 +50,12 @@ class Memory(Generic[Remembered]):
     def save(self) -> None:
         """If anything is new, and no newer file is being read."""
         if self.model.revision != self._saved and not self._loading:
-            self._saving = self._thread.submit(self._save, self.model.copy())
+            self._saving = background().submit(self._save, self.model.copy())
 
     def close(self) -> None:
         """Blocks."""
         self.save()
-        self._thread.shutdown()
+        background().submit(lambda: None).result()
 
     def _load(self) -> Remembered | None:
         if stored := self.keeper.load():

@@ -86,6 +86,6 @@ def print_live(folder, wearers, sites, seconds):
         [f"Sample to subscriber, median and p99 of {len(found.latencies_ms)}, ms", f"{median_ms:.0f}, {p99_ms:.0f}"],
         ["Longest hold-up of the event loop, ms", f"{found.longest_stall_ms:.0f}" if found.longest_stall_ms else "<10"],
         ["Links lost", found.relinks],
-        ["Strides a minute for each wearer, of about 97", f"{found.strides_per_min:.0f}"],
+        ["Strides a minute for each wearer, of about 48 a leg", f"{found.strides_per_min:.0f}"],
     ]
     print_table(f"Live for {seconds} s: {wearers} walking, with {sites} nodes each at 50 Hz", ["", ""], rows)
