@@ -11,7 +11,7 @@ from gaithub.clock import Clock
 from gaithub.ledger import Ledger, borrowed
 from gaithub.store.diary import NOBODYS, SetAside
 from gaithub.store.recall import is_evidence
-from gaithub_protocol.events import Activity, Authentication, Event, Fall, Gait, GuidedTest
+from gaithub_protocol.events import Activity, Authentication, Event, Fall, Gait, GuidedTest, Monitoring
 
 # Half an hour or so. The models lose little with the rest.
 _LESSONS_ASIDE = 6000
@@ -33,8 +33,8 @@ class Attribution:
 
     def note(self, published: Event, end_t: float) -> None:
         """`end_t` is on the hub's clock."""
-        if isinstance(published, Fall):
-            # Whoever fell, a restart must not switch the alarm off.
+        if isinstance(published, Fall | Monitoring):
+            # Whoever fell, a restart must not switch the alarm off. An outage is the nodes' too.
             self._own.scribe.note(published)
         match published:
             case Fall(state="detected") | GuidedTest() | Gait(authentication="genuine"):
@@ -60,7 +60,7 @@ class Attribution:
         while self._returning and self._returning[0][1].done():
             ledger, job = self._returning.pop(0)
             for event in [] if job.exception() else job.result():
-                ledger.rater.count(event, urgent=True)
+                ledger.count(event, urgent=True)
 
     def _hold(self, item: Event | Lesson, end_t: float) -> None:
         can_tell = self._authenticates and any(ledger.template.model.enrolled for ledger in self.ledgers.values())

@@ -1,4 +1,4 @@
-"""Carry out the commands that come over MQTT, and answer them."""
+"""Carry out the commands that come over MQTT or from the page, and answer them."""
 
 import uuid
 from collections.abc import Generator, Mapping
@@ -34,11 +34,11 @@ log = structlog.get_logger()
 
 
 class Commands:
-    def __init__(self, monitors: Mapping[str, WearerMonitor], clock: Clock, reporter: Reporter) -> None:
+    def __init__(self, monitors: Mapping[str, WearerMonitor], clock: Clock, reporter: Reporter, faults: Faults) -> None:
         """`monitors` has, for each person, that of the nodes they wear."""
         self._monitors, self._clock, self._reporter = monitors, clock, reporter
         self._pin_thread = ThreadPoolExecutor(1, "pin")
-        self._faults = Faults(clock)
+        self._faults = faults
         self._errands: dict[str, tuple[Errand, Future[Any]]] = {}
 
     @property

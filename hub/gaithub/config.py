@@ -40,7 +40,8 @@ from gaithub_protocol.topics import check_name
 from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
 
 PHONE = "sensor_logger"
-MIN_TOKEN_CHARS = 16
+MIN_TOKEN_CHARS, MIN_PASSWORD_CHARS = 16, 8
+WEB_PORT = 8470
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 # macOS hides addresses behind UUIDs.
 _ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}|[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
@@ -73,7 +74,7 @@ def parse_listen(text: str) -> Endpoint:
             return Endpoint(str(ipaddress.ip_address(parts.hostname or "")), parts.port)
     except ValueError:
         pass
-    raise ValueError("should be an IP address and a port, such as 0.0.0.0:8471 for all of this machine's networks")
+    raise ValueError("should be an IP address and a port, such as 0.0.0.0:8000 for all of this machine's networks")
 
 
 def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
@@ -104,10 +105,26 @@ def _token(token: SecretStr) -> SecretStr:
     return token
 
 
-def _topic(topic: str) -> str:
+def _topic(topic: str, example: str = "sensor-logger") -> str:
     if not (topic.isprintable() and re.fullmatch(r"[^+#$]{1,200}", topic)) or topic.startswith("gaithub/"):
-        raise ValueError("should be one topic with no wildcard, outside gaithub/, such as sensor-logger")
+        raise ValueError(f"should be one topic with no wildcard, outside gaithub/, such as {example}")
     return topic
+
+
+def _prefix(prefix: str) -> str:
+    return _topic(f"{prefix.strip().rstrip('/')}/".lstrip("/"), "homeassistant").removesuffix("/")
+
+
+def _web_password(password: SecretStr) -> SecretStr:
+    if len(password.get_secret_value()) < MIN_PASSWORD_CHARS:
+        raise ValueError(f"should have {MIN_PASSWORD_CHARS} characters or more")
+    return password
+
+
+def _host_name(text: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_.-]{1,253}", name := text.strip().lower().removesuffix(".")):
+        raise ValueError("should be a host name with no scheme and no port, such as hub.home.arpa")
+    return name
 
 
 def _absolute(folder: str) -> str:
@@ -193,6 +210,28 @@ class PushConfig(Section):
     listen: Annotated[str, _readable_by(parse_listen)] = "127.0.0.1:8471"
 
 
+class WebConfig(Section):
+    enabled: bool = True
+    listen: Annotated[str, _readable_by(parse_listen)] = f"127.0.0.1:{WEB_PORT}"
+    password: Annotated[SecretStr, AfterValidator(_web_password)] | None = None
+    hosts: list[Annotated[str, AfterValidator(_host_name)]] = []
+
+    @property
+    def is_local(self) -> bool:
+        return ipaddress.ip_address(parse_listen(self.listen).host).is_loopback
+
+    @model_validator(mode="after")
+    def _others_need_a_password(self) -> Self:
+        if self.enabled and not self.password and (self.hosts or not self.is_local):
+            raise ValueError("a page that other machines can reach needs a password; add web.password")
+        return self
+
+
+class HomeAssistantConfig(Section):
+    discovery: bool = True
+    prefix: Annotated[str, AfterValidator(_prefix)] = "homeassistant"
+
+
 class LogConfig(Section):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
@@ -266,6 +305,8 @@ class Config(Section):
     bluetooth: BluetoothConfig = BluetoothConfig()
     storage: StorageConfig = StorageConfig()
     push: PushConfig = PushConfig()
+    web: WebConfig = WebConfig()
+    home_assistant: HomeAssistantConfig = HomeAssistantConfig()
     log: LogConfig = LogConfig()
     wearers: Annotated[dict[Name, WearerConfig], Field(min_length=1)]
 

@@ -24,6 +24,8 @@ def resolve_references(document: Table, path: Path) -> Table:
         for key in ("ca_file", "cert_file", "key_file"):
             if isinstance(mqtt.get(key), str):
                 mqtt[key] = str(_beside(path, mqtt[key]))
+    if isinstance(web := document.get("web"), dict):
+        _fill(web, "web", "password", path)
     for wearer, section in _tables(document.get("wearers")):
         for site, node in _tables(section.get("nodes")):
             _fill(node, f"wearers.{wearer}.nodes.{site}", "token", path)

@@ -1,10 +1,11 @@
 """The running hub: every wearer's nodes, on one radio and one broker connection."""
 
+import asyncio
 import contextlib
 import math
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import structlog
 
@@ -14,9 +15,11 @@ from gaithub.config import Config
 from gaithub.errors import GaithubError
 from gaithub.faults import Faults
 from gaithub.monitor import WearerMonitor
+from gaithub.outputs.board import Board
+from gaithub.outputs.home_assistant.announcer import Announcer
 from gaithub.outputs.mqtt import MqttPublisher
 from gaithub.outputs.outbox import Outbox
-from gaithub.outputs.reporter import Reporter
+from gaithub.outputs.web.hub_view import HubView, Showing
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.live import stream_all
 from gaithub.store.files import claimed, make_folder
@@ -25,10 +28,13 @@ from gaithub.tasks import race
 from gaithub_protocol.events import Event
 from gaithub_protocol.topics import Topics
 
+if TYPE_CHECKING:
+    from gaithub.outputs.web.server import Page
+
 # Only a gap needs the quick one, to tell the analyses that time goes by.
 TICK_S, CALM_TICK_S = 0.2, 1.0
 REPORT_INTERVAL_S = 10.0
-FLUSH_TIMEOUT_S = 5.0
+FLUSH_TIMEOUT_S, PAGE_RETRY_S = 5.0, 30.0
 
 log = structlog.get_logger()
 
@@ -41,18 +47,32 @@ class Hub:
         backends: Backends,
         listener: Callable[[Event], None] = lambda event: None,
         folder: Path | None = None,
+        showing: Showing | None = None,
     ) -> None:
         """`folder` replaces the configured one, for a hub with one wearer."""
         topics, self._claim = Topics(config.hub.name), _claim(config.hub.own_folder)
         self.outbox = Outbox(config.hub.own_folder / FILE_NAME, config.storage.outbox_events)
         self.publisher = MqttPublisher(config.mqtt, topics, self.outbox)
         self._config, self._clock, self._backends = config, clock, backends
-        self._reporter, self._faults = Reporter(self.publisher, topics, clock, listener), Faults(clock)
+        self._faults = Faults(clock)
+        self.publisher.introducer = Announcer(config, self.publisher, self._faults).run
+        board = Board(config, self.publisher, clock, self._faults)
+        board.listeners.append(listener)
+        self._reporter = board.reporter
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
         self._monitors = [WearerMonitor(name, config, folders, clock, self._reporter) for name in config.wearers]
         people = {person: monitor for monitor in self._monitors for person in monitor.ledgers}
-        self._commands = Commands(people, clock, self._reporter)
+        self._commands = Commands(people, clock, self._reporter, self._faults)
         self.publisher.on_command = self._commands.receive
+        self.page: Page | None = None
+        if config.web.enabled:
+            # A hub with no page is spared the server's memory.
+            from gaithub.outputs.web import server
+
+            recent = {monitor.name: monitor.recent for monitor in self._monitors}
+            scribes = {person: monitor.ledgers[person].scribe for person, monitor in people.items()}
+            parts = clock, board, self.publisher, self._faults, recent, scribes, self._commands.receive
+            self.page = server.Page(HubView(config, showing or Showing(), *parts))
         self._adapter_problem: str | None = None
         self._problems: dict[str, str] = {}
 
@@ -72,7 +92,7 @@ class Hub:
         """Run until `until()` returns, then shut down cleanly. Returns how many events have not been delivered."""
         with self._claim:
             try:
-                await race(self._monitor(until), self.publisher.run(), self.outbox.run())
+                await race(self._monitor(until), self.publisher.run(), self.outbox.run(), self._serve_page())
             finally:
                 self._commands.close()
                 for monitor in self._monitors:
@@ -93,6 +113,13 @@ class Hub:
         for monitor in self._monitors:
             monitor.finish()
         await self.publisher.flush(FLUSH_TIMEOUT_S)
+
+    async def _serve_page(self) -> NoReturn:
+        while True:
+            if self.page:
+                with self._faults.contained("web"):
+                    await self.page.run()
+            await asyncio.sleep(PAGE_RETRY_S)
 
     def _on_adapter(self, problem: str | None) -> None:
         self._adapter_problem = problem
@@ -115,6 +142,9 @@ class Hub:
 
     def _report_health(self, is_due: bool) -> None:
         parts = {"outbox": self.outbox.problem, "bluetooth": self._adapter_problem, "broker": self.publisher.clash}
+        # Several hubs on one machine cannot all have the default port, and need not.
+        if self.page and "listen" in self._config.web.model_fields_set:
+            parts["web"] = self.page.problem
         problems = {part: problem for part, problem in parts.items() if problem} | self._faults.current
         for part, problem in problems.items() - self._problems.items():
             log.error("problem", part=part, problem=problem)

@@ -9,6 +9,7 @@ from gaithub.analyses.identity.analysis import describe_ahead
 from gaithub.clock import Clock
 from gaithub.config import Config
 from gaithub.outputs.reporter import Reporter
+from gaithub.outputs.today import TodayBoard
 from gaithub.rater import Rater
 from gaithub.store.diary import Diary, as_own
 from gaithub.store.files import claimed
@@ -26,6 +27,7 @@ class Ledger:
         self.earlier_falls = self._reconcile_falls(reporter)
         """The last event of each fall that is open or recent, oldest first."""
         self.rater = Rater(context, config.hub.zone, clock, reporter, self.scribe)
+        self._today = TodayBoard(self.name, config.hub.zone, clock, reporter, self.scribe)
         self.template = Memory(TemplateFile(folder), functools.partial(describe_ahead, context.settings))
         self.pin = PinFile(folder)
         self._claim = contextlib.ExitStack()
@@ -38,20 +40,31 @@ class Ledger:
         return self.scribe.problem or self.template.keeper.problem
 
     def file(self, published: Event) -> None:
-        self.rater.note(as_own(published))
+        self.rater.note(own := as_own(published))
+        self._today.count(own)
         if isinstance(published, Activity):
             self.scribe.note(published)
 
     def file_borrowed(self, published: Event) -> None:
         """An event that was published under the name of the nodes' wearer."""
         if own := borrowed(published, self.name):
-            self.rater.count(own)
+            self.count(own)
             self.scribe.note(own)
+
+    def count(self, published: Event, urgent: bool = False) -> None:
+        """Without writing it to the diary."""
+        self.rater.count(published, urgent)
+        self._today.count(published)
 
     def tick(self, watches_stumbles: bool) -> None:
         self.scribe.tick(self._clock.now())
         self.template.tick(self._clock.now())
         self.rater.tick(watches_stumbles)
+        self._today.report()
+
+    def finish(self, watches_stumbles: bool) -> None:
+        self.rater.rate(watches_stumbles)
+        self._today.report()
 
     def close(self) -> None:
         """Blocks."""

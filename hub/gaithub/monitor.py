@@ -26,6 +26,7 @@ from gaithub.faults import Faults
 from gaithub.learner import Learner
 from gaithub.ledger import Ledger
 from gaithub.outputs.node_status import NodeBoard
+from gaithub.outputs.recent import RecentSamples
 from gaithub.outputs.reporter import Reporter, shifted
 from gaithub.outputs.wearer_state import StateBoard
 from gaithub.quiet_hours import QuietHours
@@ -48,7 +49,7 @@ log = structlog.get_logger()
 class WearerMonitor:
     def __init__(self, name: str, hub: Config, folders: Mapping[str, Path], clock: Clock, reporter: Reporter) -> None:
         config, zone = hub.wearers[name], hub.hub.zone
-        self.nodes = config.nodes
+        self.nodes, self.recent = config.nodes, RecentSamples()
         self.feeds = {
             site: NodeFeed(site, clock, self._analyse, functools.partial(self._link_changed, site))
             for site in config.nodes
@@ -190,7 +191,7 @@ class WearerMonitor:
         with self._faults.contained("diary"):
             self._attribution.release(math.inf)
             for person, ledger in self.ledgers.items():
-                ledger.rater.rate(self._watches_stumbles_of(person))
+                ledger.finish(self._watches_stumbles_of(person))
         self._publish(filter(None, [self._vigil.stop(self._clock.now())]))
         for feed in self.feeds.values():
             feed.link_changed("stopped")
@@ -217,6 +218,7 @@ class WearerMonitor:
     def _analyse(self, pieces: list[Piece]) -> None:
         self._publish(self._pipeline.feed(pieces))
         self._catch_up.saw(pieces)
+        self.recent.add(pieces)
 
     def _for_replay(self, context: Context) -> Pipeline:
         """It uses the wearer's models, and teaches them nothing: nobody has checked who wore the node."""

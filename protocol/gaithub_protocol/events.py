@@ -25,6 +25,7 @@ Decision = Literal["genuine", "impostor", "uncertain", "enrolling"]
 Matching = Literal["default", "cola", "gafurov"]
 LinkState = Literal["searching", "connecting", "streaming", "lost", "stopped"]
 Outage = Literal["no_signal", "battery_flat", "adapter_fault", "analysis_fault", "hub_stopped"]
+Standing = Literal["alarm", "not_monitored", "starting", "attention", "fine"]
 Missing = Annotated[dict[str, str], Field(description="Why each null field is null, by field name.")]
 
 
@@ -412,6 +413,40 @@ class WearerState(Event):
     missing: Missing = {}
 
 
+class Overview(Event):
+    """How things are with one wearer, for someone who looks after them."""
+
+    type: Literal["overview"] = "overview"
+    standing: Standing
+    """The gravest that applies."""
+    sentence: str
+    """In plain English. Its wording may change."""
+    notes: list[str]
+    """What else needs attention, a sentence each."""
+    monitored: bool | None
+    """As `monitoring.ok`."""
+    falls_watched: bool
+    fall: Fall | None
+    """As in `alarm`."""
+    missing: Missing = {}
+
+
+class Today(Event):
+    """One person's day so far. What seems to be someone else's is left out."""
+
+    type: Literal["today"] = "today"
+    midnight: str
+    """When the day began in the hub's time zone, in ISO 8601."""
+    worn_min: int
+    steps: int | None
+    walking_min: int | None
+    active_min: int | None
+    """At moderate or vigorous intensity."""
+    walk: Gait | None
+    """The latest walk that was long enough to measure, which may be from an earlier day."""
+    missing: Missing = {}
+
+
 class HubHealth(Model):
     """The hub's own condition."""
 
@@ -427,7 +462,7 @@ class HubHealth(Model):
     events_dropped: int
     """Events given up since the start, because the broker was away for too long or the outbox was damaged."""
     problems: dict[str, str] = {}
-    """By part (`outbox`, `bluetooth`, `broker`), what is wrong and what to do."""
+    """By part (`outbox`, `bluetooth`, `broker`, `web`), what is wrong and what to do."""
     wearers: list[str] = []
     """Who is configured. Retained messages under other names are left over."""
 
@@ -452,6 +487,8 @@ Message = Annotated[
     | Response
     | NodeStatus
     | WearerState
+    | Overview
+    | Today
     | HubHealth,
     Field(discriminator="type"),
 ]

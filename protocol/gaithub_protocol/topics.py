@@ -7,6 +7,8 @@ from gaithub_protocol.sites import Site
 
 ONLINE = "online"
 OFFLINE = "offline"
+# The types that are retained at a person's own level. So are the status, the health and each node.
+RETAINED_TYPES = ("state", "alarm", "fall_risk", "overview", "today")
 
 # A leading underscore is kept for the hub's own topics, so that no wearer's name can ever clash with one.
 _NAME = re.compile(r"[^\W_][\w-]{0,63}")

@@ -91,6 +91,7 @@ def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=
             for name, nodes in wearers.items()
         }
         config = {"hub": {"time_zone": "UTC"}, "wearers": {name: table | settings for name, table in tables.items()}}
+        config["web"] = {"enabled": False}
         hub = run.hub = Hub(
             Config.model_validate(config),
             Clock(wall=lambda: EPOCH + loop.time() + run.wall_step_s),

@@ -21,7 +21,7 @@ PUBLIC = {
     "Acknowledge Activity Alarm Fall Reminder Response "
     "AbnormalGait AbnormalGaitEnd Decline Factor FallDismissed FallRisk GaitDay GuidedTest Reference SlowWalk "
     "CancelTest DismissFall RelearnGait StartTest Authentication Confirm Reenroll "
-    "BACKLOG_UUID Keep Keeping Monitoring Replay Replayed "
+    "BACKLOG_UUID Keep Keeping Monitoring Replay Replayed Overview Today "
     "Axes Event Gait HubHealth NodeInfo NodeStatus PacketError Refused SamplePacket Site Start Started Stop Stopped "
     "Stride Sync Synced Topics WearerState decode_control encode_control json_schema parse_message",
 }

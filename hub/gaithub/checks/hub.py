@@ -24,8 +24,8 @@ def check_clock() -> Finding:
 
 
 def check_files(config: Config, path: Path) -> Iterator[Finding]:
-    has_secret = config.mqtt.password or any(n.token for w in config.wearers.values() for n in w.nodes.values())
-    if has_secret and path.stat().st_mode & 0o004:
+    tokens = (node.token for wearer in config.wearers.values() for node in wearer.nodes.values())
+    if any((config.mqtt.password, config.web.password, *tokens)) and path.stat().st_mode & 0o004:
         yield Finding("permissions", "warning", f"anyone can read the secrets in {path}", f"chmod o-r {path}")
     for person in config.people:
         folder = config.hub.folder_of(person)

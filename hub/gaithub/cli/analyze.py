@@ -1,6 +1,7 @@
 """`gaithub analyze`"""
 
 import argparse
+import functools
 import json
 import sys
 from collections import defaultdict
@@ -10,21 +11,18 @@ from gaithub.analyses.base import MAX_COLA_C, MAX_LONG_LIE_S, MIN_LONG_LIE_S, Se
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.cli.describe import (
     activity_name,
-    clock_time,
     describe_authentication,
-    describe_episode,
     describe_fall,
     describe_gait,
     describe_risk,
-    describe_slow_walk,
-    describe_test,
     print_warnings,
 )
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
-from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of, learned_in, person_of
+from gaithub.offline import DEFAULT_WEARER, events_of, learned_in, person_of
 from gaithub.sources.files import grouped, open_source
 from gaithub.sources.source import Source
+from gaithub.words import clock_time, describe_episode, describe_slow_walk, describe_test
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
     Activity,
@@ -36,7 +34,6 @@ from gaithub_protocol.events import (
     GuidedTest,
     SlowWalk,
     Stride,
-    TestName,
 )
 from gaithub_protocol.sites import SHANK_SIDES
 
@@ -53,30 +50,36 @@ def main(arguments: argparse.Namespace) -> int:
         arguments.method, long_lie_s, person=person, authentication=arguments.authentication, cola_c=cola_c
     )
     models, failed = learned_in(arguments.state), False
+    pages = None
+    if arguments.html is not None:
+        # Spares every other run the templates' start-up time.
+        from gaithub.cli.html_output import RecordingPages
+
+        pages = RecordingPages(arguments.html, person)
     for paths in grouped(arguments.paths, arguments.site, arguments.device):
         try:
-            source = open_source(paths, arguments.site, arguments.device)
-            _analyse(paths[0], source, settings, models.for_one_recording(), arguments.test, arguments.json)
+            opened = functools.partial(open_source, paths, arguments.site, arguments.device)
+            path, source, own = paths[0], opened(), models.for_one_recording()
+            # A bar would garble events that scroll by on the same terminal.
+            with progress(path, source.size_bytes, hidden=arguments.json and sys.stdout.isatty()) as advance:
+                events, summary = events_of(source, DEFAULT_WEARER, settings, own, advance, arguments.test), []
+                if pages:
+                    pages.add(source, events, opened)
+                elif arguments.json:
+                    for event in events:
+                        print(json.dumps({**event.model_dump(mode="json"), "recording": path}))
+                else:
+                    summary = list(_summary(path, source, events))
+            for line in summary:
+                print(line)
+            print_warnings(source.warnings)
         except GaithubError as error:
             # One bad recording should not cost the user the rest of a batch.
             print(f"gaithub: {error}", file=sys.stderr)
             failed = True
+    if pages:
+        pages.write()
     return int(failed)
-
-
-def _analyse(
-    path: str, source: Source, settings: Settings, models: WearerModels, test: TestName | None, as_json: bool
-) -> None:
-    # A bar would garble events that scroll by on the same terminal.
-    with progress(path, source.size_bytes, hidden=as_json and sys.stdout.isatty()) as advance:
-        events = events_of(source, DEFAULT_WEARER, settings, models, advance, test)
-        if as_json:
-            for event in events:
-                print(json.dumps({**event.model_dump(mode="json"), "recording": path}))
-        summary = [] if as_json else list(_summary(path, source, events))
-    for line in summary:
-        print(line)
-    print_warnings(source.warnings)
 
 
 def _summary(path: str, source: Source, events: Iterable[Event]) -> Iterator[str]:

@@ -101,12 +101,15 @@ def command_line() -> argparse.ArgumentParser:
     demo.add_argument("--speed", type=_up_to(MAX_SPEED), default=1.0, metavar="X", help="run all clocks X times faster")
     demo.add_argument("--bluez", action="store_true", help="go through bleak's Linux backend, on a private D-Bus")
     demo.add_argument("--state", type=Path, metavar="DIR", help="keep the diary and models here (default: nowhere)")
+    demo.add_argument("--no-browser", action="store_true", help="do not open the hub's page")
 
     analyze = command("analyze", "analyse recordings")
     analyze.add_argument("paths", nargs="+", metavar="PATH", help="a folder with one CSV file for each node")
     takes_exports(analyze)
     analyze.add_argument("--state", type=Path, metavar="DIR", help="use the wearer's models in this folder")
-    analyze.add_argument("--json", action="store_true", help="print every event, one JSON object a line")
+    form = analyze.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print every event, one JSON object a line")
+    form.add_argument("--html", nargs="?", const="-", metavar="FILE", help="write a printable page, with the signals")
     analyze.add_argument(
         "--method", choices=("default", "paper"), default="default", help="for activity, falls and stumbles"
     )
@@ -137,9 +140,11 @@ def command_line() -> argparse.ArgumentParser:
     where.add_argument("--config", type=Path, metavar="FILE", help="of this hub's wearers (default: gaithub.toml)")
     where.add_argument("--state", type=Path, metavar="DIR", help="of the wearer whose folder this is")
     report.add_argument("--wearer", metavar="NAME", help="of this configured wearer only")
-    report.add_argument("--days", type=int, metavar="N", help="the latest N days (default: 14, or all with --csv)")
+    report.add_argument("--days", type=int, metavar="N", help="the latest N days (default: 14; --html 28; --csv all)")
     report.add_argument("--time-zone", metavar="NAME", help="such as Europe/Rome (default: the hub's)")
-    report.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV to a file, or print it")
+    form = report.add_mutually_exclusive_group()
+    form.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV to a file, or print it")
+    form.add_argument("--html", nargs="?", const="-", metavar="FILE", help="write a printable page for the doctor")
 
     def personal(name: str, summary: str) -> argparse.ArgumentParser:
         parser = command(name, summary)
@@ -161,5 +166,6 @@ def command_line() -> argparse.ArgumentParser:
     restore.add_argument("archive", type=Path, metavar="FILE", help="made by `gaithub backup`")
     restore.add_argument("--force", action="store_true", help="replace files that are there, which are set aside")
 
-    command("schema", "print the schema of the hub's messages")
+    schema = command("schema", "print the schema of the hub's messages")
+    schema.add_argument("--asyncapi", action="store_true", help="print an AsyncAPI document, with topics and commands")
     return parser

@@ -6,19 +6,21 @@ import contextlib
 import random
 import tempfile
 import time
+import uuid
 from pathlib import Path
 
 import gaithub_nodes as emulated
+from gaithub.analyses.base import Context
+from gaithub.cli.browser import open_page
 from gaithub.cli.demo_cast import meet_the_owner, performance
+from gaithub.cli.demo_weeks import emulate_weeks
 from gaithub.cli.describe import (
     activity_name,
     describe_authentication,
-    describe_episode,
     describe_fall,
     describe_gait,
     describe_risk,
     describe_stride,
-    describe_test,
     print_warnings,
 )
 from gaithub.cli.lifetime import run_until_signalled
@@ -28,9 +30,11 @@ from gaithub.daemon import Hub
 from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
 from gaithub.offline import DEFAULT_WEARER
+from gaithub.outputs.web.hub_view import Showing
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import open_recording
 from gaithub.tasks import race
+from gaithub.words import describe_episode, describe_test
 from gaithub_protocol.events import (
     AbnormalGait,
     AbnormalGaitEnd,
@@ -48,6 +52,9 @@ from gaithub_protocol.sites import Site
 
 HUB = "demo"
 BROKER_TIMEOUT_S = 10
+_WITH_WALKER = "Demo: the wearer and the sensors are emulated."
+_WITH_WEEKS = "Demo: the wearer, the sensors and the weeks of history are all emulated."
+_WITH_RECORDING = "Demo: emulated sensors play a recording."
 
 Nodes = dict[Site, emulated.EmulatedNode]
 
@@ -104,15 +111,24 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
             from gaithub.cli.embedded_broker import embedded_broker
 
             broker = await stack.enter_async_context(embedded_broker())
-        _introduce(broker, arguments.recording)
         backends = Backends(emulation.scanner_backend, emulation.client_backend)
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         folder = arguments.state or scratch / DEFAULT_WEARER
         if not arguments.recording:
             meet_the_owner(folder)
-        hub = Hub(_config(broker, nodes, scratch), _clock(arguments.speed), backends, _Display().show, folder)
+        # Never into a folder that is kept, where they could pass for someone's.
+        if has_weeks := not (arguments.recording or arguments.state):
+            emulate_weeks(folder, Context(DEFAULT_WEARER, tuple(nodes), uuid.uuid4()), time.time())
+        notice = _WITH_WEEKS if has_weeks else _WITH_RECORDING if arguments.recording else _WITH_WALKER
+        config, showing = _config(broker, nodes, scratch), Showing(notice, any_port=True)
+        hub = Hub(config, _clock(arguments.speed), backends, _Display().show, folder, showing)
 
         async def perform() -> None:
+            assert hub.page
+            await hub.page.is_listening.wait()
+            _introduce(broker, arguments.recording, hub.page.url)
+            if not arguments.no_browser:
+                open_page(hub.page.url)
             await _require_broker(hub, broker)
             if arguments.recording:
                 await emulation.wait_until_streaming()
@@ -148,10 +164,11 @@ def _config(broker: str, nodes: Nodes, scratch: Path) -> Config:
     return Config(hub=hub, mqtt=MqttConfig(broker=broker), wearers={DEFAULT_WEARER: wearer})
 
 
-def _introduce(broker: str, recording: Path | None) -> None:
+def _introduce(broker: str, recording: Path | None, page: str) -> None:
     host, port = parse_broker(broker)
     wearer = f"play {recording}" if recording else "are worn by an enrolled walker, then by a stranger"
-    print(f"The nodes are emulated, and {wearer}. Ctrl-C stops. To see the MQTT messages:\n")
+    print(f"The nodes are emulated, and {wearer}. Ctrl-C stops.\n")
+    print(f"The hub's page is at {page}\n\nTo see the MQTT messages:\n")
     print(f"    mosquitto_sub -h {host} -p {port} -t 'gaithub/#' -v\n", flush=True)
 
 

@@ -5,16 +5,14 @@ import textwrap
 from collections.abc import Iterable
 
 from gaithub.analyses.risk.level import level_of
+from gaithub.words import clock_time
 from gaithub_protocol.events import (
-    AbnormalGaitEnd,
     Activity,
     Authentication,
     Axes,
     Fall,
     FallRisk,
     Gait,
-    GuidedTest,
-    SlowWalk,
     Stride,
 )
 
@@ -22,11 +20,6 @@ from gaithub_protocol.events import (
 def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"gaithub: warning: {warning}", file=sys.stderr)
-
-
-def clock_time(seconds: float) -> str:
-    minutes, seconds = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
 
 
 def activity_name(span: Activity) -> str:
@@ -49,28 +42,6 @@ def describe_authentication(verdict: Authentication) -> str:
     if verdict.score is None:
         return f"{name}: {'confirmed with the PIN' if verdict.confirmed else verdict.missing['score']}"
     return f"{name}, score {verdict.score:.2f} from {verdict.walking_s} s of walking"
-
-
-def describe_episode(episode: AbnormalGaitEnd) -> str:
-    lasted = f"{'at least ' * episode.interrupted}{episode.duration_s:.1f} s"
-    return f"{episode.severity} {episode.kind}, {lasted}{'' if episode.confirmed else ', too long to be one'}"
-
-
-def describe_slow_walk(walk: SlowWalk) -> str:
-    return f"stride time {walk.stride_time_s:.1f} s, vertical RMS {walk.vertical_rms_m_s2:.2f} m/s²"
-
-
-def describe_test(test: GuidedTest) -> str:
-    name = "Timed Up and Go" if test.test == "timed_up_and_go" else "30-second chair stand"
-    if test.state != "finished":
-        return f"{name} {test.state}{f': {test.problem}' if test.problem else ''}"
-    result = f"{test.duration_s:.1f} s" if test.stands is None else f"{test.stands} stands"
-    if not test.norm:
-        return f"{name}: {result}; {test.missing['norm']}"
-    limit = f"at least {test.norm.at_least:g}" if test.norm.at_least else f"at most {test.norm.at_most:g} s"
-    return (
-        f"{name}: {result}, which {'meets' if test.meets_norm else 'misses'} the norm of {limit} ({test.norm.source})"
-    )
 
 
 def describe_risk(rating: FallRisk, indent: str) -> str:

@@ -13,13 +13,14 @@ from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub.analyses.identity.tutor import enroll_at_once
 from gaithub.analyses.intensity.adaptation import MIN_WINDOWS
 from gaithub.analyses.intensity.gaussians import INTENSITIES, MODERATE
-from gaithub.cli.describe import clock_time, print_warnings
+from gaithub.cli.describe import print_warnings
 from gaithub.cli.person import require_pin
 from gaithub.cli.progress import progress
 from gaithub.errors import GaithubError
 from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of
 from gaithub.sources.files import grouped, open_source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.words import clock_time
 from gaithub_protocol.events import Matching
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gaithub.cli.person import chosen_person, require_pin
 from gaithub.errors import GaithubError
+from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt import clear_retained
 from gaithub.store.files import claimed
 from gaithub.store.holdings import holdings
@@ -25,7 +26,8 @@ def main(arguments: argparse.Namespace) -> int:
                 _ask(name)
             require_pin(folder)
             if config:
-                asyncio.run(clear_retained(config.mqtt, Topics(config.hub.name), name))
+                devices = DiscoveryTopics.of(config).of_person(name) if config.home_assistant.discovery else []
+                asyncio.run(clear_retained(config.mqtt, Topics(config.hub.name), name, devices))
                 print("Cleared the messages that the broker retained")
             _erase_waiting_events(name, folder)
             for path in holdings(folder):

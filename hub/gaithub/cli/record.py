@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from gaithub.alignment.feed import NodeFeed
-from gaithub.cli.describe import clock_time, print_warnings
+from gaithub.cli.describe import print_warnings
 from gaithub.cli.lifetime import run_until_signalled
 from gaithub.clock import Clock
 from gaithub.config import Config
@@ -20,6 +20,7 @@ from gaithub.sources.ble.radio import Backends
 from gaithub.sources.live import stream_all
 from gaithub.store.files import is_claimed
 from gaithub.tasks import race
+from gaithub.words import clock_time
 from gaithub_protocol.recording import header, lines, site_of
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats

@@ -6,18 +6,14 @@ from statistics import median
 
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub.analyses.risk.trends import RECENT_DAYS, Trends
-from gaithub.cli.describe import describe_risk, describe_test
+from gaithub.cli.describe import describe_risk
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
+from gaithub.words import describe_test
 from gaithub_protocol.events import Decline, FallRisk, GaitDay, GuidedTest
 
 _BARS = "▁▂▃▄▅▆▇█"
 _MOST_BARS = 42
-
-
-def daily_measures(diary: Diary) -> dict[date, dict[str, float]]:
-    days = diary.events(["gait_day"], -math.inf) if diary.path.exists() else []
-    return {date.fromisoformat(day.date): day.measures for day in days if isinstance(day, GaitDay)}
 
 
 def trend_lines(diary: Diary, zone: tzinfo | None, first: date, last: date) -> list[str]:

@@ -2,11 +2,9 @@
 
 import argparse
 import asyncio
-import ipaddress
 import os
 import secrets
 import shlex
-import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -23,6 +21,7 @@ from gaithub.config_file import SERVICE_CONFIG, existing_config, users_config
 from gaithub.config_secrets import PASSWORD_VARIABLE
 from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
+from gaithub.outputs.web.address import page_url, url_of
 from gaithub.sources.ble.discovery import NOT_SEEN, Found, discover
 from gaithub.sources.ble.drivers import DRIVERS
 from gaithub_protocol.sites import Site
@@ -190,12 +189,8 @@ def _say_what_next(draft: Draft, wearer: str, wishes: _Wishes, arguments: argpar
     for node in (nodes[site] for site in wishes.phones):
         print("In Sensor Logger: switch on Accelerometer, Gravity and Gyroscope, and leave Standardise Units off.")
         if node.token:
-            host, port = parse_listen(config.push.listen)
-            if (address := ipaddress.ip_address(host)).is_unspecified:
-                host = f"{socket.gethostname().partition('.')[0]}.local"
-            elif address.version == 6:
-                host = f"[{host}]"
-            print(f"Enable HTTP Push to http://{host}:{port}/push/{node.token.get_secret_value()} and record.")
+            url = url_of(parse_listen(config.push.listen))
+            print(f"Enable HTTP Push to {url}/push/{node.token.get_secret_value()} and record.")
         else:
             print(f"Enable MQTT Publish to your broker, with the topic {node.topic}, and record.")
     if not ALARM_PROBABILITY.keys() & nodes:
@@ -204,3 +199,5 @@ def _say_what_next(draft: Draft, wearer: str, wishes: _Wishes, arguments: argpar
     if draft.path.resolve() == SERVICE_CONFIG:
         command = "sudo systemctl restart gaithub"
     print(f"Start the hub, or restart it, with `{command}`. Events appear under gaithub/{config.hub.name}/{wearer}/.")
+    if config.web.enabled:
+        print(f"Its page is then at {page_url(config.web)}{', on this machine only' * config.web.is_local}.")

@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import socket
-from collections.abc import Callable
-from typing import NoReturn
+from collections.abc import Callable, Coroutine, Iterable
+from typing import Any, NoReturn
 
 import aiomqtt
 import structlog
@@ -16,7 +16,7 @@ from gaithub.outputs.outbox import Outbox
 from gaithub.store.outbox_file import Letter
 from gaithub.tasks import Backoff, race
 from gaithub_protocol.sites import SITES
-from gaithub_protocol.topics import OFFLINE, ONLINE, Topics
+from gaithub_protocol.topics import OFFLINE, ONLINE, RETAINED_TYPES, Topics
 
 QOS = 1
 # The broker sends the will after one and a half times this.
@@ -25,8 +25,12 @@ KEEPALIVE_S = 15
 ACK_TIMEOUT_S, GOODBYE_TIMEOUT_S = 5.0, 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 5.0
 STABLE_S = 10.0
+INTRODUCTION_TIMEOUT_S = 1.0
 MAX_WAITING_COMMANDS = 1000
 _CUTS_OF_A_CLASH = 3
+
+# Runs for as long as a connection lasts, and sets the event once the hub may say that it is online.
+Introducer = Callable[[asyncio.Event], Coroutine[Any, Any, NoReturn]]
 
 log = structlog.get_logger()
 
@@ -38,12 +42,13 @@ class MqttPublisher:
         self.connected = asyncio.Event()
         self.problem: str | None = None
         self.on_command: Callable[[str, bytes], None] = lambda topic, payload: None
+        self.introducer: Introducer | None = None
         self._config, self._topics = config, topics
         self._retained: dict[str, str] = {}
         self._unsent: dict[str, str] = {}
         self._work, self._idle = asyncio.Event(), asyncio.Event()
         self._urgent: set[str] = set()
-        self._tls = tls_context(config)
+        self.tls = tls_context(config)
         self._early_cuts, self._connected_t = 0, 0.0
 
     @property
@@ -60,6 +65,13 @@ class MqttPublisher:
         if urgent:
             self._urgent.add(topic)
         self._wake()
+
+    def repeat(self) -> None:
+        """Send the status again, and then all that is retained."""
+        if self.connected.is_set():
+            self._unsent = {self._topics.status: ONLINE, **self._retained}
+            self._urgent.add(self._topics.status)
+            self._wake()
 
     async def flush(self, timeout_s: float) -> None:
         """Wait until all is acknowledged, or until nothing has been for `timeout_s`."""
@@ -95,7 +107,7 @@ class MqttPublisher:
     def _client(self) -> aiomqtt.Client:
         return client_for(
             self._config,
-            self._tls,
+            self.tls,
             # A fixed id makes the broker drop a half-dead earlier connection before its will can overwrite `online`.
             identifier=f"gaithub-{self._topics.hub}",
             will=aiomqtt.Will(self._topics.status, OFFLINE, QOS, retain=True),
@@ -105,21 +117,29 @@ class MqttPublisher:
         )
 
     async def _serve(self, client: aiomqtt.Client) -> NoReturn:
+        introduced = asyncio.Event()
         try:
-            await client.subscribe(self._topics.commands, QOS)
-            resume_cancellation()
-            await _publish(client, self._topics.status, ONLINE, retain=True)
-            self._unsent, self.problem = dict(self._retained), None
-            self._wake()
-            self.connected.set()
-            self._connected_t = asyncio.get_running_loop().time()
-            log.info("broker connected", broker=self._config.broker)
-            await race(self._deliver(client), self._watch(client))
+            await race(self._converse(client, introduced), *([self.introducer(introduced)] if self.introducer else []))
         except asyncio.CancelledError:
             # A clean disconnect sends no will.
             with contextlib.suppress(aiomqtt.MqttError):
                 await client.publish(self._topics.status, OFFLINE, QOS, retain=True, timeout=GOODBYE_TIMEOUT_S)
             raise
+
+    async def _converse(self, client: aiomqtt.Client, introduced: asyncio.Event) -> NoReturn:
+        await client.subscribe(self._topics.commands, QOS)
+        resume_cancellation()
+        if self.introducer and not self.outbox.next_alarm():
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(INTRODUCTION_TIMEOUT_S):
+                    await introduced.wait()
+        await publish(client, self._topics.status, ONLINE, retain=True)
+        self._unsent, self.problem = dict(self._retained), None
+        self._wake()
+        self.connected.set()
+        self._connected_t = asyncio.get_running_loop().time()
+        log.info("broker connected", broker=self._config.broker)
+        await race(self._deliver(client), self._watch(client))
 
     async def _deliver(self, client: aiomqtt.Client) -> NoReturn:
         while True:
@@ -138,7 +158,7 @@ class MqttPublisher:
         if self.outbox.is_storing_an_alarm:
             return False
         if topic := min(self._unsent, key=lambda topic: topic not in self._urgent, default=None):
-            await _publish(client, topic, self._unsent.pop(topic), retain=True)
+            await publish(client, topic, self._unsent.pop(topic), retain=True)
             if topic in self._urgent:
                 return True
         # Turn by turn, so that neither a backlog nor busy state starves the other.
@@ -147,7 +167,7 @@ class MqttPublisher:
         return bool(topic or letter)
 
     async def _send(self, client: aiomqtt.Client, letter: Letter) -> None:
-        await _publish(client, letter.topic, letter.payload, retain=False)
+        await publish(client, letter.topic, letter.payload, retain=False)
         self.outbox.acknowledge(letter)
 
     async def _watch(self, client: aiomqtt.Client) -> NoReturn:
@@ -165,18 +185,18 @@ class MqttPublisher:
         self._work.set()
 
 
-async def clear_retained(config: MqttConfig, topics: Topics, wearer: str) -> None:
+async def clear_retained(config: MqttConfig, topics: Topics, wearer: str, also: Iterable[str]) -> None:
     """Raises `GaithubError`."""
-    retained = [topics.event(wearer, kind) for kind in ("state", "alarm", "fall_risk")]
+    retained = [topics.event(wearer, kind) for kind in RETAINED_TYPES]
     try:
         async with client_for(config) as client:
-            for topic in (*retained, *(topics.node(wearer, site) for site in SITES)):
-                await _publish(client, topic, "", retain=True)
+            for topic in (*retained, *(topics.node(wearer, site) for site in SITES), *also):
+                await publish(client, topic, "", retain=True)
     except aiomqtt.MqttError as error:
         problem = f"cannot clear what the broker at {config.broker} retains: {error}"
         raise GaithubError(f"{problem}; start it, or erase the files alone with --state") from None
 
 
-async def _publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
+async def publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
     await client.publish(topic, payload, QOS, retain, timeout=ACK_TIMEOUT_S)
     resume_cancellation()

@@ -14,6 +14,8 @@ from gaithub_protocol.events import (
     FallRisk,
     HubHealth,
     NodeStatus,
+    Overview,
+    Today,
     WearerState,
 )
 from gaithub_protocol.topics import Topics
@@ -29,6 +31,7 @@ class Reporter:
         self, publisher: MqttPublisher, topics: Topics, clock: Clock, listener: Callable[[Event], None]
     ) -> None:
         self._publisher, self._topics, self._clock, self._listener = publisher, topics, clock, listener
+        self.latest_health: HubHealth | None = None
         self.earlier_falls = publisher.outbox.earlier_falls
         self._version = metadata.version("gaithub")
 
@@ -44,13 +47,13 @@ class Reporter:
         topic, rank = self._topics.event(published.wearer, published.type), _RANKS.get(published.type, Rank.NOTABLE)
         self._publisher.outbox.add(rank, published.wearer, topic, published.model_dump_json())
 
-    def state(self, state: NodeStatus | WearerState | Alarm | FallRisk) -> None:
+    def state(self, state: NodeStatus | WearerState | Alarm | FallRisk | Overview | Today) -> None:
         live = self._live(state)
         if isinstance(live, NodeStatus):
             topic = self._topics.node(live.wearer, live.site)
         else:
             topic = self._topics.event(live.wearer, live.type)
-        self._publisher.retain(topic, live.model_dump_json(), urgent=isinstance(live, Alarm))
+        self._publisher.retain(topic, live.model_dump_json(), urgent=isinstance(live, Alarm | Overview))
         self._listener(live)
 
     def health(self, wearers: list[str], problems: dict[str, str]) -> None:
@@ -67,6 +70,7 @@ class Reporter:
             problems=problems,
             wearers=wearers,
         )
+        self.latest_health = health
         self._publisher.retain(self._topics.health, health.model_dump_json())
 
     def _live(self, event: E) -> E:

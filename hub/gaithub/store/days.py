@@ -23,6 +23,21 @@ class Day:
     longest_sedentary_s: float = 0.0
     falls: int = 0
 
+    @property
+    def worn_s(self) -> float:
+        return self.recorded_s - self.seconds["not_worn"]
+
+    @property
+    def active_s(self) -> float:
+        return self.seconds["moderate"] + self.seconds["vigorous"]
+
+    def add(self, span: Span, seconds: float) -> None:
+        """So many of the span's seconds lie in this day."""
+        self.recorded_s += seconds
+        self.seconds[span.activity if span.worn else "not_worn"] += seconds
+        self.seconds[span.intensity or "no_intensity"] += seconds
+        self.steps += span.steps * seconds / (span.end_t - span.t)
+
 
 def local_date(t: float, zone: tzinfo | None) -> date:
     """With no zone, the system's."""
@@ -43,10 +58,7 @@ def days_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Day]:
             if when not in days:
                 days[when], spells[when] = Day(when), SedentarySpell()
             day, seconds = days[when], end_t - t
-            day.recorded_s += seconds
-            day.seconds[span.activity if span.worn else "not_worn"] += seconds
-            day.seconds[span.intensity or "no_intensity"] += seconds
-            day.steps += span.steps * seconds / (span.end_t - span.t)
+            day.add(span, seconds)
             day.longest_sedentary_s = max(day.longest_sedentary_s, spells[when].add(t, end_t, span.activity, span.worn))
             if span.activity == "ambulation":
                 before_s = walked_s if t - walked_until_t <= LONGEST_PAUSE_S else 0.0

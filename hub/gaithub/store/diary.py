@@ -43,6 +43,10 @@ UPDATE spans SET end_t = :end_t, steps = steps + :steps
 WHERE rowid = (SELECT max(rowid) FROM spans) AND abs(end_t - :t) < 0.001
     AND activity = :activity AND intensity IS :intensity AND worn = :worn
 """
+_SHORTEN_RATING = """
+UPDATE events SET event = json_set(event, '$.summary', '', '$.factors', json('[]'), '$.missing', json('{}'))
+WHERE rowid = (SELECT max(rowid) FROM events WHERE type = 'fall_risk')
+"""
 
 
 class Span(NamedTuple):
@@ -52,6 +56,10 @@ class Span(NamedTuple):
     intensity: str | None
     worn: bool
     steps: int
+
+    @classmethod
+    def of(cls, event: Activity) -> Self:
+        return cls(*(getattr(event, name) for name in cls._fields))
 
 
 class SetAside(NamedTuple):
@@ -68,7 +76,7 @@ class Diary:
         self.path = folder / "diary.sqlite3"
 
     def add(self, entries: Iterable[Event | SetAside]) -> None:
-        """Of the ratings, only the latest is kept."""
+        """Only the latest rating is kept whole. Of the others, the level and score of each hour's last remain."""
         with self._open(create=True) as database:
             for entry in entries:
                 _insert(database, entry)
@@ -133,11 +141,15 @@ class Diary:
 
     def falls(self, since_t: float) -> dict[str, float]:
         """When each of the wearer's own happened, by its id, oldest first."""
+        return {fall.fall_id: fall.fell_t for fall in self.own_falls(since_t)}
+
+    def own_falls(self, since_t: float) -> list[Fall]:
+        """The last event of each, oldest first."""
         with self._open() as database:
             own = "fall_id NOT IN (SELECT fall_id FROM set_aside WHERE fall_id IS NOT NULL)"
             own = own if version_of(database) >= 3 else "1"
-            query = f"SELECT fall_id, fell_t FROM falls WHERE fell_t >= ? AND {own} ORDER BY fell_t"
-            return dict(database.execute(query, [since_t]).fetchall())
+            rows = database.execute(f"SELECT event FROM falls WHERE fell_t >= ? AND {own} ORDER BY fell_t", [since_t])
+            return [Fall.model_validate_json(event) for (event,) in rows]
 
     def events(self, types: Sequence[str], since_t: float) -> list[Event]:
         """In the order in which they were added."""
@@ -207,12 +219,14 @@ def _insert(database: sqlite3.Connection, entry: Event | SetAside) -> None:
         row = entry.fall_id, entry.fell_t, entry.state, entry.model_dump_json()
         database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
     elif isinstance(entry, Activity):
-        span = {name: getattr(entry, name) for name in Span._fields}
+        span = Span.of(entry)._asdict()
         if not database.execute(_EXTEND, span).rowcount:
             database.execute(_APPEND, span)
     else:
         if isinstance(entry, FallRisk):
-            database.execute("DELETE FROM events WHERE type = ?", [entry.type])
+            hour_t = entry.t - entry.t % 3600
+            database.execute(_SHORTEN_RATING)
+            database.execute("DELETE FROM events WHERE type = ? AND t BETWEEN ? AND ?", [entry.type, hour_t, entry.t])
         elif isinstance(entry, GaitDay):
             expired_t = entry.t - SET_ASIDE_DAYS * 86_400
             database.execute("DELETE FROM set_aside WHERE fall_id IS NULL AND t < ?", [expired_t])

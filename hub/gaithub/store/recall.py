@@ -8,7 +8,7 @@ from gaithub.store.diary import Diary
 from gaithub_protocol.events import Event, Gait
 
 _RECENT = ("gait", "slow_walk", "abnormal_gait_end")
-_LASTING = ("gait_day", "decline", "guided_test", "fall_dismissed", "fall_risk")
+_LASTING = ("gait_day", "decline", "guided_test", "fall_dismissed")
 _LASTING_DAYS = 180
 
 
@@ -29,3 +29,5 @@ def recall(assessor: Assessor, diary: Diary, zone: tzinfo | None, now_t: float) 
             assessor.add_span(t, end_t, span.activity, span.intensity, span.worn)
     for event in (*diary.events(_LASTING, lasting_t), *diary.events(_RECENT, recent_t)):
         assessor.add(event)
+    if (rating := diary.last_event("fall_risk")) and rating.t >= lasting_t:
+        assessor.add(rating)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gaithub_nodes import EmulatedNode, Fall, Walk, Walker
+from gaithub_protocol.topics import RETAINED_TYPES
 from tests.support.bluez import bluez_in_thread
 from tests.support.broker import Mosquitto, wait_for
 from tests.support.command import GAITHUB
@@ -19,7 +20,7 @@ from tests.support.relay import Relay
 
 SITES = ("waist", "shank_left", "shank_right", "wrist")
 IMPACT_S = 8.8
-RETAINED = ("state", "alarm", "fall_risk", "node", "health")
+RETAINED = (*RETAINED_TYPES, "node", "health")
 PATIENCE_S = 120
 
 

@@ -15,7 +15,8 @@ from gaithub.config import Config
 from gaithub.daemon import Hub
 from gaithub.sources.ble.radio import Backends
 from gaithub_nodes import EmulatedNode, Fall, InProcess, Sit, Stand, Walk, Walker
-from tests.support.broker import HOST, Mosquitto, program, wait_for
+from gaithub_protocol.topics import RETAINED_TYPES
+from tests.support.broker import HOST, Mosquitto, free_port, program, wait_for
 from tests.validation.tables import print_table
 
 HOUR_S = 3600
@@ -78,6 +79,7 @@ async def live(days, state, broker):
     emulation, counts, rows = InProcess([node]), Counter(), []
     nodes = {"waist": {"address": node.address}}
     config = {"hub": {"state_dir": str(state)}, "mqtt": {"broker": broker}, "wearers": {"one": {"nodes": nodes}}}
+    config["web"] = {"listen": f"127.0.0.1:{free_port()}"}
     offset_s = time.time() - loop.time()
     clock = Clock(wall=lambda: loop.time() + offset_s)
 
@@ -102,9 +104,7 @@ async def live(days, state, broker):
             node.reboot(away_s=(24.1 - NIGHT_H) * HOUR_S)
             await until_hour(24 * day + 24)
             today = counts - before
-            events = sum(
-                n for kind, n in today.items() if kind not in ("node", "state", "alarm", "fall_risk", "detected")
-            )
+            events = sum(n for kind, n in today.items() if kind not in (*RETAINED_TYPES, "node", "detected"))
             sizes = reading("/proc/self/io", "wchar") - written, sum(f.stat().st_size for f in state.glob("*/*"))
             resident = f"{reading('/proc/self/status', 'VmRSS') * 1024 / 1e6:.1f}"
             rows.append(

@@ -33,7 +33,6 @@ from gaithub_protocol.sites import SHANK_SIDES
 POOLED_DAYS = 7
 # A day is summed up this long after midnight, when its last bout has been published.
 LATE_S = 600.0
-_LEAST_STRIDES_A_DAY = 100
 _FROM_THE_WAIST = ("vertical_rms", "harmonic_ratio_vt", "harmonic_ratio_ap", "harmonic_ratio_ml", "speed")
 
 
@@ -131,7 +130,6 @@ class Assessor:
         return self._days[day]
 
     def _summary(self, day: DayEvidence, t: float) -> GaitDay:
-        found = evidence.findings([day]) | evidence.active_minutes([day])
         return GaitDay(
             id=self._context.event_id("gait_day", day.date),
             wearer=self._context.wearer,
@@ -139,11 +137,7 @@ class Assessor:
             date=day.date.isoformat(),
             strides=evidence.steady_strides([day]),
             walking_min=round(day.walking_s / 60, 1),
-            measures={
-                name: round(finding.value, MEASURES[name].digits + 1)
-                for name, finding in found.items()
-                if finding.strides is None or finding.strides >= _LEAST_STRIDES_A_DAY
-            },
+            measures=evidence.measures_of(day),
         )
 
     def _history(self, today: date, days: list[DayEvidence], watches_stumbles: bool) -> dict[str, Factor | str]:

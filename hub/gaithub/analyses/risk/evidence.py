@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple, Self
 
+from gaithub.analyses.risk.measures import MEASURES
 from gaithub_protocol.events import Gait, SlowWalk
 
 LEAST_STRIDES, LEAST_STRIDES_FOR_CV = 30, 50
-LEAST_SLOW_WALKS = 2
+LEAST_STRIDES_A_DAY, LEAST_SLOW_WALKS = 100, 2
 LEAST_WORN_S = 8 * 3600
 # Steps around the house are irregular in anyone, and the reference ranges come from steady walks.
 _STEADIEST_STRIDES, _STEADIEST_SHARE = 500, 1 / 3
@@ -79,6 +80,14 @@ def active_minutes(days: Sequence[DayEvidence]) -> dict[str, Finding]:
     """Give it only days that are over."""
     worn = [day.active_s / 60 for day in days if day.worn_s >= LEAST_WORN_S]
     return {"active_minutes": Finding(sum(worn) / len(worn), None, len(worn))} if worn else {}
+
+
+def measures_of(day: DayEvidence) -> dict[str, float]:
+    return {
+        name: round(finding.value, MEASURES[name].digits + 1)
+        for name, finding in (findings([day]) | active_minutes([day])).items()
+        if finding.strides is None or finding.strides >= LEAST_STRIDES_A_DAY
+    }
 
 
 def _steadiest(bouts: list[tuple[date, Walk]]) -> list[tuple[date, Walk]]:

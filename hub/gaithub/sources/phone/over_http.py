@@ -2,8 +2,6 @@
 
 import asyncio
 import hmac
-import logging
-import os
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -11,6 +9,7 @@ import structlog
 from aiohttp import web
 
 from gaithub.config import PushConfig, parse_listen
+from gaithub.serving import listen, serving
 from gaithub.sources.phone.link import PhoneLink
 from gaithub_protocol.devices.sensor_logger import MAX_MESSAGE_BYTES
 
@@ -38,27 +37,17 @@ async def serve_pushes(config: PushConfig, phones: Sequence[PhoneLink]) -> NoRet
 
     application = web.Application(client_max_size=MAX_MESSAGE_BYTES)
     application.add_routes([web.post("/push", on_push), web.post("/push/{token}", on_push)])
-    # Its logs would hold the tokens, and a traceback for each stray connection.
-    unheard = logging.Logger(__name__, logging.CRITICAL)
-    runner = web.AppRunner(application, access_log=None, logger=unheard, shutdown_timeout=0.5)
-    await runner.setup()
-    try:
+    async with serving(application) as runner:
         await _listen(runner, config, phones)
         while True:
             await asyncio.Event().wait()
-    finally:
-        await runner.cleanup()
 
 
 async def _listen(runner: web.AppRunner, config: PushConfig, phones: Sequence[PhoneLink]) -> None:
     """A port that is taken must not keep the other nodes from being watched."""
     while True:
-        site, obstacle = web.TCPSite(runner, *parse_listen(config.listen)), None
-        try:
-            await site.start()
-        except OSError as error:
-            await site.stop()
-            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+        obstacle = None
+        if reason := await listen(runner, parse_listen(config.listen)):
             obstacle = f"cannot listen on {config.listen}: {reason}; change push.listen"
             if obstacle != phones[0].obstacle:
                 structlog.get_logger().error("phones cannot push", problem=obstacle)

@@ -1,0 +1,1 @@
+"""Appear in Home Assistant, by device-based MQTT discovery."""

@@ -1,0 +1,52 @@
+"""The discovery message of each device: the hub, each person, and each node."""
+
+from importlib import metadata
+from typing import Any
+
+from gaithub.config import Config, HubConfig
+from gaithub.outputs.home_assistant import entities
+from gaithub.outputs.home_assistant.entities import Entity
+from gaithub.outputs.home_assistant.topics import DiscoveryTopics
+from gaithub.outputs.mqtt import QOS
+from gaithub.outputs.web.address import page_url
+from gaithub.words import SITE_NAMES, capitalised
+from gaithub_protocol.topics import Topics
+
+Device = dict[str, Any]
+
+
+def devices_of(config: Config) -> dict[str, Device]:
+    """By discovery topic, each after the device that it belongs to."""
+    hub, topics, where = config.hub.name, Topics(config.hub.name), DiscoveryTopics.of(config)
+    origin = {"name": "gaithub", "sw_version": metadata.version("gaithub")}
+    page = {"configuration_url": page_url(config.web)} if config.web.enabled and not config.web.is_local else {}
+
+    def device(path: list[str], name: str, components: dict[str, Entity], **details: str) -> Device:
+        # No name holds a slash or a colon, so no two ids are alike.
+        identifier = "/".join(["gaithub", hub, *path])
+        about = {"identifiers": [identifier], "name": name, **details, **page}
+        return {
+            "device": about | ({"via_device": f"gaithub/{hub}"} if path else {}),
+            "origin": origin,
+            "components": {key: entity | {"unique_id": f"{identifier}:{key}"} for key, entity in components.items()},
+            "qos": QOS,
+        }
+
+    def titled(name: str) -> str:
+        """Names need only differ within a hub."""
+        return capitalised(name) + ("" if hub == HubConfig().name else f" ({hub})")
+
+    about_hub = {"manufacturer": "gaithub", "model": "Hub", "sw_version": origin["sw_version"]}
+    devices = {where.hub: device([], f"gaithub {hub}", entities.of_hub(topics), **about_hub)}
+    for name, wearer in config.wearers.items():
+        devices[where.person(name)] = device(
+            [name], titled(name), entities.of_wearer(topics, name, wearer), model="Wearer"
+        )
+        for other in wearer.shared_with:
+            devices[where.person(other)] = device(
+                [other], titled(other), entities.of_person(topics, other), model="Housemate"
+            )
+        for site, node in wearer.nodes.items():
+            title, components = f"{titled(name)} {SITE_NAMES[site]}", entities.of_node(topics, name, site)
+            devices[where.node(name, site)] = device([name, site], title, components, model=f"Sensor ({node.driver})")
+    return devices

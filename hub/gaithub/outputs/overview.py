@@ -1,0 +1,110 @@
+"""Say in one sentence how things are with a wearer."""
+
+import uuid
+from collections.abc import Iterator
+from datetime import datetime, tzinfo
+
+from gaithub.clock import Clock
+from gaithub.outputs.latest import Latest
+from gaithub.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
+from gaithub_protocol.events import Activity, Alarm, Fall, NodeStatus, Overview, Standing, WearerState
+
+LOW_BATTERY_PCT = 15
+
+
+class Overviews:
+    def __init__(self, zone: tzinfo | None, clock: Clock) -> None:
+        self._zone, self._clock = zone, clock
+
+    def news_of(self, latest: Latest) -> Overview | None:
+        """None if the last one still holds."""
+        if not ((state := latest.state) and (alarm := latest.alarm)):
+            return None
+        monitoring = state.monitoring
+        (standing, first), *others = self._findings(latest, state, alarm)
+        overview = Overview(
+            id=str(uuid.uuid4()),
+            wearer=state.wearer,
+            t=self._clock.now(),
+            standing=standing,
+            sentence=first,
+            notes=[text for standing, text in others if standing != "fine"],
+            monitored=monitoring.ok if monitoring else None,
+            falls_watched=bool(monitoring and monitoring.falls_watched),
+            fall=alarm.fall,
+            missing=alarm.missing | ({} if monitoring else {"monitored": state.missing["monitoring"]}),
+        )
+        return None if latest.overview and _content(latest.overview) == _content(overview) else overview
+
+    def _findings(self, latest: Latest, state: WearerState, alarm: Alarm) -> Iterator[tuple[Standing, str]]:
+        """The gravest first."""
+        fall, monitoring = alarm.fall, state.monitoring
+        if fall and alarm.on:
+            yield "alarm", self._of_fall(fall)
+        if not monitoring:
+            yield "starting", "The hub has just started, and is waiting for the sensors."
+        elif monitoring.reason:
+            yield "not_monitored", f"Not monitored since {self._at(monitoring.since_t)}: {OUTAGES[monitoring.reason]}."
+            yield "not_monitored", sentence(monitoring.problem or "")
+        else:
+            yield from (("attention", text) for text in _doubts(state))
+        if fall and not alarm.on and latest.is_news(fall, self._now_t):
+            yield "attention", self._of_fall(fall)
+        if monitoring and monitoring.ok:
+            yield from (("attention", text) for node in latest.nodes.values() for text in _of_node(node, state))
+        if state.storage_problem:
+            yield "attention", "The hub cannot keep its records, though alarms still work."
+            yield "attention", state.storage_problem
+        if state.analysis_problems:
+            yield "attention", f"Part of the hub has a fault: {', '.join(state.analysis_problems)}."
+        yield "fine", _of_activity(state.activity, bool(monitoring and monitoring.falls_watched))
+
+    def _of_fall(self, fall: Fall) -> str:
+        outcome = {
+            "detected": "check on them now",
+            "long_lie": "they have still not been seen to get up, so check on them now",
+            "recovered": "they have got up since",
+            "acknowledged": "someone has acknowledged it",
+        }
+        return f"A fall was detected at {self._at(fall.fell_t)}: {outcome[fall.state]}."
+
+    @property
+    def _now_t(self) -> float:
+        return self._clock.now() + self._clock.unix_offset_s()
+
+    def _at(self, t: float) -> str:
+        then, now = datetime.fromtimestamp(t, self._zone), datetime.fromtimestamp(self._now_t, self._zone)
+        return f"{then:%H:%M}" + ("" if then.date() == now.date() else f" on {then.day} {then:%B}")
+
+
+def _doubts(state: WearerState) -> Iterator[str]:
+    """Why a wearer who counts as monitored may not be."""
+    if not state.monitored:
+        yield "The sensors have just lost their signal, and the hub is reconnecting."
+    elif state.activity and not state.activity.worn:
+        yield "The sensors have not moved for a while, so they may not be worn."
+    elif state.authentication and state.authentication.decision == "impostor":
+        yield "Someone else seems to be wearing the sensors."
+    elif state.authentication and state.authentication.identified not in (None, state.wearer):
+        yield f"The sensors seem to be worn by {state.authentication.identified}."
+
+
+def _of_node(node: NodeStatus, state: WearerState) -> Iterator[str]:
+    name = f"The {SITE_NAMES[node.site]} sensor"
+    if node.link != "streaming":
+        if state.monitored:
+            yield f"{name} is not connected."
+        return
+    if node.battery_pct is not None and node.battery_pct <= LOW_BATTERY_PCT:
+        yield f"{name} needs charging."
+    if node.looks_like:
+        yield f"{name} seems to be worn at the {SITE_NAMES[node.looks_like]}, so its results may be wrong."
+
+
+def _of_activity(span: Activity | None, falls_watched: bool) -> str:
+    doing = ACTIVITIES[span.activity] if span and span.activity != "uncertain" else "being monitored"
+    return sentence(doing + (", with no sign of trouble" if falls_watched else "; these sensors cannot detect a fall"))
+
+
+def _content(overview: Overview) -> object:
+    return [value for name, value in overview if name not in ("id", "t", "time")]

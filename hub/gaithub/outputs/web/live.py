@@ -1,0 +1,71 @@
+"""Keep each open browser up to date, over a WebSocket."""
+
+import asyncio
+import contextlib
+from typing import NoReturn
+
+from aiohttp import WSMsgType, web
+
+from gaithub.outputs.web.hub_view import HubView
+from gaithub.outputs.web.snapshot import Json, snapshot_of, traces_of
+from gaithub.tasks import race
+from gaithub_protocol.events import Event
+
+# The page takes a few missed beats for a lost hub.
+BEAT_S, LEAST_GAP_S, TRACES_EVERY_S = 2.0, 0.1, 0.25
+SEND_TIMEOUT_S, PING_S = 20.0, 30.0
+_SHOWN = ("overview", "state", "node", "today", "fall_risk", "guided_test")
+
+
+class Viewers:
+    def __init__(self, hub: HubView, release: str) -> None:
+        """A page of another `release` reloads itself."""
+        self._hub, self._release = hub, release
+        self._news: set[asyncio.Event] = set()
+        hub.board.listeners.append(self._hear)
+
+    async def serve(self, request: web.Request) -> web.WebSocketResponse:
+        socket = web.WebSocketResponse(timeout=1, heartbeat=PING_S, max_msg_size=1024, compress=False)
+        await socket.prepare(request)
+        self._news.add(news := asyncio.Event())
+        watched: asyncio.Queue[str] = asyncio.Queue()
+        try:
+            with contextlib.suppress(ConnectionError, TimeoutError):
+                await race(self._listen(socket, watched), self._tell(socket, news), self._draw(socket, watched))
+        finally:
+            self._news.remove(news)
+        return socket
+
+    def _hear(self, published: Event) -> None:
+        if published.type in _SHOWN:
+            for news in self._news:
+                news.set()
+
+    async def _listen(self, socket: web.WebSocketResponse, watched: asyncio.Queue[str]) -> None:
+        """A browser sends the name of the wearer whose traces it wants, or nothing for none."""
+        async for message in socket:
+            if message.type == WSMsgType.TEXT:
+                while not watched.empty():
+                    watched.get_nowait()
+                watched.put_nowait(message.data)
+
+    async def _tell(self, socket: web.WebSocketResponse, news: asyncio.Event) -> NoReturn:
+        while True:
+            news.clear()
+            await _send(socket, {"type": "snapshot", "release": self._release, **snapshot_of(self._hub)})
+            await asyncio.sleep(LEAST_GAP_S)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(BEAT_S):
+                    await news.wait()
+
+    async def _draw(self, socket: web.WebSocketResponse, watched: asyncio.Queue[str]) -> NoReturn:
+        while True:
+            wearer = await watched.get()
+            while wearer in self._hub.recent and watched.empty():
+                await _send(socket, {"type": "traces", **traces_of(self._hub, wearer)})
+                await asyncio.sleep(TRACES_EVERY_S)
+
+
+async def _send(socket: web.WebSocketResponse, message: Json) -> None:
+    async with asyncio.timeout(SEND_TIMEOUT_S):
+        await socket.send_json(message)

@@ -1,0 +1,128 @@
+"""The routes under /people/<name>/: what the diary holds, and commands."""
+
+import asyncio
+import json
+import math
+import uuid
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import quote
+
+from aiohttp import web
+
+from gaithub.errors import GaithubError
+from gaithub.outputs.web.hub_view import HubView
+from gaithub.reports.diary_csv import as_csv
+from gaithub.reports.period import Period
+from gaithub.store.days import days_of, local_date
+from gaithub.store.diary import Diary
+from gaithub_protocol.commands import COMMANDS
+from gaithub_protocol.events import Event, Response
+from gaithub_protocol.topics import Topics
+
+USUAL_DAYS, MOST_DAYS = 28, 366
+DIARY_TIMEOUT_S, COMMAND_TIMEOUT_S = 60.0, 15.0
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+
+
+class PersonRoutes:
+    def __init__(self, hub: HubView) -> None:
+        self._hub, self._zone = hub, hub.config.hub.zone
+        # One, since each thread that computes takes its turns at the interpreter from the event loop.
+        self._thread = ThreadPoolExecutor(1, "page")
+        self._awaited: dict[object, asyncio.Future[Response]] = {}
+        hub.board.listeners.append(self._hear)
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/people/{name}/trends", self._trends),
+            web.get("/people/{name}/report.html", self._report),
+            web.get("/people/{name}/diary.csv", self._csv),
+            web.post("/people/{name}/command/{command}", self._command),
+        ]
+
+    async def _trends(self, request: web.Request) -> web.Response:
+        period = self._period(request)
+
+        def render(diary: Diary) -> str:
+            # A hub whose trends nobody looks at is spared the templates' memory.
+            from gaithub.reports.pages import trends_fragment
+
+            return trends_fragment(period(diary))
+
+        return web.Response(text=await self._from_diary(request, render), content_type="text/html")
+
+    async def _report(self, request: web.Request) -> web.Response:
+        name, period = self._name(request), self._period(request)
+
+        def render(diary: Diary) -> str:
+            from gaithub.reports.pages import diary_page
+
+            return diary_page(name, period(diary), self._hub.config.wearers.get(name), self._hub.showing.notice)
+
+        page = await self._from_diary(request, render)
+        return web.Response(text=page, content_type="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})
+
+    async def _csv(self, request: web.Request) -> web.Response:
+        name = self._name(request)
+        text = await self._from_diary(
+            request, lambda diary: as_csv([(name, diary, days_of(diary, self._zone, -math.inf))])
+        )
+        file = quote(f"{name}-{'demo' if self._hub.showing.notice else 'diary'}.csv")
+        headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file}"}
+        return web.Response(text=text, content_type="text/csv", headers=headers)
+
+    async def _command(self, request: web.Request) -> web.Response:
+        name, command = self._name(request), request.match_info["command"]
+        if command not in COMMANDS:
+            raise web.HTTPNotFound(text=f"there is no such command; use {', '.join(COMMANDS)}")
+        # No form of another site can send this type.
+        if request.content_type != "application/json":
+            raise web.HTTPUnsupportedMediaType(text="send a JSON object, as application/json")
+        transaction = str(uuid.uuid4())
+        try:
+            payload = json.dumps({**json.loads(await request.read()), "transaction": transaction}).encode()
+            COMMANDS[command].model_validate_json(payload)
+        except (ValueError, TypeError, RecursionError):
+            raise web.HTTPBadRequest(text=f'send {COMMANDS[command].usage} "transaction"') from None
+        answer = self._awaited[transaction] = asyncio.get_running_loop().create_future()
+        try:
+            self._hub.command(Topics(self._hub.config.hub.name).command(name, command), payload)
+            async with asyncio.timeout(COMMAND_TIMEOUT_S):
+                error = (await answer).error
+        except TimeoutError:
+            raise web.HTTPServiceUnavailable(text="the hub did not answer in time; try again") from None
+        finally:
+            del self._awaited[transaction]
+        return web.Response(status=409, text=error) if error else web.Response(status=204)
+
+    def _hear(self, published: Event) -> None:
+        if (
+            isinstance(published, Response)
+            and (answer := self._awaited.get(published.transaction))
+            and not answer.done()
+        ):
+            answer.set_result(published)
+
+    def _name(self, request: web.Request) -> str:
+        if (name := request.match_info["name"]) not in self._hub.scribes:
+            raise web.HTTPNotFound(text="this hub knows nobody of that name; reload the page")
+        return name
+
+    def _period(self, request: web.Request) -> Callable[[Diary], Period]:
+        days, today = request.query.get("days", str(USUAL_DAYS)), local_date(self._hub.now_t, self._zone)
+        if not (days.isdecimal() and len(days) <= 3 and 1 <= int(days) <= MOST_DAYS):
+            raise web.HTTPBadRequest(text=f"give days a number from 1 to {MOST_DAYS}")
+        return lambda diary: Period.read(diary, self._zone, today, int(days))
+
+    async def _from_diary(self, request: web.Request, read: Callable[[Diary], str]) -> str:
+        scribe = self._hub.scribes[self._name(request)]
+        try:
+            async with asyncio.timeout(DIARY_TIMEOUT_S):
+                # What waits is written first. Reading on the diary's own thread could keep a fall from the disk.
+                diary = await asyncio.wrap_future(scribe.run(lambda diary: diary))
+                return await asyncio.wrap_future(self._thread.submit(read, diary))
+        except GaithubError as error:
+            raise web.HTTPServiceUnavailable(text=str(error)) from None
+        except TimeoutError:
+            raise web.HTTPServiceUnavailable(text="reading the diary takes too long; check the hub's disk") from None

@@ -1,0 +1,132 @@
+"""Serve the page. Nothing that goes wrong here may stop the monitoring."""
+
+import asyncio
+import hashlib
+from pathlib import Path
+from typing import NoReturn
+from urllib.parse import parse_qs
+
+import structlog
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from gaithub.config import parse_listen
+from gaithub.outputs.web.address import url_of
+from gaithub.outputs.web.guard import HEADERS, Guard
+from gaithub.outputs.web.hub_view import HubView
+from gaithub.outputs.web.live import Viewers
+from gaithub.outputs.web.login import Login
+from gaithub.outputs.web.person_routes import PersonRoutes
+from gaithub.serving import listen, serving
+
+RETRY_S = 5.0
+MAX_BODY_BYTES = 2048
+_STATIC = Path(__file__).with_name("static")
+_SHARED_STYLE = Path(__file__).parents[2] / "reports" / "templates" / "figures.css"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+log = structlog.get_logger()
+
+
+class Page:
+    def __init__(self, hub: HubView) -> None:
+        self.problem: str | None = None
+        self.url, self.is_listening = "", asyncio.Event()
+        self._hub, self._config, self._guard = hub, hub.config.web, Guard(hub.config.web)
+        password = self._config.password
+        self._login = Login(password.get_secret_value(), hub.config.hub.name) if password else None
+        paths = [*sorted(_STATIC.iterdir()), _SHARED_STYLE]
+        self._files = {path.name: path.read_text(encoding="utf-8") for path in paths if path.suffix in _TYPES}
+        self._release = hashlib.sha256("".join(self._files.values()).encode()).hexdigest()[:12]
+        self._viewers, self._people = Viewers(hub, self._release), PersonRoutes(hub)
+
+    async def run(self) -> NoReturn:
+        application = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[self._guarded])
+        application.on_response_prepare.append(_add_headers)
+        application.add_routes(
+            [
+                web.get("/", self._index),
+                web.get("/static/{file}", self._static),
+                web.get("/live", self._viewers.serve),
+                web.post("/login", self._sign_in),
+                web.post("/logout", self._sign_out),
+                *self._people.routes(),
+            ]
+        )
+        async with serving(application) as runner:
+            await self._listen(runner)
+            while True:
+                await asyncio.Event().wait()
+
+    async def _listen(self, runner: web.AppRunner) -> None:
+        wanted = parse_listen(self._config.listen)
+        while reason := await listen(runner, wanted):
+            if self._hub.showing.any_port and wanted.port:
+                wanted = wanted._replace(port=0)
+                continue
+            if (problem := f"cannot listen on {self._config.listen}: {reason}; change web.listen") != self.problem:
+                log.warning("there is no page", problem=problem)
+            self.problem = problem
+            await asyncio.sleep(RETRY_S)
+        self.problem, self.url = None, url_of(wanted._replace(port=runner.addresses[0][1]))
+        self.is_listening.set()
+        log.info("page ready", url=self.url)
+
+    @web.middleware
+    async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        self._guard.check(request)
+        is_open = request.path == "/login" or request.match_info.route.handler == self._static
+        if self._login and not is_open and not self._login.admits(request):
+            return self._login_page(401, "") if request.path == "/" else web.Response(status=401, text="sign in first")
+        try:
+            return await handler(request)
+        except web.HTTPException:
+            raise
+        except (ConnectionError, web.RequestPayloadError):
+            return web.Response(status=400, text="the request did not arrive whole; try again")
+        except Exception as error:
+            return web.Response(status=500, text=self._hub.faults.note("web", error))
+
+    async def _index(self, request: web.Request) -> web.Response:
+        response = web.Response(
+            text=self._files["index.html"].replace("{release}", self._release), content_type="text/html"
+        )
+        if self._login:
+            self._login.remember(response)
+        return response
+
+    async def _static(self, request: web.Request) -> web.Response:
+        if (name := request.match_info["file"]) not in self._files or name.endswith(".html"):
+            raise web.HTTPNotFound
+        return web.Response(text=self._files[name], content_type=_TYPES[Path(name).suffix])
+
+    async def _sign_in(self, request: web.Request) -> web.Response:
+        password = parse_qs((await request.read()).decode(errors="replace")).get("password", [""])[0]
+        response = _to_the_page()
+        if self._login:
+            if self._login.must_wait(request):
+                return self._login_page(429, "Too many wrong passwords. Wait a minute, and try again.")
+            if not self._login.accepts(request, password):
+                log.warning("a wrong password for the page", client=request.remote)
+                return self._login_page(401, "That is not the password. It is web.password in the hub's configuration.")
+            self._login.remember(response)
+        return response
+
+    async def _sign_out(self, request: web.Request) -> web.Response:
+        response = _to_the_page()
+        if self._login:
+            self._login.forget(response)
+        return response
+
+    def _login_page(self, status: int, problem: str) -> web.Response:
+        page = self._files["login.html"].replace("{problem}", problem)
+        return web.Response(status=status, text=page, content_type="text/html")
+
+
+def _to_the_page() -> web.Response:
+    return web.Response(status=303, headers={"Location": "./"})
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    for name, value in HEADERS.items():
+        response.headers.setdefault(name, value)

@@ -1,0 +1,138 @@
+"""What a browser is sent: how things are now, and the traces of a walk."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from gaithub.outputs.latest import Latest
+from gaithub.outputs.overview import LOW_BATTERY_PCT
+from gaithub.outputs.web.hub_view import HubView
+from gaithub.reports.traces import trace_of
+from gaithub.words import ACTIVITIES, DECISIONS, NOT_WORN, SITE_NAMES, capitalised, describe_test, duration, sentence
+from gaithub_protocol.events import LinkState, NodeStatus
+from gaithub_protocol.sites import SHANK_SIDES, SITES, Site
+
+Json = dict[str, Any]
+
+_LINKS: dict[LinkState, str] = {
+    "searching": "Searching",
+    "connecting": "Connecting",
+    "streaming": "Connected",
+    "lost": "No signal",
+    "stopped": "Stopped",
+}
+
+
+def snapshot_of(hub: HubView) -> Json:
+    return {
+        "hub": hub.config.hub.name,
+        "time": f"{datetime.fromtimestamp(hub.now_t, hub.config.hub.zone):%H:%M}",
+        "notice": hub.showing.notice,
+        "has_password": hub.config.web.password is not None,
+        "problems": list(_problems(hub)),
+        "people": list(hub.config.people),
+        "wearers": [_wearer(name, hub.board.latest[name], hub) for name in hub.config.wearers],
+    }
+
+
+def traces_of(hub: HubView, wearer: str) -> Json:
+    """Times are seconds from now, so that they do not depend on the browser's clock."""
+    now, now_t, traces = hub.clock.now(), hub.now_t, []
+    sites, latest = hub.config.wearers[wearer].nodes, hub.board.latest[wearer]
+    for site in sorted(sites, key=SITES.index):
+        trace = trace_of(site, sites, list(hub.recent[wearer].blocks[site]), latest.strides)
+        traces.append(
+            {
+                "name": trace.name,
+                "quantity": trace.quantity,
+                "least_reach": trace.least_reach,
+                "shows": _marks_at(site),
+                "runs": [{"t": round(t - now, 3), "values": values.round(1).tolist()} for t, values in trace.runs],
+                "strikes": [round(t - now_t, 3) for t in trace.strikes],
+                "toe_offs": [round(t - now_t, 3) for t in trace.toe_offs],
+            }
+        )
+    return {"wearer": wearer, "traces": traces}
+
+
+def _marks_at(site: Site) -> list[str]:
+    return ["strikes", "toe_offs"] if site in SHANK_SIDES else ["strikes"] if site == "waist" else []
+
+
+def _problems(hub: HubView) -> Iterator[str]:
+    if hub.publisher.problem:
+        yield "The hub cannot reach its MQTT broker, so Home Assistant and other apps are told nothing for now."
+    if health := hub.board.reporter.latest_health:
+        yield from (sentence(f"{part.replace('_', ' ')}: {text}") for part, text in health.problems.items())
+
+
+def _wearer(name: str, latest: Latest, hub: HubView) -> Json:
+    overview, risk, test = latest.overview, latest.fall_risk, latest.guided_test
+    assert overview
+    fall, is_open = overview.fall, bool(overview.fall and overview.fall.is_open)
+    verdict = latest.state and latest.state.authentication
+    return {
+        "name": name,
+        "standing": overview.standing,
+        "sentence": overview.sentence,
+        "notes": overview.notes,
+        "alarm": {"fall_id": fall.fall_id, "ago": duration(hub.now_t - fall.fell_t)} if fall and is_open else None,
+        "dismissable": fall.fall_id if fall and not is_open and latest.is_news(fall, hub.now_t) else None,
+        "doubted": verdict.wearing_id if verdict and verdict.decision == "impostor" else None,
+        "facts": list(_facts(latest, hub, name)),
+        "risk": risk and risk.summary,
+        "nodes": [_node(latest.nodes[site]) for site in SITES if site in latest.nodes],
+        "has_waist": "waist" in hub.config.wearers[name].nodes,
+        "test": test and {"name": test.test, "state": test.state, "text": sentence(describe_test(test))},
+    }
+
+
+def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
+    """A value that is not known is None, with the reason in its place."""
+    state, today, risk = latest.state, latest.today, latest.fall_risk
+    if span := state and state.activity:
+        doing = ACTIVITIES[span.activity] if span.worn else NOT_WORN
+        if span.worn and span.activity == "sedentary" and _may_be_down(latest, hub):
+            doing = "not moving"
+        yield _fact("Activity", doing, f"for {duration(hub.now_t - span.t)}")
+    else:
+        yield _fact("Activity", None, "being measured" if state and state.monitored else "no sensor is connected")
+    if today and today.steps is not None:
+        yield _fact("Steps today", f"{today.steps:,}", f"active for {today.active_min} min")
+    else:
+        yield _fact("Steps today", None, "the count runs a minute behind" if span else "nothing recorded yet")
+    if risk and risk.score is not None:
+        yield _fact("Fall risk", risk.level, f"score {risk.score:.0f} of 100")
+    else:
+        yield _fact("Fall risk", None, "needs more walking")
+    if hub.config.wearers[name].authentication == "off":
+        return
+    if not (state and state.monitored and (verdict := state.authentication)):
+        yield _fact("Wearer check", None, "waits for a walk")
+    elif verdict.identified not in (None, name):
+        yield _fact("Wearer check", verdict.identified, "shares these sensors")
+    else:
+        how = "by their PIN" if verdict.confirmed else "by their walk"
+        detail = f"{verdict.enrolment_pct} % done" if verdict.decision == "enrolling" else how
+        yield _fact("Wearer check", DECISIONS[verdict.decision], detail)
+
+
+def _may_be_down(latest: Latest, hub: HubView) -> bool:
+    """Someone on the floor is not "resting"."""
+    fall = latest.alarm and latest.alarm.fall
+    return bool(fall and (fall.is_open or (fall.state == "acknowledged" and latest.is_news(fall, hub.now_t))))
+
+
+def _fact(label: str, value: str | None, detail: str) -> Json:
+    return {"label": label, "value": value and capitalised(value), "detail": detail}
+
+
+def _node(node: NodeStatus) -> Json:
+    return {
+        "name": capitalised(SITE_NAMES[node.site]),
+        "is_connected": node.link == "streaming",
+        "link": _LINKS[node.link],
+        "battery_pct": node.battery_pct,
+        "is_low": node.battery_pct is not None and node.battery_pct <= LOW_BATTERY_PCT,
+        "misplaced": node.looks_like and f"It moves like a sensor at the {SITE_NAMES[node.looks_like]}.",
+    }

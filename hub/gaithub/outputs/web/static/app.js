@@ -1,0 +1,60 @@
+// Ties the views to the hub's news, and to the address.
+
+import { showAlarms } from "./alarms.js";
+import { byId, setText, syncTexts } from "./dom.js";
+import { connect } from "./hub.js";
+import { showNow } from "./now.js";
+import { showTrends } from "./trends.js";
+import { hearTraces, showWalk } from "./walk.js";
+
+const VIEWS = ["now", "walk", "trends"];
+
+let snapshot = { wearers: [], people: [], problems: [] };
+let isLost = false;
+
+function show() {
+  const view = VIEWS.find((name) => location.hash === `#${name}`) ?? VIEWS[0];
+  showAlarms(snapshot.wearers, isLost);
+  showContact();
+  for (const name of VIEWS) {
+    byId(`view-${name}`).hidden = name !== view;
+    document.querySelector(`nav [href="#${name}"]`).setAttribute("aria-current", name === view ? "page" : "false");
+  }
+  setText(byId("notice"), snapshot.notice);
+  byId("notice").hidden = !snapshot.notice;
+  byId("sign-out").hidden = !snapshot.has_password;
+  syncTexts(byId("problems"), isLost ? [] : [...snapshot.problems, ...(view === "now" ? [] : unmonitored())]);
+  showNow(snapshot.wearers, isLost);
+  showWalk(snapshot.wearers, isLost, view === "walk" && !document.hidden);
+  showTrends(snapshot.people, isLost, view === "trends" && !document.hidden);
+}
+
+function unmonitored() {
+  const wearers = snapshot.wearers.filter(({ standing }) => standing === "not_monitored");
+  return wearers.map(({ name, sentence }) => `${name}: ${sentence}`);
+}
+
+function showContact() {
+  const has = (wanted) => snapshot.wearers.some(({ standing }) => standing === wanted);
+  const news = has("alarm") ? "FALL ALARM" : isLost ? "No contact" : has("not_monitored") ? "Not monitored" : null;
+  document.title = [news, snapshot.hub, "gaithub"].filter(Boolean).join(" · ");
+  document.body.classList.toggle("is-lost", isLost);
+  byId("lost").hidden = !isLost;
+  setText(byId("lost-since"), snapshot.time ? `Last heard at ${snapshot.time}.` : "");
+  setText(byId("contact"), isLost ? "Offline" : snapshot.time ? `Live, ${snapshot.time}` : "Connecting…");
+}
+
+connect({
+  snapshot(news) {
+    if (news.release !== document.documentElement.dataset.release) location.reload();
+    [snapshot, isLost] = [news, false];
+    show();
+  },
+  traces: hearTraces,
+  lost() {
+    isLost = true;
+    show();
+  },
+});
+for (const type of ["hashchange", "change", "visibilitychange"]) addEventListener(type, show);
+show();

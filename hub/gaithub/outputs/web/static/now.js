@@ -1,0 +1,57 @@
+// The Now view: a card for each wearer.
+
+import { byId, capitalised, fromTemplate, setText, syncList, syncTexts } from "./dom.js";
+import { command } from "./hub.js";
+
+const FULL_CHARGE_WIDTH = 17;
+
+export function showNow(wearers, isLost) {
+  syncList(byId("view-now"), wearers, ({ name }) => name, () => fromTemplate("wearer"), (parts, wearer) => {
+    const standing = isLost && !wearer.alarm ? "unknown" : wearer.standing;
+    parts.root.dataset.standing = standing;
+    parts.icon.setAttribute("href", `#icon-${standing}`);
+    setText(parts.name, capitalised(wearer.name));
+    setText(parts.sentence, standing === "unknown" ? "Not known, as the hub cannot be reached." : wearer.sentence);
+    // What was true a while ago must not reassure anyone.
+    parts.details.hidden = isLost;
+    syncTexts(parts.notes, wearer.notes);
+    offerActions(parts, wearer);
+    syncList(parts.facts, wearer.facts, ({ label }) => label, () => fromTemplate("fact"), showFact);
+    setText(parts.risk, wearer.risk);
+    syncList(parts.nodes, wearer.nodes, ({ name }) => name, () => fromTemplate("node"), showNode);
+  });
+}
+
+function offerActions({ dismiss, confirm, problem }, { name, dismissable, doubted }) {
+  dismiss.hidden = !dismissable;
+  dismiss.onclick = () => {
+    if (window.confirm("Mark it as a false alarm? It will no longer count towards the fall risk.")) {
+      command(name, "dismiss_fall", { fall_id: dismissable }, problem);
+    }
+  };
+  confirm.hidden = !doubted;
+  confirm.onsubmit = (event) => {
+    event.preventDefault();
+    command(name, "confirm", { pin: confirm.elements.pin.value, wearing_id: doubted }, problem);
+    confirm.reset();
+  };
+  if (!dismissable && !doubted) setText(problem, "");
+}
+
+function showFact(parts, { label, value, detail }) {
+  setText(parts.label, label);
+  setText(parts.value, value ?? "Not known");
+  setText(parts.detail, detail);
+  parts.root.classList.toggle("is-unknown", value === null);
+}
+
+function showNode(parts, node) {
+  setText(parts.name, node.name);
+  setText(parts.link, node.link);
+  parts.icon.setAttribute("href", node.is_connected ? "#icon-fine" : "#icon-not_monitored");
+  parts.root.classList.toggle("is-away", !node.is_connected);
+  parts.root.classList.toggle("is-low", node.is_low);
+  parts.charge.setAttribute("width", (FULL_CHARGE_WIDTH * (node.battery_pct ?? 0)) / 100);
+  const level = `${node.is_connected ? "" : "was "}${node.battery_pct} %${node.is_low ? ", low" : ""}`;
+  setText(parts.battery, `Battery ${node.battery_pct === null ? "not known" : level}`);
+}

@@ -1,0 +1,38 @@
+// The Trends view. The hub draws it, with the same code as the doctor's report.
+
+import { byId, capitalised, setText, syncNames } from "./dom.js";
+import { pathOf } from "./hub.js";
+
+const REFRESH_MS = 120000;
+const RETRY_MS = 10000;
+const [person, days, content, problem] = ["trends-person", "trends-days", "trends", "trends-problem"].map(byId);
+
+let asked = null;
+let shownPath = "";
+
+export function showTrends(people, isLost, isShown) {
+  syncNames(person, people);
+  if (!isShown || isLost || !person.value) {
+    asked = null;
+    return;
+  }
+  const path = pathOf(person.value, `trends?days=${days.value}`);
+  byId("report").href = pathOf(person.value, `report.html?days=${days.value}`);
+  byId("csv").href = pathOf(person.value, "diary.csv");
+  // Not from under someone who is reading a table.
+  const isDue = Date.now() > asked?.dueAt && !content.querySelector("[open], :focus");
+  if (asked?.path !== path || isDue) load((asked = { path, dueAt: Date.now() + REFRESH_MS }));
+}
+
+async function load(own) {
+  if (own.path !== shownPath) content.replaceChildren(Object.assign(document.createElement("p"), { textContent: "Reading the diary…" }));
+  shownPath = own.path;
+  const answer = await fetch(own.path)
+    .then(async (response) => ({ ok: response.ok, text: await response.text() }))
+    .catch(() => ({ ok: false, text: "the hub did not answer" }));
+  if (own !== asked) return;
+  setText(problem, answer.ok ? "" : `${capitalised(answer.text)}.`);
+  // The hub has escaped every text in it.
+  content.innerHTML = answer.ok ? answer.text : "";
+  if (!answer.ok) own.dueAt = Date.now() + RETRY_MS;
+}

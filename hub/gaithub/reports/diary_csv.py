@@ -1,0 +1,45 @@
+"""The diary as a table of days."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable
+from datetime import date
+
+from gaithub.analyses.risk.measures import MEASURES
+from gaithub.store.days import Day
+from gaithub.store.diary import Diary
+from gaithub_protocol.events import GaitDay
+
+MINUTES_OF = ("ambulation", "cycling", "sedentary", "other", "uncertain", "not_worn", "light", "moderate", "vigorous")
+COLUMNS = ("recorded_min", *(f"{name}_min" for name in MINUTES_OF), "steps", "bouts", "longest_sedentary_min", "falls")
+_UNITS = {"%": "_pct", "s": "_s", "m/s": "_m_s", "m/s²": "_m_s2", "": ""}
+MEASURE_COLUMNS = {name: name + _UNITS[m.unit] for name, m in MEASURES.items() if name != "active_minutes"}
+
+
+def figures_of(day: Day, digits: int) -> list[str]:
+    """One for each of `COLUMNS`."""
+
+    def minutes(seconds: float) -> str:
+        return f"{seconds / 60:.{digits}f}"
+
+    spent = [minutes(day.recorded_s), *(minutes(day.seconds[name]) for name in MINUTES_OF)]
+    return [*spent, f"{day.steps:.0f}", str(day.bouts), minutes(day.longest_sedentary_s), str(day.falls)]
+
+
+def daily_measures(diary: Diary, since_t: float = -math.inf) -> dict[date, dict[str, float]]:
+    days = diary.events(["gait_day"], since_t) if diary.path.exists() else []
+    return {date.fromisoformat(day.date): day.measures for day in days if isinstance(day, GaitDay)}
+
+
+def as_csv(people: Iterable[tuple[str, Diary, list[Day]]]) -> str:
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow(["wearer", "date", *COLUMNS, *MEASURE_COLUMNS.values()])
+    for name, diary, days in people:
+        # A spreadsheet would run a folder name such as "=1+1".
+        cell = name if name[:1].isalnum() else f"'{name}"
+        measures = daily_measures(diary)
+        for day in days:
+            measured = [measures.get(day.date, {}).get(measure) for measure in MEASURE_COLUMNS]
+            writer.writerow([cell, day.date, *figures_of(day, digits=2), *measured])
+    return text.getvalue()

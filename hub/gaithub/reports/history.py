@@ -1,0 +1,83 @@
+"""What has happened to a wearer, in words."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, tzinfo
+from typing import Literal, NamedTuple, get_args
+
+from gaithub.store.days import local_date
+from gaithub.store.diary import Diary
+from gaithub.words import OUTAGES, describe_test, duration, sentence
+from gaithub_protocol.events import (
+    AbnormalGaitEnd,
+    Decline,
+    Event,
+    Fall,
+    FallDismissed,
+    GuidedTest,
+    Monitoring,
+    Severity,
+)
+
+Kind = Literal["Fall", "False alarm", "Unsteady", "Change", "Test", "Not monitored"]
+_Dated = tuple[float, Kind, str]
+
+
+class Entry(NamedTuple):
+    when: datetime
+    kind: Kind
+    text: str
+
+
+def history_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Entry]:
+    """The latest first."""
+    events = diary.events(["fall_dismissed", "abnormal_gait_end", "decline", "guided_test", "monitoring"], since_t)
+    dismissed = {event.fall_id for event in events if isinstance(event, FallDismissed)}
+    found = [*_episodes(events, zone), *_outages(events)]
+    for fall in diary.own_falls(since_t):
+        if fall.fall_id in dismissed:
+            found.append((fall.fell_t, "False alarm", "A fall alarm, which someone has marked as false."))
+        else:
+            found.append((fall.fell_t, "Fall", outcome_of(fall)))
+    for event in events:
+        if isinstance(event, Decline):
+            found.append((event.t, "Change", event.explanation))
+        elif isinstance(event, GuidedTest) and event.state == "finished":
+            found.append((event.t, "Test", sentence(describe_test(event))))
+    return [Entry(datetime.fromtimestamp(t, zone), kind, text) for t, kind, text in sorted(found, reverse=True)]
+
+
+def outcome_of(fall: Fall) -> str:
+    """`fall` is its last event."""
+    impact = "" if fall.impact_g is None else f", with an impact of {fall.impact_g:.1f} g"
+    outcome = {
+        "recovered": f"They were up again after {duration(fall.t - fall.fell_t)}",
+        "acknowledged": f"It was acknowledged after {duration(fall.t - fall.fell_t)}",
+    }
+    return f"A fall was detected{impact}. {outcome.get(fall.state, 'They were not seen to get up')}."
+
+
+def _episodes(events: Sequence[Event], zone: tzinfo | None) -> Iterator[_Dated]:
+    """One entry for each day and kind, at the first of them."""
+    grouped: defaultdict[tuple[date, str], list[AbnormalGaitEnd]] = defaultdict(list)
+    for event in events:
+        if isinstance(event, AbnormalGaitEnd) and event.confirmed:
+            grouped[local_date(event.t, zone), event.kind].append(event)
+    for (_, kind), same in grouped.items():
+        worst = max((episode.severity for episode in same), key=get_args(Severity).index)
+        text = f"{len(same)} {kind}s that day, the worst of them {worst}." if same[1:] else f"A {worst} {kind}."
+        yield same[0].t, "Unsteady", text
+
+
+def _outages(events: Sequence[Event]) -> Iterator[_Dated]:
+    began: tuple[float, str] | None = None
+    for event in events:
+        if not isinstance(event, Monitoring):
+            continue
+        if event.reason:
+            began = began or (event.since_t, OUTAGES[event.reason])
+        elif began:
+            yield began[0], "Not monitored", f"For {duration(event.since_t - began[0])}: {began[1]}."
+            began = None
+    if began:
+        yield began[0], "Not monitored", f"From then on: {began[1]}."

@@ -1,0 +1,51 @@
+"""Fill the templates. Whatever goes into one is escaped."""
+
+import functools
+from collections.abc import Sequence
+from datetime import date
+from importlib import metadata
+from pathlib import Path
+
+import jinja2
+
+from gaithub import words
+from gaithub.analyses.base import Person
+from gaithub.analyses.risk.level import HIGH, MODERATE
+from gaithub.analyses.risk.measures import MEASURES
+from gaithub.config import WearerConfig
+from gaithub.reports import captions
+from gaithub.reports.period import Period
+from gaithub.reports.recording import RecordingReport
+from gaithub.reports.trend_charts import TrendCharts
+
+
+def trends_fragment(period: Period) -> str:
+    return _render("trends.html", period=period, charts=TrendCharts(period))
+
+
+def diary_page(name: str, period: Period, config: WearerConfig | None, notice: str | None = None) -> str:
+    """`notice` says what the reader must know about the data."""
+    return _render("diary.html", name=name, period=period, charts=TrendCharts(period), config=config, notice=notice)
+
+
+def recordings_page(reports: Sequence[RecordingReport], person: Person) -> str:
+    return _render("recordings.html", reports=reports, person=person)
+
+
+def _render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values, made_on=date.today())
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    known = {"words": words, "captions": captions, "MEASURES": MEASURES, "MODERATE": MODERATE, "HIGH": HIGH}
+    environment.globals.update(known, version=metadata.version("gaithub"))
+    return environment

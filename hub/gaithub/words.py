@@ -1,0 +1,96 @@
+"""Plain words for things, times and results."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from gaithub_protocol.events import AbnormalGaitEnd, ActivityClass, Decision, GuidedTest, Outage, SlowWalk, TestName
+from gaithub_protocol.sites import Site
+
+SITE_NAMES: dict[Site, str] = {
+    "waist": "waist",
+    "shank_left": "left shin",
+    "shank_right": "right shin",
+    "shank": "shin",
+    "wrist": "wrist",
+    "pocket": "pocket",
+}
+ACTIVITIES: dict[ActivityClass, str] = {
+    "ambulation": "walking",
+    "cycling": "cycling",
+    "other": "moving about",
+    "sedentary": "resting",
+    "uncertain": "unclear",
+}
+NOT_WORN = "not worn"
+DECISIONS: dict[Decision, str] = {
+    "genuine": "recognised",
+    "impostor": "someone else",
+    "uncertain": "not sure",
+    "enrolling": "learning",
+}
+OUTAGES: dict[Outage, str] = {
+    "no_signal": "no signal from the sensors",
+    "battery_flat": "a sensor's battery ran out",
+    "adapter_fault": "the hub's Bluetooth failed",
+    "analysis_fault": "a fault in the hub",
+    "hub_stopped": "the hub was stopped",
+}
+TESTS: dict[TestName, str] = {"timed_up_and_go": "Timed Up and Go", "chair_stand": "30-second chair stand"}
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def sentence(text: str) -> str:
+    return f"{capitalised(text)}."
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
+def sites(worn: Iterable[Site]) -> str:
+    return ", ".join(SITE_NAMES[site] for site in worn)
+
+
+def day_of(day: date) -> str:
+    return f"{day.day} {day:%b}"
+
+
+def date_of(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(0, seconds):.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def clock_time(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
+
+
+def describe_episode(episode: AbnormalGaitEnd) -> str:
+    lasted = f"{'at least ' * episode.interrupted}{episode.duration_s:.1f} s"
+    return f"{episode.severity} {episode.kind}, {lasted}{'' if episode.confirmed else ', too long to be one'}"
+
+
+def describe_slow_walk(walk: SlowWalk) -> str:
+    return f"stride time {walk.stride_time_s:.1f} s, vertical RMS {walk.vertical_rms_m_s2:.2f} m/s²"
+
+
+def describe_test(test: GuidedTest) -> str:
+    name = TESTS[test.test]
+    if test.state != "finished":
+        return f"{name} {test.state}{f': {test.problem}' if test.problem else ''}"
+    result = f"{test.duration_s:.1f} s" if test.stands is None else f"{test.stands} stands"
+    if not test.norm:
+        return f"{name}: {result}; {test.missing['norm']}"
+    limit = f"at least {test.norm.at_least:g}" if test.norm.at_least else f"at most {test.norm.at_most:g} s"
+    return (
+        f"{name}: {result}, which {'meets' if test.meets_norm else 'misses'} the norm of {limit} ({test.norm.source})"
+    )
