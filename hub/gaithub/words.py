@@ -62,6 +62,11 @@ def date_of(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
+def points(score: float) -> str:
+    """Rounded down, so that it never seems to have reached a level that it has not."""
+    return f"{int(score)} of 100"
+
+
 def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{max(0, seconds):.0f} s"

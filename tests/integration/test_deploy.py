@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import subprocess
 import sys
 import tomllib
@@ -13,31 +12,10 @@ from packaging.requirements import Requirement
 
 from gaithub_nodes import EmulatedNode
 from tests.support.bluez import bluez_in_thread
-from tests.support.broker import Mosquitto, program, wait_for
+from tests.support.broker import ShippedBroker, program, wait_for
 from tests.support.command import gaithub, running
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-
-
-class ShippedBroker(Mosquitto):
-    """With the shipped settings and logins, in a folder and on a port of its own."""
-
-    def __init__(self, folder):
-        super().__init__(folder)
-        self.logins = {}
-
-    def login(self, *arguments):
-        environment = os.environ | {"GAITHUB_BROKER_DIR": str(self._folder)}
-        command = [DEPLOY / "mosquitto" / "gaithub-login", *arguments]
-        return subprocess.run(command, env=environment, capture_output=True, text=True)
-
-    def add(self, name, *role):
-        self.logins[name] = name, self.login("add", name, *role).stdout.strip()
-
-    def start(self):
-        shipped = (DEPLOY / "mosquitto" / "gaithub.conf").read_text()
-        settings = shipped.replace("/etc/mosquitto/gaithub", str(self._folder)).replace("1883", str(self.port))
-        self.launch(settings.splitlines())
 
 
 @pytest.fixture

@@ -8,10 +8,12 @@ import socket
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 import paho.mqtt.client as paho
 
 HOST = "127.0.0.1"
+SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto"
 
 
 def wait_for(condition, timeout_s=30):
@@ -71,8 +73,8 @@ class Mosquitto:
             subscriber.close()
         self.kill()
 
-    def subscribe(self, login=None, session=None):
-        self._subscribers.append(Subscriber(self.port, login, session))
+    def subscribe(self, login=None, session=None, topic="gaithub/#"):
+        self._subscribers.append(Subscriber(self.port, login, session, topic))
         return self._subscribers[-1]
 
     def all_messages(self):
@@ -83,8 +85,29 @@ class Mosquitto:
             return probe.connect_ex((HOST, self.port)) == 0
 
 
+class ShippedBroker(Mosquitto):
+    """With the shipped settings and logins, in a folder and on a port of its own."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.logins = {}
+
+    def login(self, *arguments):
+        environment = os.environ | {"GAITHUB_BROKER_DIR": str(self._folder)}
+        command = [SHIPPED / "gaithub-login", *arguments]
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    def add(self, name, *role):
+        self.logins[name] = name, self.login("add", name, *role).stdout.strip()
+
+    def start(self):
+        shipped = (SHIPPED / "gaithub.conf").read_text()
+        settings = shipped.replace("/etc/mosquitto/gaithub", str(self._folder)).replace("1883", str(self.port))
+        self.launch(settings.splitlines())
+
+
 class Subscriber:
-    def __init__(self, port, login=None, session=None):
+    def __init__(self, port, login=None, session=None, topic="gaithub/#"):
         self.messages = []
         subscribed = threading.Event()
         self._client = paho.Client(
@@ -95,7 +118,7 @@ class Subscriber:
         self._client.on_message = lambda client, data, message: self.messages.append(message)
         self._client.on_subscribe = lambda *_: subscribed.set()
         self._client.connect(HOST, port)
-        self._client.subscribe("gaithub/#", qos=1)
+        self._client.subscribe(topic, qos=1)
         self._client.loop_start()
         assert subscribed.wait(10)
 

@@ -34,4 +34,4 @@ def range_of(reference: Reference, unit: str) -> str:
     if reference.at_most == 0:
         return "none"
     limit = f"at least {reference.at_least:g}" if reference.at_most is None else f"up to {reference.at_most:g}"
-    return f"{limit} {unit}".strip()
+    return f"{limit}\N{NO-BREAK SPACE}{unit}".strip()

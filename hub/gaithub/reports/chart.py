@@ -38,7 +38,7 @@ class Chart:
     title: str
     values: Iterable[float]
     """The axis is made to hold these."""
-    height: int = 120
+    height: int = 100
     figure: str = ""
     caption: str = ""
     across: list[Label] = field(default_factory=list)

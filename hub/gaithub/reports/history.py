@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, tzinfo
 from typing import Literal, NamedTuple, get_args
 
+from gaithub.analyses.risk.measures import MEASURES
+from gaithub.reports.captions import TITLES
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
-from gaithub.words import OUTAGES, describe_test, duration, sentence
+from gaithub.words import OUTAGES, day_of, describe_test, duration, sentence
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
     Decline,
@@ -20,6 +22,7 @@ from gaithub_protocol.events import (
 )
 
 Kind = Literal["Fall", "False alarm", "Unsteady", "Change", "Test", "Not monitored"]
+_WEEK_S = 7 * 86_400
 _Dated = tuple[float, Kind, str]
 
 
@@ -33,16 +36,14 @@ def history_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Entry]
     """The latest first."""
     events = diary.events(["fall_dismissed", "abnormal_gait_end", "decline", "guided_test", "monitoring"], since_t)
     dismissed = {event.fall_id for event in events if isinstance(event, FallDismissed)}
-    found = [*_episodes(events, zone), *_outages(events)]
+    found = [*_episodes(events, zone), *_changes(events), *_outages(events)]
     for fall in diary.own_falls(since_t):
         if fall.fall_id in dismissed:
             found.append((fall.fell_t, "False alarm", "A fall alarm, which someone has marked as false."))
         else:
             found.append((fall.fell_t, "Fall", outcome_of(fall)))
     for event in events:
-        if isinstance(event, Decline):
-            found.append((event.t, "Change", event.explanation))
-        elif isinstance(event, GuidedTest) and event.state == "finished":
+        if isinstance(event, GuidedTest) and event.state == "finished":
             found.append((event.t, "Test", sentence(describe_test(event))))
     return [Entry(datetime.fromtimestamp(t, zone), kind, text) for t, kind, text in sorted(found, reverse=True)]
 
@@ -67,6 +68,29 @@ def _episodes(events: Sequence[Event], zone: tzinfo | None) -> Iterator[_Dated]:
         worst = max((episode.severity for episode in same), key=get_args(Severity).index)
         text = f"{len(same)} {kind}s that day, the worst of them {worst}." if same[1:] else f"A {worst} {kind}."
         yield same[0].t, "Unsteady", text
+
+
+def _changes(events: Sequence[Event]) -> Iterator[_Dated]:
+    """The measures move together, so those that do within a week make one entry, at the last of them."""
+    runs: list[list[Decline]] = []
+    for event in (event for event in events if isinstance(event, Decline)):
+        if not (runs and runs[-1][0].state == event.state and event.t - runs[-1][0].t < _WEEK_S):
+            runs.append([])
+        runs[-1].append(event)
+    for run in runs:
+        since = day_of(date.fromisoformat(min(change.since for change in run)))
+        opening = {
+            "declined": f"Worse than usual since {since}",
+            "recovered": "Back to usual",
+            "settled": f"Not recovered since {since}, and now counted as usual",
+        }
+        yield run[-1].t, "Change", f"{opening[run[0].state]}: {'; '.join(map(_changed, run))}."
+
+
+def _changed(change: Decline) -> str:
+    text = MEASURES[change.measure].text
+    figures = f" ({text(change.value)}, from {text(change.baseline)})" * (change.state != "recovered")
+    return TITLES[change.measure] + figures
 
 
 def _outages(events: Sequence[Event]) -> Iterator[_Dated]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from statistics import fmean, median
 
+from gaithub import words
 from gaithub.analyses.risk.level import HIGH, MODERATE
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub.reports.captions import MEANINGS, TITLES, range_of
@@ -37,13 +38,13 @@ class TrendCharts:
         return [steps, active]
 
     def risk(self) -> Chart | None:
-        if not (points := self._pooled(self._period.scores, median)):
+        if not (scores := self._pooled(self._period.scores, median)):
             return None
         chart = Chart("Fall-risk score", [0, 100], across=self._across())
         chart.caption = f"Higher is worse. Under {MODERATE:.0f} is low. It is a screening aid, and no probability."
         chart.rules = [Label(chart.y(MODERATE), "moderate"), Label(chart.y(HIGH), "high")]
         reference = Reference(at_most=math.nextafter(MODERATE, 0), source="")
-        return self._dots(chart, points, reference, lambda score: f"{score:.0f} of 100")
+        return self._dots(chart, scores, reference, words.points)
 
     def gait(self) -> Iterator[Chart]:
         for name in (name for name in MEANINGS if name != "active_minutes"):

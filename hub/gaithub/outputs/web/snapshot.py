@@ -8,7 +8,17 @@ from gaithub.outputs.latest import Latest
 from gaithub.outputs.overview import LOW_BATTERY_PCT
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.traces import trace_of
-from gaithub.words import ACTIVITIES, DECISIONS, NOT_WORN, SITE_NAMES, capitalised, describe_test, duration, sentence
+from gaithub.words import (
+    ACTIVITIES,
+    DECISIONS,
+    NOT_WORN,
+    SITE_NAMES,
+    capitalised,
+    describe_test,
+    duration,
+    points,
+    sentence,
+)
 from gaithub_protocol.events import LinkState, NodeStatus
 from gaithub_protocol.sites import SHANK_SIDES, SITES, Site
 
@@ -102,7 +112,7 @@ def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
     else:
         yield _fact("Steps today", None, "the count runs a minute behind" if span else "nothing recorded yet")
     if risk and risk.score is not None:
-        yield _fact("Fall risk", risk.level, f"score {risk.score:.0f} of 100")
+        yield _fact("Fall risk", risk.level, f"score {points(risk.score)}")
     else:
         yield _fact("Fall risk", None, "needs more walking")
     if hub.config.wearers[name].authentication == "off":

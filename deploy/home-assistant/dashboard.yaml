@@ -1,0 +1,102 @@
+# For a wearer named resident with a waist node, on a hub named home. Replace "resident" throughout.
+# It uses built-in cards only.
+title: gaithub
+views:
+  - title: Now
+    path: now
+    icon: mdi:account-heart
+    cards:
+      - type: conditional
+        conditions:
+          - { condition: state, entity: binary_sensor.resident_fall, state: "on" }
+        card:
+          type: vertical-stack
+          cards:
+            - type: markdown
+              content: <ha-alert alert-type="error" title="Fall alarm">Check on them now.</ha-alert>
+            - type: button
+              entity: button.resident_acknowledge_fall
+              name: Acknowledge
+              icon_height: 48px
+              tap_action:
+                action: perform-action
+                perform_action: button.press
+                target: { entity_id: button.resident_acknowledge_fall }
+      - type: markdown
+        content: |-
+          {% if has_value('sensor.resident_summary') %}
+          ## {{ states('sensor.resident_summary') }}
+          {% for note in state_attr('sensor.resident_summary', 'notes') or [] %}
+          - {{ note }}
+          {% endfor %}
+          {% else %}
+          <ha-alert alert-type="warning" title="No contact with the hub">A fall would not show here.</ha-alert>
+          {% endif %}
+      - type: entities
+        title: Now
+        entities:
+          - { entity: binary_sensor.resident_fall, name: Fall }
+          - { entity: binary_sensor.resident_being_monitored, name: Being monitored }
+          - { entity: sensor.resident_activity, name: Activity }
+          - { entity: sensor.resident_steps_today, name: Steps today }
+          - { entity: sensor.resident_active_today, name: Active today }
+          - { entity: sensor.resident_wearer_check, name: Wearer check }
+      - type: markdown
+        title: Fall risk
+        content: |-
+          {{ state_attr('sensor.resident_fall_risk', 'summary') or 'Not known.' }}
+          {% for reason in (state_attr('sensor.resident_fall_risk', 'reasons') or [])[2:] %}
+          - {{ reason }}
+          {% endfor %}
+      - type: entities
+        title: Sensors
+        entities:
+          - { entity: binary_sensor.resident_waist_connected, name: Waist }
+          - { entity: sensor.resident_waist_battery, name: Waist battery }
+          - { entity: binary_sensor.gaithub_home_online, name: Hub }
+          - { entity: binary_sensor.gaithub_home_problem, name: Hub's condition }
+
+  - title: Trends
+    path: trends
+    icon: mdi:chart-line
+    cards:
+      - type: statistics-graph
+        title: Steps
+        entities: [sensor.resident_steps_today]
+        stat_types: [change]
+        chart_type: bar
+        period: day
+        days_to_show: 28
+      - type: statistics-graph
+        title: Active minutes (healthy is at least 75)
+        entities: [sensor.resident_active_today]
+        stat_types: [change]
+        chart_type: bar
+        period: day
+        days_to_show: 28
+      - type: statistics-graph
+        title: Fall-risk score (low is under 32)
+        entities: [sensor.resident_fall_risk_score]
+        stat_types: [mean]
+        period: day
+        days_to_show: 90
+      - type: statistics-graph
+        title: Stride variability (lower is steadier)
+        entities: [sensor.resident_stride_variability]
+        stat_types: [mean, min]
+        period: day
+        days_to_show: 90
+      - type: statistics-graph
+        title: Harmonic ratios (higher is smoother)
+        entities:
+          - sensor.resident_harmonic_ratio_vertical
+          - sensor.resident_harmonic_ratio_forward
+          - sensor.resident_harmonic_ratio_sideways
+        stat_types: [mean]
+        period: day
+        days_to_show: 90
+      - type: logbook
+        title: Falls and stumbles
+        target:
+          entity_id: [binary_sensor.resident_fall, event.resident_stumble_or_freeze]
+        hours_to_show: 168

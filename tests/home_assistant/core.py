@@ -1,0 +1,69 @@
+"""Home Assistant's core, in its own Python. It answers one JSON request a line, and stops at the input's end."""
+
+import asyncio
+import json
+import logging
+import sys
+
+from homeassistant import bootstrap, config_entries, core, loader
+from homeassistant import config as hass_config
+from homeassistant.components.recorder import get_instance, statistics
+from homeassistant.helpers import device_registry, entity_registry, recorder
+from homeassistant.helpers.json import json_dumps
+from homeassistant.helpers.template import Template
+from homeassistant.setup import async_setup_component
+
+
+async def start(folder, broker):
+    hass = core.HomeAssistant(folder)
+    hass.config.skip_pip = True
+    loader.async_setup(hass)
+    hass.config_entries = config_entries.ConfigEntries(hass, {})
+    await bootstrap.async_load_base_functionality(hass)
+    hass.config.components.update({"http", "file_upload", "websocket_api"})
+    recorder.async_initialize_recorder(hass)
+    config = await hass_config.async_hass_config_yaml(hass)
+    hass.services.async_register("test", "notify", lambda call: note(folder, call.data))
+    for name in "homeassistant", "recorder", "input_text", "mqtt", "automation":
+        assert await async_setup_component(hass, name, config), name
+    await hass.async_start()
+    if not hass.config_entries.async_entries("mqtt"):
+        flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
+        assert (await hass.config_entries.flow.async_configure(flow["flow_id"], broker))["type"] == "create_entry"
+    return hass
+
+
+def note(folder, data):
+    with open(f"{folder}/notifications", "a") as file:  # noqa: PTH123
+        print(json.dumps(dict(data)), file=file)
+
+
+async def answer(hass, request):
+    match request:
+        case ["states"]:
+            return {state.entity_id: {"state": state.state, **state.attributes} for state in hass.states.async_all()}
+        case ["entities"]:
+            return [entry.entity_id for entry in entity_registry.async_get(hass).entities.values()]
+        case ["devices"]:
+            devices = device_registry.async_get(hass).devices
+            return {each.name: each.via_device_id and devices[each.via_device_id].name for each in devices.values()}
+        case ["press", button]:
+            return await hass.services.async_call("button", "press", {"entity_id": button}, blocking=True)
+        case ["render", template]:
+            return Template(template, hass).async_render(strict=True)
+        case ["statistics"]:
+            run = get_instance(hass).async_add_executor_job
+            known = await run(statistics.list_statistic_ids, hass)
+            issues = await run(statistics.validate_statistics, hass)
+            return {"known": {each["statistic_id"]: each for each in known}, "issues": list(issues)}
+
+
+async def main(folder, broker):
+    logging.basicConfig(level=logging.WARNING, filename=f"{folder}/warnings")
+    hass = await start(folder, json.loads(broker))
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        print(json_dumps(await answer(hass, json.loads(line))), flush=True)
+    await hass.async_stop()
+
+
+asyncio.run(main(*sys.argv[1:]))
