@@ -1,3 +1,4 @@
+import contextlib
 import os
 from pathlib import Path
 
@@ -6,6 +7,7 @@ from hypothesis import settings
 
 from gaithub_nodes import Fall, Stand, Walk, Walker
 from tests.support.broker import Mosquitto
+from tests.support.served import Served
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -33,10 +35,11 @@ def exports(corpus):
 
 @pytest.fixture(autouse=True)
 def state_home(tmp_path_factory, monkeypatch):
-    """No test touches the user's own diaries."""
+    """No test touches the user's own diaries, or opens their browser."""
     folder = tmp_path_factory.mktemp("state")
     monkeypatch.setenv("XDG_STATE_HOME", str(folder))
     monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+    monkeypatch.delenv("BROWSER", raising=False)
     return folder / "gaithub"
 
 
@@ -46,6 +49,12 @@ def mosquitto(tmp_path):
     broker.start()
     yield broker
     broker.close()
+
+
+@pytest.fixture
+def served(tmp_path):
+    with contextlib.closing(Served(tmp_path)) as hub:
+        yield hub
 
 
 @pytest.fixture(scope="session")

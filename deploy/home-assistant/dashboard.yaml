@@ -68,7 +68,7 @@ views:
         period: day
         days_to_show: 28
       - type: statistics-graph
-        title: Active minutes (healthy is at least 75)
+        title: Active minutes
         entities: [sensor.resident_active_today]
         stat_types: [change]
         chart_type: bar
@@ -81,13 +81,13 @@ views:
         period: day
         days_to_show: 90
       - type: statistics-graph
-        title: Stride variability (lower is steadier)
+        title: Stride variability
         entities: [sensor.resident_stride_variability]
         stat_types: [mean, min]
         period: day
         days_to_show: 90
       - type: statistics-graph
-        title: Harmonic ratios (higher is smoother)
+        title: Harmonic ratios
         entities:
           - sensor.resident_harmonic_ratio_vertical
           - sensor.resident_harmonic_ratio_forward
@@ -95,8 +95,7 @@ views:
         stat_types: [mean]
         period: day
         days_to_show: 90
-      - type: logbook
-        title: Falls and stumbles
-        target:
-          entity_id: [binary_sensor.resident_fall, event.resident_stumble_or_freeze]
-        hours_to_show: 168
+      - type: history-graph
+        title: The last three days
+        entities: [binary_sensor.resident_fall, binary_sensor.resident_being_monitored, sensor.resident_activity]
+        hours_to_show: 72

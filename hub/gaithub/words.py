@@ -18,7 +18,8 @@ ACTIVITIES: dict[ActivityClass, str] = {
     "ambulation": "walking",
     "cycling": "cycling",
     "other": "moving about",
-    "sedentary": "resting",
+    # Not "resting", which would be said of someone on the floor too.
+    "sedentary": "still",
     "uncertain": "unclear",
 }
 NOT_WORN = "not worn"

@@ -46,6 +46,27 @@ def test_each_login_can_do_what_its_role_says_and_no_more(broker):
         assert "refuses the login" in done.stderr
 
 
+def test_a_hub_announces_only_its_own_devices_and_only_home_assistant_hears_them(broker):
+    roles = {
+        "a": ["hub"],
+        "b": ["hub"],
+        "screen": ["carer"],
+        "all": ["homeassistant"],
+        "theirs": ["homeassistant", "a"],
+    }
+    for name, role in roles.items():
+        broker.add(name, *role)
+    broker.start()
+    clients = {name: broker.subscribe(broker.logins[name], topic="homeassistant/#") for name in roles}
+    for name in "a", "b", "screen":
+        for topic in "device/gaithub-a/hub/config", "device/gaithub-b/hub/config", "status":
+            clients[name].publish(f"homeassistant/{topic}", name)
+    clients["theirs"].publish("homeassistant/status", "online")
+    wait_for(lambda: all(clients[name].texts("homeassistant/status") for name in roles if name != "screen"))
+    heard = {name: client.texts("#") for name, client in clients.items() if name != "b"}
+    assert heard == {"a": ["a", "online"], "screen": [], "all": ["a", "b", "online"], "theirs": ["a", "online"]}
+
+
 @pytest.mark.parametrize("name", ["a/b", "+", "#", "a b", "a\ntopic readwrite #", "a:b", ""])
 def test_a_login_cannot_be_named_out_of_its_topic(broker, name):
     assert [broker.login("add", *words).returncode for words in ([name, "hub"], [name, "carer", "a"])] == [1, 1]

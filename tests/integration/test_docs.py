@@ -1,16 +1,17 @@
 """The manual's Python examples run as written."""
 
-import asyncio
+import json
 import re
+import subprocess
 import sys
 from pathlib import Path
 
-import aiomqtt
+import jsonschema
 import pytest
 
-import gaithub
 from gaithub_nodes import EmulatedNode
-from tests.support.broker import HOST
+from tests.support.broker import HOST, wait_for
+from tests.support.command import gaithub
 
 ROOT = Path(__file__).parents[2]
 
@@ -30,15 +31,33 @@ def test_the_emulation_and_recording_examples(tmp_path, monkeypatch):
     assert names["bouts"][0].step_time_asymmetry_pct == pytest.approx(10, abs=4)
 
 
-async def test_the_subscriber_example(mosquitto, walk_folder):
-    (example,) = examples("mqtt.md")
-    bout = next(event for event in gaithub.analyze(walk_folder) if event.type == "gait")
-    async with aiomqtt.Client(HOST, mosquitto.port) as client:
-        await client.publish("gaithub/home/wearer/gait", bout.model_dump_json(), qos=1, retain=True)
-    code = example.replace('"localhost"', f'"{HOST}", {mosquitto.port}')
-    subscriber = await asyncio.create_subprocess_exec(sys.executable, "-uc", code, stdout=asyncio.subprocess.PIPE)
-    try:
-        assert await subscriber.stdout.readline() == f"wearer {bout.stride_time_cv_pct}\n".encode()
-    finally:
-        subscriber.kill()
-        await subscriber.wait()
+def test_the_subscriber_example_and_the_asyncapi_document_fit_a_running_hub(mosquitto, fall_and_recovery, tmp_path):
+    fall_and_recovery.save(tmp_path / "fall")
+    live, printed = mosquitto.subscribe(), tmp_path / "printed"
+    command = [sys.executable, "-u", ROOT / "examples" / "subscriber.py", HOST, str(mosquitto.port)]
+    with printed.open("w") as file, subprocess.Popen(command, stdout=file) as subscriber:
+        try:
+            live.publish("gaithub/demo/status", "offline", retain=True)
+            wait_for(printed.read_text)
+            gaithub("demo", "--recording", tmp_path / "fall", "--broker", mosquitto.url, "--speed", 20)
+            wait_for(
+                lambda: printed.read_text().count("offline") == 2 == live.texts("gaithub/demo/status").count("offline")
+            )
+        finally:
+            subscriber.kill()
+    assert re.search(
+        r"online\n.*wearer HAS FALLEN\n.*wearer walked \d+ strides of 1\.1\d s", printed.read_text(), re.DOTALL
+    )
+
+    document = json.loads(gaithub("schema", "--asyncapi").stdout)
+    assert document == json.loads((ROOT / "docs" / "asyncapi.json").read_text()), "run: gaithub schema --asyncapi"
+    late = mosquitto.subscribe()
+    late.publish("gaithub/demo/wearer/command/start_test", '{"test": "chair_stand"}')
+    wait_for(lambda: late.texts("gaithub/demo/wearer/command/+") and live.texts("gaithub/demo/wearer/command/+"))
+    kept, channels = {message.topic for message in late.messages if message.retain}, document["channels"]
+    for topic, payload in {message.topic: message.payload.decode() for message in live.messages}.items():
+        (name,) = (n for n in channels if re.fullmatch(re.sub(r"{\w+}", "[^/]+", channels[n]["address"]), topic))
+        schema = channels[name]["messages"][name]["payload"] | {"components": document["components"]}
+        jsonschema.Draft7Validator(schema).validate(payload if name == "status" else json.loads(payload))
+        operation = document["operations"][f"{'receive' if '/command/' in topic else 'send'}_{name}"]
+        assert operation["bindings"]["mqtt"]["retain"] == (topic in kept), topic

@@ -27,7 +27,7 @@ def test_one_node_is_enough(load, encoding):
     assert (config.hub.name, parse_broker(config.mqtt.broker)) == ("home", ("localhost", 1883))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/configuration.md", "docs/authentication.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/configuration.md", "docs/authentication.md", "docs/page.md"])
 def test_the_documented_examples_load(load, page):
     examples = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / page).read_text(), re.DOTALL)
     assert examples
@@ -51,6 +51,12 @@ def test_the_documented_examples_load(load, page):
         (NODE + '[mqtt]\nbroker = "localhost"', "mqtt.broker: should look like mqtt://HOST:PORT"),
         (NODE + '[mqtt]\nbroker = "mqtt://localhost:99999"', "mqtt.broker: should look like"),
         (NODE + '[mqtt]\nbrocker = "x"', "mqtt.brocker: unknown key; did you mean broker?"),
+        (NODE + '[web]\nlisten = "0.0.0.0:8470"', "web: a page that other machines can reach needs a password"),
+        (NODE + '[web]\nhosts = ["hub.example"]', "web: a page that other machines can reach needs a password"),
+        (NODE + '[web]\npassword = "short"', "web.password: should have 8 characters or more"),
+        (NODE + '[web]\npassword_file = "absent"', "web.password_file cannot be read"),
+        (NODE + '[web]\nhosts = ["http://hub"]', "web.hosts.0: should be a host name with no scheme"),
+        (NODE + '[home_assistant]\nprefix = "#"', "home_assistant.prefix: should be one topic with no wildcard"),
         (NODE + "[mqt]", "mqt: unknown key; did you mean mqtt?"),
         ('hub = "home"\n' + NODE, "hub: should be a table"),
         (NODE + "[wearers.one]\nlong_lie_s = 2", "wearers.one.long_lie_s: should be greater than or equal to 10"),

@@ -46,7 +46,7 @@ def test_the_public_names(package):
         ("import gaithub_protocol", {"gaithub", "gaithub_nodes", "asyncio", "bleak", "scipy"}),
         ("import gaithub_nodes", {"gaithub", "scipy.signal"}),
         ("import gaithub.cli.run", {"gaithub_nodes", "aiohttp", "amqtt", "scipy", "sklearn"}),
-        ("import gaithub.cli.analyze", {"gaithub_nodes", "bleak", "aiomqtt", "scipy", "sklearn"}),
+        ("import gaithub.cli.analyze", {"gaithub_nodes", "bleak", "aiomqtt", "jinja2", "scipy", "sklearn"}),
     ],
 )
 def test_layers_load_only_what_they_may(statement, unwanted):

@@ -10,6 +10,7 @@ from gaithub.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
 from gaithub_protocol.events import Activity, Alarm, Fall, NodeStatus, Overview, Standing, WearerState
 
 LOW_BATTERY_PCT = 15
+_DOINGS = ACTIVITIES | {"sedentary": "resting", "uncertain": "being monitored"}
 
 
 class Overviews:
@@ -102,7 +103,7 @@ def _of_node(node: NodeStatus, state: WearerState) -> Iterator[str]:
 
 
 def _of_activity(span: Activity | None, falls_watched: bool) -> str:
-    doing = ACTIVITIES[span.activity] if span and span.activity != "uncertain" else "being monitored"
+    doing = _DOINGS[span.activity if span else "uncertain"]
     return sentence(doing + (", with no sign of trouble" if falls_watched else "; these sensors cannot detect a fall"))
 
 

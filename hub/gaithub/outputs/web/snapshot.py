@@ -102,8 +102,6 @@ def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
     state, today, risk = latest.state, latest.today, latest.fall_risk
     if span := state and state.activity:
         doing = ACTIVITIES[span.activity] if span.worn else NOT_WORN
-        if span.worn and span.activity == "sedentary" and _may_be_down(latest, hub):
-            doing = "not moving"
         yield _fact("Activity", doing, f"for {duration(hub.now_t - span.t)}")
     else:
         yield _fact("Activity", None, "being measured" if state and state.monitored else "no sensor is connected")
@@ -125,12 +123,6 @@ def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
         how = "by their PIN" if verdict.confirmed else "by their walk"
         detail = f"{verdict.enrolment_pct} % done" if verdict.decision == "enrolling" else how
         yield _fact("Wearer check", DECISIONS[verdict.decision], detail)
-
-
-def _may_be_down(latest: Latest, hub: HubView) -> bool:
-    """Someone on the floor is not "resting"."""
-    fall = latest.alarm and latest.alarm.fall
-    return bool(fall and (fall.is_open or (fall.state == "acknowledged" and latest.is_news(fall, hub.now_t))))
 
 
 def _fact(label: str, value: str | None, detail: str) -> Json:

@@ -1,0 +1,38 @@
+"""Make the README's picture from the demo: python -m tests.browser.screenshot"""
+
+import base64
+import os
+import tempfile
+import time
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from tests.support.browser import chromium, demo_at
+
+PICTURE = Path(__file__).parents[2] / "docs" / "page.png"
+STYLE = (
+    "body { margin: 0; padding: 16px; display: flex; gap: 16px; background: #dde6e9 } "
+    "img { height: 760px; border-radius: 12px; box-shadow: 0 1px 6px #0004 }"
+)
+
+if __name__ == "__main__":
+    # In the afternoon, when the day has something to show.
+    os.environ["TZ"] = f"UTC{(time.gmtime().tm_hour - 16 + 12) % 24 - 12}"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        demo_at(Path(folder) / "log", "--speed", 3) as url,
+        chromium() as browser,
+    ):
+
+        def shot(view, width, scheme, awaited):
+            page = browser.new_page(viewport={"width": width, "height": 760}, color_scheme=scheme)
+            page.goto(f"{url}/#{view}")
+            expect(page.get_by_text(awaited).first).to_be_visible()
+            return f'<img src="data:image/png;base64,{base64.b64encode(page.screenshot()).decode()}">'
+
+        well, trends = shot("now", 390, "light", "Recognised"), shot("trends", 820, "light", "a day on average")
+        shots = well, shot("now", 390, "dark", "Fall alarm: "), trends
+        sheet = browser.new_page(viewport={"width": 1664, "height": 792})
+        sheet.set_content(f"<style>{STYLE}</style>{''.join(shots)}")
+        sheet.screenshot(path=PICTURE)

@@ -1,0 +1,102 @@
+"""Home Assistant's discovery, as the broker sees it. tests/home_assistant/check tries the real client."""
+
+import re
+
+import jinja2
+
+from gaithub.config import Config
+from gaithub.outputs.home_assistant.devices import devices_of
+from gaithub_nodes import Fall, Stand, Walk, Walker
+from tests.support.broker import wait_for
+from tests.support.command import gaithub
+from tests.support.live import run_live, wearing
+from tests.support.served import ABSENT_NODE
+
+DEVICES = "homeassistant/device/gaithub-home"
+SHANK = 'wearers.one.nodes.shank.address = "C0:FF:EE:00:00:02"'
+SECOND = 'wearers.two.nodes.wrist.address = "C0:FF:EE:00:00:03"'
+
+
+def devices(hub="home", /, **wearers):
+    addresses = (f"C0:FF:EE:00:00:{number:02}" for number in range(99))
+    tables = {
+        name: {"nodes": {site: {"address": next(addresses)} for site in sites}} for name, sites in wearers.items()
+    }
+    return devices_of(Config.model_validate({"hub": {"name": hub}, "wearers": tables}))
+
+
+def retained(mosquitto):
+    late = mosquitto.subscribe(topic="homeassistant/#")
+    late.publish("homeassistant/end", "")
+    wait_for(lambda: late.texts("homeassistant/end"))
+    return {m.topic.split("/")[3] for m in late.messages if m.retain}
+
+
+def test_no_names_however_alike_share_a_topic_or_an_id():
+    names = dict.fromkeys(("a", "A", "a-waist", "a_waist", "hub", "é", "è", "部屋"), ("waist", "shank"))
+    found = [entry for hub in ("home", "home-a", "étage") for entry in devices(hub, **names).items()]
+    ids = [entity["unique_id"] for _, device in found for entity in device["components"].values()]
+    assert len({topic for topic, _ in found}) == len({d["device"]["identifiers"][0] for _, d in found}) == 3 * 25
+    assert len(set(ids)) == len(ids)
+    assert all(re.fullmatch(r"homeassistant/device/[\w-]+/[\w-]+/config", topic, re.ASCII) for topic, _ in found)
+
+
+def test_each_template_reads_what_the_hub_publishes():
+    take = Walker().perform(Walk(30), Stand(12), Walk(6), Fall(60, get_up=False))
+    run = run_live({"one": wearing(take, ["waist"], battery_pct=70)}, 60)
+    environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
+    entities, shown = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"], {}
+    for key, entity in entities.items():
+        if entity["platform"].endswith("sensor"):
+            template = environment.from_string(entity["value_template"])
+            messages = run.events(entity["state_topic"].rpartition("/")[2])
+            states = [template.render(value_json=message.model_dump(mode="json")) for message in messages]
+            shown[key] = list(dict.fromkeys(states))
+            assert set(states) <= {"None", *entity.get("options", states)}
+    assert all(states != ["None"] for states in shown.values()), shown
+    assert (shown["fall"], shown["monitored"]) == (["None", "OFF", "ON"], ["None", "ON", "OFF"])
+    assert {"walking", "still"} <= set(shown["activity"])
+    assert abs(float(shown["cadence"][1]) - 108) < 3
+
+
+def test_devices_come_first_again_on_birth_and_go_when_they_are_no_longer_configured(served, mosquitto):
+    live = mosquitto.subscribe(topic="#")
+
+    def announced_since(count):
+        awaited = [f"{DEVICES}/person-one/config", "gaithub/home/status", "gaithub/home/one/overview"]
+        wait_for(lambda: awaited[-1] in [m.topic for m in live.messages[count:]])
+        return list(dict.fromkeys(m.topic for m in live.messages[count:] if m.topic in awaited)) == awaited
+
+    served.start(f"{ABSENT_NODE}\n{SHANK}\n{SECOND}", mosquitto.url)
+    assert announced_since(0)
+    count = len(live.messages)
+    live.publish("homeassistant/status", "online")
+    assert announced_since(count)
+    assert retained(mosquitto) == {"hub", "person-one", "waist-one", "shank-one", "person-two", "wrist-two"}
+
+    served.close()
+    neighbour = "homeassistant/device/gaithub-next-door/theirs/config"
+    live.publish(neighbour, "{}", retain=True)
+    live.publish(f"{DEVICES}/hub/config", "damaged", retain=True)
+    served.start(broker=mosquitto.url)
+    wait_for(lambda: retained(mosquitto) == {"hub", "person-one", "waist-one", "theirs"})
+
+    def stances():
+        return [device["components"].get("stance") for device in live.json(f"{DEVICES}/person-one/config")]
+
+    wait_for(lambda: stances()[-2:] == [{"platform": "sensor"}, None])
+
+    served.close()
+    assert gaithub("erase", "--config", served.config, "--yes").returncode == 0
+    assert retained(mosquitto) == {"hub", "theirs"}
+    served.start(f"home_assistant.discovery = false\n{ABSENT_NODE}", mosquitto.url)
+    wait_for(lambda: retained(mosquitto) == {"theirs"})
+
+
+def test_a_broker_that_hangs_up_on_discovery_still_gets_the_alarm(served, mosquitto):
+    mosquitto.kill()
+    mosquitto.start(lines=["max_packet_size 4000"])
+    live = mosquitto.subscribe()
+    served.start(f'log.level = "debug"\n{ABSENT_NODE}', mosquitto.url)
+    wait_for(lambda: served.log.read_text().count("discovery was interrupted") and live.texts("gaithub/home/one/alarm"))
+    assert live.texts("gaithub/home/status") == ["online"]
