@@ -62,14 +62,14 @@ class Stride(Event):
     type: Literal["stride"] = "stride"
     end_t: float
     toe_off_t: float | None
-    """When that foot left the ground, between `t` and `end_t`."""
+    """When that foot left the ground, between `t` and `end_t`. Needs a shank node."""
     side: Side | None
     source: StrideSource
     missing: Missing = {}
 
 
 class Axes(Model):
-    """One value for each axis of the trunk."""
+    """One value for each axis of the trunk. They are null together."""
 
     vt: float | None = None
     """Vertical."""
@@ -80,7 +80,7 @@ class Axes(Model):
 
 
 class Gait(Event):
-    """One walking bout, or five minutes of a longer one."""
+    """One walking bout, or five minutes of a longer one, from its first foot strike to its last."""
 
     type: Literal["gait"] = "gait"
     end_t: float
@@ -111,12 +111,12 @@ class Gait(Event):
     harmonics: int | None
     """How many harmonics the ratios rest on: 20, or fewer if the waist is sampled too slowly for 20."""
     authentication: Decision | None = None
-    """The verdict on the wearer as the bout ended. Null if authentication is off."""
+    """The verdict on the wearer as the bout ended. Null if authentication is off, or the walk is from a backlog."""
     missing: Missing = {}
 
 
 class SlowWalk(Event):
-    """Twenty seconds of very slow walking, measured by its rhythm. Its strides may not have been found."""
+    """Twenty seconds of very slow walking, measured by its rhythm. A `gait` event may cover them too."""
 
     type: Literal["slow_walk"] = "slow_walk"
     end_t: float
@@ -125,7 +125,7 @@ class SlowWalk(Event):
 
 
 class Activity(Event):
-    """A span of one activity at one intensity. The spans tile the time for which any node has samples."""
+    """A span of one activity at one intensity. Spans tile the time with samples; neighbours may be alike."""
 
     type: Literal["activity"] = "activity"
     end_t: float
@@ -151,6 +151,7 @@ class Fall(Event):
     sites: list[Site]
     """The nodes that saw it as a fall."""
     impact_g: float | None
+    """The peak acceleration at the first of `sites`. The sensor's range caps it."""
     tilt_deg: float | None
     """How far the first of `sites` turned, from before the fall to after it."""
     interrupted: bool
@@ -167,7 +168,7 @@ class Alarm(Event):
 
     type: Literal["alarm"] = "alarm"
     on: bool
-    """From a fall until the wearer recovers or someone acknowledges it."""
+    """From a fall until the wearer recovers or someone acknowledges it. Off is no proof that anyone watches."""
     fall: Fall | None
     """The latest event of the latest fall that is open; if none is, the event that ended the alarm."""
     missing: Missing = {}
@@ -183,7 +184,7 @@ class Monitoring(Event):
     """Samples arrive from at least one node."""
     falls_watched: bool
     since_t: float
-    """When it became so."""
+    """When the samples stopped, or when it became so."""
     reason: Outage | None
     """Null if `ok`."""
     problem: str | None
@@ -294,8 +295,9 @@ class Decline(Event):
     measure: str
     unit: str
     value: float
-    """The median of the latest days."""
+    """The median of the last five days."""
     baseline: float
+    """What is usual for the wearer."""
     spread: float
     """The wearer's day-to-day standard deviation."""
     since: str
@@ -314,6 +316,7 @@ class GuidedTest(Event):
     duration_s: float | None = None
     """From setting off until `t`."""
     stands: int | None = None
+    """Of the chair stand only."""
     norm: Reference | None = None
     meets_norm: bool | None = None
     problem: str | None = None
@@ -368,20 +371,23 @@ class NodeStatus(Event):
     type: Literal["node"] = "node"
     site: Site
     address: str
+    """A phone's is `http:/push` or `mqtt:<topic>`."""
     link: LinkState
     problem: str | None
     """What last went wrong, for as long as the node is not streaming."""
     firmware: str | None
     battery_pct: int | None
+    """The last that was read."""
     rate_hz: float | None
     """The rate at which the node really samples, on the hub's clock."""
     loss_pct: float | None
     """Samples that never arrived, over the last minute."""
     clock_error_ms: float | None
-    """Half the span that the sync exchanges leave open for the node's clock offset."""
+    """Half the span that the sync exchanges leave open for the clock offset. Other makers' sensors have none."""
     clock_drift_ppm: float | None
     """How much faster than the hub's clock the node's runs."""
     connects: int
+    """Since the hub started, like `bad_packets`."""
     bad_packets: int
     looks_like: BodyPart | None = None
     """Where the node seems to be worn, going by the wearer's last walks, if that is not at its site."""
@@ -397,7 +403,7 @@ class WearerState(Event):
     gait: Gait | None
     """The last bout since the hub started, unless it was someone else's."""
     activity: Activity | None = None
-    """The span with which the present activity and intensity began."""
+    """The span with which the present activity and intensity began; null while not monitored."""
     normal_gait_s: dict[Site, int] = {}
     """How much walking the model of the waist, and of the pocket, rests on; 0 until there is one."""
     stumbles_watched: bool = False
@@ -407,7 +413,7 @@ class WearerState(Event):
     storage_problem: str | None = None
     """Why the diary or the wearer's models cannot be read or saved; null if they can."""
     monitoring: Monitoring | None = None
-    """The latest `monitoring` event since the hub started."""
+    """The latest `monitoring` event since the hub started. Unlike `monitored`, it overlooks short breaks."""
     analysis_problems: dict[str, str] = {}
     """By name, the analyses that have failed in the last minute."""
     missing: Missing = {}
@@ -457,12 +463,12 @@ class HubHealth(Model):
     version: str
     uptime_s: float
     clock_synchronised: bool | None
-    """Whether the system clock follows a time server; null where the system does not say."""
+    """False while the system clock follows no time server, so times may be far off. Null outside Linux."""
     events_waiting: int
     events_dropped: int
     """Events given up since the start, because the broker was away for too long or the outbox was damaged."""
     problems: dict[str, str] = {}
-    """By part (`outbox`, `bluetooth`, `broker`, `web`), what is wrong and what to do."""
+    """By part, such as `outbox`, `bluetooth`, `broker` or `web`, what is wrong and what to do."""
     wearers: list[str] = []
     """Who is configured. Retained messages under other names are left over."""
 

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -25,14 +26,15 @@ if __name__ == "__main__":
         chromium() as browser,
     ):
 
-        def shot(view, width, scheme, awaited):
+        def shot(view, width, scheme, *awaited):
             page = browser.new_page(viewport={"width": width, "height": 760}, color_scheme=scheme)
             page.goto(f"{url}/#{view}")
-            expect(page.get_by_text(awaited).first).to_be_visible()
+            for text in awaited:
+                expect(page.get_by_text(text).first).to_be_visible()
             return f'<img src="data:image/png;base64,{base64.b64encode(page.screenshot()).decode()}">'
 
         well, trends = shot("now", 390, "light", "Recognised"), shot("trends", 820, "light", "a day on average")
-        shots = well, shot("now", 390, "dark", "Fall alarm: "), trends
+        shots = well, shot("now", 390, "dark", "Fall alarm: ", re.compile("^Still$")), trends
         sheet = browser.new_page(viewport={"width": 1664, "height": 792})
         sheet.set_content(f"<style>{STYLE}</style>{''.join(shots)}")
         sheet.screenshot(path=PICTURE)

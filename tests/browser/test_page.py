@@ -17,6 +17,13 @@ from tests.support.browser import assert_usable, demo_at
 
 PASSWORD = "sésame ouvre-toi"
 LOST = "No contact with the hub"
+COUNT_TONES = """
+    window.tones = 0;
+    for (const [name, change] of [["start", 1], ["stop", -1]]) {
+        const real = AudioBufferSourceNode.prototype[name];
+        AudioBufferSourceNode.prototype[name] = function () { tones += change; real.call(this); };
+    }
+"""
 
 
 def open_view(page, name):
@@ -30,6 +37,7 @@ def test_a_fall_shows_outlasts_the_hub_and_is_acknowledged_by_keyboard(page, ser
     button = page.get_by_role("button", name="Acknowledge")
     with bluez_in_thread([node], paused=True) as (bluez, start):
         served.start(settings, mosquitto.url)
+        page.add_init_script(COUNT_TONES)
         page.goto(served.url)
         for password, then in ("sesame", "That is not the password"), (PASSWORD, "waiting for the sensors"):
             page.get_by_label("Password").fill(password)
@@ -37,9 +45,11 @@ def test_a_fall_shows_outlasts_the_hub_and_is_acknowledged_by_keyboard(page, ser
             expect(page.get_by_text(then)).to_be_visible()
         open_view(page, "Trends")
         expect(alarm).to_be_hidden()
+        expect(page.get_by_role("button", name="Alarm sound is on")).to_be_visible()
         playing = start(bluez.play())
         expect(alarm).to_be_in_viewport()
         expect(page).to_have_title("FALL ALARM · home · gaithub")
+        assert page.evaluate("tones") == 1
         open_view(page, "Now")
         expect(page.get_by_text("Battery 12 %, low")).to_be_visible()
         assert_usable(page)
@@ -58,6 +68,7 @@ def test_a_fall_shows_outlasts_the_hub_and_is_acknowledged_by_keyboard(page, ser
         page.keyboard.press("Enter")
         expect(alarm).to_be_hidden()
         expect(page.get_by_text("someone has acknowledged it")).to_be_visible()
+        assert page.evaluate("tones") == 0
         wait_for(lambda: live.latest("gaithub/home/one/fall")["state"] == "acknowledged")
 
         page.on("dialog", lambda dialog: dialog.accept())
@@ -73,7 +84,9 @@ def test_an_empty_first_day_and_a_hub_that_falls_silent_and_returns(page, served
         'wearers."部屋_3".nodes.wrist.address = "C0:FF:EE:00:00:01"\n'
         'wearers.two.nodes.waist.address = "C0:FF:EE:00:00:02"\nwearers.two.shared_with = ["lodger"]'
     )
+    page.add_init_script("delete window.AudioContext")
     page.goto(served.url)
+    expect(page.get_by_role("button", name="Alarm sound is not available")).to_be_disabled()
     card = page.locator("section", has=page.get_by_role("heading", name="部屋_3"))
     expect(card.locator("dd b")).to_have_text(["Not known"] * 4)
     expect(card).not_to_contain_text("no sign of trouble")

@@ -1,4 +1,4 @@
-"""The manual's Python examples run as written."""
+"""The manual's examples run as written, and its links lead somewhere."""
 
 import json
 import re
@@ -61,3 +61,15 @@ def test_the_subscriber_example_and_the_asyncapi_document_fit_a_running_hub(mosq
         jsonschema.Draft7Validator(schema).validate(payload if name == "status" else json.loads(payload))
         operation = document["operations"][f"{'receive' if '/command/' in topic else 'send'}_{name}"]
         assert operation["bindings"]["mqtt"]["retain"] == (topic in kept), topic
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            assert (target := page.parent / name if name else page).is_file(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (
+                    page.name,
+                    anchor,
+                )

@@ -45,8 +45,9 @@ class Period:
         if period.days:
             first_strip = max(period.days[0].date, last - timedelta(STRIP_DAYS - 1))
             period.strips = strips_of(diary, zone, first_strip, last)
-            # The last day has not been summed up yet.
-            period.measures = _so_far(diary, zone, period.days[-1].date) | daily_measures(diary, since_t)
+            # The last day has not been summed up yet, nor just after midnight the one before.
+            so_far = {day.date: _so_far(diary, zone, day.date) for day in period.days[-2:]}
+            period.measures = so_far | daily_measures(diary, since_t)
         for event in diary.events(["gait_day", "decline"], -math.inf):
             if isinstance(event, GaitDay | Decline):
                 period.trends.recall(event)
@@ -89,7 +90,7 @@ class Period:
         return {day: value for day, value in known if self.first <= day <= self.last}
 
 
-def _so_far(diary: Diary, zone: tzinfo | None, day: date) -> dict[date, dict[str, float]]:
+def _so_far(diary: Diary, zone: tzinfo | None, day: date) -> dict[str, float]:
     bouts = (event for event in diary.events(["gait"], midnight_t(day, zone)) if isinstance(event, Gait))
     walks = [walk for bout in bouts if local_date(bout.t, zone) == day and (walk := evidence.Walk.of_bout(bout))]
-    return {day: evidence.measures_of(evidence.DayEvidence(day, walks))}
+    return evidence.measures_of(evidence.DayEvidence(day, walks))

@@ -65,7 +65,7 @@ class Announcer:
                 message = await anext(client.messages)
                 if message.topic.value != self._topics.birth:
                     unheard.cancel()
-                    if message.retain:
+                    if message.retain and message.payload:
                         await self._take_back(client, message.topic.value, message.payload)
                 elif message.payload == ONLINE.encode() and self._devices and not message.retain:
                     await self._announce(client)

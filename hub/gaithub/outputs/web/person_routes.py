@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import math
 import uuid
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +13,7 @@ from gaithub.errors import GaithubError
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.diary_csv import as_csv
 from gaithub.reports.period import Period
-from gaithub.store.days import days_of, local_date
+from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
 from gaithub_protocol.commands import COMMANDS
 from gaithub_protocol.events import Event, Response
@@ -64,10 +63,8 @@ class PersonRoutes:
         return web.Response(text=page, content_type="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})
 
     async def _csv(self, request: web.Request) -> web.Response:
-        name = self._name(request)
-        text = await self._from_diary(
-            request, lambda diary: as_csv([(name, diary, days_of(diary, self._zone, -math.inf))])
-        )
+        name, period = self._name(request), self._period(request)
+        text = await self._from_diary(request, lambda diary: as_csv([(name, diary, period(diary).days)]))
         file = quote(f"{name}-{'demo' if self._hub.showing.notice else 'diary'}.csv")
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file}"}
         return web.Response(text=text, content_type="text/csv", headers=headers)
@@ -125,4 +122,4 @@ class PersonRoutes:
         except GaithubError as error:
             raise web.HTTPServiceUnavailable(text=str(error)) from None
         except TimeoutError:
-            raise web.HTTPServiceUnavailable(text="reading the diary takes too long; check the hub's disk") from None
+            raise web.HTTPServiceUnavailable(text="reading the diary takes too long; choose a shorter period") from None

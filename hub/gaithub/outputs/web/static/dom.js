@@ -1,4 +1,4 @@
-// Text only ever reaches the page through textContent. Elements are changed in place, which keeps the keyboard's focus.
+// Names and messages are set as textContent. Elements are changed in place, which keeps the keyboard's focus.
 
 export const byId = (id) => document.getElementById(id);
 

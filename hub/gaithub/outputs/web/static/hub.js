@@ -22,9 +22,9 @@ export function connect(handlers) {
     clearInterval(timer);
     own.onclose = own.onmessage = null;
     own.close();
-    handlers.lost();
-    reloadIfSignedOut();
     setTimeout(() => connect(handlers), RETRY_MS);
+    reloadIfSignedOut();
+    handlers.lost();
   }
 
   own.onopen = () => own.send(watched);

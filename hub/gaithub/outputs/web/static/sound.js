@@ -3,13 +3,14 @@
 import { byId, setText } from "./dom.js";
 
 const button = byId("sound");
-const audio = new AudioContext();
+// A locked-down browser has none, and must still show the alarm.
+const audio = window.AudioContext ? new AudioContext() : null;
 let isMuted = false;
 let tone = null;
 
 /** It loops in the audio thread, which goes on while the tab is in the background. */
 export function ring(isOn) {
-  if (isOn && !tone) {
+  if (isOn && audio && !tone) {
     tone = new AudioBufferSourceNode(audio, { buffer: beeps(), loop: true });
     tone.connect(audio.destination);
     tone.start();
@@ -30,14 +31,19 @@ function beeps() {
 }
 
 function label() {
-  setText(button, audio.state === "running" ? "Alarm sound is on: switch it off" : "Alarm sound is off: switch it on");
+  const isOn = audio?.state === "running";
+  setText(button, `Alarm sound is ${!audio ? "not available" : isOn ? "on: switch it off" : "off: switch it on"}`);
 }
 
-button.onclick = () => {
-  isMuted = audio.state === "running";
-  if (isMuted) audio.suspend();
-  else audio.resume();
-};
-for (const type of ["click", "keyup"]) addEventListener(type, ({ target }) => target === button || isMuted || audio.resume());
-audio.onstatechange = label;
+if (audio) {
+  button.onclick = () => {
+    isMuted = audio.state === "running";
+    if (isMuted) audio.suspend();
+    else audio.resume();
+  };
+  const wake = ({ target }) => target === button || isMuted || audio.resume();
+  for (const type of ["click", "keyup"]) addEventListener(type, wake);
+  audio.onstatechange = label;
+}
+button.disabled = !audio;
 label();

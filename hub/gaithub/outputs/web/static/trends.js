@@ -18,14 +18,14 @@ export function showTrends(people, isLost, isShown) {
   }
   const path = pathOf(person.value, `trends?days=${days.value}`);
   byId("report").href = pathOf(person.value, `report.html?days=${days.value}`);
-  byId("csv").href = pathOf(person.value, "diary.csv");
+  byId("csv").href = pathOf(person.value, `diary.csv?days=${days.value}`);
   // Not from under someone who is reading a table.
   const isDue = Date.now() > asked?.dueAt && !content.querySelector("[open], :focus");
   if (asked?.path !== path || isDue) load((asked = { path, dueAt: Date.now() + REFRESH_MS }));
 }
 
 async function load(own) {
-  if (own.path !== shownPath) content.replaceChildren(Object.assign(document.createElement("p"), { textContent: "Reading the diary…" }));
+  if (own.path !== shownPath) content.innerHTML = "<p>Reading the diary…</p>";
   shownPath = own.path;
   const answer = await fetch(own.path)
     .then(async (response) => ({ ok: response.ok, text: await response.text() }))
