@@ -66,7 +66,8 @@ def test_the_subscriber_example_and_the_asyncapi_document_fit_a_running_hub(mosq
 def test_every_link_leads_to_a_file_and_a_heading():
     for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            assert (target := page.parent / name if name else page).is_file(), (page.name, name)
+            target = page.parent / name if name else page
+            assert target.is_file(), (page.name, name)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (

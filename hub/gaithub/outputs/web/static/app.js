@@ -1,7 +1,7 @@
 // Ties the views to the hub's news, and to the address.
 
 import { showAlarms } from "./alarms.js";
-import { byId, setText, syncTexts } from "./dom.js";
+import { byId, capitalised, setText, syncTexts } from "./dom.js";
 import { connect } from "./hub.js";
 import { showNow } from "./now.js";
 import { showTrends } from "./trends.js";
@@ -23,7 +23,8 @@ function show() {
   setText(byId("notice"), snapshot.notice);
   byId("notice").hidden = !snapshot.notice;
   byId("sign-out").hidden = !snapshot.has_password;
-  syncTexts(byId("problems"), isLost ? [] : [...snapshot.problems, ...(view === "now" ? [] : unmonitored())]);
+  const isCardInSight = view === "now" && snapshot.wearers.length === 1;
+  syncTexts(byId("problems"), isLost ? [] : [...snapshot.problems, ...(isCardInSight ? [] : unmonitored())]);
   showNow(snapshot.wearers, isLost);
   showWalk(snapshot.wearers, isLost, view === "walk" && !document.hidden);
   showTrends(snapshot.people, isLost, view === "trends" && !document.hidden);
@@ -31,7 +32,7 @@ function show() {
 
 function unmonitored() {
   const wearers = snapshot.wearers.filter(({ standing }) => standing === "not_monitored");
-  return wearers.map(({ name, sentence }) => `${name}: ${sentence}`);
+  return wearers.map(({ name, sentence }) => `${capitalised(name)}: ${sentence}`);
 }
 
 function showContact() {

@@ -5,6 +5,8 @@ import { pathOf } from "./hub.js";
 
 const REFRESH_MS = 120000;
 const RETRY_MS = 10000;
+// A year takes a Pi many seconds, and a page that is left open must not keep it busy.
+const REST_FACTOR = 50;
 const [person, days, content, problem] = ["trends-person", "trends-days", "trends", "trends-problem"].map(byId);
 
 let asked = null;
@@ -21,12 +23,13 @@ export function showTrends(people, isLost, isShown) {
   byId("csv").href = pathOf(person.value, `diary.csv?days=${days.value}`);
   // Not from under someone who is reading a table.
   const isDue = Date.now() > asked?.dueAt && !content.querySelector("[open], :focus");
-  if (asked?.path !== path || isDue) load((asked = { path, dueAt: Date.now() + REFRESH_MS }));
+  if (asked?.path !== path || isDue) load((asked = { path, dueAt: Infinity }));
 }
 
 async function load(own) {
   if (own.path !== shownPath) content.innerHTML = "<p>Reading the diary…</p>";
   shownPath = own.path;
+  const beganAt = Date.now();
   const answer = await fetch(own.path)
     .then(async (response) => ({ ok: response.ok, text: await response.text() }))
     .catch(() => ({ ok: false, text: "the hub did not answer" }));
@@ -34,5 +37,5 @@ async function load(own) {
   setText(problem, answer.ok ? "" : `${capitalised(answer.text)}.`);
   // The hub has escaped every text in it.
   content.innerHTML = answer.ok ? answer.text : "";
-  if (!answer.ok) own.dueAt = Date.now() + RETRY_MS;
+  own.dueAt = Date.now() + Math.max(answer.ok ? REFRESH_MS : RETRY_MS, REST_FACTOR * (Date.now() - beganAt));
 }
