@@ -55,7 +55,7 @@ class Hub:
         self.publisher = MqttPublisher(config.mqtt, topics, self.outbox)
         self._config, self._clock, self._backends = config, clock, backends
         self._faults = Faults(clock)
-        self.publisher.introducer = Announcer(config, self.publisher, self._faults).run
+        self._announcer = Announcer(config, self.publisher, self._faults)
         board = Board(config, self.publisher, clock, self._faults)
         board.listeners.append(listener)
         self._reporter = board.reporter
@@ -92,7 +92,8 @@ class Hub:
         """Run until `until()` returns, then shut down cleanly. Returns how many events have not been delivered."""
         with self._claim:
             try:
-                await race(self._monitor(until), self.publisher.run(), self.outbox.run(), self._serve_page())
+                outputs = self.publisher.run(), self.outbox.run(), self._announcer.run(), self._serve_page()
+                await race(self._monitor(until), *outputs)
             finally:
                 self._commands.close()
                 for monitor in self._monitors:

@@ -74,6 +74,11 @@ def test_devices_come_first_again_on_birth_and_go_when_they_are_no_longer_config
     assert announced_since(count)
     assert retained(mosquitto) == {"hub", "person-one", "waist-one", "shank-one", "person-two", "wrist-two"}
 
+    mosquitto.kill()
+    mosquitto.start()
+    wait_for(lambda: len(retained(mosquitto)) == 6)
+    live = mosquitto.subscribe(topic="#")
+
     served.close()
     neighbour = "homeassistant/device/gaithub-next-door/theirs/config"
     live.publish(neighbour, "{}", retain=True)
@@ -91,6 +96,13 @@ def test_devices_come_first_again_on_birth_and_go_when_they_are_no_longer_config
     assert retained(mosquitto) == {"hub", "theirs"}
     served.start(f"home_assistant.discovery = false\n{ABSENT_NODE}", mosquitto.url)
     wait_for(lambda: retained(mosquitto) == {"theirs"})
+
+
+def test_a_broker_that_drops_discovery_is_named_in_the_log(served, mosquitto):
+    mosquitto.kill()
+    mosquitto.start(access="topic readwrite gaithub/#")
+    served.start(broker=mosquitto.url)
+    wait_for(lambda: f"let this login read and write {DEVICES}/+/config" in served.log.read_text())
 
 
 def test_a_broker_that_hangs_up_on_discovery_still_gets_the_alarm(served, mosquitto):

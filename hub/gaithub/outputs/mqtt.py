@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import socket
-from collections.abc import Callable, Coroutine, Iterable
-from typing import Any, NoReturn
+from collections.abc import Awaitable, Callable, Iterable
+from typing import NoReturn
 
 import aiomqtt
 import structlog
@@ -29,9 +29,6 @@ INTRODUCTION_TIMEOUT_S = 1.0
 MAX_WAITING_COMMANDS = 1000
 _CUTS_OF_A_CLASH = 3
 
-# Runs for as long as a connection lasts, and sets the event once the hub may say that it is online.
-Introducer = Callable[[asyncio.Event], Coroutine[Any, Any, NoReturn]]
-
 log = structlog.get_logger()
 
 
@@ -42,7 +39,8 @@ class MqttPublisher:
         self.connected = asyncio.Event()
         self.problem: str | None = None
         self.on_command: Callable[[str, bytes], None] = lambda topic, payload: None
-        self.introducer: Introducer | None = None
+        self.introduce: Callable[[], Awaitable[None]] | None = None
+        """Is given a moment on each connect, before the hub says that it is online."""
         self._config, self._topics = config, topics
         self._retained: dict[str, str] = {}
         self._unsent: dict[str, str] = {}
@@ -117,29 +115,25 @@ class MqttPublisher:
         )
 
     async def _serve(self, client: aiomqtt.Client) -> NoReturn:
-        introduced = asyncio.Event()
         try:
-            await race(self._converse(client, introduced), *([self.introducer(introduced)] if self.introducer else []))
+            await client.subscribe(self._topics.commands, QOS)
+            resume_cancellation()
+            if self.introduce:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(0 if self.outbox.next_alarm() else INTRODUCTION_TIMEOUT_S):
+                        await self.introduce()
+            await publish(client, self._topics.status, ONLINE, retain=True)
+            self._unsent, self.problem = dict(self._retained), None
+            self._wake()
+            self.connected.set()
+            self._connected_t = asyncio.get_running_loop().time()
+            log.info("broker connected", broker=self._config.broker)
+            await race(self._deliver(client), self._watch(client))
         except asyncio.CancelledError:
             # A clean disconnect sends no will.
             with contextlib.suppress(aiomqtt.MqttError):
                 await client.publish(self._topics.status, OFFLINE, QOS, retain=True, timeout=GOODBYE_TIMEOUT_S)
             raise
-
-    async def _converse(self, client: aiomqtt.Client, introduced: asyncio.Event) -> NoReturn:
-        await client.subscribe(self._topics.commands, QOS)
-        resume_cancellation()
-        if self.introducer and not self.outbox.next_alarm():
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(INTRODUCTION_TIMEOUT_S):
-                    await introduced.wait()
-        await publish(client, self._topics.status, ONLINE, retain=True)
-        self._unsent, self.problem = dict(self._retained), None
-        self._wake()
-        self.connected.set()
-        self._connected_t = asyncio.get_running_loop().time()
-        log.info("broker connected", broker=self._config.broker)
-        await race(self._deliver(client), self._watch(client))
 
     async def _deliver(self, client: aiomqtt.Client) -> NoReturn:
         while True:

@@ -5,6 +5,7 @@ that fate. What was announced earlier is read back from the broker, so nothing i
 """
 
 import asyncio
+import contextlib
 import json
 from typing import NoReturn
 
@@ -16,8 +17,8 @@ from gaithub.config import Config
 from gaithub.faults import Faults
 from gaithub.outputs.home_assistant.devices import Device, devices_of
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
-from gaithub.outputs.mqtt import QOS, MqttPublisher, publish
-from gaithub.tasks import Backoff
+from gaithub.outputs.mqtt import QOS, STABLE_S, MqttPublisher, publish
+from gaithub.tasks import Backoff, race
 from gaithub_protocol.topics import ONLINE
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 2.0, 300.0
@@ -37,29 +38,46 @@ class Announcer:
         # With discovery off, all that is left to do is to take back what was announced.
         self._devices = devices_of(config) if config.home_assistant.discovery else {}
         self._has_warned = False
+        self._wanted, self._tried = asyncio.Event(), asyncio.Event()
+        publisher.introduce = self._introduce
 
-    async def run(self, announced: asyncio.Event) -> NoReturn:
+    async def run(self) -> NoReturn:
         backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
+        await self._wanted.wait()
         while True:
+            self._wanted.clear()
             try:
                 async with client_for(self._mqtt, self._publisher.tls) as client:
-                    await self._serve(client, announced)
+                    # The first subscription brings what the broker retains, before any of it is overwritten.
+                    for topic in self._topics.devices, self._topics.birth:
+                        await client.subscribe(topic, QOS)
+                        resume_cancellation()
+                    await race(self._announce_on_each_connect(client), self._listen(client, backoff))
             except aiomqtt.MqttError as error:
                 resume_cancellation()
                 log.debug("discovery was interrupted", problem=str(error))
             except Exception as error:
                 self._faults.note("home_assistant", error)
-            announced.set()
-            await asyncio.sleep(backoff.next_s())
+            self._tried.set()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(backoff.next_s()):
+                    await self._wanted.wait()
 
-    async def _serve(self, client: aiomqtt.Client, announced: asyncio.Event) -> NoReturn:
-        # The first subscription brings what the broker retains, before any of it is overwritten.
-        for topic in self._topics.devices, self._topics.birth:
-            await client.subscribe(topic, QOS)
-            resume_cancellation()
-        await self._announce(client)
-        announced.set()
-        unheard = asyncio.get_running_loop().call_later(ECHO_TIMEOUT_S, self._warn)
+    async def _introduce(self) -> None:
+        self._tried.clear()
+        self._wanted.set()
+        await self._tried.wait()
+
+    async def _announce_on_each_connect(self, client: aiomqtt.Client) -> NoReturn:
+        while True:
+            await self._announce(client)
+            self._tried.set()
+            await self._wanted.wait()
+            self._wanted.clear()
+
+    async def _listen(self, client: aiomqtt.Client, backoff: Backoff) -> NoReturn:
+        loop = asyncio.get_running_loop()
+        unheard, stable = loop.call_later(ECHO_TIMEOUT_S, self._warn), loop.call_later(STABLE_S, backoff.reset)
         try:
             while True:
                 message = await anext(client.messages)
@@ -72,6 +90,7 @@ class Announcer:
                     self._publisher.repeat()
         finally:
             unheard.cancel()
+            stable.cancel()
 
     async def _announce(self, client: aiomqtt.Client) -> None:
         for topic, device in self._devices.items():
