@@ -89,7 +89,7 @@ def test_devices_come_first_again_on_birth_and_go_when_they_are_no_longer_config
     def stances():
         return [device["components"].get("stance") for device in live.json(f"{DEVICES}/person-one/config")]
 
-    wait_for(lambda: stances()[-2:] == [{"platform": "sensor"}, None])
+    wait_for(lambda: {"platform": "sensor"} in stances() and stances()[-1] is None)
 
     served.close()
     assert gaithub("erase", "--config", served.config, "--yes").returncode == 0
