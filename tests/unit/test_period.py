@@ -6,11 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gaithub.ledger import borrowed
 from gaithub.reports.chart import Chart
+from gaithub.reports.history import outcome_of
 from gaithub.reports.period import Period
 from gaithub.reports.trend_charts import TrendCharts
 from gaithub.store.diary import Diary
-from gaithub_protocol import Factor, FallRisk, GaitDay, Reference
+from gaithub_protocol import Factor, Fall, FallRisk, GaitDay, Reference
 from tests.unit.test_diary import ROME, spans
 
 LAST = date(2026, 5, 10)
@@ -59,6 +61,13 @@ def test_the_strips_follow_the_clock_on_the_day_it_changes(tmp_path):
         (25, True, 0.5),
         (pytest.approx(26.04, abs=0.01), False, 0),
     ]
+
+
+def test_a_housemate_s_fall_is_given_no_outcome_that_nobody_saw():
+    seen = {"sites": ["waist"], "impact_g": None, "tilt_deg": None, "interrupted": False}
+    fall = Fall(id="", wearer="w", t=5, state="detected", fall_id="", fell_t=5, **seen)
+    assert outcome_of(fall) == "A fall was detected. They were not seen to get up."
+    assert outcome_of(borrowed(fall, "lodger")) == "A fall was detected."
 
 
 @given(st.lists(st.floats(-1e6, 1e6).map(lambda value: round(value, 4)), min_size=1))

@@ -20,6 +20,7 @@ from gaithub_protocol.events import AbnormalGaitEnd, Activity, ActivityClass, Ax
 
 DAYS, WORST_DAYS_AGO, ILL_DAYS = 42, 17, 4.5
 HOUR_S = 3600
+_LEFT_OUT = ("speed_m_s", "stance_pct", "swing_time_asymmetry_pct", "improved_harmonic_ratio_pct", "authentication")
 
 
 def emulate_weeks(folder: Path, context: Context, until_t: float) -> None:
@@ -105,6 +106,7 @@ class _Day:
             harmonic_ratio=Axes(vt=between(2.7, 1.6), ap=between(2.5, 1.5), ml=between(2.0, 1.35)),
             improved_harmonic_ratio_pct=Axes(),
             harmonics=20,
+            missing=dict.fromkeys(_LEFT_OUT, "it is not emulated"),
         )
 
     def _stumble(self, t: float) -> AbnormalGaitEnd:

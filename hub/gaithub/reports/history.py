@@ -51,6 +51,9 @@ def history_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Entry]
 def outcome_of(fall: Fall) -> str:
     """`fall` is its last event."""
     impact = "" if fall.impact_g is None else f", with an impact of {fall.impact_g:.1f} g"
+    if fall.state == "acknowledged" and fall.t == fall.fell_t:
+        # A housemate's diary is not told what became of a fall.
+        return f"A fall was detected{impact}."
     outcome = {
         "recovered": f"They were up again after {duration(fall.t - fall.fell_t)}",
         "acknowledged": f"It was acknowledged after {duration(fall.t - fall.fell_t)}",

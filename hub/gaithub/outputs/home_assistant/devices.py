@@ -39,13 +39,11 @@ def devices_of(config: Config) -> dict[str, Device]:
     about_hub = {"manufacturer": "gaithub", "model": "Hub", "sw_version": origin["sw_version"]}
     devices = {where.hub: device([], f"gaithub {hub}", entities.of_hub(topics), **about_hub)}
     for name, wearer in config.wearers.items():
-        devices[where.person(name)] = device(
-            [name], titled(name), entities.of_wearer(topics, name, wearer), model="Wearer"
-        )
+        components = entities.of_wearer(topics, name, wearer)
+        devices[where.person(name)] = device([name], titled(name), components, model="Wearer")
         for other in wearer.shared_with:
-            devices[where.person(other)] = device(
-                [other], titled(other), entities.of_person(topics, other), model="Housemate"
-            )
+            components = entities.of_person(topics, other)
+            devices[where.person(other)] = device([other], titled(other), components, model="Housemate")
         for site, node in wearer.nodes.items():
             title, components = f"{titled(name)} {SITE_NAMES[site]}", entities.of_node(topics, name, site)
             devices[where.node(name, site)] = device([name, site], title, components, model=f"Sensor ({node.driver})")
