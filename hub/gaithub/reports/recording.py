@@ -42,10 +42,12 @@ class Excerpt:
     t: float
     sites: list[Site]
     strides: list[Stride] = field(default_factory=list)
+    last_t: float = math.inf
+    """What follows a walk, such as a fall, would dwarf its steps."""
     blocks: defaultdict[Site, list[Block]] = field(default_factory=lambda: defaultdict(list))
 
     def keep(self, block: Block) -> None:
-        first, last = (math.ceil(t * GRID_HZ) - block.start for t in (self.t, self.t + EXCERPT_S))
+        first, last = (math.ceil(t * GRID_HZ) - block.start for t in (self.t, min(self.last_t, self.t + EXCERPT_S)))
         if block.site in self.sites and len(acc := block.acc[(rows := slice(max(0, first), max(0, last)))]):
             gyro = None if block.gyro is None else block.gyro[rows].copy()
             self.blocks[block.site].append(replace(block, start=block.start + rows.start, acc=acc.copy(), gyro=gyro))
@@ -179,7 +181,11 @@ class RecordingReport:
     def _excerpts(self) -> Iterator[Excerpt]:
         for walk, t, strides in sorted(self._longest, key=lambda walk: walk[1]):
             yield Excerpt(
-                f"The walk from {self.at(walk.t)} to {self.at(walk.end_t)}", max(t, self.start_t), self.legs, strides
+                f"The walk from {self.at(walk.t)} to {self.at(walk.end_t)}",
+                max(t, self.start_t),
+                self.legs,
+                strides,
+                walk.end_t + 0.3,
             )
         for fall in list(self.falls.values())[:MOST_FALLS_DRAWN]:
             yield Excerpt(f"The fall at {self.at(fall.fell_t)}", max(fall.fell_t - 4, self.start_t), fall.sites)
