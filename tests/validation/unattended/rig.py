@@ -14,7 +14,7 @@ from typing import NamedTuple
 from gaithub_nodes import EmulatedNode, Fall, Walk, Walker
 from gaithub_protocol.topics import RETAINED_TYPES
 from tests.support.bluez import bluez_in_thread
-from tests.support.broker import Mosquitto, wait_for
+from tests.support.broker import HOST, Mosquitto, free_port, wait_for
 from tests.support.command import GAITHUB
 from tests.support.relay import Relay
 
@@ -46,6 +46,7 @@ class Rig:
         self._cycle_s, self._config = motions["waist"].times[-1], folder / "gaithub.toml"
         self._config.write_text(
             f'hub.state_dir = "{self.state}"\nmqtt.broker = "{self.relay.url}"\n'
+            f'web.listen = "{HOST}:{free_port()}"\n'
             'log = { level = "debug", format = "json" }\n[wearers.one.nodes]\n'
             + "".join(f'{site}.address = "{node.address}"\n' for site, node in self.nodes.items())
         )
