@@ -56,9 +56,13 @@ def test_with_no_arguments_it_brings_its_own_broker_and_walker(tmp_path):
         bout = wait_for(lambda: live.latest("gaithub/demo/wearer/gait"))
         wait_for(lambda: live.latest("gaithub/demo/wearer/fall").get("state") == "recovered", timeout_s=90)
         wait_for(lambda: live.latest("gaithub/demo/wearer/gait")["authentication"] == "impostor", timeout_s=90)
+        late = Subscriber(int(port), topic="gaithub/+/+/alarm")
+        wait_for(lambda: late.messages)
         process.send_signal(signal.SIGINT)
         assert process.wait(20) == 0
         live.close()
+        late.close()
+    assert {message.topic for message in late.messages} == {"gaithub/demo/wearer/alarm"}
     assert [fall["state"] for fall in live.json("gaithub/demo/wearer/fall")] == ["detected", "recovered"]
     for expected in "sedentary, light", "ambulation, moderate", "DETECTED at the waist", "recovered, 0:2":
         assert expected in log.read_text()

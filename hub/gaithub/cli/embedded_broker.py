@@ -7,10 +7,20 @@ import socket
 from collections.abc import AsyncIterator
 
 from amqtt.broker import Broker
+from amqtt.session import Session
 
 HOST = "127.0.0.1"
 USUAL_PORT = 1883
 LAST_DELIVERY_S, SHUTDOWN_TIMEOUT_S = 0.3, 2.0
+
+
+class _Broker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        """amqtt would greet each client with what is retained under everyone else's subscriptions."""
+        if any(holder.client_id == session.client_id for holder, _ in self.subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
 @contextlib.asynccontextmanager
@@ -20,7 +30,7 @@ async def embedded_broker() -> AsyncIterator[str]:
     logging.getLogger("amqtt").setLevel(logging.CRITICAL)
     port = _free_port()
     plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
-    broker = Broker({"listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}, "plugins": plugins})
+    broker = _Broker({"listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}, "plugins": plugins})
     await broker.start()
     try:
         yield f"mqtt://{HOST}:{port}"
