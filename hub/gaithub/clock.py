@@ -31,6 +31,9 @@ class Clock:
             self._unix_at_origin = unix_at_origin
         return round(self._unix_at_origin, 3)
 
+    def unix_now(self) -> float:
+        return self.now() + self.unix_offset_s()
+
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(self.real_s(seconds))
 

@@ -79,7 +79,7 @@ class Commands:
 
     def _with_pin(self, wearer: str, name: str, command: PinCommand) -> Errand:
         monitor, error = self._monitors[wearer], None
-        pin, now_t = monitor.ledgers[wearer].pin, self._clock.now() + self._clock.unix_offset_s()
+        pin, now_t = monitor.ledgers[wearer].pin, self._clock.unix_now()
         try:
             yield (checked := self._pin_thread.submit(pin.check, command.pin.get_secret_value(), now_t))
             checked.result()

@@ -77,6 +77,10 @@ def parse_listen(text: str) -> Endpoint:
     raise ValueError("should be an IP address and a port, such as 0.0.0.0:8000 for all of this machine's networks")
 
 
+def is_loopback(listen: str) -> bool:
+    return ipaddress.ip_address(parse_listen(listen).host).is_loopback
+
+
 def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
     """Keeps the text as it was written."""
 
@@ -218,7 +222,7 @@ class WebConfig(Section):
 
     @property
     def is_local(self) -> bool:
-        return ipaddress.ip_address(parse_listen(self.listen).host).is_loopback
+        return is_loopback(self.listen)
 
     @model_validator(mode="after")
     def _others_need_a_password(self) -> Self:

@@ -40,8 +40,8 @@ class Ledger:
         return self.scribe.problem or self.template.keeper.problem
 
     def file(self, published: Event) -> None:
-        self.rater.note(own := as_own(published))
-        self._today.count(own)
+        self.rater.note(as_own(published))
+        self._today.count(published)
         if isinstance(published, Activity):
             self.scribe.note(published)
 

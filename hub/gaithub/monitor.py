@@ -56,7 +56,7 @@ class WearerMonitor:
         }
         self.name, self._zone, self._clock, self._reporter = name, zone, clock, reporter
         self._quiet_hours = QuietHours.parse(config.quiet_hours)
-        year = local_date(clock.now() + clock.unix_offset_s(), zone).year
+        year = local_date(clock.unix_now(), zone).year
         context = Context(name, tuple(config.nodes), uuid.uuid4(), config.settings(year))
         shared = dataclasses.replace(context.settings, person=Person())
         contexts = [

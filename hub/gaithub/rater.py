@@ -24,7 +24,7 @@ class Rater:
     def __init__(self, context: Context, zone: tzinfo | None, clock: Clock, reporter: Reporter, scribe: Scribe) -> None:
         self._wearer, self._clock, self._reporter, self._scribe = context.wearer, clock, reporter, scribe
         self._assessor = Assessor(context, lambda t: local_date(t, zone))
-        scribe.read(lambda diary: recall(self._assessor, diary, zone, clock.now() + clock.unix_offset_s()))
+        scribe.read(lambda diary: recall(self._assessor, diary, zone, clock.unix_now()))
         self._rating: FallRisk | None = None
         self._due_t = -math.inf
 

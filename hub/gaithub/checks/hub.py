@@ -1,13 +1,12 @@
 """The clock, the folders and the nodes that a configuration relies on."""
 
-import ipaddress
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from gaithub.checks.finding import Finding
 from gaithub.clock import system_clock_synchronised
-from gaithub.config import Config, parse_listen
+from gaithub.config import Config, is_loopback
 from gaithub.sources.ble.discovery import NOT_SEEN, Found
 from gaithub.store.files import is_claimed
 
@@ -44,7 +43,7 @@ def check_nodes(config: Config, found: list[Found] | None) -> Iterator[Finding]:
         is_running = is_claimed(config.hub.folder_of(wearer))
         for site, node in section.nodes.items():
             name, each = f"{wearer}'s {site}", seen.get(node.address)
-            if node.token and ipaddress.ip_address(parse_listen(config.push.listen).host).is_loopback:
+            if node.token and is_loopback(config.push.listen):
                 text = f"{name} is a phone, which cannot reach {config.push.listen}"
                 yield Finding("nodes", "warning", text, 'set push.listen = "0.0.0.0:8471"')
             elif node.is_phone or found is None:

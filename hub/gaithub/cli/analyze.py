@@ -35,7 +35,7 @@ from gaithub_protocol.events import (
     SlowWalk,
     Stride,
 )
-from gaithub_protocol.sites import SHANK_SIDES
+from gaithub_protocol.sites import STRIDE_SITES
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -109,7 +109,7 @@ def _summary(path: str, source: Source, events: Iterable[Event]) -> Iterator[str
     for bout in bouts:
         span = " to ".join(clock_time(t - source.start_t) for t in (bout.t, bout.end_t))
         yield f"  walk, {span}: {describe_gait(bout, indent='    ')}"
-    if not any(site == "waist" or site in SHANK_SIDES for site in source.sites):
+    if not any(site in STRIDE_SITES for site in source.sites):
         yield "  no strides: finding them needs a waist or shank node"
     else:
         walking = clock_time(sum(bout.end_t - bout.t for bout in bouts))

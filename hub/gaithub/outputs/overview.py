@@ -49,7 +49,7 @@ class Overviews:
             yield "not_monitored", sentence(monitoring.problem or "")
         else:
             yield from (("attention", text) for text in _doubts(state))
-        if fall and not alarm.on and latest.is_news(fall, self._now_t):
+        if fall and not alarm.on and latest.is_news(fall, self._clock.unix_now()):
             yield "attention", self._of_fall(fall)
         if monitoring and monitoring.ok:
             yield from (("attention", text) for node in latest.nodes.values() for text in _of_node(node, state))
@@ -69,13 +69,13 @@ class Overviews:
         }
         return f"A fall was detected at {self._at(fall.fell_t)}: {outcome[fall.state]}."
 
-    @property
-    def _now_t(self) -> float:
-        return self._clock.now() + self._clock.unix_offset_s()
-
     def _at(self, t: float) -> str:
-        then, now = datetime.fromtimestamp(t, self._zone), datetime.fromtimestamp(self._now_t, self._zone)
+        then, now = datetime.fromtimestamp(t, self._zone), datetime.fromtimestamp(self._clock.unix_now(), self._zone)
         return f"{then:%H:%M}" + ("" if then.date() == now.date() else f" on {then.day} {then:%B}")
+
+
+def needs_charging(node: NodeStatus) -> bool:
+    return node.battery_pct is not None and node.battery_pct <= LOW_BATTERY_PCT
 
 
 def _doubts(state: WearerState) -> Iterator[str]:
@@ -96,7 +96,7 @@ def _of_node(node: NodeStatus, state: WearerState) -> Iterator[str]:
         if state.monitored:
             yield f"{name} is not connected."
         return
-    if node.battery_pct is not None and node.battery_pct <= LOW_BATTERY_PCT:
+    if needs_charging(node):
         yield f"{name} needs charging."
     if node.looks_like:
         yield f"{name} seems to be worn at the {SITE_NAMES[node.looks_like]}, so its results may be wrong."

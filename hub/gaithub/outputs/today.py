@@ -74,4 +74,4 @@ class TodayBoard:
         return self._day
 
     def _date(self) -> date:
-        return local_date(self._clock.now() + self._clock.unix_offset_s(), self._zone)
+        return local_date(self._clock.unix_now(), self._zone)

@@ -29,7 +29,7 @@ from gaithub_protocol.events import (
     SlowWalk,
     Stride,
 )
-from gaithub_protocol.sites import SHANK_SIDES, Site
+from gaithub_protocol.sites import STRIDE_SITES, Site
 
 EXCERPT_S = 12.0
 MOST_WALKS_DRAWN, MOST_FALLS_DRAWN, MOST_WALKS_LISTED, MOST_FINDINGS = 3, 3, 30, 40
@@ -95,7 +95,7 @@ class RecordingReport:
     @property
     def legs(self) -> list[Site]:
         """The sites at which strides can be found."""
-        return [site for site in self.source.sites if site == "waist" or site in SHANK_SIDES]
+        return [site for site in self.source.sites if site in STRIDE_SITES]
 
     @property
     def fall_places(self) -> list[float]:

@@ -28,7 +28,7 @@ from gaithub_protocol.events import (
     SlowWalk,
     TestName,
 )
-from gaithub_protocol.sites import SHANK_SIDES
+from gaithub_protocol.sites import SHANK_SIDES, STRIDE_SITES
 
 POOLED_DAYS = 7
 # A day is summed up this long after midnight, when its last bout has been published.
@@ -170,7 +170,7 @@ class Assessor:
             return f"needs a whole day with {evidence.LEAST_WORN_S // 3600} hours of wear"
         if "waist" not in sites and name in _FROM_THE_WAIST:
             return "needs a waist node"
-        if not sites & {"waist", *SHANK_SIDES}:
+        if sites.isdisjoint(STRIDE_SITES):
             return "needs a waist or shank node"
         if name == "speed" and not self._context.settings.person.height_cm:
             return "needs the wearer's height"

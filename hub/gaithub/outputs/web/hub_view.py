@@ -36,7 +36,3 @@ class HubView:
     """By person."""
     command: Callable[[str, bytes], None]
     """Takes a topic and a payload, as from the broker."""
-
-    @property
-    def now_t(self) -> float:
-        return self.clock.now() + self.clock.unix_offset_s()

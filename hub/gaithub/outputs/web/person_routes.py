@@ -107,7 +107,7 @@ class PersonRoutes:
         return name
 
     def _period(self, request: web.Request) -> Callable[[Diary], Period]:
-        days, today = request.query.get("days", str(USUAL_DAYS)), local_date(self._hub.now_t, self._zone)
+        days, today = request.query.get("days", str(USUAL_DAYS)), local_date(self._hub.clock.unix_now(), self._zone)
         if not (days.isdecimal() and len(days) <= 3 and 1 <= int(days) <= MOST_DAYS):
             raise web.HTTPBadRequest(text=f"give days a number from 1 to {MOST_DAYS}")
         return lambda diary: Period.read(diary, self._zone, today, int(days))

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from gaithub.outputs.latest import Latest
-from gaithub.outputs.overview import LOW_BATTERY_PCT
+from gaithub.outputs.overview import needs_charging
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.traces import trace_of
 from gaithub.words import (
@@ -36,7 +36,7 @@ _LINKS: dict[LinkState, str] = {
 def snapshot_of(hub: HubView) -> Json:
     return {
         "hub": hub.config.hub.name,
-        "time": f"{datetime.fromtimestamp(hub.now_t, hub.config.hub.zone):%H:%M}",
+        "time": f"{datetime.fromtimestamp(hub.clock.unix_now(), hub.config.hub.zone):%H:%M}",
         "notice": hub.showing.notice,
         "has_password": hub.config.web.password is not None,
         "problems": list(_problems(hub)),
@@ -47,7 +47,7 @@ def snapshot_of(hub: HubView) -> Json:
 
 def traces_of(hub: HubView, wearer: str) -> Json:
     """Times are seconds from now, so that they do not depend on the browser's clock."""
-    now, now_t, traces = hub.clock.now(), hub.now_t, []
+    now, now_t, traces = hub.clock.now(), hub.clock.unix_now(), []
     sites, latest = hub.config.wearers[wearer].nodes, hub.board.latest[wearer]
     for site in sorted(sites, key=SITES.index):
         trace = trace_of(site, sites, list(hub.recent[wearer].blocks[site]), latest.strides)
@@ -86,14 +86,16 @@ def _wearer(name: str, latest: Latest, hub: HubView) -> Json:
         "standing": overview.standing,
         "sentence": overview.sentence,
         "notes": overview.notes,
-        "alarm": {"fall_id": fall.fall_id, "ago": duration(hub.now_t - fall.fell_t)} if fall and is_open else None,
-        "dismissable": fall.fall_id if fall and not is_open and latest.is_news(fall, hub.now_t) else None,
+        "alarm": {"fall_id": fall.fall_id, "ago": duration(hub.clock.unix_now() - fall.fell_t)}
+        if fall and is_open
+        else None,
+        "dismissable": fall.fall_id if fall and not is_open and latest.is_news(fall, hub.clock.unix_now()) else None,
         "doubted": verdict.wearing_id if verdict and verdict.decision == "impostor" else None,
         "facts": list(_facts(latest, hub, name)),
         "risk": risk and risk.summary,
         "nodes": [_node(latest.nodes[site]) for site in SITES if site in latest.nodes],
         "has_waist": "waist" in hub.config.wearers[name].nodes,
-        "test": test and {"name": test.test, "state": test.state, "text": sentence(describe_test(test))},
+        "test": test and {"state": test.state, "text": sentence(describe_test(test))},
     }
 
 
@@ -102,7 +104,7 @@ def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
     state, today, risk = latest.state, latest.today, latest.fall_risk
     if span := state and state.activity:
         doing = ACTIVITIES[span.activity] if span.worn else NOT_WORN
-        yield _fact("Activity", doing, f"for {duration(hub.now_t - span.t)}")
+        yield _fact("Activity", doing, f"for {duration(hub.clock.unix_now() - span.t)}")
     else:
         yield _fact("Activity", None, "being measured" if state and state.monitored else "no sensor is connected")
     if today and today.steps is not None:
@@ -135,6 +137,6 @@ def _node(node: NodeStatus) -> Json:
         "is_connected": node.link == "streaming",
         "link": _LINKS[node.link],
         "battery_pct": node.battery_pct,
-        "is_low": node.battery_pct is not None and node.battery_pct <= LOW_BATTERY_PCT,
+        "is_low": needs_charging(node),
         "misplaced": node.looks_like and f"It moves like a sensor at the {SITE_NAMES[node.looks_like]}.",
     }
