@@ -20,6 +20,8 @@ SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristi
 OBJECT_MANAGER, PROPERTIES = "org.freedesktop.DBus.ObjectManager", "org.freedesktop.DBus.Properties"
 SYSTEMD = "org.freedesktop.systemd1"
 GENERIC_ACCESS_UUID = "00001800-0000-1000-8000-00805f9b34fb"
+# A controller has to be set up again, and a client that scans meanwhile is refused.
+POWERING_UP_S = 1.0
 _SIGNATURES = {bool: "b", str: "s", list: "as", bytes: "ay"}
 _SIGNATURES_BY_NAME = {"Adapter": "o", "Device": "o", "Service": "o", "RSSI": "n", "MTU": "q"}
 
@@ -127,7 +129,9 @@ class BlueZService:
             case _, "GetAll":
                 return "a{sv}", properties
             case "Adapter1", "Set" if call.body[1] == "Powered":
-                self.set_power(call.body[2].value)
+                if turns_on := call.body[2].value:
+                    await self._timeline.sleep(POWERING_UP_S)
+                self.set_power(turns_on)
             case "Adapter1", "RemoveDevice" if call.body[0] in self._objects:
                 if connection := self._nodes[call.body[0]].connection:
                     connection.close()

@@ -116,6 +116,7 @@ class AdapterKeeper:
         radio.failed_connects = 0
 
         async def power_cycle(name: str) -> None:
+            radio.expect_power_cycle()
             await bluez.set_power(bus, name, False)
             await bluez.set_power(bus, name, True)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -21,6 +22,7 @@ CONNECT_TIMEOUT_S = 15.0
 SEARCH_TIMEOUT_S = 20.0
 # BlueZ scans are known to go deaf after a while.
 SCAN_RESTART_S = 60.0
+_SETTLING_RETRY_S = 0.5
 GENERIC_ACCESS_UUID, GENERIC_ATTRIBUTE_UUID = "1800", "1801"
 
 T = TypeVar("T")
@@ -117,6 +119,7 @@ class Radio:
         self._wanted: dict[str, asyncio.Future[BLEDevice]] = {}
         self._needed, self._idle = asyncio.Event(), asyncio.Event()
         self._connecting = asyncio.Lock()
+        self._settled_t = -math.inf
         # What the adapter's keeper goes by.
         self.links = self.failed_connects = 0
         self.scan_problem: str | None = None
@@ -127,6 +130,10 @@ class Radio:
         """A scan does not outlive its adapter's power or its bluetoothd, and nothing tells bleak."""
         self._idle.set()
 
+    def expect_power_cycle(self) -> None:
+        """The scans that fail meanwhile are the hub's own doing, and no fault to report."""
+        self._settled_t = self._clock.now() + self._clock.patience_s(CALL_TIMEOUT_S)
+
     async def run(self) -> None:
         """Scan for as long as a node is missing, and no longer: scanning takes airtime from the links."""
         while True:
@@ -134,6 +141,9 @@ class Radio:
             try:
                 await self._scan()
             except LinkError as error:
+                if self._clock.now() < self._settled_t:
+                    await self._clock.sleep(_SETTLING_RETRY_S)
+                    continue
                 problem = self.scan_problem = f"{error}; check that Bluetooth is on and bluetoothd is running"
                 self._needed.clear()
                 for found in self._wanted.values():
