@@ -9,6 +9,7 @@ import pytest
 from gaithub.reports.period import Period
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
+from gaithub.vigil import Vigil
 from gaithub_nodes import Stand, Walk, Walker
 from tests.support.live import EPOCH, at, run_live, wearing
 
@@ -54,6 +55,16 @@ def test_nothing_reassures_while_the_sensors_are_away_and_the_diary_keeps_the_ou
     stopped, outage = Period.read(Diary(state_home / "one"), UTC, local_date(EPOCH, UTC), 1).history
     assert (outage.kind, outage.text.endswith("s: no signal from the sensors.")) == ("Not monitored", True)
     assert stopped.text == "From then on: the hub was stopped."
+    assert Period.read(Diary(state_home / "one"), UTC, local_date(EPOCH + 86_400, UTC), 1).history == [stopped]
+
+
+def test_the_diary_tells_of_a_power_cut_without_guessing_its_length(walk, state_home, monkeypatch):
+    monkeypatch.setattr(Vigil, "stop", lambda vigil, now: None)
+    for day in range(2):
+        run_live({"one": wearing(walk, ["waist"], repeat=True)}, 15, start_s=day * 86_400)
+    for days in 1, 2:
+        (cut,) = Period.read(Diary(state_home / "one"), UTC, local_date(EPOCH + 86_400, UTC), days).history
+        assert (cut.when.day, cut.text) == (16, "Until then, for an unknown time: the hub had lost power or crashed.")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """What has happened to a wearer, in words."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, tzinfo
@@ -34,9 +35,11 @@ class Entry(NamedTuple):
 
 def history_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Entry]:
     """The latest first."""
-    events = diary.events(["fall_dismissed", "abnormal_gait_end", "decline", "guided_test", "monitoring"], since_t)
+    events = diary.events(["fall_dismissed", "abnormal_gait_end", "decline", "guided_test"], since_t)
     dismissed = {event.fall_id for event in events if isinstance(event, FallDismissed)}
-    found = [*_episodes(events, zone), *_changes(events), *_outages(events)]
+    # An outage may have begun long before the period.
+    outages = _outages(diary.events(["monitoring"], -math.inf), since_t)
+    found = [*_episodes(events, zone), *_changes(events), *outages]
     for fall in diary.own_falls(since_t):
         if fall.fall_id in dismissed:
             found.append((fall.fell_t, "False alarm", "A fall alarm, which someone has marked as false."))
@@ -96,15 +99,18 @@ def _changed(change: Decline) -> str:
     return TITLES[change.measure] + figures
 
 
-def _outages(events: Sequence[Event]) -> Iterator[_Dated]:
+def _outages(events: Sequence[Event], since_t: float) -> Iterator[_Dated]:
+    """Those that had not ended by `since_t`."""
     began: tuple[float, str] | None = None
-    for event in events:
-        if not isinstance(event, Monitoring):
-            continue
+    for n, event in enumerate(event for event in events if isinstance(event, Monitoring)):
         if event.reason:
             began = began or (event.since_t, OUTAGES[event.reason])
-        elif began:
+            continue
+        if began and event.since_t >= since_t:
             yield began[0], "Not monitored", f"For {duration(event.since_t - began[0])}: {began[1]}."
-            began = None
+        elif n and event.since_t >= since_t:
+            # Only a hub that has started afresh says twice running that all is well.
+            yield event.since_t, "Not monitored", "Until then, for an unknown time: the hub had lost power or crashed."
+        began = None
     if began:
         yield began[0], "Not monitored", f"From then on: {began[1]}."
