@@ -10,10 +10,13 @@ import threading
 import pytest
 from playwright.sync_api import expect
 
+from gaithub.store.learned_files import TemplateFile
+from gaithub.store.pin import PinFile
 from gaithub_nodes import EmulatedNode, Fall, Walk, Walker
 from tests.support.bluez import bluez_in_thread
 from tests.support.broker import HOST, wait_for
 from tests.support.browser import assert_usable, demo_at
+from tests.support.people import OWNER, STRANGER, template_of
 
 PASSWORD = "sésame ouvre-toi"
 LOST = "No contact with the hub"
@@ -77,6 +80,26 @@ def test_a_fall_shows_outlasts_the_hub_and_is_acknowledged_by_keyboard(page, ser
         open_view(page, "Trends")
         expect(page.get_by_text("someone has marked as false")).to_be_visible()
         playing.cancel()
+
+
+def test_a_doubted_wearer_is_confirmed_with_their_pin(page, served, tmp_path):
+    TemplateFile(folder := tmp_path / "state" / "one").save(template_of(OWNER))
+    PinFile(folder).set("8341")
+    node = EmulatedNode(STRANGER.perform(Walk(120), seed=1).motions["waist"])
+    doubt, pin = page.get_by_text("Someone else seems to be wearing the sensors"), page.get_by_label("their PIN")
+    with bluez_in_thread([node]):
+        served.start(f'wearers.one.nodes.waist.address = "{node.address}"')
+        page.goto(served.url)
+        expect(doubt).to_be_visible(timeout=90_000)
+        pin.fill("5520")
+        pin.press("Enter")
+        expect(page.get_by_text("wrong PIN")).to_be_visible()
+        expect(pin).to_have_value("")
+        pin.fill("8341")
+        pin.press("Enter")
+        for gone in doubt, pin, page.get_by_text("wrong PIN"):
+            expect(gone).to_be_hidden()
+        expect(page.get_by_text("Walking, with no sign of trouble")).to_be_visible()
 
 
 def test_an_empty_first_day_and_a_hub_that_falls_silent_and_returns(page, served):
