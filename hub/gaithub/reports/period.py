@@ -39,7 +39,7 @@ class Period:
         if not diary.path.exists():
             return period
         since_t = midnight_t(period.first, zone)
-        period.days = [day for day in days_of(diary, zone, since_t) if day.date <= last]
+        period.days = recorded_days(diary, zone, last, count)
         period.history = history_of(diary, zone, since_t)
         period.wearings_set_aside = sum(last_t >= since_t for *_, last_t in diary.wearings_set_aside())
         if period.days:
@@ -88,6 +88,12 @@ class Period:
     def series(self, measure: str) -> dict[date, float]:
         known = ((day, values[measure]) for day, values in self.measures.items() if measure in values)
         return {day: value for day, value in known if self.first <= day <= self.last}
+
+
+def recorded_days(diary: Diary, zone: tzinfo | None, last: date, count: int) -> list[Day]:
+    """Of the `count` days up to `last`. Raises `GaithubError`."""
+    days = days_of(diary, zone, midnight_t(last - timedelta(count - 1), zone)) if diary.path.exists() else []
+    return [day for day in days if day.date <= last]
 
 
 def _so_far(diary: Diary, zone: tzinfo | None, day: date) -> dict[str, float]:

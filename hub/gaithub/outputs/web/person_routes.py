@@ -5,6 +5,7 @@ import json
 import uuid
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from urllib.parse import quote
 
 from aiohttp import web
@@ -12,7 +13,7 @@ from aiohttp import web
 from gaithub.errors import GaithubError
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.diary_csv import as_csv
-from gaithub.reports.period import Period
+from gaithub.reports.period import Period, recorded_days
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
 from gaithub_protocol.commands import COMMANDS
@@ -63,8 +64,12 @@ class PersonRoutes:
         return web.Response(text=page, content_type="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})
 
     async def _csv(self, request: web.Request) -> web.Response:
-        name, period = self._name(request), self._period(request)
-        text = await self._from_diary(request, lambda diary: as_csv([(name, diary, period(diary).days)]))
+        name, (today, count) = self._name(request), self._days(request)
+
+        def render(diary: Diary) -> str:
+            return as_csv([(name, diary, recorded_days(diary, self._zone, today, count))])
+
+        text = await self._from_diary(request, render)
         file = quote(f"{name}-{'demo' if self._hub.showing.notice else 'diary'}.csv")
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file}"}
         return web.Response(text=text, content_type="text/csv", headers=headers)
@@ -107,10 +112,15 @@ class PersonRoutes:
         return name
 
     def _period(self, request: web.Request) -> Callable[[Diary], Period]:
+        today, count = self._days(request)
+        return lambda diary: Period.read(diary, self._zone, today, count)
+
+    def _days(self, request: web.Request) -> tuple[date, int]:
+        """The last, and how many."""
         days, today = request.query.get("days", str(USUAL_DAYS)), local_date(self._hub.clock.unix_now(), self._zone)
         if not (days.isdecimal() and len(days) <= 3 and 1 <= int(days) <= MOST_DAYS):
             raise web.HTTPBadRequest(text=f"give days a number from 1 to {MOST_DAYS}")
-        return lambda diary: Period.read(diary, self._zone, today, int(days))
+        return today, int(days)
 
     async def _from_diary(self, request: web.Request, read: Callable[[Diary], str]) -> str:
         scribe = self._hub.scribes[self._name(request)]
