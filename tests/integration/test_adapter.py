@@ -73,6 +73,21 @@ async def test_an_adapter_that_refuses_to_scan_is_blamed_before_and_after_its_po
     assert all(problem and "scanning failed" in problem for problem in since_blamed)
 
 
+async def test_no_scan_uses_bleak_s_bus_while_it_is_closed_after_a_restart(nodes, monkeypatch):
+    forget, scanning = adapter._make_bleak_forget, []
+
+    async def forget_slowly():
+        await asyncio.sleep(0.3)
+        scanning.append(bool(bluez._service._scanning_clients))
+        await forget()
+
+    monkeypatch.setattr(adapter, "_make_bleak_forget", forget_slowly)
+    async with EmulatedBlueZ(nodes[1:], speed=SPEED) as bluez:
+        asyncio.get_running_loop().call_later(0.3, bluez.restart, 0)
+        await tend(nodes[0], until="bluetoothd has stopped or started; making every link afresh", recover=False)
+    assert set(scanning) == {False}
+
+
 async def test_someone_elses_link_is_not_cut(nodes):
     async with EmulatedBlueZ(nodes, speed=SPEED) as bluez, BleakClient(nodes[1].address) as headphones:
         bluez.go_deaf()

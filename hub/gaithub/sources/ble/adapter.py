@@ -76,9 +76,9 @@ class AdapterKeeper:
         if self._has_restarted:
             self._has_restarted = False
             log.warning("bluetoothd has stopped or started; making every link afresh")
-            with contextlib.suppress(LinkError):
-                await guarded(self._clock, "resetting bleak", _make_bleak_forget)
-            self._radio.restart_scan()
+            async with self._radio.scan_paused():
+                with contextlib.suppress(LinkError):
+                    await guarded(self._clock, "resetting bleak", _make_bleak_forget)
         if self._radio.links and not self._radio.misremembered:
             # Whatever ails the adapter, no remedy is worth the links that work.
             self._report(None)
@@ -116,12 +116,12 @@ class AdapterKeeper:
         radio.failed_connects = 0
 
         async def power_cycle(name: str) -> None:
-            radio.expect_power_cycle()
             await bluez.set_power(bus, name, False)
             await bluez.set_power(bus, name, True)
 
         if adapter and self._remedies % 2:
-            await self._try("power-cycling the adapter", lambda: power_cycle(adapter))
+            async with radio.scan_paused():
+                await self._try("power-cycling the adapter", lambda: power_cycle(adapter))
         else:
             await self._try("restarting bluetoothd", lambda: bluez.restart_bluetoothd(bus))
 

@@ -22,7 +22,7 @@ CONNECT_TIMEOUT_S = 15.0
 SEARCH_TIMEOUT_S = 20.0
 # BlueZ scans are known to go deaf after a while.
 SCAN_RESTART_S = 60.0
-_SETTLING_RETRY_S = 0.5
+_SETTLING_S, _SETTLING_RETRY_S = 3.0, 0.5
 GENERIC_ACCESS_UUID, GENERIC_ATTRIBUTE_UUID = "1800", "1801"
 
 T = TypeVar("T")
@@ -119,7 +119,7 @@ class Radio:
         self._wanted: dict[str, asyncio.Future[BLEDevice]] = {}
         self._needed, self._idle = asyncio.Event(), asyncio.Event()
         self._connecting = asyncio.Lock()
-        self._settled_t = -math.inf
+        self._scanning, self._is_paused, self._settled_t = asyncio.Lock(), False, -math.inf
         # What the adapter's keeper goes by.
         self.links = self.failed_connects = 0
         self.scan_problem: str | None = None
@@ -130,16 +130,24 @@ class Radio:
         """A scan does not outlive its adapter's power or its bluetoothd, and nothing tells bleak."""
         self._idle.set()
 
-    def expect_power_cycle(self) -> None:
-        """The scans that fail meanwhile are the hub's own doing, and no fault to report."""
-        self._settled_t = self._clock.now() + self._clock.patience_s(CALL_TIMEOUT_S)
+    @contextlib.asynccontextmanager
+    async def scan_paused(self) -> AsyncIterator[None]:
+        """For the hub's own resets. A scan that fails around one is tried again, and is no fault to report."""
+        self._is_paused, self._settled_t = True, math.inf
+        self._idle.set()
+        try:
+            async with self._scanning:
+                yield
+        finally:
+            self._is_paused, self._settled_t = False, self._clock.now() + _SETTLING_S
 
     async def run(self) -> None:
         """Scan for as long as a node is missing, and no longer: scanning takes airtime from the links."""
         while True:
             await self._needed.wait()
             try:
-                await self._scan()
+                async with self._scanning:
+                    await self._scan()
             except LinkError as error:
                 if self._clock.now() < self._settled_t:
                     await self._clock.sleep(_SETTLING_RETRY_S)
@@ -201,7 +209,8 @@ class Radio:
                     await guarded(self._clock, "listing links", self._adopt_stale_links)
             with contextlib.suppress(TimeoutError):
                 async with self._clock.timeout(SCAN_RESTART_S):
-                    await self._idle.wait()
+                    if not self._is_paused:
+                        await self._idle.wait()
         finally:
             with contextlib.suppress(LinkError):
                 await guarded(self._clock, "ending the scan", scanner.stop)
