@@ -10,17 +10,16 @@ from gaithub.cli.describe import describe_risk
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
 from gaithub.words import describe_test
-from gaithub_protocol.events import Decline, FallRisk, GaitDay, GuidedTest
+from gaithub_protocol.events import Decline, FallRisk, GuidedTest
 
 _BARS = "▁▂▃▄▅▆▇█"
 _MOST_BARS = 42
 
 
 def trend_lines(diary: Diary, zone: tzinfo | None, first: date, last: date) -> list[str]:
-    trends, news = Trends(), []
-    for event in diary.events(["gait_day", "decline", "guided_test"], -math.inf):
-        if isinstance(event, GaitDay | Decline):
-            trends.recall(event)
+    events = diary.events(["gait_day", "decline", "guided_test"], -math.inf)
+    trends, news = Trends.after(events), []
+    for event in events:
         if (day := local_date(event.t, zone)) >= first:
             if isinstance(event, Decline):
                 news.append(f"{day}  {event.explanation}")

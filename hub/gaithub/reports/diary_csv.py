@@ -9,7 +9,7 @@ from datetime import date
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub.store.days import Day
 from gaithub.store.diary import Diary
-from gaithub_protocol.events import GaitDay
+from gaithub_protocol.events import Event, GaitDay
 
 MINUTES_OF = ("ambulation", "cycling", "sedentary", "other", "uncertain", "not_worn", "light", "moderate", "vigorous")
 COLUMNS = ("recorded_min", *(f"{name}_min" for name in MINUTES_OF), "steps", "bouts", "longest_sedentary_min", "falls")
@@ -27,9 +27,8 @@ def figures_of(day: Day, digits: int) -> list[str]:
     return [*spent, f"{day.steps:.0f}", str(day.bouts), minutes(day.longest_sedentary_s), str(day.falls)]
 
 
-def daily_measures(diary: Diary, since_t: float = -math.inf) -> dict[date, dict[str, float]]:
-    days = diary.events(["gait_day"], since_t) if diary.path.exists() else []
-    return {date.fromisoformat(day.date): day.measures for day in days if isinstance(day, GaitDay)}
+def daily_measures(events: Iterable[Event]) -> dict[date, dict[str, float]]:
+    return {date.fromisoformat(day.date): day.measures for day in events if isinstance(day, GaitDay)}
 
 
 def as_csv(people: Iterable[tuple[str, Diary, list[Day]]]) -> str:
@@ -38,7 +37,7 @@ def as_csv(people: Iterable[tuple[str, Diary, list[Day]]]) -> str:
     for name, diary, days in people:
         # A spreadsheet would run a folder name such as "=1+1".
         cell = name if name[:1].isalnum() else f"'{name}"
-        measures = daily_measures(diary)
+        measures = daily_measures(diary.events(["gait_day"], -math.inf) if diary.path.exists() else [])
         for day in days:
             measured = [measures.get(day.date, {}).get(measure) for measure in MEASURE_COLUMNS]
             writer.writerow([cell, day.date, *figures_of(day, digits=2), *measured])

@@ -12,7 +12,7 @@ from gaithub.reports.history import Entry, history_of
 from gaithub.reports.strips import Strip, strips_of
 from gaithub.store.days import Day, days_of, local_date, midnight_t
 from gaithub.store.diary import Diary
-from gaithub_protocol.events import Decline, FallRisk, Gait, GaitDay
+from gaithub_protocol.events import FallRisk, Gait
 
 STRIP_DAYS = 7
 
@@ -42,15 +42,14 @@ class Period:
         period.days = recorded_days(diary, zone, last, count)
         period.history = history_of(diary, zone, since_t)
         period.wearings_set_aside = sum(last_t >= since_t for *_, last_t in diary.wearings_set_aside())
+        past = diary.events(["gait_day", "decline"], -math.inf)
+        period.trends = Trends.after(past)
         if period.days:
             first_strip = max(period.days[0].date, last - timedelta(STRIP_DAYS - 1))
             period.strips = strips_of(diary, zone, first_strip, last)
             # The last day has not been summed up yet, nor just after midnight the one before.
             so_far = {day.date: _so_far(diary, zone, day.date) for day in period.days[-2:]}
-            period.measures = so_far | daily_measures(diary, since_t)
-        for event in diary.events(["gait_day", "decline"], -math.inf):
-            if isinstance(event, GaitDay | Decline):
-                period.trends.recall(event)
+            period.measures = so_far | daily_measures(event for event in past if event.t >= since_t)
         for event in diary.events(["fall_risk"], since_t):
             if isinstance(event, FallRisk) and event.score is not None:
                 period.scores[local_date(event.t, zone)] = event.score

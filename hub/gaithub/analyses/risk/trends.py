@@ -1,16 +1,16 @@
 """Compare each day with the wearer's own baseline."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gaithub.analyses.base import Context
 from gaithub.analyses.risk.measures import MEASURES
-from gaithub_protocol.events import Decline, DeclineState, GaitDay
+from gaithub_protocol.events import Decline, DeclineState, Event, GaitDay
 
 BASELINE_DAYS, LEAST_BASELINE_DAYS = 90, 10
 RECENT_DAYS, LAG_DAYS, SETTLING_DAYS = 5, 21, 28
@@ -48,6 +48,14 @@ class Trends:
         self.days: dict[date, Mapping[str, float]] = {}
         self.latest: dict[str, Decline] = {}
         """By measure."""
+
+    @classmethod
+    def after(cls, events: Iterable[Event]) -> Self:
+        trends = cls()
+        for event in events:
+            if isinstance(event, GaitDay | Decline):
+                trends.recall(event)
+        return trends
 
     def recall(self, event: GaitDay | Decline) -> None:
         if isinstance(event, Decline):
