@@ -1,9 +1,14 @@
 """Log to standard error, through structlog, the libraries' records included."""
 
+import errno
 import logging
+import re
 import sys
 
 import structlog
+
+# asyncio shortens the name of aiomqtt's callback, which is `Client._on_socket_register_write.<locals>.callback`.
+_MQTT_WRITER = re.compile(r"Exception in callback \w+\.add_writer\(\d+, <function Cli")
 
 
 def configure_logging(level: str, as_json: bool = False) -> None:
@@ -36,6 +41,10 @@ def configure_logging(level: str, as_json: bool = False) -> None:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """aiomqtt leaves a failed future behind after a cut connection, which the hub has already reported."""
+    """After a cut connection, which the hub reports, aiomqtt leaves a failed future or watches the closed socket."""
+    if record.name != "asyncio":
+        return True
     error = record.exc_info[1] if record.exc_info else None
-    return not (record.name == "asyncio" and type(error).__module__.startswith("aiomqtt"))
+    if isinstance(error, OSError) and error.errno == errno.EBADF:
+        return not _MQTT_WRITER.match(record.getMessage())
+    return not type(error).__module__.startswith("aiomqtt")
