@@ -81,7 +81,8 @@ class Commands:
         monitor, error = self._monitors[wearer], None
         pin, now_t = monitor.ledgers[wearer].pin, self._clock.unix_now()
         try:
-            yield (checked := self._pin_thread.submit(pin.check, command.pin.get_secret_value(), now_t))
+            given = None if command.pin is None else command.pin.get_secret_value()
+            yield (checked := self._pin_thread.submit(pin.check, given, now_t))
             checked.result()
             if isinstance(command, Confirm):
                 is_known, given_back = monitor.confirm(wearer, command.wearing_id)

@@ -35,6 +35,7 @@ OUTAGES: dict[Outage, str] = {
     "adapter_fault": "the hub's Bluetooth failed",
     "analysis_fault": "a fault in the hub",
     "hub_stopped": "the hub was stopped",
+    "sensor_fault": "a sensor has stopped measuring",
 }
 TESTS: dict[TestName, str] = {"timed_up_and_go": "Timed Up and Go", "chair_stand": "30-second chair stand"}
 

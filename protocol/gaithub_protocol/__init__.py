@@ -1,6 +1,15 @@
 """Everything that crosses a wire between nodes, the hub and its subscribers. No I/O."""
 
-from gaithub_protocol.commands import Acknowledge, CancelTest, Confirm, DismissFall, Reenroll, RelearnGait, StartTest
+from gaithub_protocol.commands import (
+    Acknowledge,
+    CancelTest,
+    Confirm,
+    DismissFall,
+    Helped,
+    Reenroll,
+    RelearnGait,
+    StartTest,
+)
 from gaithub_protocol.events import (
     SCHEMA_VERSION,
     AbnormalGait,
@@ -14,6 +23,7 @@ from gaithub_protocol.events import (
     Factor,
     Fall,
     FallDismissed,
+    FallHelped,
     FallRisk,
     Gait,
     GaitDay,
@@ -26,6 +36,7 @@ from gaithub_protocol.events import (
     Reminder,
     Response,
     SlowWalk,
+    StillDown,
     Stride,
     Today,
     WearerState,
@@ -85,10 +96,12 @@ __all__ = [
     "Factor",
     "Fall",
     "FallDismissed",
+    "FallHelped",
     "FallRisk",
     "Gait",
     "GaitDay",
     "GuidedTest",
+    "Helped",
     "HubHealth",
     "Keep",
     "Keeping",
@@ -111,6 +124,7 @@ __all__ = [
     "Start",
     "StartTest",
     "Started",
+    "StillDown",
     "Stop",
     "Stopped",
     "Stride",

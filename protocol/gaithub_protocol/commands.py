@@ -18,7 +18,7 @@ class Command(BaseModel):
 
 
 class Acknowledge(Command):
-    """Someone has seen the fall alarm and takes care of it."""
+    """Someone has seen the fall alarm and is on their way. The hub goes on following the fall."""
 
     usage = '{} or a JSON object with only "fall_id" (text) and'
 
@@ -26,13 +26,22 @@ class Acknowledge(Command):
     """Acknowledge this fall and those before it, so that a later one is not silenced unseen. Default: all."""
 
 
-class DismissFall(Command):
-    """An alarm was no fall, and shall not count towards fall risk."""
+class Helped(Command):
+    """Someone is with the wearer and has helped them, which ends the fall."""
 
     usage = Acknowledge.usage
 
     fall_id: str | None = None
-    """Default: the latest that counts."""
+    """End this fall and those before it. Default: all."""
+
+
+class DismissFall(Command):
+    """An alarm was no fall. That ends it, and it shall not count towards fall risk."""
+
+    usage = Acknowledge.usage
+
+    fall_id: str | None = None
+    """Default: the latest that is unresolved, or else the latest that counts."""
 
 
 class RelearnGait(Command):
@@ -54,19 +63,21 @@ class CancelTest(Command):
 class PinCommand(Command):
     usage = 'a JSON object with "pin" (text, in quotes) and at most'
 
-    pin: SecretStr
+    pin: SecretStr | None
 
     @field_serializer("pin", when_used="json")
-    def _in_clear(self, pin: SecretStr) -> str:
+    def _in_clear(self, pin: SecretStr | None) -> str | None:
         """JSON is what a client sends. A log shows the `repr`, which hides it."""
-        return pin.get_secret_value()
+        return None if pin is None else pin.get_secret_value()
 
 
 class Confirm(PinCommand):
     """The walks that were doubted were this person's own."""
 
-    usage = 'a JSON object with "pin" (text, in quotes) and at most "wearing_id" (text) and'
+    usage = 'a JSON object with "pin" (text, in quotes), if one is set, and at most "wearing_id" (text) and'
 
+    pin: SecretStr | None = None
+    """Needed only if the person has one."""
     wearing_id: Annotated[str, Field(min_length=1)] | None = None
     """Default: the latest wearing with a walk in it."""
 
@@ -74,9 +85,12 @@ class Confirm(PinCommand):
 class Reenroll(PinCommand):
     """Forget this person's gait template, and learn it from the next walks."""
 
+    pin: SecretStr
+
 
 COMMANDS: dict[str, type[Command]] = {
     "acknowledge": Acknowledge,
+    "helped": Helped,
     "dismiss_fall": DismissFall,
     "relearn_gait": RelearnGait,
     "start_test": StartTest,

@@ -15,6 +15,7 @@ StrideSource = Literal["shank", "waist"]
 ActivityClass = Literal["ambulation", "cycling", "sedentary", "other", "uncertain"]
 Intensity = Literal["light", "moderate", "vigorous"]
 FallState = Literal["detected", "recovered", "long_lie", "acknowledged"]
+FallOutcome = Literal["recovered", "helped", "false_alarm"]
 EpisodeKind = Literal["stumble", "freeze"]
 Severity = Literal["mild", "moderate", "severe"]
 RiskLevel = Literal["low", "moderate", "high", "unknown"]
@@ -24,7 +25,7 @@ TestState = Literal["started", "finished", "failed"]
 Decision = Literal["genuine", "impostor", "uncertain", "enrolling"]
 Matching = Literal["default", "cola", "gafurov"]
 LinkState = Literal["searching", "connecting", "streaming", "lost", "stopped"]
-Outage = Literal["no_signal", "battery_flat", "adapter_fault", "analysis_fault", "hub_stopped"]
+Outage = Literal["no_signal", "battery_flat", "adapter_fault", "analysis_fault", "hub_stopped", "sensor_fault"]
 Standing = Literal["alarm", "not_monitored", "starting", "attention", "fine"]
 Missing = Annotated[dict[str, str], Field(description="Why each null field is null, by field name.")]
 
@@ -54,6 +55,8 @@ class Event(Model):
     """`t` in ISO 8601. Live events only."""
     late: bool = Field(default=False, exclude_if=lambda late: not late)
     """Present, and true, if it waited for the broker or comes from what a node kept while it was away."""
+    expires_t: float | None = Field(default=None, exclude_if=lambda t: t is None)
+    """Of a retained message that the hub repeats: after this time it is stale, and says nothing of the present."""
 
 
 class Stride(Event):
@@ -156,11 +159,36 @@ class Fall(Event):
     """How far the first of `sites` turned, from before the fall to after it."""
     interrupted: bool
     """That node's samples had a gap, so the alarm rests on less than usual."""
+    clock_unset: bool = Field(default=False, exclude_if=lambda unset: not unset)
+    """Present, and true, if the hub's clock followed no time server when it gave `fell_t`, which may be far off."""
     missing: Missing = {}
 
     @property
     def is_open(self) -> bool:
+        """Whether it keeps the alarm on. After `acknowledged` the wearer may still be down: see `Alarm.unresolved`."""
         return self.state in ("detected", "long_lie")
+
+
+class StillDown(Event):
+    """A fall was acknowledged a while ago, and the wearer has still not been seen up. Repeats until the fall ends."""
+
+    type: Literal["still_down"] = "still_down"
+    fall_id: str
+    fell_t: float
+
+
+class FallHelped(Event):
+    """Someone has said that the wearer has been helped, which ends the fall. It still counts towards fall risk."""
+
+    type: Literal["fall_helped"] = "fall_helped"
+    fall_id: str
+
+
+class FallDismissed(Event):
+    """Someone has said that an alarm was no fall. That ends it, and it no longer counts towards fall risk."""
+
+    type: Literal["fall_dismissed"] = "fall_dismissed"
+    fall_id: str
 
 
 class Alarm(Event):
@@ -171,6 +199,10 @@ class Alarm(Event):
     """From a fall until the wearer recovers or someone acknowledges it. Off is no proof that anyone watches."""
     fall: Fall | None
     """The latest event of the latest fall that is open; if none is, the event that ended the alarm."""
+    unresolved: bool = False
+    """From a fall until the wearer is seen up, or someone says "helped" or "false alarm". Acknowledging leaves it."""
+    outcome: FallOutcome | None = None
+    """How `fall` ended. Null while it is unresolved, or if there is none."""
     missing: Missing = {}
 
 
@@ -183,12 +215,15 @@ class Monitoring(Event):
     monitored: bool
     """Samples arrive from at least one node."""
     falls_watched: bool
+    """A node that is worn, and could feel a fall, sends a plausible signal. Taking the nodes off leaves `ok` true."""
     since_t: float
     """When the samples stopped, or when it became so."""
     reason: Outage | None
     """Null if `ok`."""
     problem: str | None
     """The reason in words, with what to do."""
+    worn: bool | None = None
+    """False while every node that could feel a fall lies motionless. Null if none sends a plausible signal."""
 
 
 class Reminder(Event):
@@ -224,7 +259,7 @@ class AbnormalGaitEnd(Event):
     severity: Severity
     size: float | None
     confirmed: bool
-    """False if it went on for too long to be what it seemed. It then does not count towards fall risk."""
+    """False if it was not what it seemed: too long, or the start of a fall. It then does not count towards risk."""
     interrupted: bool
     """The samples ended first, so it may have lasted longer."""
     missing: Missing = {}
@@ -324,13 +359,6 @@ class GuidedTest(Event):
     missing: Missing = {}
 
 
-class FallDismissed(Event):
-    """Someone has said that an alarm was no fall, so it no longer counts towards fall risk."""
-
-    type: Literal["fall_dismissed"] = "fall_dismissed"
-    fall_id: str
-
-
 class Authentication(Event):
     """Whether the nodes are on the person whose they are. Evidence adds up, so the latest is the verdict."""
 
@@ -342,7 +370,7 @@ class Authentication(Event):
     identified: str | None
     """Which of the people who share the nodes it is; null if that is unknown."""
     confirmed: bool
-    """The verdict rests on a PIN, and not on gait."""
+    """The verdict rests on a person's word, and not on gait."""
     wearing_id: str
     """The same until the nodes come off."""
     since_t: float
@@ -350,6 +378,8 @@ class Authentication(Event):
     walking_s: int
     """How much steady walking the score rests on."""
     enrolment_pct: int
+    gait_changed: bool = False
+    """The doubted walks keep coming from one walker while the owner is never seen: likely the owner, walking anew."""
     method: Matching
     missing: Missing = {}
 
@@ -433,7 +463,8 @@ class Overview(Event):
     """As `monitoring.ok`."""
     falls_watched: bool
     fall: Fall | None
-    """As in `alarm`."""
+    """As in `alarm`, like `unresolved`."""
+    unresolved: bool = False
     missing: Missing = {}
 
 
@@ -462,6 +493,8 @@ class HubHealth(Model):
     time: str
     version: str
     uptime_s: float
+    expires_t: float | None = None
+    """After this time the report is stale, and the hub must be taken for dead, whatever its status says."""
     clock_synchronised: bool | None
     """False while the system clock follows no time server, so times may be far off. Null outside Linux."""
     events_waiting: int
@@ -479,6 +512,8 @@ Message = Annotated[
     | SlowWalk
     | Activity
     | Fall
+    | StillDown
+    | FallHelped
     | FallDismissed
     | Alarm
     | Monitoring

@@ -37,10 +37,11 @@ class Reporter:
 
     def event(self, event: E) -> E:
         """Publish an event whose times are on the hub's clock, and return it as published."""
-        live = self._live(event)
-        self.send(live)
-        self._listener(live)
-        return live
+        return self._announce(self._live(event))
+
+    def dated_event(self, event: E) -> E:
+        """Publish an event that has its Unix times already, and return it as published."""
+        return self._announce(with_time(event))
 
     def send(self, published: Event) -> None:
         """An event that has its Unix times."""
@@ -73,6 +74,11 @@ class Reporter:
         self.latest_health = health
         self._publisher.retain(self._topics.health, health.model_dump_json())
 
+    def _announce(self, live: E) -> E:
+        self.send(live)
+        self._listener(live)
+        return live
+
     def _live(self, event: E) -> E:
         # One offset for all of an event's times, so that a step of the wall clock cannot change a duration.
         return shifted(event, self._clock.unix_offset_s(), dated=True)
@@ -82,6 +88,11 @@ def shifted(event: E, offset_s: float, dated: bool = False) -> E:
     """The event with all its times moved."""
     times = {n: round(t + offset_s, 4) for n, t in event if (n == "t" or n.endswith("_t")) and t is not None}
     return event.model_copy(update={**times, "time": _iso(times["t"]) if dated else None})
+
+
+def with_time(event: E) -> E:
+    """An event in Unix time, with its `time` filled in."""
+    return shifted(event, 0.0, dated=True)
 
 
 def _iso(t: float) -> str:

@@ -53,8 +53,14 @@ class PinFile:
         salt = secrets.token_bytes(16)
         self._save(_Record(format=FORMAT, salt=salt, scrypt=_hashed(pin, salt)))
 
-    def check(self, pin: str, now_t: float) -> None:
-        if not (record := self._load()):
+    def check(self, pin: str | None, now_t: float) -> None:
+        """Giving none is right only where none is set."""
+        record = self._load()
+        if pin is None:
+            if record:
+                raise GaithubError("a PIN is set for this person; give it")
+            return
+        if not record:
             raise GaithubError("no PIN is set; set one on the hub with `gaithub pin`")
         if record.failed_t > now_t:
             # A clock that was set back must not make the wait longer than it is meant to be.
