@@ -1,33 +1,64 @@
-"""The retained alarm of one wearer, which follows their published `fall` events."""
+"""A wearer's falls in the running hub: each change is published, shown in the retained `alarm`, and stored."""
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
+import structlog
+
+from gaithub.analyses.base import Context
+from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
-from gaithub_protocol.events import Alarm, Fall
-from gaithub_protocol.sites import Site
+from gaithub.analyses.falls.tracker import Dating, FallTracker
+from gaithub.attribution import Attribution
+from gaithub.clock import Clock
+from gaithub.faults import Faults
+from gaithub.outputs.reporter import Reporter, with_time
+from gaithub_protocol.events import Alarm, Event
+
+log = structlog.get_logger()
 
 
-class AlarmState:
-    def __init__(self, wearer: str, sites: Iterable[Site], still_open: Iterable[Fall]) -> None:
-        self._wearer = wearer
-        self.can_detect = any(site in ALARM_PROBABILITY for site in sites)
-        self._open = {fall.fall_id: fall for fall in still_open}
-        self._ended_by: Fall | None = None
+class FallAlarm:
+    def __init__(
+        self,
+        context: Context,
+        earlier: Iterable[FallRecord],
+        clock: Clock,
+        reporter: Reporter,
+        attribution: Attribution,
+        faults: Faults,
+        on_change: Callable[[], None],
+    ) -> None:
+        self._wearer, self._clock, self._reporter = context.wearer, clock, reporter
+        self._attribution, self._faults, self._on_change = attribution, faults, on_change
+        self.can_detect = any(site in ALARM_PROBABILITY for site in context.sites)
+        self.tracker = FallTracker(context, self._changed, earlier, self._dating)
 
-    @property
-    def on(self) -> bool:
-        return bool(self._open)
-
-    def follow(self, fall: Fall) -> None:
-        if fall.is_open:
-            self._open[fall.fall_id] = fall
-        else:
-            self._open.pop(fall.fall_id, None)
-            self._ended_by = fall
-
-    def message(self, t: float) -> Alarm:
-        fall = next(reversed(self._open.values()), self._ended_by)
+    def report(self) -> None:
+        """Publish the retained `alarm`."""
+        record = self.tracker.current
         why = "no fall since the hub started" if self.can_detect else "needs a waist, pocket or wrist node"
-        missing = {} if fall else {"fall": why}
-        return Alarm(id=str(uuid.uuid4()), wearer=self._wearer, t=t, on=self.on, fall=fall, missing=missing)
+        alarm = Alarm(
+            id=str(uuid.uuid4()),
+            wearer=self._wearer,
+            t=self._clock.now(),
+            on=bool(record and record.is_open),
+            fall=with_time(record.fall) if record else None,
+            unresolved=self.tracker.is_unresolved,
+            outcome=record.outcome if record else None,
+            missing={} if record else {"fall": why},
+        )
+        self._reporter.state(alarm)
+
+    def _dating(self) -> Dating:
+        return Dating(self._clock.unix_offset_s(), self._clock.is_unset)
+
+    def _changed(self, record: FallRecord, events: Sequence[Event]) -> None:
+        published = [self._reporter.dated_event(event) for event in events]
+        self.report()
+        self._on_change()
+        if events:
+            log.info("fall", wearer=self._wearer, state=record.stage, fall_id=record.fall.fall_id)
+        with self._faults.contained("diary"):
+            self._attribution.note_fall(replace(record, fall=with_time(record.fall)), published)

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 
 from gaithub.analyses.base import Lesson
+from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.identity.custody import HOLD_S, Claim, Custody
 from gaithub.clock import Clock
 from gaithub.ledger import Ledger, borrowed
 from gaithub.store.diary import NOBODYS, SetAside
 from gaithub.store.recall import is_evidence
-from gaithub_protocol.events import Activity, Authentication, Event, Fall, Gait, GuidedTest, Monitoring
+from gaithub_protocol.events import Activity, Authentication, Event, Fall, FallDismissed, Gait, GuidedTest, Monitoring
 
 # Half an hour or so. The models lose little with the rest.
 _LESSONS_ASIDE = 6000
@@ -33,14 +34,25 @@ class Attribution:
 
     def note(self, published: Event, end_t: float) -> None:
         """`end_t` is on the hub's clock."""
-        if isinstance(published, Fall | Monitoring):
-            # Whoever fell, a restart must not switch the alarm off. An outage is the nodes' too.
+        if isinstance(published, Monitoring):
+            # An outage is the nodes', whoever wears them.
             self._own.scribe.note(published)
         match published:
-            case Fall(state="detected") | GuidedTest() | Gait(authentication="genuine"):
+            case GuidedTest() | Gait(authentication="genuine"):
                 self._file(self._custody.claim_on(end_t), published)
             case _ if isinstance(published, Activity) or is_evidence(published):
                 self._hold(published, end_t)
+
+    def note_fall(self, record: FallRecord, published: Sequence[Event]) -> None:
+        """Store a fall as it now stands. `published` are the events that told of this change, if any did."""
+        # Whoever fell, a restart must not switch the alarm off.
+        self._own.scribe.note(record)
+        for event in published:
+            if isinstance(event, Fall) and event.state == "detected":
+                self._file(self._custody.claim_on(event.t - self._clock.unix_offset_s()), event)
+            elif isinstance(event, FallDismissed):
+                for ledger in self.ledgers.values():
+                    ledger.file(event)
 
     def confirm(self, claim: Claim, ledger: Ledger) -> Future[list[Event]]:
         """Give that person what was set aside. The result is what the diary held of it."""

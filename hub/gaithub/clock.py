@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import functools
 import sys
 import time
 from collections.abc import Callable
@@ -14,11 +15,23 @@ _TIME_ERROR = 5
 
 
 class Clock:
-    def __init__(self, speed: float = 1.0, wall: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self,
+        speed: float = 1.0,
+        wall: Callable[[], float] = time.time,
+        synchronised: Callable[[], bool | None] | None = None,
+    ) -> None:
+        """`synchronised` says whether `wall` follows a time server. The kernel knows that of its own clock only."""
         self._speed, self._wall = speed, wall
+        self._synchronised = synchronised or (system_clock_synchronised if wall is time.time else lambda: None)
         self._real = asyncio.get_running_loop().time
         self._origin = self._real()
         self._unix_at_origin = wall()
+
+    @property
+    def is_unset(self) -> bool:
+        """Whether the wall clock is known to follow no time server, so that it may be far off."""
+        return self._synchronised() is False
 
     def now(self) -> float:
         """Seconds since the hub started."""
@@ -48,10 +61,15 @@ class Clock:
         return asyncio.timeout(self.real_s(self.patience_s(seconds)))
 
 
+@functools.cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
+
+
 def system_clock_synchronised() -> bool | None:
     """Whether the kernel's clock follows a time server. A Pi has no battery for its own, so it boots out of date."""
     if sys.platform != "linux":
         return None
     # A `struct timex` of zeros only reads.
-    state: int = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))
+    state: int = _libc().adjtimex(ctypes.create_string_buffer(512))
     return None if state < 0 else state != _TIME_ERROR

@@ -18,6 +18,7 @@ from gaithub_protocol.commands import (
     Command,
     Confirm,
     DismissFall,
+    Helped,
     PinCommand,
     RelearnGait,
     StartTest,
@@ -57,7 +58,7 @@ class Commands:
             return
         if not isinstance(command, PinCommand):
             try:
-                error = _carry_out(command, wearer, self._monitors[wearer])
+                error = _carry_out(command, wearer, self._monitors[wearer], self._clock.now())
             except Exception as unexpected:
                 error = self._faults.note(name, unexpected)
             self._answer(wearer, name, command.transaction, error)
@@ -110,11 +111,15 @@ class Commands:
         self._reporter.event(response)
 
 
-def _carry_out(command: Command, wearer: str, monitor: WearerMonitor) -> str | None:
+def _carry_out(command: Command, wearer: str, monitor: WearerMonitor, now: float) -> str | None:
     """Returns why it could not be done."""
     match command:
-        case Acknowledge() if not monitor.acknowledge(command.fall_id):
+        case Acknowledge() if not monitor.falls.acknowledge(now, command.fall_id):
             return "no alarm is on" if command.fall_id is None else "no fall with that fall_id is open"
+        case Helped() if not monitor.falls.helped(now, command.fall_id):
+            return f"no fall {'' if command.fall_id is None else 'with that fall_id '}is unresolved"
+        case DismissFall() if monitor.falls.dismiss(now, command.fall_id):
+            return None
         case DismissFall() if not monitor.ledgers[wearer].rater.dismiss_fall(command.fall_id):
             return f"no fall {'' if command.fall_id is None else 'with that fall_id '}counts towards the rating"
         case RelearnGait() | StartTest() | CancelTest() if wearer != monitor.name:

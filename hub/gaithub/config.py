@@ -286,6 +286,7 @@ class WearerConfig(Section):
     nodes: Annotated[dict[Site, NodeConfig], Field(min_length=1)]
     method: Method = Settings.method
     long_lie_s: Annotated[float, Field(ge=MIN_LONG_LIE_S, le=MAX_LONG_LIE_S)] = Settings.long_lie_s
+    still_down_min: Annotated[float, Field(ge=1, le=240)] = Settings.still_down_s / 60
     not_worn_min: Annotated[float, Field(ge=1, le=240)] = Settings.not_worn_s / 60
     reminder_min: Annotated[float, Field(ge=0, le=1440)] = Settings.reminder_s / 60
     quiet_hours: Annotated[str, _readable_by(QuietHours.parse)] = "21:00-08:00"
@@ -299,7 +300,7 @@ class WearerConfig(Section):
     def settings(self, year: int) -> Settings:
         person = Person(self.height_cm, self.birth_year and year - self.birth_year, self.sex)
         times_s = self.long_lie_s, 60 * self.not_worn_min, 60 * self.reminder_min
-        return Settings(self.method, *times_s, person, self.authentication, self.cola_c)
+        return Settings(self.method, *times_s, person, self.authentication, self.cola_c, 60 * self.still_down_min)
 
 
 class Config(Section):

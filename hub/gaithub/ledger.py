@@ -8,6 +8,7 @@ from gaithub.analyses.base import Context
 from gaithub.analyses.identity.analysis import describe_ahead
 from gaithub.clock import Clock
 from gaithub.config import Config
+from gaithub.earlier_falls import restore_falls
 from gaithub.outputs.reporter import Reporter
 from gaithub.outputs.today import TodayBoard
 from gaithub.rater import Rater
@@ -24,8 +25,7 @@ class Ledger:
     def __init__(self, context: Context, folder: Path, config: Config, clock: Clock, reporter: Reporter) -> None:
         self.name, self._clock = context.wearer, clock
         self.scribe = Scribe(Diary(folder), config.storage.diary_days)
-        self.earlier_falls = self._reconcile_falls(reporter)
-        """The last event of each fall that is open or recent, oldest first."""
+        self.earlier_falls = restore_falls(self.name, self.scribe, reporter, clock.unix_now())
         self.rater = Rater(context, config.hub.zone, clock, reporter, self.scribe)
         self._today = TodayBoard(self.name, config.hub.zone, clock, reporter, self.scribe)
         self.template = Memory(TemplateFile(folder), functools.partial(describe_ahead, context.settings))
@@ -71,22 +71,6 @@ class Ledger:
         self.scribe.close()
         self.template.close()
         self._claim.close()
-
-    def _reconcile_falls(self, reporter: Reporter) -> list[Fall]:
-        """Diary and outbox make up for each other: a crash may have come between them, or either may be lost."""
-        # Reading these also makes the folder, and brings an older diary up to date.
-        filed = {fall.fall_id: fall for fall in self.scribe.read(Diary.latest_falls) or []}
-        sent = {fall.fall_id: fall for fall in reporter.earlier_falls if fall.wearer == self.name}
-        unfiled = [fall for fall in sent.values() if _stage(fall) > _stage(filed.get(fall.fall_id))]
-        self.scribe.read(lambda diary: diary.add(unfiled))
-        for fall in filed.values():
-            if _stage(fall) > _stage(sent.get(fall.fall_id)) and (fall.is_open or fall.fall_id in sent):
-                reporter.send(fall.model_copy(update={"wearer": self.name, "late": True}))
-        return sorted((filed | {fall.fall_id: fall for fall in unfiled}).values(), key=lambda fall: fall.fell_t)
-
-
-def _stage(fall: Fall | None) -> int:
-    return {"detected": 1, "long_lie": 2}.get(fall.state, 3) if fall else 0
 
 
 def borrowed(event: Event, name: str) -> Event | None:

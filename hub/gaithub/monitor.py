@@ -10,10 +10,11 @@ from pathlib import Path
 
 import structlog
 
-from gaithub.alarm import AlarmState
+from gaithub.alarm import FallAlarm
 from gaithub.alignment.feed import NodeFeed
 from gaithub.analyses.abnormal.normal import TRUNK_SITES
 from gaithub.analyses.base import Context, Person
+from gaithub.analyses.falls.tracker import FallObserver
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.custody import Claim
 from gaithub.analyses.pipeline import FALLS, Pipeline
@@ -27,7 +28,7 @@ from gaithub.learner import Learner
 from gaithub.ledger import Ledger
 from gaithub.outputs.node_status import NodeBoard
 from gaithub.outputs.recent import RecentSamples
-from gaithub.outputs.reporter import Reporter, shifted
+from gaithub.outputs.reporter import Reporter
 from gaithub.outputs.wearer_state import StateBoard
 from gaithub.quiet_hours import QuietHours
 from gaithub.store.days import local_date
@@ -36,7 +37,7 @@ from gaithub.store.learned_files import IntensityFile, NormalGaitFile
 from gaithub.store.memory import Memory
 from gaithub.streams import Piece
 from gaithub.vigil import Vigil
-from gaithub_protocol.events import Authentication, Event, Fall, Reminder, TestName
+from gaithub_protocol.events import Authentication, Event, Reminder, TestName
 from gaithub_protocol.sites import Site
 
 # The fall analysis runs this far behind at the very most, even with a phone that sends seldom.
@@ -70,31 +71,30 @@ class WearerMonitor:
         self._learner = Learner(IntensityFile(folders[name]))
         self._memory = Memory(NormalGaitFile(folders[name]), lambda normal: normal.fit_ahead(config.method))
         self._memory.model.is_fitted_ahead = True
-        # A restart must not switch an alarm off.
-        open_falls = [fall for fall in own.earlier_falls if fall.is_open]
-        self._alarm = AlarmState(name, config.nodes, open_falls)
+        self._faults = Faults(clock, wearer=name)
+        parts = clock, reporter, self._attribution, self._faults
+        self._alarm = FallAlarm(context, own.earlier_falls, *parts, on_change=self._report_state)
+        self.falls = self._alarm.tracker
         if not self._alarm.can_detect:
             log.warning("falls are not detected without a waist, pocket or wrist node", wearer=name)
-        resumed = [_resumed(fall, name, clock) for fall in open_falls]
-        self._faults = Faults(clock, wearer=name)
         self._pipeline = Pipeline(
             context,
             self._learner.personal,
-            resumed,
+            self.falls,
             normal=self._memory.model,
             templates={person: ledger.template.model for person, ledger in self.ledgers.items()},
             admit=self._attribution.admit,
             on_failure=self._faults.note,
         )
-        self._catch_up = CatchUp(context, clock, self._for_replay, self._pipeline.episodes, self._publish, self._faults)
-        self._catch_up.resume(own.scribe.read(Diary.latest_t), own.earlier_falls)
+        self._catch_up = CatchUp(context, clock, self._for_replay, self.falls, self._publish, self._faults)
+        self._catch_up.resume(own.scribe.read(Diary.latest_t))
         for site, feed in self.feeds.items():
             feed.backlog = self._catch_up.backlogs[site]
         self._vigil, self._chores_t = Vigil(name, self.nodes, self.feeds), -math.inf
         self._node_board = NodeBoard(name, self.nodes, self.feeds, clock, reporter)
         self._board = StateBoard(name, authenticates, clock, reporter)
+        self._alarm.report()
         self._report_state()
-        self._reporter.state(self._alarm.message(clock.now()))
 
     @property
     def monitored(self) -> bool:
@@ -122,6 +122,10 @@ class WearerMonitor:
         if (now := self._clock.now()) - self._chores_t < CHORES_EVERY_S:
             return
         self._chores_t = now
+        with self._faults.contained(FALLS):
+            self.falls.follow_clock()
+            # An analysis that has failed must not keep a long lie from being told.
+            self.falls.advance(now - self._clock.patience_s(STALLED_S))
         stalled = None if self.is_advancing else "the analysis has stalled; restart the hub"
         if change := self._vigil.check(now, adapter_problem, self.falls_problem or stalled):
             (log.info if change.ok else log.warning)("monitoring", wearer=self.name, problem=change.problem)
@@ -138,11 +142,6 @@ class WearerMonitor:
     def report_nodes(self) -> None:
         for site in self.feeds:
             self._report_node(site)
-
-    def acknowledge(self, fall_id: str | None) -> bool:
-        """Returns whether there was such a fall to acknowledge."""
-        self._publish(events := self._pipeline.episodes.acknowledge(self._clock.now(), fall_id))
-        return bool(events)
 
     def relearn_gait(self) -> str | None:
         """Returns why it cannot be done."""
@@ -220,11 +219,12 @@ class WearerMonitor:
         self._catch_up.saw(pieces)
         self.recent.add(pieces)
 
-    def _for_replay(self, context: Context) -> Pipeline:
+    def _for_replay(self, context: Context, falls: FallObserver | None) -> Pipeline:
         """It uses the wearer's models, and teaches them nothing: nobody has checked who wore the node."""
         return Pipeline(
             context,
             self._learner.personal,
+            falls,
             normal=self._memory.model,
             admit=lambda lesson: None,
             on_failure=lambda _, error: self._faults.note("backlog", error),
@@ -241,17 +241,13 @@ class WearerMonitor:
             published = self._reporter.event(event)
             with self._faults.contained("diary"):
                 self._attribution.note(published, getattr(event, "end_t", event.t))
-            if isinstance(event, Fall) and isinstance(published, Fall):
-                self._catch_up.know(event)
-                self._alarm.follow(published)
-                self._reporter.state(self._alarm.message(self._clock.now()))
-                log.info("fall", wearer=self.name, state=published.state, fall_id=published.fall_id)
             if self._board.follow(published):
                 self._report_state()
 
     def _may_remind(self, reminder: Reminder) -> bool:
         """Nobody on the floor is told to get up."""
-        return not (self._alarm.on or self._quiet_hours.cover(reminder.t + self._clock.unix_offset_s(), self._zone))
+        is_quiet = self._quiet_hours.cover(reminder.t + self._clock.unix_offset_s(), self._zone)
+        return not (self.falls.is_unresolved or is_quiet)
 
     def _check_storage(self) -> None:
         problems = [ledger.problem for ledger in self.ledgers.values()]
@@ -271,12 +267,7 @@ class WearerMonitor:
         normal = self._memory.model
         learned_s = {site: normal.used_s(site) for site in TRUNK_SITES if site in self.nodes}
         watched = any(seconds and self.feeds[site].link == "streaming" for site, seconds in learned_s.items())
-        self._board.report(self.monitored, learned_s, watched)
+        self._board.report(self.monitored, learned_s, watched, self.falls.is_unresolved)
 
     def _report_node(self, site: Site) -> None:
         self._node_board.report(site, self._pipeline.placement.looks_like.get(site))
-
-
-def _resumed(fall: Fall, wearer: str, clock: Clock) -> Fall:
-    """A stored fall on the hub's clock. A Pi may boot with its date set back, but no fall lies in the future."""
-    return shifted(fall, -max(clock.unix_offset_s(), fall.t)).model_copy(update={"wearer": wearer, "late": False})

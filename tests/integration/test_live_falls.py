@@ -157,5 +157,5 @@ def test_a_crash_between_the_diary_and_the_outbox_loses_neither_the_alarm_nor_th
     shutil.rmtree(state_home / lost)
     run = run_live({"one": wearing(Walker().perform(Stand(5)), ["waist"])}, 2, start_s=25)
     assert alarms(run) == [True]
-    assert [fall.id for fall in Diary(state_home / "one").latest_falls()] == [detected.id]
+    assert [record.fall.id for record in Diary(state_home / "one").latest_falls()] == [detected.id]
     assert sum(detected.id in letter.payload for letter in run.hub.outbox._alarms) == 1

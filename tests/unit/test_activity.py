@@ -90,8 +90,8 @@ def test_a_verdict_with_no_majority_is_uncertain():
         blank = np.zeros(3)
         return [SiteSecond("waist", 0, 0, 50, True, np.array(kinds), blank + 1 / 3, blank, blank, blank, blank, 0)]
 
-    assert Fusion(Settings()).fuse(seen([0.35, 0.3, 0, 0, 0.35]), None).activity == "uncertain"
-    assert Fusion(Settings()).fuse(seen([0.1, 0.4, 0.4, 0, 0.1]), None).activity == "ambulation"
+    assert Fusion(Settings()).fuse(seen([0.35, 0.3, 0, 0, 0.35]), []).activity == "uncertain"
+    assert Fusion(Settings()).fuse(seen([0.1, 0.4, 0.4, 0, 0.1]), []).activity == "ambulation"
 
 
 @pytest.mark.parametrize("worn", EVERYWHERE)

@@ -80,7 +80,7 @@ def test_what_could_not_be_written_is_written_once_it_can_be(tmp_path):
 def test_a_damaged_or_later_diary_is_refused_and_left_as_it_is(tmp_path):
     diary = Diary(tmp_path)
     with contextlib.closing(sqlite3.connect(diary.path)) as database:
-        database.execute("PRAGMA user_version = 4")
+        database.execute("PRAGMA user_version = 5")
     for content, message in (diary.path.read_bytes(), "upgrade gaithub"), (b"no database" * 99, "is damaged"):
         diary.path.write_bytes(content)
         with pytest.raises(GaithubError, match=message):
@@ -105,7 +105,7 @@ def test_what_format_1_stored_still_opens(tmp_path):
     folder = shutil.copytree(STORED / "format_1", tmp_path / "wearer")
     (day,) = days_of(Diary(folder), ROME, 0)
     assert (day.date, day.bouts, day.falls, day.steps) == (date(2027, 1, 15), 1, 1, pytest.approx(54, abs=4))
-    assert [fall.state for fall in Diary(folder).latest_falls() if fall.is_open] == ["detected"]
+    assert [fall.stage for fall in Diary(folder).latest_falls() if fall.is_open] == ["detected"]
     personal = IntensityFile(folder).load()
     assert (len(personal.fitted), personal.seconds > 25) == (2, True)
 
@@ -133,7 +133,8 @@ def test_a_format_2_diary_is_read_as_it_is_and_migrated_whole_when_written(tmp_p
     stored, rows, falls = diary.path.read_bytes(), list(diary.rows()), diary.falls(0)
     assert (diary.wearings_set_aside(), diary.path.read_bytes()) == ([], stored)
     diary.add([SetAside("w", span) for span in spans("2026-05-04 09:00", ("ambulation", 30))])
-    assert [row for row in diary.rows() if row["table"] != "set_aside"] == rows
+    kept = [row for row in diary.rows() if row["table"] != "set_aside"]
+    assert [{name: new[name] for name in old} for new, old in zip(kept, rows, strict=True)] == rows
     assert (diary.falls(0), len(diary.wearings_set_aside())) == (falls, 1)
 
 
@@ -184,4 +185,4 @@ def test_only_the_latest_recorded_days_are_kept_whatever_the_date(tmp_path):
     assert (len(list(diary.spans(0))), len(diary.latest_falls())) == (5, 2)
     diary.keep_only(3)
     assert [span.t // 86_400 for span in diary.spans(0)] == [105, 106, 90_000]
-    assert [fall.state for fall in diary.latest_falls()] == ["long_lie"]
+    assert [fall.stage for fall in diary.latest_falls()] == ["long_lie"]

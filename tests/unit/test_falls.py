@@ -76,8 +76,10 @@ def test_the_end_of_a_recording_is_no_long_lie(long_lie, tmp_path):
     assert [fall.state for fall in of_type(gaithub.analyze(tmp_path), "fall")] == ["detected"]
 
 
-def test_standing_again_is_a_recovery():
-    assert states(Walker().perform(Walk(12), Fall(10), Stand(15)).motions, ["waist"]) == ["detected", "recovered"]
+def test_standing_again_is_a_recovery_only_where_it_cannot_be_sitting_or_kneeling():
+    motions = Walker().perform(Walk(12), Fall(10), Stand(15)).motions
+    assert states(motions, ["waist", "pocket", "shank_left"]) == ["detected", "recovered"]
+    assert all(states(motions, ["waist", *leg]) == ["detected"] for leg in ([], ["pocket"], ["shank_left"]))
 
 
 def test_sitting_up_on_the_floor_is_no_recovery():

@@ -39,6 +39,8 @@ class Settings:
     authentication: Authenticating = "default"
     cola_c: float = 0.9
     """Up to 1, the share of the template that Cola's threshold admits. Above, a multiple of its worst."""
+    still_down_s: float = 600.0
+    """From acknowledging a fall to each `still_down`."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from gaithub.analyses.activity.record import ActivityRecord
 from gaithub.analyses.activity.timeline import Timeline
 from gaithub.analyses.base import Admit, Context
 from gaithub.analyses.falls.analysis import FallAnalysis
-from gaithub.analyses.falls.episodes import Episodes
+from gaithub.analyses.falls.tracker import FallObserver, FallTracker
 from gaithub.analyses.gait import GaitAnalysis
 from gaithub.analyses.gait.network import shipped_model
 from gaithub.analyses.gait.slow_walks import SlowWalks
@@ -27,7 +27,7 @@ from gaithub.analyses.news import SiteNews
 from gaithub.analyses.part import Analysis, OnFailure, Part, pass_on
 from gaithub.analyses.placement import Placement
 from gaithub.streams import GRID_HZ, Piece
-from gaithub_protocol.events import Event, Fall
+from gaithub_protocol.events import Event
 from gaithub_protocol.sites import Site
 
 FALLS = "falls"
@@ -41,7 +41,7 @@ class Pipeline:
         self,
         context: Context,
         personal: PersonalIntensity | None = None,
-        open_falls: Sequence[Fall] = (),
+        falls: FallObserver | None = None,
         models: Path = SHIPPED,
         gait_models: Models = shipped_model,
         normal: NormalGait | None = None,
@@ -49,14 +49,18 @@ class Pipeline:
         admit: Admit = lambda lesson: lesson(),
         on_failure: OnFailure = pass_on,
     ) -> None:
-        """`personal`, `normal` and `templates` go on learning, and what they hold may be replaced at any time."""
+        """`personal`, `normal` and `templates` go on learning, and what they hold may be replaced at any time.
+
+        With `falls`, they are reported there. Without, they are followed here, and are among the events.
+        """
         personal, normal = personal or PersonalIntensity(), normal or NormalGait()
         templates = templates or {context.wearer: GaitTemplate()}
-        self.episodes = Episodes(context, open_falls)
+        self._fall_events: list[Event] = []
+        observer = falls or FallTracker(context, lambda _, events: self._fall_events.extend(events))
         self.watched_t = -math.inf
         """Falls have been looked for up to here, in samples or in their absence."""
         self._sites, self._t = context.sites, -math.inf
-        self._falls = Part(FALLS, lambda: FallAnalysis(context, models, self.episodes), on_failure, rest_s=0)
+        self._falls = Part(FALLS, lambda: FallAnalysis(context, models, observer), on_failure, rest_s=0)
         self._timeline = Part("timeline", lambda: Timeline(context, models, personal), on_failure)
         self._gait = Part("gait", lambda: GaitAnalysis(context, self._timeline.analysis, gait_models), on_failure)
         self._activity = Part("activity", lambda: ActivityRecord(context, personal, admit), on_failure)
@@ -105,10 +109,10 @@ class Pipeline:
         seconds = self._timeline.run(self._t, lambda timeline: timeline.fuse(news, found_t)) or []
         # Falls do not wait for a timeline that has failed.
         settled = math.inf if self._timeline.is_resting else self._timeline.analysis.settled_second
+        self._falls.run(self._t, lambda falls: falls.feed(piece, seconds, settled) if piece else falls.finish(seconds))
+        fall_events, self._fall_events = self._fall_events, []
         return [
-            *self._events(
-                self._falls, lambda falls: falls.feed(piece, seconds, settled) if piece else falls.finish(seconds)
-            ),
+            *fall_events,
             *self._walks(piece, news, seconds, settled),
             *self._events(self._activity, lambda record: record.feed(seconds, settled)),
             *(event for site_news in news for event in self._follow(site_news)),

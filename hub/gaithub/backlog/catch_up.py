@@ -3,21 +3,19 @@
 import dataclasses
 import functools
 import math
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from gaithub.analyses.base import Context
-from gaithub.analyses.falls.episodes import SAME_FALL_S, Episodes
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
-from gaithub.analyses.falls.watch import LONGEST_OUTAGE
+from gaithub.analyses.falls.tracker import FallObserver, FallTracker
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.backlog.coverage import Coverage, Interval, uncovered
-from gaithub.backlog.replay import AROUND_FALL_S, ReplayAnalysis
+from gaithub.backlog.replay import AROUND_FALL_S, ReplayAnalysis, ReplayedFalls
 from gaithub.clock import Clock
 from gaithub.faults import Faults
 from gaithub.sources.sink import KEEP_EVERY_S
 from gaithub.streams import GRID_HZ, Block, Piece
-from gaithub_protocol.events import Event, Fall
+from gaithub_protocol.events import Event
 from gaithub_protocol.gatt import LONGEST_KEPT_S
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
@@ -36,34 +34,26 @@ class CatchUp:
         self,
         context: Context,
         clock: Clock,
-        make_pipeline: Callable[[Context], Pipeline],
-        episodes: Episodes,
+        make_pipeline: Callable[[Context, FallObserver | None], Pipeline],
+        falls: FallTracker,
         publish: Callable[[Iterable[Event]], None],
         faults: Faults,
     ) -> None:
-        """`episodes` are the live ones, which take over each fall that is found."""
         self.backlogs = {site: NodeBacklog(site, self, clock) for site in PREFERENCE if site in context.sites}
         self._recorded_t = -math.inf
         self._context, self._clock, self._make_pipeline = context, clock, make_pipeline
-        self._episodes, self._publish, self._faults = episodes, publish, faults
+        self._falls, self._publish, self._faults = falls, publish, faults
         self._replay: ReplayAnalysis | None = None
-        self._known_falls: deque[Fall] = deque(maxlen=100)
-        self._held: dict[str, Fall] = {}
 
-    def resume(self, recorded_t: float | None, falls: Iterable[Fall]) -> None:
-        """Where the diary of earlier runs ends, and their falls, in Unix time."""
+    def resume(self, recorded_t: float | None) -> None:
+        """Where the diary of earlier runs ends, in Unix time."""
         offset_s = self._clock.unix_offset_s()
         # A Pi may boot with its date set back, but nothing has been recorded of the future.
         self._recorded_t = -math.inf if recorded_t is None else min(recorded_t - offset_s, 0.0)
-        self._known_falls += (fall.model_copy(update={"fell_t": fall.fell_t - offset_s}) for fall in falls)
 
     def saw(self, pieces: Sequence[Piece]) -> None:
         for piece in pieces:
             self.backlogs[piece.site].saw(piece)
-
-    def know(self, fall: Fall) -> None:
-        """A fall that has been reported, on the hub's clock."""
-        self._known_falls.append(fall)
 
     def begin(self, own: "NodeBacklog") -> bool:
         everyone = list(self.backlogs.values())
@@ -86,7 +76,8 @@ class CatchUp:
         # The start of what a node kept for an earlier run is what that run had already published.
         run_in_s = CONTEXT_S + KEEP_EVERY_S + _PAUSE_S if math.isinf(own.settled_t) else 0.0
         make = functools.partial(self._make_pipeline, alone)
-        self._replay = ReplayAnalysis(own.site, make, unwatched, unrecorded, run_in_s)
+        falls = ReplayedFalls(self._falls, unwatched, self._clock.now)
+        self._replay = ReplayAnalysis(own.site, make, falls, unwatched, unrecorded, run_in_s)
         return True
 
     def add(self, times: Floats, values: Floats, rate_hz: float) -> None:
@@ -100,26 +91,12 @@ class CatchUp:
         replay, self._replay = self._replay, None
         with self._faults.contained("backlog"):
             self._take(replay.finish())
-        for fall_id in list(self._held):
-            self._announce(self._held.pop(fall_id), -math.inf if is_complete else self._clock.now())
+        if is_complete:
+            self._falls.end_replay()
         return replay.first_t, replay.last_t
 
     def _take(self, events: list[Event]) -> None:
-        for event in events:
-            if not isinstance(event, Fall):
-                self._publish([_late(event)])
-            elif event.state != "detected":
-                if detected := self._held.pop(event.fall_id, None):
-                    self._announce(detected)
-                self._publish(map(_late, self._episodes.move_on(event)))
-            else:
-                # Handed over now, it would pass for a long lie before the replay could show the wearer getting up.
-                self._held[event.fall_id] = event
-
-    def _announce(self, fall: Fall, unsure_t: float = -math.inf) -> None:
-        if not any(_is_same(known, fall) for known in self._known_falls):
-            self._episodes.adopt(fall, unsure_t)
-            self._publish([_late(fall)])
+        self._publish(event.model_copy(update={"late": True}) for event in events)
 
 
 class NodeBacklog:
@@ -172,13 +149,3 @@ class NodeBacklog:
             self.covered.add(first_t, last_t)
         self.settled_t = max(self.settled_t, max(last_t, self._began_t if is_complete else last_t) - AROUND_FALL_S)
         self._ended_t = self._clock.now()
-
-
-def _late(event: Event) -> Event:
-    return event.model_copy(update={"late": True})
-
-
-def _is_same(known: Fall, found: Fall) -> bool:
-    # A fall that was only inferred from an outage bears the time of its start.
-    later_s = SAME_FALL_S + known.interrupted * LONGEST_OUTAGE / GRID_HZ
-    return -SAME_FALL_S < found.fell_t - known.fell_t < later_s

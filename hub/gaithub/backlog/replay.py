@@ -1,11 +1,14 @@
 """Analyse what one node kept. It is judged alone: so far back, the nodes' clocks are not aligned well enough."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from gaithub.alignment.grid import Resampler
+from gaithub.analyses.falls.recovery import Pose
+from gaithub.analyses.falls.tracker import FallObserver, FallTracker
+from gaithub.analyses.falls.verdict import Finding
 from gaithub.analyses.identity.analysis import unmarked
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.backlog.coverage import SHORTEST_HOLE_S, Interval
@@ -21,11 +24,37 @@ _SLICE_S = 5.0
 _SHORTEST_FILL_S = 5.0
 
 
+class ReplayedFalls:
+    """Passes on to the wearer's tracker what a backlog shows: falls that nobody saw, and the wearer getting up."""
+
+    def __init__(self, tracker: FallTracker, unwatched: list[Interval], now: Callable[[], float]) -> None:
+        self.new_s = 0.0
+        """How much of `unwatched` the backlog has had samples for."""
+        self._tracker, self._unwatched, self._now = tracker, unwatched, now
+
+    @property
+    def is_unresolved(self) -> bool:
+        return self._tracker.is_unresolved
+
+    def detect(self, finding: Finding) -> None:
+        # With no new samples, the live analysis has had its say, and with more nodes to go by.
+        is_near = any(t - AROUND_FALL_S < finding.t < end_t + AROUND_FALL_S for t, end_t in self._unwatched)
+        if is_near and self.new_s >= SHORTEST_HOLE_S / 2:
+            self._tracker.detect(finding, replayed_at_s=self._now())
+
+    def observe(self, poses: Sequence[Pose]) -> None:
+        self._tracker.observe(poses, is_late=True)
+
+    def advance(self, now_s: float) -> None:
+        self._tracker.advance(now_s, is_late=True)
+
+
 class ReplayAnalysis:
     def __init__(
         self,
         site: Site,
-        make_pipeline: Callable[[], Pipeline],
+        make_pipeline: Callable[[FallObserver | None], Pipeline],
+        falls: ReplayedFalls,
         unwatched: list[Interval],
         unrecorded: list[Interval],
         run_in_s: float,
@@ -35,12 +64,12 @@ class ReplayAnalysis:
         self._resampler, self._make_pipeline = Resampler(site), make_pipeline
         self._unwatched, self._unrecorded, self._run_in_s = unwatched, unrecorded, run_in_s
         self._wanted_until_t = max(end_t for _, end_t in (*unwatched, *unrecorded))
-        self._for_falls = make_pipeline() if unwatched else None
+        self._for_falls = make_pipeline(falls) if unwatched else None
+        self._falls = falls
         self._for_the_rest: Pipeline | None = None
         self._filled: int | None = None
         self._waiting: list[tuple[Floats, Floats]] = []
-        self._rate_hz = self._new_s = 0.0
-        self._wanted_falls: set[str] = set()
+        self._rate_hz = 0.0
 
     def add(self, times: Floats, values: Floats, rate_hz: float) -> list[Event]:
         if times[0] <= self.last_t or min(self.first_t, times[0]) >= self._wanted_until_t:
@@ -68,18 +97,11 @@ class ReplayAnalysis:
         events: list[Event] = []
         for piece in pieces:
             if isinstance(piece, Block):
-                self._new_s += sum(end - start for start, end in _overlaps(piece, self._unwatched)) / GRID_HZ
+                self._falls.new_s += sum(end - start for start, end in _overlaps(piece, self._unwatched)) / GRID_HZ
                 events += self._fill(piece)
-            found = self._for_falls.feed([piece]) if self._for_falls else []
-            events += [event for event in found if isinstance(event, Fall) and self._is_wanted(event)]
+            if self._for_falls:
+                self._for_falls.feed([piece])
         return events
-
-    def _is_wanted(self, fall: Fall) -> bool:
-        # With no new samples, the live analysis has had its say, and with more nodes to go by.
-        is_near = any(t - AROUND_FALL_S < fall.fell_t < end_t + AROUND_FALL_S for t, end_t in self._unwatched)
-        if fall.state == "detected" and is_near and self._new_s >= SHORTEST_HOLE_S / 2:
-            self._wanted_falls.add(fall.fall_id)
-        return fall.fall_id in self._wanted_falls
 
     def _fill(self, block: Block) -> list[Event]:
         clipped = ((max(t, self.first_t + self._run_in_s), end_t) for t, end_t in self._unrecorded)
@@ -88,7 +110,7 @@ class ReplayAnalysis:
             rows = slice(start - block.start, end - block.start)
             gyro = None if block.gyro is None else block.gyro[rows]
             part = Block(block.site, start, block.acc[rows], gyro, block.source_rate_hz)
-            pipeline = self._for_the_rest = self._for_the_rest or self._make_pipeline()
+            pipeline = self._for_the_rest = self._for_the_rest or self._make_pipeline(None)
             events += pipeline.feed([part] if start == self._filled else [Gap(block.site, start), part])
             self._filled = end
         return _for_the_diary(events)

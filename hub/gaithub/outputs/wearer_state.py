@@ -36,13 +36,16 @@ class StateBoard:
                 return False
         return True
 
-    def report(self, monitored: bool, normal_gait_s: dict[Site, int], stumbles_watched: bool) -> None:
+    def report(self, monitored: bool, normal_gait_s: dict[Site, int], stumbles_watched: bool, is_down: bool) -> None:
         """If it has changed."""
         if not monitored:
             self._activity = None
+        # Any activity but stillness is from before the fall, or is another node's on somebody else.
+        is_belied = is_down and self._activity is not None and self._activity.activity != "sedentary"
+        activity = None if is_belied else self._activity
         latest = (
             self._gait,
-            self._activity,
+            activity,
             self.verdict,
             self._monitoring,
             self.storage_problem,
@@ -53,7 +56,9 @@ class StateBoard:
         self._reported, missing = content, {}
         if self._gait is None:
             missing["gait"] = "no walk since the hub started"
-        if self._activity is None:
+        if is_belied:
+            missing["activity"] = "the wearer has not been seen up since a fall"
+        elif activity is None:
             missing["activity"] = "still being measured" if monitored else "no node is streaming"
         if self._monitoring is None:
             missing["monitoring"] = "the hub has only just started"
@@ -66,7 +71,7 @@ class StateBoard:
             t=self._clock.now(),
             monitored=monitored,
             gait=self._gait,
-            activity=self._activity,
+            activity=activity,
             normal_gait_s=normal_gait_s,
             stumbles_watched=stumbles_watched,
             authentication=self.verdict,

@@ -7,19 +7,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from gaithub.analyses.falls.record import UNRESOLVED, FallRecord, Stage
 from gaithub.errors import GaithubError
 from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
 from gaithub_protocol.events import Activity, Event, Fall, FallRisk, Gait, GaitDay, parse_message
 
-FORMAT = 3
+FORMAT = 4
 BUSY_TIMEOUT_S = 5.0
 # What nobody has confirmed by then is someone else's, and is not ours to keep.
 SET_ASIDE_DAYS = 30
 # The wearing of a fall that is in a housemate's diary.
 NOBODYS = ""
-# Each format has only added tables, so this also brings an older diary up to date.
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
+# Formats up to 3 only added tables, so this makes format 3 of any of them.
+_FORMAT_3 = """
 CREATE TABLE IF NOT EXISTS spans (
     t REAL NOT NULL, end_t REAL NOT NULL, activity TEXT NOT NULL, intensity TEXT, worn INTEGER NOT NULL,
     steps INTEGER NOT NULL
@@ -32,11 +32,20 @@ CREATE TABLE IF NOT EXISTS events (type TEXT NOT NULL, t REAL NOT NULL, event TE
 CREATE INDEX IF NOT EXISTS events_by_type ON events (type, t);
 CREATE TABLE IF NOT EXISTS set_aside (wearing_id TEXT NOT NULL, t REAL NOT NULL, fall_id TEXT, event TEXT NOT NULL);
 CREATE INDEX IF NOT EXISTS set_aside_by_fall ON set_aside (fall_id, t);
-PRAGMA user_version = {FORMAT};
-COMMIT;
 """
-_IS_OPEN = "state IN ('detected', 'long_lie')"
-_EXPIRED = {"spans": "end_t < ?", "events": "t < ?", "falls": f"fell_t < ? AND NOT {_IS_OPEN}", "set_aside": "t < ?"}
+_FORMAT_4 = """
+ALTER TABLE falls ADD COLUMN stage TEXT;
+ALTER TABLE falls ADD COLUMN changed_t REAL;
+ALTER TABLE falls ADD COLUMN uprights TEXT;
+UPDATE falls SET stage = CASE state WHEN 'acknowledged' THEN 'closed' ELSE state END;
+"""
+_IS_UNRESOLVED = f"stage IN {UNRESOLVED}"
+_EXPIRED = {
+    "spans": "end_t < ?",
+    "events": "t < ?",
+    "falls": f"fell_t < ? AND NOT {_IS_UNRESOLVED}",
+    "set_aside": "t < ?",
+}
 _APPEND = "INSERT INTO spans VALUES (:t, :end_t, :activity, :intensity, :worn, :steps)"
 _EXTEND = """
 UPDATE spans SET end_t = :end_t, steps = steps + :steps
@@ -69,13 +78,16 @@ class SetAside(NamedTuple):
     event: Event
 
 
+Entry = Event | SetAside | FallRecord
+
+
 class Diary:
     """Each call is one transaction on its own connection, so any thread may make it. Raises `GaithubError`."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "diary.sqlite3"
 
-    def add(self, entries: Iterable[Event | SetAside]) -> None:
+    def add(self, entries: Iterable[Entry]) -> None:
         """Only the latest rating is kept whole. Of the others, the level and score of each hour's last remain."""
         with self._open(create=True) as database:
             for entry in entries:
@@ -124,16 +136,16 @@ class Diary:
             if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
                 raise ValueError
 
-    def latest_falls(self) -> list[Fall]:
-        """The last event of each fall that is open or among the latest, oldest first."""
+    def latest_falls(self) -> list[FallRecord]:
+        """Each fall that is unresolved or among the latest, oldest first."""
         with self._open(create=True) as database:
             latest = "rowid IN (SELECT rowid FROM falls ORDER BY rowid DESC LIMIT 1000)"
-            rows = database.execute(f"SELECT event FROM falls WHERE {_IS_OPEN} OR {latest} ORDER BY fell_t")
-            return [Fall.model_validate_json(event) for (event,) in rows]
+            query = f"SELECT event, stage, changed_t, uprights FROM falls WHERE {_IS_UNRESOLVED} OR {latest}"
+            return [_record(*row) for row in database.execute(f"{query} ORDER BY fell_t")]
 
     def keep_only(self, days: int) -> None:
         """Counts the days with a record, and not by the calendar, so that a wrong date cannot empty the diary."""
-        with self._open() as database:
+        with self._open(create=True) as database:
             query = "SELECT DISTINCT CAST(end_t / 86400 AS INTEGER) FROM spans ORDER BY 1 DESC LIMIT 2 OFFSET ?"
             if len(oldest := database.execute(query, [days - 1]).fetchall()) == 2:
                 for table, old in _EXPIRED.items():
@@ -192,7 +204,7 @@ class Diary:
                 if (version := version_of(database)) > FORMAT:
                     raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
                 if version < FORMAT and create:
-                    database.executescript(_SCHEMA)
+                    _upgrade(database)
                 yield database
         except (OSError, sqlite3.Error, ValueError) as error:
             if is_damage(error) or isinstance(error, ValueError):
@@ -206,18 +218,35 @@ def as_own(event: Event) -> Event:
     return event.model_copy(update={"authentication": "genuine"}) if is_marked else event
 
 
+def _upgrade(database: sqlite3.Connection) -> None:
+    """In one transaction, which another process may have been through first."""
+    database.execute("BEGIN IMMEDIATE")
+    if version_of(database) < FORMAT:
+        for statement in f"{_FORMAT_3}{_FORMAT_4}PRAGMA user_version = {FORMAT}".split(";"):
+            database.execute(statement)
+    database.commit()
+
+
+def _record(event: str, stage: Stage, changed_t: float | None, uprights: str | None) -> FallRecord:
+    fall = Fall.model_validate_json(event)
+    return FallRecord(fall, stage, fall.t if changed_t is None else changed_t, json.loads(uprights or "{}"))
+
+
 def _parsed(rows: sqlite3.Cursor) -> list[Event]:
     return [event for (text,) in rows.fetchall() if isinstance(event := parse_message(text), Event)]
 
 
-def _insert(database: sqlite3.Connection, entry: Event | SetAside) -> None:
+def _insert(database: sqlite3.Connection, entry: Entry) -> None:
     if isinstance(entry, SetAside):
         wearing_id, event = entry
         aside = wearing_id, event.t, event.fall_id if isinstance(event, Fall) else None, event.model_dump_json()
         database.execute("INSERT INTO set_aside VALUES (?, ?, ?, ?)", aside)
     elif isinstance(entry, Fall):
-        row = entry.fall_id, entry.fell_t, entry.state, entry.model_dump_json()
-        database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
+        _insert(database, FallRecord.of(entry))
+    elif isinstance(entry, FallRecord):
+        fall, course = entry.fall, (entry.stage, entry.changed_t, json.dumps(entry.uprights))
+        row = fall.fall_id, fall.fell_t, fall.state, fall.model_dump_json(), *course
+        database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?, ?, ?, ?)", row)
     elif isinstance(entry, Activity):
         span = Span.of(entry)._asdict()
         if not database.execute(_EXTEND, span).rowcount:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from gaithub.analyses.falls.record import FallRecord
 from gaithub.errors import GaithubError
-from gaithub.store.diary import Diary, SetAside
+from gaithub.store.diary import Diary, Entry, SetAside
 from gaithub.store.sqlite_files import DamageError, damage_notice, set_aside
-from gaithub_protocol.events import Event, Fall
 
 # Seldom enough to spare an SD card. What is rare and matters is written at once.
 WRITE_EVERY_S = 60.0
@@ -27,10 +27,10 @@ class Scribe:
         self._thread = ThreadPoolExecutor(1, "diary")
         self._written_t = 0.0
         self._prune_t = WRITE_EVERY_S
-        self._fresh: list[Event | SetAside] = []
+        self._fresh: list[Entry] = []
         # These belong to the thread.
-        self._routine: deque[Event | SetAside] = deque(maxlen=MAX_WAITING)
-        self._falls: dict[str, Fall] = {}
+        self._routine: deque[Entry] = deque(maxlen=MAX_WAITING)
+        self._falls: dict[str, FallRecord] = {}
 
     def read(self, reader: Callable[[Diary], T]) -> T | None:
         """Blocks, so from the event loop call it before the nodes stream."""
@@ -45,9 +45,9 @@ class Scribe:
         self._hand_over()
         return self._thread.submit(job, self.diary)
 
-    def note(self, entry: Event | SetAside) -> None:
+    def note(self, entry: Entry) -> None:
         self._fresh.append(entry)
-        if (entry.event if isinstance(entry, SetAside) else entry).type in _AT_ONCE:
+        if isinstance(entry, FallRecord) or (entry.event if isinstance(entry, SetAside) else entry).type in _AT_ONCE:
             self._hand_over()
 
     def tick(self, now: float) -> None:
@@ -66,9 +66,9 @@ class Scribe:
         events, self._fresh = self._fresh, []
         self._thread.submit(self._write, events)
 
-    def _write(self, events: list[Event | SetAside]) -> None:
-        self._routine += (event for event in events if not isinstance(event, Fall))
-        self._falls |= {event.fall_id: event for event in events if isinstance(event, Fall)}
+    def _write(self, events: list[Entry]) -> None:
+        self._routine += (event for event in events if not isinstance(event, FallRecord))
+        self._falls |= {event.fall.fall_id: event for event in events if isinstance(event, FallRecord)}
         try:
             self._past_damage(lambda diary: diary.add([*self._falls.values(), *self._routine]))
         except GaithubError as error:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gaithub.analyses.activity.site_view import CYCLING, KINDS, OTHER, RUNNING, SEDENTARY, WALKING, SiteSecond
 from gaithub.analyses.base import Settings
+from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.model_files import body_part
 from gaithub.streams import GRID_HZ
@@ -61,6 +62,8 @@ class Second:
     """Every site that saw it, on the body or not."""
     witnesses: Sequence[SiteSecond]
     """Those that the verdict rests on."""
+    striding: frozenset[Site]
+    """The sites that found a stride in it."""
 
     @property
     def activity(self) -> ActivityClass:
@@ -82,12 +85,13 @@ class Fusion:
         self._last_second = -np.inf
         self._put_down: set[Site] = set()
 
-    def fuse(self, sites: Sequence[SiteSecond], step_rate_hz: float | None) -> Second:
-        """`step_rate_hz` is that of the strides found in this second, if any were."""
+    def fuse(self, sites: Sequence[SiteSecond], strides: Sequence[FoundStride]) -> Second:
+        """`strides` are those that were found in this second."""
+        step_rate_hz, striding = 2 / strides[0].duration_s if strides else None, frozenset(s.site for s in strides)
         index, witnesses = sites[0].second, self._on_the_body(sites)
         start_t, end_t = min(site.start for site in sites) / GRID_HZ, max(site.end for site in sites) / GRID_HZ
         if not witnesses:
-            return Second(index, start_t, end_t, None, None, None, 0.0, sites, witnesses)
+            return Second(index, start_t, end_t, None, None, None, 0.0, sites, witnesses, striding)
         trust = np.array([TRUST[body_part(site.site)] for site in witnesses])
         kinds, intensities = _pooled(witnesses, trust)
         if self._settings.method != "paper":
@@ -105,7 +109,7 @@ class Fusion:
         elif kind == RUNNING or step_rate_hz is None:
             step_rate_hz = float(witnesses[trust.argmax()].step_rates_hz[int(kind == RUNNING)])
         steps, intensity = step_rate_hz * (end_t - start_t), INTENSITIES[intensities.argmax()]
-        return Second(index, start_t, end_t, kind, confidence, intensity, steps, sites, witnesses)
+        return Second(index, start_t, end_t, kind, confidence, intensity, steps, sites, witnesses, striding)
 
     def _on_the_body(self, sites: Sequence[SiteSecond]) -> list[SiteSecond]:
         """A node that has lain motionless for long, or while another travelled, has no say until it moves."""

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from itertools import takewhile
 from pathlib import Path
 
 from gaithub.analyses.activity.fusion import Fusion, Second
@@ -82,20 +83,16 @@ class Timeline:
         for index in sorted(index for index in self._waiting if index < settled):
             sites = self._waiting.pop(index)
             ordered = [sites[site] for site in self._views if site in sites]
-            seconds.append(second := self._fusion.fuse(ordered, self._step_rate_hz(index)))
+            seconds.append(second := self._fusion.fuse(ordered, self._strides_in(index)))
             if second.kind in (RUNNING, CYCLING):
                 self._not_walking[None].append(index)
         return seconds
 
-    def _step_rate_hz(self, second: int) -> float | None:
+    def _strides_in(self, second: int) -> list[FoundStride]:
         spent = next((row for row, s in enumerate(self._strides) if s.end_t > second + 0.5), len(self._strides))
         del self._strides[:spent]
-        for stride in self._strides:
-            if stride.end_t > second + STRIDES_UNTIL_S:
-                break
-            if stride.t <= second + 0.5:
-                return 2 / stride.duration_s
-        return None
+        heard = takewhile(lambda stride: stride.end_t <= second + STRIDES_UNTIL_S, self._strides)
+        return [stride for stride in heard if stride.t <= second + 0.5]
 
 
 def _middle(stride: FoundStride) -> int:

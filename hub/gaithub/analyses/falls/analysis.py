@@ -1,4 +1,7 @@
-"""Suspects, seconds and the passing of time, taken in their true order whichever site is ahead."""
+"""Look for falls in a wearer's samples, and report each one, each second's pose and the passing of time.
+
+They are reported in their true order, whichever site is ahead. What becomes of a fall is the observer's business.
+"""
 
 import math
 from collections import deque
@@ -7,21 +10,21 @@ from pathlib import Path
 from gaithub.analyses.activity.fusion import SURE, Second
 from gaithub.analyses.activity.site_view import WALKING
 from gaithub.analyses.base import Context
-from gaithub.analyses.falls.episodes import Episodes
+from gaithub.analyses.falls.recovery import STANDING_S, Pose
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY, FallScorer, ZhaoRule
+from gaithub.analyses.falls.tracker import FallObserver
 from gaithub.analyses.falls.verdict import Finding, judge
 from gaithub.analyses.falls.watch import Suspect, Watch
 from gaithub.analyses.model_files import load_part
 from gaithub.streams import FOREVER_S, GRID_HZ, Block, Piece
-from gaithub_protocol.events import Fall
 
 # A second takes effect this long after it starts, so that no suspect has to wait for one.
 _SECOND_DELAY_S = 2
 
 
 class FallAnalysis:
-    def __init__(self, context: Context, models: Path, episodes: Episodes) -> None:
-        self.episodes = episodes
+    def __init__(self, context: Context, models: Path, observer: FallObserver) -> None:
+        self._observer = observer
         self.settled_t = -math.inf
         self._models, self._as_published = models, context.settings.method == "paper"
         self._watches = {
@@ -32,50 +35,52 @@ class FallAnalysis:
         }
         self._suspects: list[Suspect] = []
         self._seconds: deque[Second] = deque()
+        self._poses: tuple[Pose, ...] = ()
         self._samples_end_t = self._forgotten_t = -math.inf
 
-    def feed(self, piece: Piece, seconds: list[Second], settled_second: float) -> list[Fall]:
+    def feed(self, piece: Piece, seconds: list[Second], settled_second: float) -> None:
         if isinstance(piece, Block):
             self._samples_end_t = max(self._samples_end_t, piece.end / GRID_HZ)
         self._suspects += self._watches[piece.site].feed(piece)
-        return self._advance(seconds, settled_second)
+        self._advance(seconds, settled_second)
 
-    def finish(self, seconds: list[Second]) -> list[Fall]:
+    def finish(self, seconds: list[Second]) -> None:
         self._suspects += [suspect for watch in self._watches.values() for suspect in watch.finish()]
-        return self._advance(seconds, math.inf)
+        self._advance(seconds, math.inf)
 
-    def _advance(self, seconds: list[Second], settled_second: float) -> list[Fall]:
+    def _advance(self, seconds: list[Second], settled_second: float) -> None:
         self._seconds += seconds
         scanned_t = min(watch.scanned for watch in self._watches.values()) / GRID_HZ
         settled_t = self.settled_t = min(scanned_t, settled_second + _SECOND_DELAY_S)
         self._suspects.sort(key=lambda suspect: (suspect.sample, suspect.site, suspect.margin))
-        events: list[Fall] = []
         while True:
             suspect_t = self._suspects[0].sample / GRID_HZ if self._suspects else math.inf
             second_t = self._seconds[0].index + _SECOND_DELAY_S if self._seconds else math.inf
             if min(suspect_t, second_t) >= settled_t:
                 break
-            events += self.episodes.advance(min(suspect_t, second_t) - _SECOND_DELAY_S)
+            self._observer.advance(min(suspect_t, second_t) - _SECOND_DELAY_S)
             if second_t <= suspect_t:
-                events += self._take(self._seconds.popleft())
+                self._take(self._seconds.popleft())
             elif finding := judge(self._suspects.pop(0), self._watches):
-                events += self.episodes.detect(finding)
+                self._observer.detect(finding)
         if settled_t >= self._forgotten_t + 1:
             self._forgotten_t = settled_t
             for watch in self._watches.values():
                 watch.forget_before(settled_t * GRID_HZ)
         # The end of a recording is no long lie.
         over = settled_t > FOREVER_S / 2
-        return events + self.episodes.advance(self._samples_end_t if over else settled_t - _SECOND_DELAY_S)
+        self._observer.advance(self._samples_end_t if over else settled_t - _SECOND_DELAY_S)
 
-    def _take(self, second: Second) -> list[Fall]:
-        events = self.episodes.follow(second, self._watches)
-        walking = second.kind == WALKING and not self.episodes.any_open
+    def _take(self, second: Second) -> None:
+        self._poses = (*self._poses[1 - STANDING_S :], Pose.of(second))
+        self._observer.observe(self._poses)
+        # Crawling must not become the upright posture.
+        walking = second.kind == WALKING and not self._observer.is_unresolved
         for site in second.sites:
             self._watches[site.site].note(site, walking and site.kinds[WALKING] >= SURE)
             if self._as_published and site.site in ALARM_PROBABILITY:
                 rule = f"paper_{site.intensity_features.shape[1]}"
                 if load_part(ZhaoRule, self._models, "falls", site.site, rule).fires(site):
-                    finding = Finding(second.start_t, [site.site], None, float(site.tilts_deg.max()), False)
-                    events += self.episodes.detect(finding)
-        return events
+                    uprights = {site.site: self._watches[site.site].upright_before(site.start)}
+                    tilt_deg = float(site.tilts_deg.max())
+                    self._observer.detect(Finding(second.start_t, [site.site], None, tilt_deg, False, uprights))

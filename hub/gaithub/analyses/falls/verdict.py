@@ -8,6 +8,7 @@ import numpy as np
 
 from gaithub.analyses.falls.features import DOWN, PRIOR, REST, SETTLING, STEADY, TIPPING, Surroundings
 from gaithub.analyses.falls.impacts import AFTER, BEFORE
+from gaithub.analyses.falls.record import Uprights
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.analyses.falls.watch import Suspect, Watch
 from gaithub.analyses.vectors import angle_deg
@@ -35,6 +36,7 @@ class Finding:
     impact_g: float | None
     tilt_deg: float | None
     interrupted: bool
+    uprights: Uprights
     outage_end_t: float = -math.inf
     """A fall that an outage hid happened at some time up to here."""
 
@@ -81,15 +83,18 @@ def judge(suspect: Suspect, watches: Mapping[Site, Watch]) -> Finding | None:
     if lead + SECOND_OPINION * sum(max(0, margin) for margin in others) <= 0:
         return None
     sites = [site for site in sites if opinions[site][0] > 0]
-    return _finding(suspect.sample / GRID_HZ, sites, opinions[sites[0]][1])
+    # A node that toppled at the same moment was on the same body, whatever it made of it.
+    fallen = [*sites, *(witness.watch.site for witness in present if witness.seen.tilt_deg[0] >= UPRIGHT_DEG)]
+    uprights = {site: watches[site].upright_before(suspect.sample) for site in fallen}
+    return _finding(suspect.sample / GRID_HZ, sites, opinions[sites[0]][1], uprights)
 
 
-def _finding(t: float, sites: list[Site], moment: Surroundings) -> Finding:
+def _finding(t: float, sites: list[Site], moment: Surroundings, uprights: Uprights) -> Finding:
     seen, tilt_deg = moment.seen[0], float(moment.tilt_deg[0])
     # A peak at the edge of a gap may have gone on rising.
     impact_g = float(moment.size[0, BEFORE]) if seen[BEFORE - 1 : BEFORE + 2].all() else None
     interrupted = not seen[BEFORE - GRID_HZ : -_SAME_IMPACT].all()
-    return Finding(t, sites, impact_g, None if math.isnan(tilt_deg) else tilt_deg, interrupted)
+    return Finding(t, sites, impact_g, None if math.isnan(tilt_deg) else tilt_deg, interrupted, uprights)
 
 
 def _all(witnesses: list[Witness], test: Callable[[Witness], bool]) -> bool:
@@ -120,5 +125,6 @@ def _lying_after_outage(start: int, end: int, watch: Watch, after: Surroundings)
     else:
         was_upright = watch.lean_deg(before) < UPRIGHT_DEG
     if was_upright and tilt_deg >= LYING_DEG:
-        return Finding(start / GRID_HZ, [watch.site], None, tilt_deg, True, end / GRID_HZ)
+        uprights = {watch.site: watch.upright_before(start)}
+        return Finding(start / GRID_HZ, [watch.site], None, tilt_deg, True, uprights, end / GRID_HZ)
     return None

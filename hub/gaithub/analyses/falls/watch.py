@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaithub.analyses.activity.site_view import SiteSecond
-from gaithub.analyses.falls.features import Surroundings
+from gaithub.analyses.falls.features import PRIOR, TIPPING, Surroundings
 from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts, may_hold_impact
 from gaithub.analyses.falls.scoring import FallScorer
 from gaithub.analyses.history import History
@@ -69,6 +69,12 @@ class Watch:
     def lean_deg(self, gravity: Floats) -> float:
         """From the posture of walking. NaN if either is unknown."""
         return math.nan if self.upright is None else float(angle_deg(gravity, self.upright))
+
+    def upright_before(self, sample: int) -> list[float] | None:
+        """The direction of gravity in the latest walk; or, if there has been none, just before that sample."""
+        means = self.surroundings(sample).means[0]
+        known = (up for up in (self.upright, means[PRIOR], means[TIPPING]) if up is not None and np.isfinite(up).all())
+        return next((unit(up).round(3).tolist() for up in known), None)
 
     def surroundings(self, sample: int, until: float = math.inf) -> Surroundings:
         """Samples after `until` are left out, whether or not they have come."""

@@ -1,0 +1,273 @@
+"""The one owner of a wearer's falls: it moves each through the table in `record.py`, and words the events.
+
+It is told of findings, poses, commands and the passing of time on the *stream's* clock, which never steps, and orders
+and times everything by that. What it gives out is *dated*: in Unix time when live. Names in `_s` are on the first
+clock, and names in `_t` on the second.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+from gaithub.analyses.base import Context
+from gaithub.analyses.falls.record import TRANSITIONS, FallRecord, Stage, Trigger
+from gaithub.analyses.falls.recovery import WALKING_S, Pose, is_walk, shows_recovery
+from gaithub.analyses.falls.verdict import Finding
+from gaithub.analyses.falls.watch import LONGEST_OUTAGE
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.events import Event, Fall, FallDismissed, FallHelped, FallState, StillDown
+from gaithub_protocol.gatt import LONGEST_KEPT_S
+
+# Impacts this close together are one fall.
+SAME_FALL_S = 10.0
+# Whoever lies after an outage may have landed just as it ended.
+_LANDING_S = 2.0
+# Ended falls are remembered so that a backlog does not report them again.
+_ENDED_KEPT = 100
+# A backlog that shows the same walk a little sooner is no news.
+_MUCH_SOONER_S = 10.0
+
+
+class FallObserver(Protocol):
+    """Whoever the fall analysis reports to."""
+
+    @property
+    def is_unresolved(self) -> bool: ...
+
+    def detect(self, finding: Finding) -> None: ...
+
+    def observe(self, poses: Sequence[Pose]) -> None: ...
+
+    def advance(self, now_s: float) -> None: ...
+
+
+class Dating(NamedTuple):
+    """How the stream's clock stands to the published one."""
+
+    offset_s: float = 0.0
+    is_unset: bool = False
+    """The published clock may be far off, and may yet be stepped."""
+
+
+@dataclass(eq=False)
+class _Tracked:
+    record: FallRecord
+    seen_s: dict[str, float]
+    """By name, when `fell_t`, `t` and `changed_t` were. It lacks those that an earlier run gave."""
+    unset: set[str]
+    """Those of them that an unset clock has dated."""
+    landed_s: float = -math.inf
+    """The last impact that belongs to it."""
+    replayed_at_s: float | None = None
+    """Set while the backlog that showed it has yet to show what followed. The present waits for that, but not long."""
+
+
+class FallTracker:
+    def __init__(
+        self,
+        context: Context,
+        on_change: Callable[[FallRecord, Sequence[Event]], None],
+        earlier: Iterable[FallRecord] = (),
+        dating: Callable[[], Dating] = Dating,
+    ) -> None:
+        """`on_change` is given each record as it changes, and the events that tell of it. `earlier` is oldest first."""
+        self._context, self._on_change, self._dating = context, on_change, dating
+        self._falls = [_Tracked(r, {}, {"fell_t", "t"} if r.fall.clock_unset else set()) for r in earlier]
+        self._last_ended: _Tracked | None = None
+        self._dated_by = dating()
+        # For a fall that a backlog brings to light after the wearer was seen walking.
+        self._walks: deque[Sequence[Pose]] = deque(maxlen=LONGEST_KEPT_S // WALKING_S)
+        self._forget_ended()
+
+    @property
+    def is_unresolved(self) -> bool:
+        return any(each.record.is_unresolved for each in self._falls)
+
+    @property
+    def current(self) -> FallRecord | None:
+        """The fall to show: the latest that is open, or else unresolved, or else the last that ended in this run."""
+        records = [each.record for each in self._unresolved()]
+        ended = [self._last_ended.record] if self._last_ended else []
+        return next(reversed([*ended, *records, *(record for record in records if record.is_open)]), None)
+
+    def detect(self, finding: Finding, replayed_at_s: float | None = None) -> None:
+        """`replayed_at_s` is the present, if the finding comes from a backlog."""
+        is_late = replayed_at_s is not None
+        if same := next((each for each in self._falls if self._is_same(each, finding.t, is_late)), None):
+            same.landed_s = max(same.landed_s, finding.t)
+            return
+        fall = self._new_fall(finding, is_late)
+        tracked = _Tracked(FallRecord(fall, "detected", fall.t, finding.uprights), {}, set())
+        tracked.landed_s, tracked.replayed_at_s = max(finding.t, finding.outage_end_t), replayed_at_s
+        self._date(tracked, dict.fromkeys(("fell_t", "t", "changed_t"), finding.t))
+        later = [each for each in self._falls if each.seen_s.get("fell_t", -math.inf) > finding.t]
+        self._falls.insert(self._falls.index(later[0]) if later else len(self._falls), tracked)
+        self._on_change(tracked.record, [tracked.record.fall])
+
+    def observe(self, poses: Sequence[Pose], is_late: bool = False) -> None:
+        """Take one more second, at the end of those just before it. Only being seen up ends a fall; silence never."""
+        if is_walk(poses) and not (self._walks and abs(poses[-1].t - self._walks[-1][-1].t) < WALKING_S):
+            self._walks.append(poses[-WALKING_S:])
+        for tracked in self._falls[:] if is_late else self._unresolved():
+            if is_late or tracked.replayed_at_s is None:
+                self._end_if_up(tracked, poses, is_late)
+
+    def advance(self, now_s: float, is_late: bool = False) -> None:
+        """Time has reached `now_s`, with samples or without."""
+        settings = self._context.settings
+        waiting = [each.replayed_at_s for each in self._unresolved() if each.replayed_at_s is not None]
+        if waiting and min(waiting) + settings.long_lie_s <= now_s:
+            self.end_replay()
+        for tracked in self._unresolved():
+            if tracked.record.stage == "detected":
+                fell_s = self._since_s(tracked, "fell_t")
+                if fell_s + settings.long_lie_s <= now_s and (is_late or tracked.replayed_at_s is None):
+                    self._move(tracked, "waited", fell_s + settings.long_lie_s, is_late)
+            elif not is_late and self._since_s(tracked, "changed_t") + settings.still_down_s <= now_s:
+                self._move(tracked, "waited", now_s)
+
+    def end_replay(self) -> None:
+        """A backlog has been replayed to its end, so what was seen live since then comes next."""
+        for tracked in self._falls:
+            tracked.replayed_at_s = None
+        self._recall_walks()
+
+    def follow_clock(self) -> None:
+        """Date afresh what an unset clock has dated in this run, if that clock has been stepped or set."""
+        if (dating := self._dating()) == self._dated_by:
+            return
+        self._dated_by = dating
+        for tracked in self._falls:
+            if doubtful := {name: s for name, s in tracked.seen_s.items() if name in tracked.unset}:
+                self._date(tracked, doubtful)
+                self._on_change(tracked.record, [])
+        self._recall_walks()
+
+    def acknowledge(self, now_s: float, fall_id: str | None) -> bool:
+        """Someone is on their way. Covers the falls before that one too. Returns whether there was such a fall."""
+        return self._command("acknowledged", now_s, self._up_to(fall_id))
+
+    def helped(self, now_s: float, fall_id: str | None) -> bool:
+        """Covers the falls before that one too. Returns whether there was such a fall."""
+        return self._command("helped", now_s, self._up_to(fall_id))
+
+    def dismiss(self, now_s: float, fall_id: str | None) -> bool:
+        """Ends that one alone, by default the latest: an earlier one may be real. Returns whether there was one."""
+        named = [each for each in self._unresolved() if fall_id in (None, each.record.fall.fall_id)]
+        return self._command("false_alarm", now_s, named[-1:])
+
+    def _unresolved(self) -> list[_Tracked]:
+        return [each for each in self._falls if each.record.is_unresolved]
+
+    def _up_to(self, fall_id: str | None) -> list[_Tracked]:
+        falls = self._unresolved()
+        ids = [each.record.fall.fall_id for each in falls]
+        return falls if fall_id is None else falls[: ids.index(fall_id) + 1] if fall_id in ids else []
+
+    def _command(self, trigger: Trigger, now_s: float, falls: list[_Tracked]) -> bool:
+        return any([self._move(tracked, trigger, now_s) for tracked in falls])  # noqa: C419
+
+    def _recall_walks(self) -> None:
+        for tracked in self._unresolved():
+            for walk in sorted(self._walks, key=lambda walk: walk[0].t):
+                self._end_if_up(tracked, walk, is_late=True)
+
+    def _end_if_up(self, tracked: _Tracked, poses: Sequence[Pose], is_late: bool) -> None:
+        up_s = poses[-1].end_t
+        is_sooner = tracked.record.stage == "recovered" and up_s < tracked.seen_s.get("t", -math.inf) - _MUCH_SOONER_S
+        if not (tracked.record.is_unresolved or is_sooner):
+            return
+        after_s = max(tracked.landed_s, self._since_s(tracked, "fell_t"))
+        if "fell_t" not in tracked.seen_s and ("fell_t" in tracked.unset or self._dating().is_unset):
+            # With a clock in doubt, what a node kept from before this run may be from before the fall.
+            after_s = max(after_s, 0.0)
+        if shows_recovery([pose for pose in poses if pose.t > after_s], tracked.record.uprights):
+            self._enter(tracked, "recovered", up_s, is_late)
+
+    def _move(self, tracked: _Tracked, trigger: Trigger, at_s: float, is_late: bool = False) -> bool:
+        if stage := TRANSITIONS[tracked.record.stage].get(trigger):
+            self._enter(tracked, stage, at_s, is_late)
+        return bool(stage)
+
+    def _enter(self, tracked: _Tracked, stage: Stage, at_s: float, is_late: bool) -> None:
+        before, fall = tracked.record, tracked.record.fall
+        # A person's word also switches the alarm off, which programs know as `acknowledged`.
+        state: FallState = stage if stage in ("long_lie", "recovered") else "acknowledged"
+        if is_fall_event := state != fall.state or stage == "recovered":
+            event_id = self._context.event_id(fall.fall_id, state, *[at_s] * (state == fall.state))
+            fall = fall.model_copy(update={"id": event_id, "state": state, "late": is_late})
+        tracked.record = replace(before, fall=fall, stage=stage)
+        self._date(tracked, dict.fromkeys(("t", "changed_t") if is_fall_event else ("changed_t",), at_s))
+        if before.is_unresolved and not tracked.record.is_unresolved:
+            self._last_ended = tracked
+            self._forget_ended()
+        events = [tracked.record.fall] * is_fall_event
+        self._on_change(tracked.record, [*events, *self._follow_up(tracked.record, before.stage)])
+
+    def _follow_up(self, record: FallRecord, before: Stage) -> list[Event]:
+        """The event of a change that `fall` events have no state for."""
+        wearer, t, fall_id = self._context.wearer, record.changed_t, record.fall.fall_id
+        event_id = self._context.event_id(fall_id, record.stage, t)
+        match record.stage:
+            case "helped":
+                return [FallHelped(id=event_id, wearer=wearer, t=t, fall_id=fall_id)]
+            case "false_alarm":
+                return [FallDismissed(id=event_id, wearer=wearer, t=t, fall_id=fall_id)]
+            case "acknowledged" if before == "acknowledged":
+                return [StillDown(id=event_id, wearer=wearer, t=t, fall_id=fall_id, fell_t=record.fall.fell_t)]
+        return []
+
+    def _new_fall(self, finding: Finding, is_late: bool) -> Fall:
+        fall_id = self._context.event_id("fall", finding.t)
+        unseen = {"impact_g": finding.impact_g, "tilt_deg": finding.tilt_deg}
+        return Fall(
+            id=self._context.event_id(fall_id, "detected"),
+            wearer=self._context.wearer,
+            t=finding.t,
+            late=is_late,
+            state="detected",
+            fall_id=fall_id,
+            fell_t=finding.t,
+            sites=finding.sites,
+            impact_g=None if finding.impact_g is None else round(finding.impact_g, 1),
+            tilt_deg=None if finding.tilt_deg is None else round(finding.tilt_deg),
+            interrupted=finding.interrupted,
+            missing={name: "it was not seen" for name, value in unseen.items() if value is None},
+        )
+
+    def _date(self, tracked: _Tracked, times_s: dict[str, float]) -> None:
+        """The only way from the stream's clock to the published one."""
+        offset_s, is_unset = self._dating()
+        tracked.seen_s |= times_s
+        tracked.unset = tracked.unset | times_s.keys() if is_unset else tracked.unset - times_s.keys()
+        dated = {name: round(s + offset_s, 4) for name, s in times_s.items()}
+        changed_t = dated.pop("changed_t", tracked.record.changed_t)
+        fall = tracked.record.fall.model_copy(update={**dated, "clock_unset": bool(tracked.unset - {"changed_t"})})
+        tracked.record = replace(tracked.record, fall=fall, changed_t=changed_t)
+
+    def _since_s(self, tracked: _Tracked, name: str) -> float:
+        """When that was. A Pi may boot with its date set back, but nothing of an earlier run lies in this one."""
+        if name in tracked.seen_s:
+            return tracked.seen_s[name]
+        t = tracked.record.changed_t if name == "changed_t" else tracked.record.fall.fell_t
+        return min(t - self._dating().offset_s, 0.0)
+
+    def _is_same(self, known: _Tracked, found_s: float, is_late: bool) -> bool:
+        record = known.record
+        if "fell_t" not in known.seen_s and not (is_late and found_s < 0):
+            return False
+        offset_s = self._dating().offset_s
+        fell_s = known.seen_s.get("fell_t", record.fall.fell_t - offset_s)
+        # A fall that was only inferred from an outage bears the time of its start.
+        hidden_s = is_late * record.fall.interrupted * LONGEST_OUTAGE / GRID_HZ
+        until_s = max(fell_s + SAME_FALL_S + hidden_s, known.landed_s + _LANDING_S)
+        if not record.is_unresolved:
+            # Whatever ended it cannot speak for an impact that came afterwards.
+            until_s = min(until_s, known.seen_s.get("changed_t", record.changed_t - offset_s))
+        return fell_s - SAME_FALL_S < found_s < until_s
+
+    def _forget_ended(self) -> None:
+        for tracked in [each for each in self._falls if not each.record.is_unresolved][:-_ENDED_KEPT]:
+            self._falls.remove(tracked)

@@ -1,0 +1,44 @@
+"""Restore a wearer's falls when the hub starts.
+
+The diary is the authority on falls. The outbox only remembers what was sent, which shows what a crash kept from
+either, and stands in for a diary that is lost.
+"""
+
+from dataclasses import replace
+
+from gaithub.analyses.falls.record import FallRecord
+from gaithub.outputs.reporter import Reporter
+from gaithub.store.diary import Diary
+from gaithub.store.scribe import Scribe
+from gaithub_protocol.events import Fall, FallState
+
+_IN_ORDER: tuple[FallState, ...] = ("detected", "long_lie", "acknowledged", "recovered")
+# Without its diary, the hub takes the last fall for unresolved if it was acknowledged this lately.
+_MAY_BE_DOWN_S = 86_400
+
+
+def restore_falls(wearer: str, scribe: Scribe, reporter: Reporter, now_t: float) -> list[FallRecord]:
+    """The falls of earlier runs that are unresolved or recent, oldest first. Blocks."""
+    # Reading these also makes the folder, and brings an older diary up to date.
+    records = {record.fall.fall_id: record for record in scribe.read(Diary.latest_falls) or []}
+    sent = {fall.fall_id: fall for fall in reporter.earlier_falls if fall.wearer == wearer}
+    unfiled = []
+    for fall in (fall for fall in sent.values() if _is_ahead(fall, records.get(fall.fall_id))):
+        record, stored = FallRecord.of(fall), records.get(fall.fall_id)
+        is_last = fall is next(reversed(sent.values())) and now_t - fall.t < _MAY_BE_DOWN_S
+        if fall.state == "acknowledged" and (stored or is_last):
+            record = replace(record, stage="acknowledged")
+        unfiled.append(replace(record, uprights=stored.uprights) if stored else record)
+    scribe.read(lambda diary: diary.add(unfiled))
+    records |= {record.fall.fall_id: record for record in unfiled}
+    # A wearer's folder may have been restored under another name.
+    own = [replace(record, fall=record.fall.model_copy(update={"wearer": wearer})) for record in records.values()]
+    for record in own:
+        told = sent.get(record.fall.fall_id)
+        if (told and told.state != record.fall.state) or (record.is_unresolved and not told):
+            reporter.send(record.fall.model_copy(update={"late": True}))
+    return sorted(own, key=lambda record: record.fall.fell_t)
+
+
+def _is_ahead(sent: Fall, stored: FallRecord | None) -> bool:
+    return not stored or (stored.is_unresolved and _IN_ORDER.index(sent.state) > _IN_ORDER.index(stored.fall.state))
