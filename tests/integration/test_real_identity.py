@@ -6,6 +6,7 @@ import pytest
 
 from gaithub.analyses.model_files import SHIPPED
 from tests.validation.corpus import recordings
+from tests.validation.identity import gait_change
 from tests.validation.identity.accuracy import CASES, rank_one, scores_of
 from tests.validation.identity.material import flights
 from tests.validation.identity.rates import equal_error
@@ -27,6 +28,12 @@ def test_owners_are_accepted_strangers_are_not_and_the_papers_beat_chance(corpus
     assert fmean(rank_one(trials)) > 0.95
     for method in "cola", "gafurov":
         assert equal_error(*scores_of(tried(corpus, case, method)))[0] < 0.3
+
+
+def test_one_stranger_again_and_again_is_a_change_of_gait_and_several_are_not(corpus):
+    found = gait_change.outcomes(gait_change.walks_of(corpus, "Pocket"))
+    one, several, with_owner = (gait_change.told(found[order]) for order in gait_change.ORDERS[:3])
+    assert (fmean(one) > 0.8, fmean(several), fmean(with_owner)) == (True, 0, 0)
 
 
 def test_stairs_give_next_to_no_evidence(corpus):

@@ -173,10 +173,10 @@ def test_the_template_learns_from_clear_walks_once_an_hour_and_stays_bounded():
 
 def test_doubted_walks_teach_nothing_until_they_are_confirmed():
     day = Day(wearer=(template := template_of(OWNER)))
-    before = template.revision
+    before = dict(template.samples)
     for _ in range(3):
         rejected = day.walk(glimpses_of(STRANGER), 4000)
-    assert (rejected.decision, template.revision) == ("impostor", before)
+    assert (rejected.decision, template.samples) == ("impostor", before)
     (confirmed,) = day.authenticator.confirm("wearer", rejected.wearing_id, day.t)
     assert (confirmed.decision, confirmed.confirmed, confirmed.score) == ("genuine", True, None)
     day.authenticator.take_off(day.t)
@@ -184,6 +184,36 @@ def test_doubted_walks_teach_nothing_until_they_are_confirmed():
         assert day.walk(glimpses_of(walker, seed=4)).decision == "genuine"
         day.authenticator.take_off(day.t)
     assert day.walk(glimpses_of(HOUSEMATE)).decision == "impostor"
+
+
+def changes_told(walkers, template, after_s=2000):
+    day = Day(wearer=template)
+    return [day.walk(glimpses_of(walker, seed=10 + n), after_s).gait_changed for n, walker in enumerate(walkers)]
+
+
+def test_one_unknown_walker_on_four_occasions_is_a_change_of_gait_until_the_owner_is_seen():
+    told = changes_told([*[STRANGER] * 5, HOUSEMATE, OWNER], template_of(OWNER))
+    assert told == [False, False, False, True, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("walkers", "after_s"),
+    [([STRANGER] * 6, 60), ([STRANGER, HOUSEMATE] * 4, 2000), ([STRANGER, STRANGER, STRANGER, OWNER] * 2, 2000)],
+    ids=["a visit", "two strangers", "the owner in between"],
+)
+def test_what_is_no_change_of_gait(walkers, after_s):
+    assert not any(changes_told(walkers, template_of(OWNER), after_s))
+
+
+def test_the_occasions_add_up_across_restarts_and_confirming_ends_the_change(tmp_path):
+    (file := TemplateFile(tmp_path)).save(template_of(OWNER))
+    told = []
+    for seed in range(5):
+        day = Day(wearer=(template := file.load()))
+        told.append((verdict := day.walk(glimpses_of(STRANGER, seed=10 + seed))).gait_changed)
+        file.save(template)
+    assert (told, verdict.decision) == ([False, False, False, True, True], "impostor")
+    assert [event.gait_changed for event in day.authenticator.confirm("wearer", verdict.wearing_id, day.t)] == [False]
 
 
 def changed(glimpses, share):
@@ -197,9 +227,9 @@ def changed(glimpses, share):
 def test_the_template_follows_a_slow_change_that_would_be_doubted_if_it_came_at_once():
     walk = glimpses_of(OWNER, seed=5)[:5]
     sudden, slow = Day(wearer=(template := template_of(OWNER))), Day(wearer=template_of(OWNER))
-    before = template.revision
+    before = dict(template.samples)
     assert sudden.walk(changed(walk, 1)).decision != "genuine"
-    assert template.revision == before
+    assert template.samples == before
     assert {slow.walk(changed(walk, share), 86_400).decision for share in np.linspace(0, 1, 60)} == {"genuine"}
 
 

@@ -96,7 +96,7 @@ def test_a_damaged_or_later_model_is_refused(tmp_path, kind):
         file.path.write_bytes(content)
         with pytest.raises(GaithubError, match="is damaged"):
             file.load()
-    np.savez(file.path, format=2)
+    np.savez(file.path, format=3)
     with pytest.raises(GaithubError, match="upgrade gaithub"):
         file.load()
 

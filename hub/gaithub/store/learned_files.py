@@ -37,7 +37,7 @@ class LearnedFile(Generic[Learned]):
         """With no file, nothing has been learned yet."""
         try:
             with self.path.open("rb") as opened, np.lib.npyio.NpzFile(opened, allow_pickle=False) as file:
-                if file["format"] != self._version:
+                if file["format"] not in range(1, self._version + 1):
                     raise GaithubError(
                         f"{self.path} has format {file['format']}, from a later gaithub; upgrade gaithub"
                     )
@@ -67,4 +67,4 @@ class NormalGaitFile(LearnedFile[NormalGait]):
 
 class TemplateFile(LearnedFile[GaitTemplate]):
     def __init__(self, folder: Path) -> None:
-        super().__init__(folder / "gait_template.npz", GaitTemplate, version=1)
+        super().__init__(folder / "gait_template.npz", GaitTemplate, version=2)

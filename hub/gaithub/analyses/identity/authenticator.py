@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from gaithub.analyses.base import Context
 from gaithub.analyses.identity.evidence import Weighed, weigh
+from gaithub.analyses.identity.gait_change import GaitChange
 from gaithub.analyses.identity.matcher import Matcher
 from gaithub.analyses.identity.sampler import PAUSE_S, Glimpse
 from gaithub.analyses.identity.template import GaitTemplate
@@ -35,6 +36,10 @@ class Verdict:
         return self.decision == "impostor" or self.identified is not None
 
 
+def first_wearing_id(context: Context) -> str:
+    return context.event_id("wearing")
+
+
 class Authenticator:
     def __init__(
         self, context: Context, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher
@@ -42,6 +47,7 @@ class Authenticator:
         """`templates` are the wearer's and their housemates'. They go on learning, and may be replaced at any time."""
         self._context, self._templates, self._method, self._matcher = context, templates, method, matcher
         self._tutor = Tutor(templates, method, matcher)
+        self._change = GaitChange(context.wearer, templates, method, matcher)
         self._serial = itertools.count()
         self._evidence: deque[Glimpse] = deque(maxlen=_REMEMBERED)
         self._lesson: list[Glimpse] = []
@@ -50,7 +56,7 @@ class Authenticator:
         self._vouched: str | None = None
         self._verdict = self._before_walk = Verdict("uncertain")
         self._weighed = Weighed({}, {})
-        self.wearing_ids = deque([context.event_id("wearing")], WEARINGS_REMEMBERED)
+        self.wearing_ids = deque([first_wearing_id(context)], WEARINGS_REMEMBERED)
         self.last_wearing_id: str | None = None
         """Of the latest wearing with a walk in it."""
         self.walking_t = -math.inf
@@ -85,6 +91,8 @@ class Authenticator:
         self._walked += 1
         self._unpublished += 1
         self._judge()
+        if self._verdict == Verdict("genuine", self._context.wearer):
+            self._change.forget()
         if len(self._lesson) == _LESSON:
             self._teach()
         is_news = self._walked == 1 or self._unpublished >= _LESSON or self._gist() != self._published
@@ -102,18 +110,21 @@ class Authenticator:
             self._tutor.complete(self._vouched)
         was_used = self.last_wearing_id == self._wearing_id or self._vouched
         self._start_over(None)
+        self._change.take_off()
         if not was_used:
             return events
         return [*events, self._begin_wearing(t)]
 
     def confirm(self, name: str, wearing_id: str, t: float) -> list[Authentication]:
-        """That person has proved that the wearing was theirs."""
+        """That person has said that the wearing was theirs."""
         self._teach()
-        self._tutor.confirm(name, wearing_id)
+        had_changed = self._change.is_found
+        if self._tutor.confirm(name, wearing_id):
+            self._change.forget()
         if wearing_id != self._wearing_id:
             if name != self._context.wearer:
                 self._tutor.complete(name)
-            return []
+            return [self._event(t)] if had_changed != self._change.is_found else []
         # The walks are now in the template, so their score would mean nothing.
         self._start_over(name)
         return [self._event(t)]
@@ -191,9 +202,13 @@ class Authenticator:
             self._tutor.adapt(name, lesson)
         if name != self._context.wearer:
             self._tutor.doubt(self._wearing_id, lesson)
+        if self._verdict == Verdict("impostor"):
+            self._change.doubt(lesson)
+        elif self._verdict.decision == "uncertain" and len(lesson) >= _TO_REJECT:
+            self._change.consider(lesson)
 
     def _gist(self) -> object:
-        return self.verdict, self._tutor.progress_pct(self.pupil or self._context.wearer)
+        return self.verdict, self._tutor.progress_pct(self.pupil or self._context.wearer), self._change.is_found
 
     def _event(self, t: float) -> Authentication:
         self._published, self._unpublished = self._gist(), 0
@@ -216,6 +231,7 @@ class Authenticator:
             since_t=self._evidence[0].t if self._evidence else round(t, 4),
             walking_s=len({second for glimpse in self._evidence for second in range(glimpse.t, glimpse.end_t)}),
             enrolment_pct=self._tutor.progress_pct(self.pupil or self._context.wearer),
+            gait_changed=self._change.is_found,
             method=self._method,
             missing=missing,
         )
@@ -224,5 +240,5 @@ class Authenticator:
         if not self._tutor.is_enrolled(self._context.wearer):
             return "the wearer's gait is still being learned"
         if self._evidence:
-            return "none of the nodes in use is enrolled; confirm with the PIN to teach them"
+            return "none of the nodes in use is enrolled; confirm the wearer to teach them"
         return "no steady walking has been seen since the evidence was reset"

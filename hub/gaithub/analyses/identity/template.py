@@ -19,6 +19,7 @@ CAPACITY = 240
 LEAST_SAMPLES = 5
 # In median absolute deviations below the median.
 _OUTLYING = 6.0
+_UNKNOWN, _OCCASIONS = "unknown/", "unknown_occasions"
 
 
 @dataclass(eq=False)
@@ -27,6 +28,9 @@ class GaitTemplate:
     enrolled: set[Matching] = field(default_factory=set)
     revision: int = 0
     """Changes whenever the rest does."""
+    unknown: "GaitTemplate | None" = None
+    """The walker who has been doubted since this person was last seen. It never counts as this person's gait."""
+    unknown_occasions: int = 0
 
     def of(self, method: Matching) -> dict[Site, list[Sample]]:
         return {site: samples for (used, site), samples in self.samples.items() if used == method}
@@ -46,21 +50,32 @@ class GaitTemplate:
             self.enrolled.add(method)
             self.revision += 1
 
+    def follow_unknown(self, unknown: "GaitTemplate | None", occasions: int) -> None:
+        self.unknown, self.unknown_occasions, self.revision = unknown, occasions, self.revision + 1
+
     def become(self, other: Self) -> None:
-        self.samples, self.enrolled, self.revision = other.samples, other.enrolled, self.revision + 1
+        self.samples, self.enrolled = other.samples, other.enrolled
+        self.follow_unknown(other.unknown, other.unknown_occasions)
 
     def copy(self) -> Self:
-        return type(self)(dict(self.samples), set(self.enrolled), self.revision)
+        return type(self)(dict(self.samples), set(self.enrolled), self.revision, self.unknown, self.unknown_occasions)
 
     def to_arrays(self) -> Arrays:
         tables = {"/".join(key): np.array([s.values for s in rows], np.float32) for key, rows in self.samples.items()}
+        if self.unknown:
+            tables |= {_UNKNOWN + name: table for name, table in self.unknown.to_arrays().items()}
+            tables[_OCCASIONS] = np.array(self.unknown_occasions)
         return tables | {f"{method}/enrolled": np.array(True) for method in self.enrolled}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        """Raises `ValueError` or `TypeError` if they are not what `to_arrays` gives."""
+        """Raises `ValueError`, `KeyError` or `TypeError` if they are not what `to_arrays` gives."""
         template, methods = cls(), get_args(Matching)
+        if unknown := {name.removeprefix(_UNKNOWN): arrays[name] for name in arrays if name.startswith(_UNKNOWN)}:
+            template.follow_unknown(cls.from_arrays(unknown), int(arrays[_OCCASIONS]))
         for name, table in arrays.items():
+            if name.startswith((_UNKNOWN, _OCCASIONS)):
+                continue
             method, part = name.split("/")
             method = methods[methods.index(method)]
             if part == "enrolled":

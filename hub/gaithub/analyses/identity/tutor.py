@@ -24,6 +24,7 @@ def enroll_at_once(template: GaitTemplate, glimpses: Sequence[Glimpse], method: 
     for site, samples in by_site(glimpses).items():
         template.learn(method, site, samples[:: math.ceil(len(samples) / CAPACITY)])
     template.complete(method, matcher)
+    template.follow_unknown(None, 0)
 
 
 class Tutor:
@@ -72,8 +73,10 @@ class Tutor:
         if len(self._doubted) > WEARINGS_REMEMBERED:
             del self._doubted[next(iter(self._doubted))]
 
-    def confirm(self, name: str, wearing_id: str) -> None:
-        self._learn(name, list(self._doubted.pop(wearing_id, ())))
+    def confirm(self, name: str, wearing_id: str) -> bool:
+        """Returns whether there were walks to learn from."""
+        self._learn(name, doubted := list(self._doubted.pop(wearing_id, ())))
+        return bool(doubted)
 
     def _learn(self, name: str, glimpses: Sequence[Glimpse]) -> None:
         template = self._templates[name]

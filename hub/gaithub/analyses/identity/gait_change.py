@@ -1,0 +1,73 @@
+"""Notice that the doubted walks keep coming from one walker while the owner is never seen."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from gaithub.analyses.identity.evidence import by_site, weigh
+from gaithub.analyses.identity.matcher import Matcher
+from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
+from gaithub_protocol.events import Matching
+
+# An occasion is a wearing, or comes this long after the last, so that a visitor's trial is no change of gait.
+OCCASIONS, APART_S = 4, 1800
+# So that one other stranger does not take the finding back.
+_SPARE_OCCASIONS = 2
+# Lower than for the owner, since the first occasion gives only seconds to compare with.
+_SAME_WALKER = 0.75
+
+
+class GaitChange:
+    """What it knows is kept with the owner's template, and so outlives a restart."""
+
+    def __init__(self, owner: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher) -> None:
+        self._owner, self._templates, self._method, self._matcher = owner, templates, method, matcher
+        self._heard: list[Glimpse] = []
+        self._due_t = -math.inf
+
+    @property
+    def is_found(self) -> bool:
+        return has_changed(self._templates[self._owner], self._method)
+
+    def doubt(self, glimpses: Sequence[Glimpse]) -> None:
+        """These were judged to be from nobody who is enrolled."""
+        self._heard += (glimpse for glimpse in glimpses if glimpse.t >= self._due_t)
+        if max(map(len, by_site(self._heard).values()), default=0) >= LEAST_SAMPLES:
+            heard, self._heard = self._heard, []
+            self._compare(heard)
+
+    def consider(self, glimpses: Sequence[Glimpse]) -> None:
+        """These were left uncertain, as the owner's often are on a new day. They are whose they are most like."""
+        if unknown := (template := self._templates[self._owner]).unknown:
+            scores = weigh(glimpses, "", {"owner": template, "unknown": unknown}, self._method, self._matcher).scores
+            if len(scores) == 2 and scores["owner"] > max(scores["unknown"], self._matcher.rejected):
+                self.forget()
+
+    def take_off(self) -> None:
+        self._heard, self._due_t = [], -math.inf
+
+    def forget(self) -> None:
+        """The owner has been seen, or someone has said who the walker is."""
+        self._heard = []
+        if (template := self._templates[self._owner]).unknown:
+            template.follow_unknown(None, 0)
+
+    def _compare(self, heard: list[Glimpse]) -> None:
+        template = self._templates[self._owner]
+        unknown, occasions = (template.unknown or GaitTemplate()).copy(), template.unknown_occasions
+        score = weigh(heard, "", {"": unknown}, self._method, self._matcher).scores.get("")
+        if score is not None and self._matcher.rejected <= score < _SAME_WALKER:
+            return
+        self._due_t = heard[-1].end_t + APART_S
+        if score is None or score < self._matcher.rejected:
+            if occasions > 1:
+                template.follow_unknown(unknown, occasions - 1)
+                return
+            unknown, occasions = GaitTemplate(enrolled={self._method}), 0
+        for site, samples in by_site(heard).items():
+            unknown.learn(self._method, site, samples)
+        template.follow_unknown(unknown, min(occasions + 1, OCCASIONS + _SPARE_OCCASIONS))
+
+
+def has_changed(template: GaitTemplate, method: Matching) -> bool:
+    return bool(template.unknown and method in template.unknown.enrolled and template.unknown_occasions >= OCCASIONS)

@@ -1,0 +1,91 @@
+"""How often a change of gait is told. Run as `python -m tests.validation.identity.gait_change CORPUS`.
+
+A stranger who comes again and again stands in for an owner whose gait has changed beyond recognition.
+"""
+
+import sys
+import uuid
+from collections import defaultdict
+from dataclasses import replace
+from itertools import chain
+from statistics import fmean
+
+from gaithub.analyses.base import Context
+from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.authenticator import Authenticator
+from gaithub.analyses.identity.template import GaitTemplate
+from gaithub.analyses.identity.tutor import enroll_at_once
+from tests.validation.corpus import recordings
+from tests.validation.identity.accuracy import CASES, LONGER_THAN_A_RECORDING_S
+from tests.validation.identity.trials import enrolments, glimpses_of
+from tests.validation.scoring import Models
+from tests.validation.tables import print_table
+
+TRIED = ("Waist", "Pocket", "Waist, another day", "Pocket, another pace", "Waist, ages 70 and over", "Shank")
+ORDERS = ("One stranger", "Strangers in turn", "One stranger, and the owner every fourth time", "The owner")
+WEARINGS, GLIMPSES = 8, 7
+
+
+def walks_of(corpus, case):
+    """For each enrolment of a reserved person: the name, and the glimpses of the walks to enrol from and to try."""
+    dataset, sites, protocol = CASES[case]
+
+    def seen(clips):
+        return [glimpses_of(clip, tuple(sites.items()), Models(), "default") for clip in clips]
+
+    reserved = [recording for recording in recordings(corpus, dataset) if recording.reserved]
+    return [(each.owner, seen(each.clips), seen(each.own_probes)) for each in enrolments(reserved, protocol)]
+
+
+def lived(template, walks):
+    """Each walk is a wearing. Returns how many were doubted, and whether a change was told."""
+    context = Context("owner", (), uuid.uuid4())
+    authenticator = Authenticator(context, {"owner": template.copy()}, "default", matcher_for("default"))
+    events, doubted = [], 0
+    for number, walk in enumerate(walks):
+        t = number * LONGER_THAN_A_RECORDING_S
+        for glimpse in walk:
+            events += authenticator.hear(replace(glimpse, t=glimpse.t + t, end_t=glimpse.end_t + t))
+        doubted += authenticator.verdict.decision == "impostor"
+        events += authenticator.take_off(t + LONGER_THAN_A_RECORDING_S)
+    return doubted, any(event.gait_changed for event in events)
+
+
+def wearings_of(walks):
+    """Cut or joined to about 25 s each, and spread over all the walks."""
+    glimpses = [replace(g, t=3 * n, end_t=3 * n + 6) for n, g in enumerate(chain(*walks))]
+    step = max(GLIMPSES, len(glimpses) // WEARINGS)
+    return [glimpses[n : n + GLIMPSES] for n in range(0, len(glimpses) - GLIMPSES + 1, step)][:WEARINGS]
+
+
+def outcomes(people):
+    """By order. No walk is used twice in one trial."""
+    found, walks = defaultdict(list), {name: wearings_of(known + tried) for name, known, tried in people}
+    for owner, known, later in people:
+        enroll_at_once(template := GaitTemplate(), list(chain(*known)), "default", matcher_for("default"))
+        if not template.enrolled:
+            continue
+        own, others = wearings_of(later), [tried for name, tried in walks.items() if name != owner]
+        found[ORDERS[3]].append(lived(template, own))
+        for number, other in enumerate(others):
+            turns = [tried[n] for n in range(WEARINGS) for tried in others[number:] + others[:number] if tried[n:]]
+            mixed = [walk for n, back in enumerate(own) for walk in (*other[3 * n : 3 * n + 3], back)]
+            for order, trial in zip(ORDERS, (other, turns[:WEARINGS] if others[1:] else [], mixed), strict=False):
+                found[order].append(lived(template, trial))
+    return found
+
+
+def told(trials):
+    """Of the trials with five doubted wearings or more."""
+    return [is_told for doubted, is_told in trials if doubted >= 5]
+
+
+def row(case, people):
+    found = outcomes(people)
+    cells = (f"{sum(told(found[order]))} of {len(told(found[order]))}" for order in ORDERS)
+    return [case, *cells, f"{100 * fmean(is_told for _, is_told in found[ORDERS[0]]):.0f}"]
+
+
+if __name__ == "__main__":
+    rows = (row(case, walks_of(sys.argv[1], case)) for case in TRIED)
+    print_table("A change of gait is told", ["Case", *ORDERS, "Of all single strangers, %"], rows)
