@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+from concurrent.futures import Future
 from pathlib import Path
+from typing import Any
 
 from gaithub.analyses.base import Context
 from gaithub.analyses.identity.analysis import describe_ahead
@@ -12,19 +14,20 @@ from gaithub.earlier_falls import restore_falls
 from gaithub.outputs.reporter import Reporter
 from gaithub.outputs.today import TodayBoard
 from gaithub.rater import Rater
-from gaithub.store.diary import Diary, as_own
+from gaithub.store.diary import Diary
 from gaithub.store.files import claimed
 from gaithub.store.learned_files import TemplateFile
 from gaithub.store.memory import Memory
 from gaithub.store.pin import PinFile
 from gaithub.store.scribe import Scribe
-from gaithub_protocol.events import Activity, Event, Fall, Gait
+from gaithub_protocol.events import Event
 
 
 class Ledger:
     def __init__(self, context: Context, folder: Path, config: Config, clock: Clock, reporter: Reporter) -> None:
-        self.name, self._clock = context.wearer, clock
+        self.name, self.context, self._clock = context.wearer, context, clock
         self.scribe = Scribe(Diary(folder), config.storage.diary_days)
+        self.scribe.diary.now_t = clock.unix_now()
         self.earlier_falls = restore_falls(self.name, self.scribe, reporter, clock.unix_now())
         self.rater = Rater(context, config.hub.zone, clock, reporter, self.scribe)
         self._today = TodayBoard(self.name, config.hub.zone, clock, reporter, self.scribe)
@@ -37,26 +40,20 @@ class Ledger:
 
     @property
     def problem(self) -> str | None:
-        return self.scribe.problem or self.template.keeper.problem
+        return self.scribe.problem or self.template.keeper.problem or self.scribe.diary.unreadable_notice
 
-    def file(self, published: Event) -> None:
-        self.rater.note(as_own(published))
+    def count(self, published: Event, in_doubt: bool = False) -> None:
+        """In the rating and today's figures. It must have been noted in the diary."""
+        self.rater.count(published, in_doubt)
         self._today.count(published)
-        if isinstance(published, Activity):
-            self.scribe.note(published)
 
-    def file_borrowed(self, published: Event) -> None:
-        """An event that was published under the name of the nodes' wearer."""
-        if own := borrowed(published, self.name):
-            self.count(own)
-            self.scribe.note(own)
-
-    def count(self, published: Event, urgent: bool = False) -> None:
-        """Without writing it to the diary."""
-        self.rater.count(published, urgent)
-        self._today.count(published)
+    def recall_again(self, after: Future[list[Event]] | None, is_step: bool) -> list[Future[Any]]:
+        """Work the rating and today's figures out afresh: owners have changed, or the clock has been stepped."""
+        self.scribe.diary.now_t = self._clock.unix_now()
+        return [self.rater.recall_again(after, is_step), self._today.recall_again(after)]
 
     def tick(self, watches_stumbles: bool) -> None:
+        self.scribe.diary.now_t = self._clock.unix_now()
         self.scribe.tick(self._clock.now())
         self.template.tick(self._clock.now())
         self.rater.tick(watches_stumbles)
@@ -64,24 +61,10 @@ class Ledger:
 
     def finish(self, watches_stumbles: bool) -> None:
         self.rater.rate(watches_stumbles)
-        self._today.report()
+        self._today.report(may_block=True)
 
     def close(self) -> None:
         """Blocks."""
         self.scribe.close()
         self.template.close()
         self._claim.close()
-
-
-def borrowed(event: Event, name: str) -> Event | None:
-    """As a housemate's, without what rests on the wearer's own height, age or normal gait."""
-    if event.type == "guided_test" or getattr(event, "kind", None) == "stumble":
-        return None
-    changes: dict[str, object] = {"wearer": name}
-    if isinstance(event, Gait):
-        missing = event.missing | {"speed_m_s": "needs the wearer's height"}
-        changes |= {"speed_m_s": None, "missing": missing}
-    elif isinstance(event, Fall):
-        # The alarm is kept open in the diary of the nodes' wearer alone.
-        changes["state"] = "acknowledged"
-    return as_own(event).model_copy(update=changes)

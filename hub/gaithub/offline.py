@@ -12,7 +12,7 @@ from typing import get_args
 
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.base import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Authenticating, Context, Person, Settings, Sex
-from gaithub.analyses.identity.custody import HOLD_S, Custody
+from gaithub.analyses.identity.custody import HOLD_S, Claim, Custody
 from gaithub.analyses.identity.sampler import Glimpse
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
@@ -23,7 +23,7 @@ from gaithub.errors import GaithubError
 from gaithub.sources.files import open_source
 from gaithub.sources.source import Source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
-from gaithub_protocol.events import Activity, Authentication, Event, Stride, TestName
+from gaithub_protocol.events import Activity, Authentication, Event, Fall, Stride, TestName
 from gaithub_protocol.sites import Site
 
 DEFAULT_WEARER = "wearer"
@@ -101,7 +101,7 @@ def events_of(
     stream_id = uuid.uuid5(uuid.NAMESPACE_URL, source.path.resolve().as_uri())
     context = Context(wearer, source.sites, stream_id, settings)
     pipeline = Pipeline(context, models.intensity, normal=models.normal, templates={wearer: models.template})
-    assessor, custody = Assessor(context, _day_of), Custody[Event](wearer)
+    assessor, custody = Assessor(context, _day_of), Custody[Event](Claim(wearer, ""))
     if pipeline.identity:
         pipeline.identity.collected = glimpses
 
@@ -117,8 +117,8 @@ def events_of(
 
     def assess(until_t: float) -> Iterator[Event]:
         for claim, event in custody.release(until_t):
-            if claim.name == wearer:
-                assessor.add(event)
+            if claim.name == wearer or isinstance(event, Fall):
+                assessor.add(event, in_doubt=claim.name != wearer)
             if isinstance(event, Activity):
                 yield from assessor.close_days(event.t)
 

@@ -46,6 +46,6 @@ def test_a_recording_s_report_draws_each_stride_where_it_was_found(page, tmp_pat
         places = shin.locator(f".{shape}").evaluate_all("all => all.map(mark => mark.parentNode.getAttribute('x'))")
         assert len(found) > 8
         assert [first_t + 0.12 * float(x.rstrip("%")) for x in places] == pytest.approx(found, abs=0.01)
-    assert "They were up again after" in page.locator(".history").inner_text()
+    assert "They were seen up after" in page.locator(".history").inner_text()
     assert page.get_by_role("heading", name="The fall at 0:13").count() == 1
     assert_usable(page)

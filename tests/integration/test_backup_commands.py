@@ -12,7 +12,13 @@ from gaithub.store.files import claimed
 from tests.support.command import gaithub
 
 STORED = Path(__file__).parents[1] / "stored"
-PEOPLE = {"one": "format_1", "two": "format_2", "three": "format_3"}
+PEOPLE = {
+    "one": "format_1",
+    "two": "format_2",
+    "three": "format_3",
+    "four": "household_3/one",
+    "five": "household_4/one",
+}
 
 
 @pytest.fixture
@@ -30,9 +36,13 @@ def backup(config, tmp_path):
     return tmp_path / "backup.zip"
 
 
+def rows(folder):
+    return list(Diary(folder).rows())
+
+
 def content(folder):
     files = {file.name: file.read_bytes() for file in folder.iterdir()}
-    return files | {"diary.sqlite3": list(Diary(folder).rows())}
+    return files | {"diary.sqlite3": rows(folder)}
 
 
 def test_everything_comes_back_on_a_new_machine(config, backup, state_home):
@@ -58,7 +68,7 @@ def test_nothing_is_replaced_unasked_or_under_a_running_hub_and_nothing_is_delet
     assert diary.read_bytes() == b"newer"
     assert gaithub("restore", backup, "--config", config, "--force").returncode == 0
     assert [copy.read_bytes() for copy in diary.parent.glob("diary.sqlite3.replaced-*")] == [b"newer"]
-    assert list(Diary(diary.parent).rows()) == list(Diary(STORED / "format_1").rows())
+    assert rows(diary.parent) == rows(STORED / "format_1")
     assert gaithub("erase", "--state", diary.parent, "--yes").returncode == 0
     assert not diary.parent.exists()
 

@@ -12,7 +12,7 @@ from gaithub import analyze
 from gaithub.store.diary import Diary
 from gaithub.store.learned_files import TemplateFile
 from gaithub.store.pin import PinFile
-from gaithub_nodes import Recording
+from gaithub_nodes import Fall, Recording, Walk
 from tests.support.broker import wait_for
 from tests.support.command import analyze_json, gaithub, running
 from tests.support.people import OWNER, STRANGER, in_turn, stroll
@@ -78,9 +78,16 @@ def test_what_format_3_stored_still_opens(folder, walks):
     PinFile(folder).check(PIN.strip(), 0)
     found = [last("authentication", walks / name, "--state", folder)["decision"] for name in ("owner", "stranger")]
     assert found == ["genuine", "impostor"]
-    ((wearing_id, *_),) = Diary(folder).wearings_set_aside()
-    assert {event.type for event in Diary(folder).give_back(wearing_id, None)} >= {"activity", "gait", "fall"}
-    assert len(Diary(folder).falls(0)) == 1
+    assert [(doubt.walks > 0, doubt.falls) for doubt in Diary(folder).wearings_in_doubt()] == [(True, 1)]
+
+
+def test_analyze_lists_and_rates_a_fall_in_doubt_but_not_the_walk_before_it(folder, tmp_path):
+    Recording({"waist": STRANGER.perform(Walk(50), Fall(20), Walk(15)).motions["waist"]}).save(tmp_path / "fell")
+    text, page = (gaithub("analyze", tmp_path / "fell", "--state", folder, *more).stdout for more in ([], ["--html"]))
+    assert ("DETECTED" in text, "in doubt, as someone else" in text, "1 (1 in doubt)" in page) == (True, True, True)
+    factors = last("fall_risk", tmp_path / "fell", "--state", folder)["factors"]
+    assert [(factor["name"], factor["value"]) for factor in factors] == [("falls", 1)]
+    assert "Someone else seemed to wear the sensors" in factors[0]["explanation"]
 
 
 def test_enrolling_again_needs_the_pin_and_warns_of_another_walker(folder, walks):
@@ -119,7 +126,8 @@ def test_an_export_holds_everything_but_the_pin_and_is_a_state_folder_again(fold
     about = json.loads((out / "about.json").read_text())
     assert (about["wearer"], about["has_pin"], list(about["configuration"]["nodes"])) == ("one", True, ["waist"])
     original, copy = (gaithub("report", "--state", state).stdout.splitlines()[1:] for state in (folder, out / "state"))
-    assert copy == original
+    assert copy[:-1] == original[:-1]
+    assert ["pin" in lines[-1] for lines in (original, copy)] == [True, False]
     assert "exists" in gaithub(*export).stderr
 
 

@@ -11,10 +11,11 @@ import pytest
 from gaithub import GaithubError
 from gaithub.quiet_hours import QuietHours
 from gaithub.store.days import days_of
-from gaithub.store.diary import Diary, SetAside
+from gaithub.store.diary import Diary
+from gaithub.store.diary_rows import Filed, Withdrawn
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub.store.scribe import Scribe
-from gaithub_protocol import Activity, Fall, FallDismissed, GaitDay
+from gaithub_protocol import Activity, FallDismissed, GaitDay
 from tests.support.broker import wait_for
 
 ROME = ZoneInfo("Europe/Rome")
@@ -128,27 +129,21 @@ def test_what_format_2_stored_still_opens(tmp_path):
     assert IntensityFile(folder).load().seconds > 25
 
 
-def test_a_format_2_diary_is_read_as_it_is_and_migrated_whole_when_written(tmp_path):
-    diary = Diary(shutil.copytree(STORED / "format_2", tmp_path / "wearer"))
-    stored, rows, falls = diary.path.read_bytes(), list(diary.rows()), diary.falls(0)
-    assert (diary.wearings_set_aside(), diary.path.read_bytes()) == ([], stored)
-    diary.add([SetAside("w", span) for span in spans("2026-05-04 09:00", ("ambulation", 30))])
-    kept = [row for row in diary.rows() if row["table"] != "set_aside"]
-    assert [{name: new[name] for name in old} for new, old in zip(kept, rows, strict=True)] == rows
-    assert (diary.falls(0), len(diary.wearings_set_aside())) == (falls, 1)
-
-
-def test_what_nobody_confirms_is_deleted_after_a_month_and_a_stranger_s_fall_stays_uncounted(tmp_path):
+def test_nothing_is_deleted_for_doubt(tmp_path):
     diary = Diary(shutil.copytree(STORED / "format_3", tmp_path / "wearer"))
-    ((_, _, last_t),) = diary.wearings_set_aside()
+    (doubt,) = diary.wearings_in_doubt()
+    t = doubt.end_t + 400 * 86_400
+    diary.add([GaitDay(id="1", wearer="one", t=t, date="2028-02-19", strides=0, walking_min=0, measures={})])
+    assert (diary.wearings_in_doubt(), doubt.walks > 0, doubt.falls) == ([doubt], True, 1)
 
-    def kept_after(days):
-        t = last_t + days * 86_400
-        diary.add([GaitDay(id="1", wearer="one", t=t, date="2027-02-15", strides=0, walking_min=0, measures={})])
-        return {row["event"]["type"] for row in diary.rows() if row["table"] == "set_aside"}
 
-    assert kept_after(29) >= {"activity", "gait", "fall"}
-    assert (kept_after(31), diary.falls(0)) == ({"fall"}, {})
+def test_a_span_is_taken_out_of_the_row_that_it_shares(tmp_path):
+    diary, walked = Diary(tmp_path), list(spans("2026-05-04 09:00", *[("ambulation", 30)] * 4))
+    diary.add(Filed(span, "first", "wearer") for span in walked)
+    diary.add([Withdrawn(walked[1], "first"), Filed(walked[1], "first", "unknown"), Withdrawn(walked[0], "other")])
+    assert [(span.t - walked[0].t, span.steps) for span in diary.spans(0)] == [(0, 60), (60, 120)]
+    (day,) = days_of(diary, ROME, 0)
+    assert (day.recorded_s, day.in_doubt_s) == (90, 30)
 
 
 @pytest.mark.parametrize(
@@ -173,16 +168,3 @@ def test_a_template_that_holds_nonsense_is_refused(tmp_path, arrays):
 def test_quiet_hours(text, quiet):
     moments = {hour: datetime(2026, 7, 1, hour, tzinfo=ROME).timestamp() for hour in (0, 7, 8, 13, 20, 21, 23)}
     assert [hour for hour, t in moments.items() if QuietHours.parse(text).cover(t, ROME)] == quiet
-
-
-def test_only_the_latest_recorded_days_are_kept_whatever_the_date(tmp_path):
-    diary, days = Diary(tmp_path), (100, 101, 105, 106, 90_000)
-    fall = {"wearer": "w", "sites": ["waist"], "impact_g": 3, "tilt_deg": 80, "interrupted": False}
-    span = {"id": "", "wearer": "w", "activity": "other", "confidence": 1, "intensity": None, "worn": True, "steps": 0}
-    diary.add(Activity(t=86_400 * day + 5, end_t=86_400 * day + 9, **span) for day in days)
-    diary.add(Fall(id=s, fall_id=s, state=s, t=8_640_007, fell_t=8_640_007, **fall) for s in ("long_lie", "recovered"))
-    diary.keep_only(5)
-    assert (len(list(diary.spans(0))), len(diary.latest_falls())) == (5, 2)
-    diary.keep_only(3)
-    assert [span.t // 86_400 for span in diary.spans(0)] == [105, 106, 90_000]
-    assert [fall.stage for fall in diary.latest_falls()] == ["long_lie"]

@@ -7,8 +7,9 @@ from gaithub.analyses.base import Person
 from gaithub.analyses.risk.assessor import Assessor
 from gaithub.analyses.risk.level import DWELL_S, HIGH, MARGIN, MODERATE, Level
 from gaithub_nodes import Stand, Walk, Walker
-from gaithub_protocol import AbnormalGaitEnd, Axes, FallDismissed, Gait, SlowWalk
+from gaithub_protocol import AbnormalGaitEnd, Activity, Axes, FallDismissed, Gait, SlowWalk
 from tests.support.analysis import analyse, context_for, of_type
+from tests.support.diaries import monitoring
 from tests.validation.risk import decline
 from tests.validation.risk.accuracy import rating_of, value_of
 
@@ -94,6 +95,28 @@ def test_falls_rate_without_any_walk_until_they_are_dismissed_or_old():
     assert assessor.rate(0, True).level == "high"
     assessor.add(FallDismissed(id="", wearer="w", t=0, fall_id="first"))
     assert [value_of(assessor.rate(days * DAY_S, True), "falls") for days in (89, 90)] == [1, None]
+
+
+def test_only_time_worn_outside_an_outage_is_time_monitored():
+    def span(t, seconds, worn):
+        return Activity.model_construct(t=t, end_t=t + seconds, activity="uncertain", intensity=None, worn=worn)
+
+    def falls():
+        return [(f.days, f.explanation) for f in assessor.rate(31 * DAY_S, True).factors if f.name == "falls"]
+
+    assessor = assessor_of(*(span(day * DAY_S, DAY_S, False) for day in range(30)))
+    assessor.close_days(30.5 * DAY_S)
+    assert falls() == []
+    for day in range(30):
+        assessor.add(span(day * DAY_S, 120, True))
+    assert falls() == [(1, "No fall was detected in the 60 min monitored.")]
+    for event in (
+        monitoring(30.25 * DAY_S, reason="no_signal"),
+        span(30 * DAY_S, DAY_S, True),
+        monitoring(30.75 * DAY_S),
+    ):
+        assessor.add(event)
+    assert falls() == [(1, "No fall was detected in the 13 h monitored.")]
 
 
 def test_episodes_count_against_the_time_walked_and_only_if_confirmed():

@@ -1,18 +1,23 @@
 """From a diary to what its charts show."""
 
+import re
 from datetime import date, datetime, timedelta
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gaithub.ledger import borrowed
+from gaithub.analyses.falls.record import FallRecord
+from gaithub.cli.describe import describe_risk
 from gaithub.reports.chart import Chart
 from gaithub.reports.history import outcome_of
+from gaithub.reports.pages import diary_page
 from gaithub.reports.period import Period
 from gaithub.reports.trend_charts import TrendCharts
 from gaithub.store.diary import Diary
-from gaithub_protocol import Factor, Fall, FallRisk, GaitDay, Reference
+from gaithub.store.handover import borrowed_fall
+from gaithub_protocol import Factor, FallRisk, GaitDay, Reference
+from tests.support.diaries import fall_at, monitoring
 from tests.unit.test_diary import ROME, spans
 
 LAST = date(2026, 5, 10)
@@ -64,10 +69,70 @@ def test_the_strips_follow_the_clock_on_the_day_it_changes(tmp_path):
 
 
 def test_a_housemate_s_fall_is_given_no_outcome_that_nobody_saw():
-    seen = {"sites": ["waist"], "impact_g": None, "tilt_deg": None, "interrupted": False}
-    fall = Fall(id="", wearer="w", t=5, state="detected", fall_id="", fell_t=5, **seen)
-    assert outcome_of(fall) == "A fall was detected. They were not seen to get up."
-    assert outcome_of(borrowed(fall, "lodger")) == "A fall was detected."
+    record = FallRecord.of(fall_at(5, "long_lie", after_s=60))
+    assert outcome_of(record) == "A fall was detected. They were not seen to get up."
+    assert outcome_of(borrowed_fall(record, "lodger")) == "A fall was detected. What followed is not known."
+
+
+@pytest.mark.parametrize(
+    ("stage", "state", "after_s", "more", "kind", "ending"),
+    [
+        ("recovered", "recovered", 20, {}, "Fall", "They were seen up after 20 s."),
+        ("recovered", "recovered", -500, {}, "Fall", "They were seen up."),
+        ("recovered", "recovered", 365 * 86_400, {}, "Fall", "They were seen up."),
+        ("recovered", "recovered", 180, {"clock_unset": True}, "Fall", "seen up. The hub's clock had not been set"),
+        ("acknowledged", "acknowledged", 30, {}, "Fall", "acknowledged after 30 s, and they were not seen to get up."),
+        ("helped", "acknowledged", 30, {}, "Fall", "Someone said that they had been helped."),
+        ("closed", "acknowledged", 30, {}, "Fall", "acknowledged after 30 s. What followed is not known."),
+        ("false_alarm", "acknowledged", 30, {}, "False alarm", "someone has marked as false."),
+    ],
+)
+def test_each_stage_of_a_fall_is_worded_with_no_duration_that_is_not_known(
+    tmp_path, stage, state, after_s, more, kind, ending
+):
+    (diary := Diary(tmp_path)).now_t = t_of(10)
+    diary.add([FallRecord(fall_at(t_of(9), state, after_s, **more), stage, t_of(9) + after_s)])
+    (entry,) = Period.read(diary, ROME, LAST, 7).history
+    assert (entry.kind, ending in entry.text) == (kind, True), entry.text
+
+
+def page_of(folder, days=7):
+    page = diary_page("w", Period.read(Diary(folder), ROME, LAST, days), None)
+    return dict(re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", page)), page
+
+
+def test_days_on_the_nightstand_and_two_minutes_of_wear_are_no_days_worn(tmp_path):
+    Diary(tmp_path).add(spans("2026-04-10 00:00", ("uncertain", 30 * 86_400)))
+    facts, _ = page_of(tmp_path, 28)
+    assert (facts["Falls detected"], facts["Days worn 8 h or more"]) == ("Not watched", "0 of 28")
+    Diary(tmp_path).add(spans("2026-05-10 00:00", ("sedentary", 120)))
+    facts, _ = page_of(tmp_path, 28)
+    assert [facts[name] for name in ("Falls detected", "Watched for falls")] == ["0", "2 min"]
+    assert facts["Days worn 8 h or more"] == "0 of 28"
+
+
+def test_the_doctor_is_told_of_outages_whose_time_is_not_watched_but_not_of_evenings(tmp_path):
+    Diary(tmp_path).add(spans("2026-05-09 08:00", ("sedentary", 12 * 3600)))
+    told = {8: {}, 10: {"reason": "sensor_fault"}, 13: {}, 19: {"worn": False}, 31: {}}
+    Diary(tmp_path).add(monitoring(t_of(9, hour), **fields) for hour, fields in told.items())
+    facts, page = page_of(tmp_path)
+    assert (facts["Watched for falls"], page.count("Not monitored")) == ("8 h 0 min", 1)
+    assert "For 3 h 0 min: a sensor has stopped measuring." in page
+
+
+def test_of_many_outages_the_longest_are_listed_and_the_others_added_up(tmp_path):
+    Diary(tmp_path).add(spans("2026-05-09 00:00", ("sedentary", 23 * 3600)))
+    for hour in range(1, 21):
+        Diary(tmp_path).add([monitoring(t_of(9, hour), reason="no_signal"), monitoring(t_of(9, hour) + 60 * hour)])
+    _, page = page_of(tmp_path)
+    assert (page.count("Not monitored"), "For 20 min" in page) == (8, True)
+    assert "12 shorter outages, of 1 h 18 min in all" in page
+
+
+def test_a_score_has_one_rounding(tmp_path):
+    Diary(tmp_path).add([*spans("2026-05-10 08:00", ("sedentary", 60)), rated := rating(t_of(10), 70.6)])
+    assert set(re.findall(r"(\d+) of 100", page_of(tmp_path)[1] + describe_risk(rated, ""))) == {"70"}
+    assert "score 70 of 100" in describe_risk(rated, "")
 
 
 @given(st.lists(st.floats(-1e6, 1e6).map(lambda value: round(value, 4)), min_size=1))

@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import json
 import sys
 from collections import defaultdict
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Iterator
 
 from gaithub.analyses.base import MAX_COLA_C, MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.identity.custody import is_in_doubt
 from gaithub.cli.describe import (
     activity_name,
     describe_authentication,
@@ -84,7 +86,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _summary(path: str, source: Source, events: Iterable[Event]) -> Iterator[str]:
     strides, steps, bouts, falls, findings = 0, 0, [], [], []
-    verdicts: list[Authentication] = []
+    heard: list[Authentication] = []
     seconds: defaultdict[str, float] = defaultdict(float)
     for event in events:
         strides += isinstance(event, Stride)
@@ -95,10 +97,8 @@ def _summary(path: str, source: Source, events: Iterable[Event]) -> Iterator[str
         elif isinstance(event, Activity):
             seconds[activity_name(event)] += event.end_t - event.t
             steps += event.steps
-        elif isinstance(event, Authentication) and event.score is not None:
-            # Of a run of equal verdicts, the last has the most evidence.
-            is_repeat = bool(verdicts) and verdicts[-1].decision == event.decision
-            verdicts[len(verdicts) - is_repeat :] = [event]
+        elif isinstance(event, Authentication):
+            heard.append(event)
         elif finding := _finding(event, source.start_t):
             findings.append(finding)
     duration_s = max(0.0, source.end_t - source.start_t)
@@ -117,11 +117,14 @@ def _summary(path: str, source: Source, events: Iterable[Event]) -> Iterator[str
     spent = (f"{clock_time(seconds[name])} {name}" for name in sorted(seconds, key=lambda name: -seconds[name]))
     yield f"  activity: {'; '.join([*spent, f'{steps} steps'])}"
     for fall in falls:
-        yield f"  fall, {clock_time(fall.t - source.start_t)}: {describe_fall(fall)}"
+        doubt = "; in doubt, as someone else seemed to wear the sensors" * is_in_doubt(fall, heard)
+        yield f"  fall, {clock_time(fall.t - source.start_t)}: {describe_fall(fall)}{doubt}"
     if not falls:
         watched = ALARM_PROBABILITY.keys() & source.sites
         yield "  no fall detected" if watched else "  falls: detecting them needs a waist, pocket or wrist node"
-    for verdict in verdicts:
+    for _, alike in itertools.groupby((v for v in heard if v.score is not None), lambda verdict: verdict.decision):
+        # Of a run of equal verdicts, the last has the most evidence.
+        *_, verdict = alike
         yield f"  wearer, by {clock_time(verdict.t - source.start_t)}: {describe_authentication(verdict)}"
     yield from findings
 

@@ -5,9 +5,10 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+from gaithub.cli.describe import print_warnings
 from gaithub.config_file import find_config, load_config
 from gaithub.errors import GaithubError
-from gaithub.store.backup_file import write_backup
+from gaithub.store.backup_file import unreadable_rows, write_backup
 from gaithub.store.files import replacing
 
 
@@ -26,5 +27,6 @@ def main(arguments: argparse.Namespace) -> int:
         tempfile.TemporaryDirectory(dir=out.parent) as scratch,
     ):
         write_backup(archive, path, folders, Path(scratch))
+    print_warnings(unreadable_rows(folders))
     print(f"Saved {path} and the files of {', '.join(folders)} to {out}. It is private: keep it safe, off this machine")
     return 0

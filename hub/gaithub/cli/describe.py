@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable
 
 from gaithub.analyses.risk.level import level_of
-from gaithub.words import clock_time
+from gaithub.words import clock_time, points
 from gaithub_protocol.events import (
     Activity,
     Authentication,
@@ -28,7 +28,8 @@ def activity_name(span: Activity) -> str:
 
 def describe_fall(fall: Fall) -> str:
     if fall.state != "detected":
-        return f"{fall.state.replace('_', ' ')}, {clock_time(fall.t - fall.fell_t)} after the fall"
+        state = "seen up" if fall.state == "recovered" else fall.state.replace("_", " ")
+        return f"{state}, {clock_time(fall.t - fall.fell_t)} after the fall"
     known = [f"DETECTED at the {' + '.join(fall.sites)}"]
     known += [] if fall.impact_g is None else [f"impact {fall.impact_g:.1f} g"]
     known += [] if fall.tilt_deg is None else [f"tilt {fall.tilt_deg:.0f}°"]
@@ -40,16 +41,17 @@ def describe_authentication(verdict: Authentication) -> str:
         return f"enrolling, {verdict.enrolment_pct} %"
     name = "SOMEONE ELSE" if verdict.decision == "impostor" else verdict.decision
     if verdict.score is None:
-        return f"{name}: {'confirmed with the PIN' if verdict.confirmed else verdict.missing['score']}"
-    return f"{name}, score {verdict.score:.2f} from {verdict.walking_s} s of walking"
+        return f"{name}: {'confirmed' if verdict.confirmed else verdict.missing['score']}"
+    changed = "; it is always the same walker, so the wearer's gait may have changed" * verdict.gait_changed
+    return f"{name}, score {verdict.score:.2f} from {verdict.walking_s} s of walking{changed}"
 
 
 def describe_risk(rating: FallRisk, indent: str) -> str:
     """A heading, then a line for each factor. A mark stands before those outside their reference range."""
     if rating.score is None:
         return f"unknown: {rating.missing['score']}"
-    lines = [f"{' ' if f.within_reference else '!'} {f.points:2.0f} pt  {f.explanation}" for f in rating.factors]
-    heading = f"{rating.level}, score {rating.score:.0f} of 100 (a screening aid)"
+    lines = [f"{' ' if f.within_reference else '!'} {int(f.points):2} pt  {f.explanation}" for f in rating.factors]
+    heading = f"{rating.level}, score {points(rating.score)} (a screening aid)"
     if level_of(rating.score) != rating.level:
         heading += "; the level comes down after a day clearly lower"
     return heading + "\n" + textwrap.indent("\n".join(lines), indent)

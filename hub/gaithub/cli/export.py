@@ -12,6 +12,7 @@ from gaithub.cli.describe import print_warnings
 from gaithub.cli.person import Chosen, chosen_person
 from gaithub.errors import GaithubError
 from gaithub.store.diary import Diary
+from gaithub.store.exported_rows import exported_rows
 from gaithub.store.files import replacing
 from gaithub.store.holdings import earlier_copies, holdings, model_paths
 from gaithub.store.pin import PinFile
@@ -30,7 +31,7 @@ def main(arguments: argparse.Namespace) -> int:
             archive.write(path, f"state/{path.name}")
         for path in earlier_copies(person.folder):
             archive.write(path, f"earlier/{path.name}")
-        problems = list(_add_diary(archive, diary, out.parent)) if diary.path in stored else []
+        problems = list(_add_diary(archive, diary, person.name, out.parent)) if diary.path in stored else []
         print("\n".join(archive.namelist()))
     print_warnings(problems)
     print(f"Exported what is stored about {person.name} to {out}")
@@ -49,7 +50,7 @@ def _about(person: Chosen) -> dict[str, object]:
     }
 
 
-def _add_diary(archive: zipfile.ZipFile, diary: Diary, scratch: Path) -> Iterator[str]:
+def _add_diary(archive: zipfile.ZipFile, diary: Diary, wearer: str, scratch: Path) -> Iterator[str]:
     """Yields what went wrong."""
     name = f"state/{diary.path.name}"
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
@@ -57,8 +58,9 @@ def _add_diary(archive: zipfile.ZipFile, diary: Diary, scratch: Path) -> Iterato
             # A snapshot is whole even while the hub writes, and reading it keeps nobody waiting.
             snapshot = diary.snapshot(Path(folder))
             with archive.open("diary.jsonl", "w", force_zip64=True) as lines:
-                lines.writelines(f"{json.dumps(row)}\n".encode() for row in snapshot.rows())
+                lines.writelines(f"{json.dumps(row)}\n".encode() for row in exported_rows(snapshot, wearer))
             archive.write(snapshot.path, name)
+            print_warnings(filter(None, [snapshot.unreadable_notice]))
         except GaithubError as error:
             archive.write(diary.path, name)
             yield f"the diary is exported as a plain copy only: {error}"

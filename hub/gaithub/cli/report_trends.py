@@ -7,10 +7,11 @@ from statistics import median
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub.analyses.risk.trends import RECENT_DAYS, Trends
 from gaithub.cli.describe import describe_risk
+from gaithub.reports.period import latest_rating
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
 from gaithub.words import describe_test
-from gaithub_protocol.events import Decline, FallRisk, GuidedTest
+from gaithub_protocol.events import Decline, GuidedTest
 
 _BARS = "▁▂▃▄▅▆▇█"
 _MOST_BARS = 42
@@ -30,7 +31,7 @@ def trend_lines(diary: Diary, zone: tzinfo | None, first: date, last: date) -> l
     heading = f"{'trend':26}{'baseline':>18}{f'last {RECENT_DAYS} days':>16}  by day, from {shown[0]}"
     lines = ["", heading, *rows] if rows else ["", "No trends yet: they begin after the first day with enough walking."]
     lines += ["", *news] if news else []
-    if isinstance(rating := diary.last_event("fall_risk"), FallRisk):
+    if rating := latest_rating(diary):
         lines += ["", f"fall risk on {local_date(rating.t, zone)}: {describe_risk(rating, indent='  ')}"]
     return lines
 

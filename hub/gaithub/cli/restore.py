@@ -6,10 +6,11 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from gaithub.cli.describe import print_warnings
 from gaithub.config import HubConfig
 from gaithub.config_file import existing_config, names_wearers, parse_section, read_config, users_config
 from gaithub.errors import GaithubError
-from gaithub.store.backup_file import CONFIGURATION, files_of, unpack_backup
+from gaithub.store.backup_file import CONFIGURATION, files_of, unpack_backup, unreadable_rows
 from gaithub.store.files import claimed, make_folder, replacing
 from gaithub.store.sqlite_files import set_aside
 
@@ -40,6 +41,7 @@ def main(arguments: argparse.Namespace) -> int:
                 with file.open("rb") as source, replacing(targets[person] / file.name) as target:
                     shutil.copyfileobj(source, target)
             print(f"Restored {targets[person]}")
+        print_warnings(unreadable_rows(saved))
         if keeps_config:
             print(f"Kept {path}; the saved configuration is {CONFIGURATION} in the archive")
         else:

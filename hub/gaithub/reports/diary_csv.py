@@ -15,6 +15,8 @@ MINUTES_OF = ("ambulation", "cycling", "sedentary", "other", "uncertain", "not_w
 COLUMNS = ("recorded_min", *(f"{name}_min" for name in MINUTES_OF), "steps", "bouts", "longest_sedentary_min", "falls")
 _UNITS = {"%": "_pct", "s": "_s", "m/s": "_m_s", "m/s²": "_m_s2", "": ""}
 MEASURE_COLUMNS = {name: name + _UNITS[m.unit] for name, m in MEASURES.items() if name != "active_minutes"}
+# After the measures, so that the earlier columns keep their places.
+LAST_COLUMNS = ("falls_in_doubt", "in_doubt_min", "falls_watched_min")
 
 
 def figures_of(day: Day, digits: int) -> list[str]:
@@ -33,12 +35,13 @@ def daily_measures(events: Iterable[Event]) -> dict[date, dict[str, float]]:
 
 def as_csv(people: Iterable[tuple[str, Diary, list[Day]]]) -> str:
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(["wearer", "date", *COLUMNS, *MEASURE_COLUMNS.values()])
+    writer.writerow(["wearer", "date", *COLUMNS, *MEASURE_COLUMNS.values(), *LAST_COLUMNS])
     for name, diary, days in people:
         # A spreadsheet would run a folder name such as "=1+1".
         cell = name if name[:1].isalnum() else f"'{name}"
         measures = daily_measures(diary.events(["gait_day"], -math.inf) if diary.path.exists() else [])
         for day in days:
             measured = [measures.get(day.date, {}).get(measure) for measure in MEASURE_COLUMNS]
-            writer.writerow([cell, day.date, *figures_of(day, digits=2), *measured])
+            last = day.falls_in_doubt, f"{day.in_doubt_s / 60:.2f}", f"{day.watched_s / 60:.2f}"
+            writer.writerow([cell, day.date, *figures_of(day, digits=2), *measured, *last])
     return text.getvalue()

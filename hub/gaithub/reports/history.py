@@ -6,62 +6,101 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, tzinfo
 from typing import Literal, NamedTuple, get_args
 
+from gaithub.analyses.falls.record import FallRecord, Stage
 from gaithub.analyses.risk.measures import MEASURES
+from gaithub.analyses.risk.outages import crashes, outages
 from gaithub.reports.captions import TITLES
+from gaithub.reports.notices import CHANGE_OF_GAIT
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
-from gaithub.words import OUTAGES, day_of, describe_test, duration, sentence
-from gaithub_protocol.events import (
-    AbnormalGaitEnd,
-    Decline,
-    Event,
-    Fall,
-    FallDismissed,
-    GuidedTest,
-    Monitoring,
-    Severity,
-)
+from gaithub.store.diary_rows import StoredFall
+from gaithub.words import OUTAGES, date_of, day_of, describe_test, duration, sentence
+from gaithub_protocol.events import AbnormalGaitEnd, Authentication, Decline, Event, GuidedTest, Severity
 
-Kind = Literal["Fall", "False alarm", "Unsteady", "Change", "Test", "Not monitored"]
+Kind = Literal[
+    "Fall",
+    "Fall in doubt",
+    "Housemate's fall",
+    "False alarm",
+    "Unsteady",
+    "Change",
+    "Change of gait",
+    "Test",
+    "Not monitored",
+]
 _WEEK_S = 7 * 86_400
-_Dated = tuple[float, Kind, str]
+IN_DOUBT = "Someone else seemed to wear the sensors, but a change of gait looks the same."
+
+
+class _Dated(NamedTuple):
+    t: float
+    kind: Kind
+    text: str
+    seconds: float = 0.0
 
 
 class Entry(NamedTuple):
     when: datetime
     kind: Kind
     text: str
+    seconds: float
+    """How long an outage lasted. Infinite if that is unknown."""
+
+    @property
+    def is_fall(self) -> bool:
+        """One that counts as this person's."""
+        return self.kind in ("Fall", "Fall in doubt")
 
 
 def history_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Entry]:
     """The latest first."""
-    events = diary.events(["fall_dismissed", "abnormal_gait_end", "decline", "guided_test"], since_t)
-    dismissed = {event.fall_id for event in events if isinstance(event, FallDismissed)}
-    # An outage may have begun long before the period.
-    outages = _outages(diary.events(["monitoring"], -math.inf), since_t)
-    found = [*_episodes(events, zone), *_changes(events), *outages]
-    for fall in diary.own_falls(since_t):
-        if fall.fall_id in dismissed:
-            found.append((fall.fell_t, "False alarm", "A fall alarm, which someone has marked as false."))
-        else:
-            found.append((fall.fell_t, "Fall", outcome_of(fall)))
+    events = diary.events(["abnormal_gait_end", "decline", "guided_test", "authentication"], since_t)
+    found = [*_episodes(events, zone), *_changes(events), *_outages(diary, since_t)]
+    found += (_fall(fall, zone) for fall in diary.stored_falls(since_t))
     for event in events:
         if isinstance(event, GuidedTest) and event.state == "finished":
-            found.append((event.t, "Test", sentence(describe_test(event))))
-    return [Entry(datetime.fromtimestamp(t, zone), kind, text) for t, kind, text in sorted(found, reverse=True)]
+            found.append(_Dated(event.t, "Test", sentence(describe_test(event))))
+        elif isinstance(event, Authentication):
+            ended = "The walker was recognised again, or confirmed, or is no longer the same."
+            found.append(_Dated(event.t, "Change of gait", CHANGE_OF_GAIT if event.gait_changed else ended))
+    return [Entry(datetime.fromtimestamp(each.t, zone), *each[1:]) for each in sorted(found, reverse=True)]
 
 
-def outcome_of(fall: Fall) -> str:
-    """`fall` is its last event."""
+def outcome_of(record: FallRecord, is_timed: bool = True) -> str:
+    fall = record.fall
     impact = "" if fall.impact_g is None else f", with an impact of {fall.impact_g:.1f} g"
-    if fall.state == "acknowledged" and fall.t == fall.fell_t:
-        # A housemate's diary is not told what became of a fall.
-        return f"A fall was detected{impact}."
-    outcome = {
-        "recovered": f"They were up again after {duration(fall.t - fall.fell_t)}",
-        "acknowledged": f"It was acknowledged after {duration(fall.t - fall.fell_t)}",
+    # A damaged row, and a housemate's copy, know only when the fall was.
+    is_timed = is_timed and fall.t > fall.fell_t and not fall.clock_unset
+    after = f" after {duration(fall.t - fall.fell_t)}" if is_timed else ""
+    outcomes: dict[Stage, str] = {
+        "detected": "They were not seen to get up.",
+        "long_lie": "They were not seen to get up.",
+        "acknowledged": f"It was acknowledged{after}, and they were not seen to get up.",
+        "recovered": f"They were seen up{after}.",
+        "helped": "Someone said that they had been helped.",
+        "false_alarm": "Someone marked it as a false alarm.",
+        "closed": f"It was acknowledged{after}. " * (fall.t != fall.fell_t) + "What followed is not known.",
     }
-    return f"A fall was detected{impact}. {outcome.get(fall.state, 'They were not seen to get up')}."
+    return f"A fall was detected{impact}. {outcomes[record.stage]}"
+
+
+def _fall(stored: StoredFall, zone: tzinfo | None) -> _Dated:
+    fall = stored.record.fall
+    kind: Kind = "Fall in doubt" if stored.is_in_doubt else "Fall"
+    sentences = [outcome_of(stored.record, stored.is_timed), *[IN_DOUBT] * stored.is_in_doubt]
+    if stored.is_dismissed:
+        kind, sentences = "False alarm", ["A fall alarm, which someone has marked as false."]
+    elif stored.owner == "housemate":
+        kind = "Housemate's fall"
+        sentences.append("A housemate seemed to wear the sensors, so it is counted in their diary and not here.")
+    if stored.is_misdated:
+        dated = f"{date_of(when := datetime.fromtimestamp(fall.fell_t, zone))}, {when:%H:%M}"
+        sentences.append(f"The hub's clock said {dated}, which cannot be right, so it is listed where the diary stood.")
+    elif fall.clock_unset:
+        sentences.append("The hub's clock had not been set, so the time may be far off.")
+    if "sites" in fall.missing:
+        sentences.append("The rest of its record is damaged.")
+    return _Dated(stored.t, kind, " ".join(sentences))
 
 
 def _episodes(events: Sequence[Event], zone: tzinfo | None) -> Iterator[_Dated]:
@@ -73,7 +112,7 @@ def _episodes(events: Sequence[Event], zone: tzinfo | None) -> Iterator[_Dated]:
     for (_, kind), same in grouped.items():
         worst = max((episode.severity for episode in same), key=get_args(Severity).index)
         text = f"{len(same)} {kind}s that day, the worst of them {worst}." if same[1:] else f"A {worst} {kind}."
-        yield same[0].t, "Unsteady", text
+        yield _Dated(same[0].t, "Unsteady", text)
 
 
 def _changes(events: Sequence[Event]) -> Iterator[_Dated]:
@@ -90,7 +129,7 @@ def _changes(events: Sequence[Event]) -> Iterator[_Dated]:
             "recovered": "Back to usual",
             "settled": f"Not recovered since {since}, and now counted as usual",
         }
-        yield run[-1].t, "Change", f"{opening[run[0].state]}: {'; '.join(map(_changed, run))}."
+        yield _Dated(run[-1].t, "Change", f"{opening[run[0].state]}: {'; '.join(map(_changed, run))}.")
 
 
 def _changed(change: Decline) -> str:
@@ -99,18 +138,26 @@ def _changed(change: Decline) -> str:
     return TITLES[change.measure] + figures
 
 
-def _outages(events: Sequence[Event], since_t: float) -> Iterator[_Dated]:
-    """Those that had not ended by `since_t`."""
-    began: tuple[float, str] | None = None
-    for n, event in enumerate(event for event in events if isinstance(event, Monitoring)):
-        if event.reason:
-            began = began or (event.since_t, OUTAGES[event.reason])
+def _outages(diary: Diary, since_t: float) -> Iterator[_Dated]:
+    """Those that had not ended by `since_t`. An outage may have begun long before."""
+    events, (end_t, limit_t) = diary.watch_events(since_t), diary.end()
+    for outage in outages(events, limit_t):
+        began_t, why = outage.first.since_t, OUTAGES[outage.first.reason or "no_signal"]
+        if outage.ended_t < since_t:
             continue
-        if began and event.since_t >= since_t:
-            yield began[0], "Not monitored", f"For {duration(event.since_t - began[0])}: {began[1]}."
-        elif n and event.since_t >= since_t:
-            # Only a hub that has started afresh says twice running that all is well.
-            yield event.since_t, "Not monitored", "Until then, for an unknown time: the hub had lost power or crashed."
-        began = None
-    if began:
-        yield began[0], "Not monitored", f"From then on: {began[1]}."
+        if outage.ended_t == math.inf:
+            text = "From then on"
+        elif outage.seconds is None:
+            text = "For an unknown time, as the hub's clock was wrong"
+        else:
+            text = f"For {duration(outage.seconds)}"
+        if not outage.intervals and not since_t <= began_t <= limit_t:
+            # Its start is misdated, so it is listed at its end, or where the diary ends.
+            began_t = outage.ended_t if outage.ended_t <= limit_t else end_t or began_t
+        yield _Dated(
+            began_t, "Not monitored", f"{text}: {why}.", math.inf if outage.seconds is None else outage.seconds
+        )
+    for t in (t for t in crashes(events) if since_t <= t <= limit_t):
+        yield _Dated(
+            t, "Not monitored", "Until then, for an unknown time: the hub had lost power or crashed.", math.inf
+        )

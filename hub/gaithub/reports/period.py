@@ -1,5 +1,6 @@
 """What a diary holds about a run of days."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 from datetime import date, timedelta, tzinfo
@@ -9,12 +10,15 @@ from gaithub.analyses.risk import evidence
 from gaithub.analyses.risk.trends import Trends
 from gaithub.reports.diary_csv import daily_measures
 from gaithub.reports.history import Entry, history_of
+from gaithub.reports.notices import notices_of
 from gaithub.reports.strips import Strip, strips_of
 from gaithub.store.days import Day, days_of, local_date, midnight_t
 from gaithub.store.diary import Diary
 from gaithub_protocol.events import FallRisk, Gait
 
 STRIP_DAYS = 7
+# A link that comes and goes must not bury the falls in a printed report.
+OUTAGES_LISTED = 8
 
 
 @dataclass
@@ -30,7 +34,7 @@ class Period:
     rated_on: date | None = None
     history: list[Entry] = field(default_factory=list)
     strips: list[Strip] = field(default_factory=list)
-    wearings_set_aside: int = 0
+    notices: list[str] = field(default_factory=list)
 
     @classmethod
     def read(cls, diary: Diary, zone: tzinfo | None, last: date, count: int) -> Self:
@@ -41,7 +45,6 @@ class Period:
         since_t = midnight_t(period.first, zone)
         period.days = recorded_days(diary, zone, last, count)
         period.history = history_of(diary, zone, since_t)
-        period.wearings_set_aside = sum(last_t >= since_t for *_, last_t in diary.wearings_set_aside())
         past = diary.events(["gait_day", "decline"], -math.inf)
         period.trends = Trends.after(past)
         if period.days:
@@ -53,8 +56,9 @@ class Period:
         for event in diary.events(["fall_risk"], since_t):
             if isinstance(event, FallRisk) and event.score is not None:
                 period.scores[local_date(event.t, zone)] = event.score
-        if isinstance(rating := diary.last_event("fall_risk"), FallRisk):
+        if rating := latest_rating(diary):
             period.rating, period.rated_on = rating, local_date(rating.t, zone)
+        period.notices = list(notices_of(diary, zone, last, diary.wearings_in_doubt(since_t)))
         return period
 
     @property
@@ -62,23 +66,41 @@ class Period:
         return [self.first + timedelta(n) for n in range((self.last - self.first).days + 1)]
 
     @property
-    def worn_days(self) -> list[Day]:
+    def days_with_wear(self) -> list[Day]:
         return [day for day in self.days if day.worn_s > 0]
+
+    @property
+    def worn_days(self) -> list[Day]:
+        return [day for day in self.days if day.worn_s >= evidence.LEAST_WORN_S]
 
     @property
     def whole_days(self) -> list[Day]:
         """Those that can be compared: over, and with the nodes worn for long enough."""
-        return [day for day in self.days if day.date < self.last and day.worn_s >= evidence.LEAST_WORN_S]
+        return [day for day in self.worn_days if day.date < self.last]
 
     @property
     def falls(self) -> int:
-        """Without the alarms that were marked as false."""
-        return sum(entry.kind == "Fall" for entry in self.history)
+        """With those in doubt, and without the alarms that were marked as false."""
+        return sum(entry.is_fall for entry in self.history)
 
     @property
-    def watches_falls(self) -> bool:
-        """By the latest rating, since the configuration may not be at hand."""
-        return not (self.rating and "factors.falls" in self.rating.missing)
+    def falls_in_doubt(self) -> int:
+        return sum(entry.kind == "Fall in doubt" for entry in self.history)
+
+    @property
+    def watched_s(self) -> float:
+        return sum(day.watched_s for day in self.days)
+
+    @property
+    def printed_history(self) -> list[Entry]:
+        """Without the stumbles, and of the outages only the longest."""
+        return [entry for entry in self.history if entry.kind != "Unsteady" and entry not in self.lesser_outages]
+
+    @functools.cached_property
+    def lesser_outages(self) -> set[Entry]:
+        outages = (entry for entry in self.history if entry.kind == "Not monitored")
+        timed = sorted((entry for entry in outages if entry.seconds < math.inf), key=lambda entry: -entry.seconds)
+        return set(timed[OUTAGES_LISTED:])
 
     @property
     def unsteady_days(self) -> int:
@@ -91,8 +113,19 @@ class Period:
 
 def recorded_days(diary: Diary, zone: tzinfo | None, last: date, count: int) -> list[Day]:
     """Of the `count` days up to `last`. Raises `GaithubError`."""
-    days = days_of(diary, zone, midnight_t(last - timedelta(count - 1), zone)) if diary.path.exists() else []
-    return [day for day in days if day.date <= last]
+    return days_of(diary, zone, midnight_t(last - timedelta(count - 1), zone), last) if diary.path.exists() else []
+
+
+def last_recorded_day(diary: Diary, zone: tzinfo | None) -> date | None:
+    """Raises `GaithubError`."""
+    latest_t = diary.latest_t() if diary.path.exists() else None
+    return None if latest_t is None else local_date(latest_t - 0.001, zone)
+
+
+def latest_rating(diary: Diary) -> FallRisk | None:
+    """None too if the latest is damaged, since the earlier ones are kept without their reasons."""
+    rating = diary.last_event("fall_risk")
+    return rating if isinstance(rating, FallRisk) and rating.summary else None
 
 
 def _so_far(diary: Diary, zone: tzinfo | None, day: date) -> dict[str, float]:

@@ -8,13 +8,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.identity.custody import is_in_doubt
 from gaithub.reports.chart import Chart, Label, Mark, round_step
-from gaithub.reports.history import outcome_of
+from gaithub.reports.history import IN_DOUBT, outcome_of
+from gaithub.reports.notices import CHANGE_OF_GAIT
 from gaithub.reports.strips import Slot, seconds_by_slot, slot_of
 from gaithub.reports.traces import Trace, trace_of
 from gaithub.sources.source import Source
-from gaithub.store.diary import Span
+from gaithub.store.diary_rows import Span
 from gaithub.streams import GRID_HZ, Block
 from gaithub.words import DECISIONS, clock_time, describe_episode, describe_slow_walk, describe_test, sentence
 from gaithub_protocol.events import (
@@ -67,6 +70,7 @@ class RecordingReport:
         self._strides: deque[Stride] = deque(maxlen=1000)
         self._longest: list[tuple[Gait, float, list[Stride]]] = []
         self._decision = ""
+        self._verdicts: list[Authentication] = []
         for event in events:
             self._add(event)
         self.start_t = source.start_t if math.isfinite(source.start_t) else 0.0
@@ -102,6 +106,10 @@ class RecordingReport:
         return [self.x(fall.fell_t) for fall in self.falls.values()]
 
     @property
+    def falls_in_doubt(self) -> int:
+        return sum(is_in_doubt(fall, self._verdicts) for fall in self.falls.values())
+
+    @property
     def strides(self) -> int:
         return len(self._stride_ts)
 
@@ -113,7 +121,10 @@ class RecordingReport:
     @property
     def findings(self) -> list[tuple[float, str]]:
         """Every fall, and the first of the others."""
-        falls = [(fall.fell_t, outcome_of(fall)) for fall in self.falls.values()]
+        falls = [
+            (fall.fell_t, outcome_of(FallRecord.of(fall)) + f" {IN_DOUBT}" * is_in_doubt(fall, self._verdicts))
+            for fall in self.falls.values()
+        ]
         return sorted([*falls, *self._findings[:MOST_FINDINGS]])
 
     @property
@@ -174,9 +185,13 @@ class RecordingReport:
                 self._findings.append((event.t, f"Very slow walking: {describe_slow_walk(event)}."))
             case GuidedTest() if event.state != "started":
                 self._findings.append((event.t, sentence(describe_test(event))))
-            case Authentication(decision="genuine" | "impostor") if event.decision != self._decision:
-                self._decision = event.decision
-                self._findings.append((event.t, f"Wearer check: {DECISIONS[event.decision]}."))
+            case Authentication():
+                if event.decision in ("genuine", "impostor") and event.decision != self._decision:
+                    self._decision = event.decision
+                    self._findings.append((event.t, f"Wearer check: {DECISIONS[event.decision]}."))
+                if event.gait_changed and not (self._verdicts and self._verdicts[-1].gait_changed):
+                    self._findings.append((event.t, CHANGE_OF_GAIT))
+                self._verdicts.append(event)
 
     def _excerpts(self) -> Iterator[Excerpt]:
         for walk, t, strides in sorted(self._longest, key=lambda walk: walk[1]):

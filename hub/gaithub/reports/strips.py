@@ -7,7 +7,8 @@ from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from gaithub.store.days import midnight_t
-from gaithub.store.diary import Diary, Span
+from gaithub.store.diary import Diary
+from gaithub.store.diary_rows import Span
 
 SLOT_S, DAY_S = 900, 86_400
 _MOVING = ("ambulation", "cycling", "other")
@@ -45,8 +46,8 @@ def strips_of(diary: Diary, zone: tzinfo | None, first: date, last: date) -> lis
         for strip, x in placed(t):
             strip.slots.append(slot_of(x, 100 * SLOT_S / DAY_S, seconds, SLOT_S))
             strip.moving_s += seconds["moving"]
-    for fell_t in diary.falls(since_t).values():
-        for strip, x in placed(fell_t):
+    for fall in diary.falls(since_t):
+        for strip, x in placed(fall.t):
             strip.falls.append(x)
     return list(strips.values())
 

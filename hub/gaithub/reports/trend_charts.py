@@ -28,7 +28,7 @@ class TrendCharts:
         self._width = 100 / len(self._columns)
 
     def activity(self) -> list[Chart]:
-        if not self._period.worn_days:
+        if not self._period.days_with_wear:
             return []
         steps = self._bars("Steps", "a day", lambda day: day.steps, None)
         reference = MEASURES["active_minutes"].scale.reference
@@ -84,7 +84,7 @@ class TrendCharts:
     def _bars(self, title: str, unit: str, value_of: Callable[[Day], float], reference: Reference | None) -> Chart:
         whole = {day.date: value_of(day) for day in self._period.whole_days}
         full = self._pooled(whole, fmean)
-        points = self._pooled({day.date: value_of(day) for day in self._period.worn_days}, fmean) | full
+        points = self._pooled({day.date: value_of(day) for day in self._period.days_with_wear}, fmean) | full
         chart = Chart(title, [0, 5, (reference and reference.at_least) or 0, *points.values()], across=self._across())
         chart.figure = f"{fmean(whole.values()):,.0f} {unit} on average" if whole else "no whole day yet"
         if reference:

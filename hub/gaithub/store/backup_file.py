@@ -73,6 +73,13 @@ def unpack_backup(path: Path, into: Path) -> dict[str, Path]:
     return folders
 
 
+def unreadable_rows(folders: Mapping[str, Path]) -> Iterator[str]:
+    """A notice for each diary that has any. They do not stand in the way of a backup, which keeps them."""
+    for person, folder in folders.items():
+        if (diary := Diary(folder)).path.exists() and diary.count_unreadable():
+            yield f"{person}: {diary.unreadable_notice}"
+
+
 def check_folder(folder: Path) -> None:
     if (diary := Diary(folder)).path.exists():
         diary.check()

@@ -1,84 +1,63 @@
-"""One wearer's activity, falls and the evidence for their fall risk, in SQLite. Times are Unix times."""
+"""One wearer's activity, falls and the evidence for their fall risk, in SQLite. Times are Unix times.
+
+Every record is stored with its wearing and its owner, and readers choose by the owner. A row that cannot be read is
+skipped, counted and kept.
+"""
 
 import contextlib
-import json
+import math
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import threading
+import time
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from gaithub.analyses.falls.record import UNRESOLVED, FallRecord, Stage
+from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.risk.outages import WATCH_TYPES, Interval
 from gaithub.errors import GaithubError
+from gaithub.store import diary_end, diary_writes
+from gaithub.store.diary_end import DAY_S, End
+from gaithub.store.diary_formats import FORMAT, OWNED_TABLES, upgrade
+from gaithub.store.diary_rows import (
+    FIRST_T,
+    IS_IN_DOUBT,
+    IS_OWN,
+    LAST_T,
+    LONGEST_SPAN_S,
+    Entry,
+    Owner,
+    Span,
+    StoredFall,
+    as_own,
+    is_time,
+    read_event,
+    read_fall,
+    read_span,
+)
+from gaithub.store.diary_writes import SPAN_COLUMNS
 from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
-from gaithub_protocol.events import Activity, Event, Fall, FallRisk, Gait, GaitDay, parse_message
+from gaithub.words import counted
+from gaithub_protocol.events import Event, FallDismissed
 
-FORMAT = 4
 BUSY_TIMEOUT_S = 5.0
-# What nobody has confirmed by then is someone else's, and is not ours to keep.
-SET_ASIDE_DAYS = 30
-# The wearing of a fall that is in a housemate's diary.
-NOBODYS = ""
-# Formats up to 3 only added tables, so this makes format 3 of any of them.
-_FORMAT_3 = """
-CREATE TABLE IF NOT EXISTS spans (
-    t REAL NOT NULL, end_t REAL NOT NULL, activity TEXT NOT NULL, intensity TEXT, worn INTEGER NOT NULL,
-    steps INTEGER NOT NULL
-);
-CREATE INDEX IF NOT EXISTS spans_by_end ON spans (end_t);
-CREATE TABLE IF NOT EXISTS falls (
-    fall_id TEXT PRIMARY KEY, fell_t REAL NOT NULL, state TEXT NOT NULL, event TEXT NOT NULL
-);
-CREATE TABLE IF NOT EXISTS events (type TEXT NOT NULL, t REAL NOT NULL, event TEXT NOT NULL);
-CREATE INDEX IF NOT EXISTS events_by_type ON events (type, t);
-CREATE TABLE IF NOT EXISTS set_aside (wearing_id TEXT NOT NULL, t REAL NOT NULL, fall_id TEXT, event TEXT NOT NULL);
-CREATE INDEX IF NOT EXISTS set_aside_by_fall ON set_aside (fall_id, t);
-"""
-_FORMAT_4 = """
-ALTER TABLE falls ADD COLUMN stage TEXT;
-ALTER TABLE falls ADD COLUMN changed_t REAL;
-ALTER TABLE falls ADD COLUMN uprights TEXT;
-UPDATE falls SET stage = CASE state WHEN 'acknowledged' THEN 'closed' ELSE state END;
-"""
-_IS_UNRESOLVED = f"stage IN {UNRESOLVED}"
-_EXPIRED = {
-    "spans": "end_t < ?",
-    "events": "t < ?",
-    "falls": f"fell_t < ? AND NOT {_IS_UNRESOLVED}",
-    "set_aside": "t < ?",
-}
-_APPEND = "INSERT INTO spans VALUES (:t, :end_t, :activity, :intensity, :worn, :steps)"
-_EXTEND = """
-UPDATE spans SET end_t = :end_t, steps = steps + :steps
-WHERE rowid = (SELECT max(rowid) FROM spans) AND abs(end_t - :t) < 0.001
-    AND activity = :activity AND intensity IS :intensity AND worn = :worn
-"""
-_SHORTEN_RATING = """
-UPDATE events SET event = json_set(event, '$.summary', '', '$.factors', json('[]'), '$.missing', json('{}'))
-WHERE rowid = (SELECT max(rowid) FROM events WHERE type = 'fall_risk')
-"""
+# A reader that held its lock for a year's rows would keep the hub from writing.
+_PAGE = 10_000
+_LATEST_FALLS = 1000
+# No backlog is this old, so a fall that lies further behind the diary's end is misdated.
+_LATEST_NEWS_S = 2 * DAY_S
 
 
-class Span(NamedTuple):
-    t: float
-    end_t: float
-    activity: str
-    intensity: str | None
-    worn: bool
-    steps: int
-
-    @classmethod
-    def of(cls, event: Activity) -> Self:
-        return cls(*(getattr(event, name) for name in cls._fields))
-
-
-class SetAside(NamedTuple):
-    """An event from while the nodes were on someone else, or seemed to be."""
+class Doubt(NamedTuple):
+    """What is in doubt of one wearing."""
 
     wearing_id: str
-    event: Event
-
-
-Entry = Event | SetAside | FallRecord
+    t: float
+    end_t: float
+    seconds: float
+    walks: int
+    falls: int
 
 
 class Diary:
@@ -86,177 +65,266 @@ class Diary:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "diary.sqlite3"
+        self.now_t: float | None = None
+        """The hub's time, if the system's is not to be used."""
+        self.unreadable: set[tuple[str, int]] = set()
+        """The table and the number of each row that a reader has had to skip."""
+        self._upgraded: tuple[int, sqlite3.Connection] | None = None
+        self._upgraded_lock = threading.RLock()
+
+    @property
+    def unreadable_notice(self) -> str | None:
+        if not (count := len(self.unreadable)):
+            return None
+        skipped = f"{counted(count, 'damaged row')} of {self.path.name} could not be read, and the rest is in use"
+        return f"{skipped}; check the disk, and restore a backup if what is missing matters"
+
+    def present_t(self) -> float:
+        return time.time() if self.now_t is None else self.now_t
 
     def add(self, entries: Iterable[Entry]) -> None:
         """Only the latest rating is kept whole. Of the others, the level and score of each hour's last remain."""
         with self._open(create=True) as database:
             for entry in entries:
-                _insert(database, entry)
-
-    def give_back(self, wearing_id: str, other: tuple[Self, Callable[[Event], Event | None]] | None) -> list[Event]:
-        """Move what was set aside into this diary, or as a function rewrites it into another. Returns what moved."""
-        with self._open(create=True) as database:
-            rows = database.execute("SELECT event FROM set_aside WHERE wearing_id = ? ORDER BY rowid", [wearing_id])
-            events = _parsed(rows)
-            if other:
-                diary, rewrite = other
-                diary.add(events := [rewritten for event in events if (rewritten := rewrite(event))])
-                disown = "UPDATE set_aside SET wearing_id = ? WHERE wearing_id = ? AND fall_id IS NOT NULL"
-                database.execute(disown, [NOBODYS, wearing_id])
-            else:
-                # Falls have been in their own table all along.
-                for event in (event for event in events if not isinstance(event, Fall)):
-                    _insert(database, as_own(event))
-            database.execute("DELETE FROM set_aside WHERE wearing_id = ?", [wearing_id])
-            return events
-
-    def wearings_set_aside(self) -> list[tuple[str, float, float]]:
-        """The id of each, and the times of its first and last event."""
-        with self._open() as database:
-            query = "SELECT wearing_id, min(t), max(t) FROM set_aside WHERE wearing_id != ? GROUP BY 1 ORDER BY 2"
-            return database.execute(query, [NOBODYS]).fetchall() if version_of(database) >= 3 else []
-
-    def snapshot(self, folder: Path) -> Self:
-        copy = type(self)(folder)
-        with self._open() as database, contextlib.closing(sqlite3.connect(copy.path)) as target:
-            database.backup(target)
-        return copy
-
-    def rows(self) -> Iterator[dict[str, object]]:
-        """Of every table. Keeps the diary locked, so read a snapshot."""
-        with self._open() as database:
-            database.row_factory = sqlite3.Row
-            for (table,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
-                for row in map(dict, database.execute(f'SELECT * FROM "{table}"')):
-                    yield {"table": table, **row} | ({"event": json.loads(row["event"])} if "event" in row else {})
-
-    def check(self) -> None:
-        """Reads every page."""
-        with self._open() as database:
-            if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
-                raise ValueError
-
-    def latest_falls(self) -> list[FallRecord]:
-        """Each fall that is unresolved or among the latest, oldest first."""
-        with self._open(create=True) as database:
-            latest = "rowid IN (SELECT rowid FROM falls ORDER BY rowid DESC LIMIT 1000)"
-            query = f"SELECT event, stage, changed_t, uprights FROM falls WHERE {_IS_UNRESOLVED} OR {latest}"
-            return [_record(*row) for row in database.execute(f"{query} ORDER BY fell_t")]
+                diary_writes.write(database, entry, self.present_t())
 
     def keep_only(self, days: int) -> None:
-        """Counts the days with a record, and not by the calendar, so that a wrong date cannot empty the diary."""
         with self._open(create=True) as database:
-            query = "SELECT DISTINCT CAST(end_t / 86400 AS INTEGER) FROM spans ORDER BY 1 DESC LIMIT 2 OFFSET ?"
-            if len(oldest := database.execute(query, [days - 1]).fetchall()) == 2:
-                for table, old in _EXPIRED.items():
-                    database.execute(f"DELETE FROM {table} WHERE {old}", [oldest[0][0] * 86_400])
+            diary_writes.prune(database, days, self.present_t())
 
-    def falls(self, since_t: float) -> dict[str, float]:
-        """When each of the wearer's own happened, by its id, oldest first."""
-        return {fall.fall_id: fall.fell_t for fall in self.own_falls(since_t)}
+    def set_owner(self, wearing_id: str, owner: Owner, first: Iterable[Entry] = ()) -> None:
+        """Of all in that wearing that was not judged to be the wearer's. `first` goes into the same transaction."""
+        with self._open(create=True) as database:
+            for entry in first:
+                diary_writes.write(database, entry, self.present_t())
+            for table in OWNED_TABLES:
+                query = f"UPDATE {table} SET owner = ? WHERE wearing_id = ? AND owner != 'wearer'"
+                database.execute(query, [owner, wearing_id])
 
-    def own_falls(self, since_t: float) -> list[Fall]:
-        """The last event of each, oldest first."""
+    def of_wearing(self, wearing_id: str, wearer: str, with_own: bool) -> list[Event]:
+        """Its spans and events, but not its falls. Without `with_own`, none that were judged to be the wearer's."""
+        chosen, values = "wearing_id = ?" + " AND owner != 'wearer'" * (not with_own), [wearing_id]
         with self._open() as database:
-            own = "fall_id NOT IN (SELECT fall_id FROM set_aside WHERE fall_id IS NOT NULL)"
-            own = own if version_of(database) >= 3 else "1"
-            rows = database.execute(f"SELECT event FROM falls WHERE fell_t >= ? AND {own} ORDER BY fell_t", [since_t])
-            return [Fall.model_validate_json(event) for (event,) in rows]
+            rows = database.execute(f"SELECT rowid, {SPAN_COLUMNS} FROM spans WHERE {chosen} ORDER BY end_t", values)
+            return [*(span.as_event(wearer) for span in self._spans(rows)), *self._events(database, chosen, values)]
 
-    def events(self, types: Sequence[str], since_t: float) -> list[Event]:
-        """In the order in which they were added."""
-        return self._events(f"type IN ({', '.join('?' * len(types))}) AND t >= ? ORDER BY rowid", [*types, since_t])
+    def wearings_in_doubt(self, since_t: float = -math.inf) -> list[Doubt]:
+        """Oldest first."""
+        parts = (
+            "t, end_t, end_t - t AS seconds, 0 AS walks, 0 AS falls FROM spans",
+            "t, t, 0, type = 'gait', 0 FROM events",
+            "fell_t, fell_t, 0, 0, 1 FROM falls",
+        )
+        rows = " UNION ALL ".join(f"SELECT wearing_id, {part} WHERE {IS_IN_DOUBT}" for part in parts)
+        is_dated = f"t > {FIRST_T} AND end_t < {LAST_T} AND end_t >= t"
+        totals = "CAST(wearing_id AS TEXT), min(t), max(end_t), total(seconds), sum(walks), sum(falls)"
+        query = f"SELECT {totals} FROM ({rows}) WHERE {is_dated} GROUP BY 1 HAVING max(end_t) >= ? ORDER BY 2"
+        with self._open() as database:
+            return [Doubt(*row) for row in database.execute(query, [since_t])]
+
+    def latest_falls(self) -> list[FallRecord]:
+        """Each fall that is unresolved or among the latest, whosever it is, oldest first."""
+        with self._open(create=True) as database:
+            records = [record for record, _ in self._falls(database)]
+        unresolved = [record for record in records[:-_LATEST_FALLS] if record.is_unresolved]
+        return sorted(unresolved + records[-_LATEST_FALLS:], key=lambda record: record.fall.fell_t)
+
+    def stored_falls(self, since_t: float) -> list[StoredFall]:
+        """Whosever they are, oldest first."""
+        found = []
+        with self._open() as database:
+            end_t, limit_t = diary_end.end_of(database, self.present_t())
+            dismissals = self._events(database, "type = 'fall_dismissed'", [])
+            dismissed = {event.fall_id for event in dismissals if isinstance(event, FallDismissed)}
+            for record, row in self._falls(database):
+                fall, t = record.fall, record.fall.fell_t
+                diary_t = row["diary_t"] if is_time(row["diary_t"]) else None
+                if end_t is not None and (t > limit_t or t < (diary_t or t) - _LATEST_NEWS_S):
+                    t = min(diary_t or end_t, end_t)
+                is_timed = t == fall.fell_t and fall.t <= limit_t
+                is_dismissed = record.stage == "false_alarm" or fall.fall_id in dismissed
+                found.append(StoredFall(record, row["wearing_id"], row["owner"], t, is_timed, is_dismissed))
+        return sorted((fall for fall in found if fall.t >= since_t), key=lambda fall: fall.t)
+
+    def falls(self, since_t: float) -> list[StoredFall]:
+        """Those that count as this person's: their own, and those in doubt."""
+        return [fall for fall in self.stored_falls(since_t) if fall.owner != "housemate"]
+
+    def events(self, types: Sequence[str], since_t: float, until_t: float = math.inf) -> list[Event]:
+        """This person's own, in the order in which they were added. None that cannot have happened yet."""
+        with self._open() as database:
+            until_t = min(until_t, diary_end.end_of(database, self.present_t()).limit_t)
+            chosen = f"type IN ({', '.join('?' * len(types))}) AND t >= ? AND t < ? AND {IS_OWN}"
+            found = self._events(database, chosen, [*types, since_t, until_t])
+        return [as_own(event) for event in found]
 
     def last_event(self, kind: str) -> Event | None:
-        return next(iter(self._events("type = ? ORDER BY rowid DESC LIMIT 1", [kind])), None)
-
-    def _events(self, condition: str, values: Sequence[object]) -> list[Event]:
+        """The last to be added of the latest, so that a clock that was far off does not decide."""
         with self._open() as database:
-            if version_of(database) == 1:
-                return []
-            return _parsed(database.execute(f"SELECT event FROM events WHERE {condition}", values))
+            until_t = min(diary_end.end_of(database, self.present_t()).limit_t, LAST_T)
+            query = f"SELECT t FROM events WHERE type = ? AND t <= ? AND {IS_OWN} ORDER BY t DESC LIMIT 1"
+            latest = database.execute(query, [kind, until_t]).fetchone()
+        return next(reversed(self.events([kind], latest[0] - 2 * DAY_S)), None) if latest else None
 
-    def spans(self, since_t: float) -> Iterator[Span]:
-        # A page at a time: a reader that held its lock for a year's spans would keep the hub from writing.
+    def watch_events(self, since_t: float) -> list[Event]:
+        """What tells of outages, whatever its date, from the last time before `since_t` that falls were watched."""
+        is_watched = "CASE WHEN json_valid(event) THEN json_extract(event, '$.falls_watched') END"
+        first = f"SELECT rowid FROM events WHERE type = 'monitoring' AND t < ? AND {is_watched} ORDER BY t DESC LIMIT 1"
+        with self._open() as database:
+            chosen = f"type IN {WATCH_TYPES} AND (t >= ? OR rowid >= coalesce(({first}), 0))"
+            return self._events(database, chosen, [since_t, since_t])
+
+    def spans(self, since_t: float, in_doubt: bool = False) -> Iterator[Span]:
+        """This person's own, or else those in doubt, by their ends."""
+        chosen = f"{IS_IN_DOUBT if in_doubt else IS_OWN} AND (end_t, rowid) > (?, ?)"
+        query = f"SELECT rowid, {SPAN_COLUMNS} FROM spans WHERE {chosen} ORDER BY end_t, rowid LIMIT {_PAGE}"
         after: tuple[float, int] = (since_t, 2**62)
         while True:
             with self._open() as database:
-                query = "SELECT *, rowid FROM spans WHERE (end_t, rowid) > (?, ?) ORDER BY end_t, rowid LIMIT 10000"
                 rows = database.execute(query, after).fetchall()
-            if not rows:
+            yield from self._spans(rows)
+            if len(rows) < _PAGE or not isinstance(rows[-1][2], float):
                 return
-            yield from (Span(*row[:-1]) for row in rows)
-            after = rows[-1][1], rows[-1][-1]
+            after = rows[-1][2], rows[-1][0]
+
+    def worn(self, since_t: float, until_t: float) -> list[Interval]:
+        """When this person wore the nodes, by the spans that end within that time. Much faster than `spans`."""
+        chosen = f"end_t > ? AND end_t <= ? AND t <= end_t AND end_t - t < {LONGEST_SPAN_S} AND worn = 1 AND {IS_OWN}"
+        found: list[Interval] = []
+        with self._open() as database:
+            for t, end_t in database.execute(
+                f"SELECT t, end_t FROM spans WHERE {chosen} ORDER BY end_t", [since_t, until_t]
+            ):
+                if found and t <= found[-1][1] + 0.001:
+                    t = min(t, found.pop()[0])
+                found.append((t, end_t))
+        return found
+
+    def end(self) -> End:
+        with self._open() as database:
+            return diary_end.end_of(database, self.present_t())
 
     def latest_t(self) -> float | None:
+        """Of the last span or fall whose date is plausible."""
+        return self.end().t
+
+    def recorded_after(self, t: float) -> tuple[float, float | None]:
+        """How many seconds are dated later, and until when."""
         with self._open() as database:
-            query = "SELECT max(t) FROM (SELECT max(end_t) AS t FROM spans UNION SELECT max(fell_t) FROM falls)"
-            latest: float | None = database.execute(query).fetchone()[0]
-            return latest
+            return diary_end.seconds_between(database, t), diary_end.last_between(database, t, LAST_T)
+
+    def snapshot(self, folder: Path) -> Self:
+        """In the format that it has."""
+        copy = type(self)(folder)
+        with self._open(as_it_is=True) as database, contextlib.closing(sqlite3.connect(copy.path)) as target:
+            database.backup(target)
+        return copy
+
+    def rows(self) -> Iterator[tuple[str, dict[str, Any], Span | Event | FallRecord | None, bool]]:
+        """Every row as it is stored: its table, its columns, what can be read of it, and whether that is all."""
+        with self._open(as_it_is=True) as database:
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        for table in (table for table in ("spans", "falls", "events", "set_aside") if table in tables):
+            after, query = -(2**63), f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {_PAGE}"
+            while True:
+                with self._open(as_it_is=True) as database:
+                    page = _named(database.execute(query, [after]))
+                if not page:
+                    break
+                for row in page:
+                    after, (content, is_whole) = row.pop("rowid"), _read(table, row)
+                    if not is_whole:
+                        self.unreadable.add((table, after))
+                    yield table, row, content, is_whole
+
+    def count_unreadable(self) -> int:
+        """Reads every row."""
+        self.unreadable.clear()
+        return sum(not is_whole for *_, is_whole in self.rows())
+
+    def check(self) -> None:
+        """Reads every page."""
+        with self._open(as_it_is=True) as database:
+            if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                raise self._damage()
+
+    def _spans(self, rows: Iterable[Sequence[Any]]) -> Iterator[Span]:
+        for rowid, *columns in rows:
+            if span := read_span(*columns):
+                yield span
+            else:
+                self.unreadable.add(("spans", rowid))
+
+    def _events(self, database: sqlite3.Connection, chosen: str, values: Sequence[object]) -> list[Event]:
+        rows = database.execute(f"SELECT rowid, type, event FROM events WHERE {chosen} ORDER BY rowid", values)
+        read = [(rowid, read_event(kind, text)) for rowid, kind, text in rows.fetchall()]
+        self.unreadable.update(("events", rowid) for rowid, event in read if not event)
+        return [event for _, event in read if event]
+
+    def _falls(self, database: sqlite3.Connection) -> list[tuple[FallRecord, dict[str, Any]]]:
+        """In the order in which they were added. A fall whose key was damaged has got a second row, which counts."""
+        found = {}
+        self.unreadable.update(("set_aside", rowid) for (rowid,) in database.execute("SELECT rowid FROM set_aside"))
+        for row in _named(database.execute("SELECT rowid, * FROM falls ORDER BY rowid")):
+            record, is_whole = read_fall(row)
+            if not is_whole:
+                self.unreadable.add(("falls", row["rowid"]))
+            if record:
+                found[record.fall.fall_id] = record, row
+        return list(found.values())
+
+    def _damage(self) -> DamageError:
+        return DamageError(f"{self.path} is damaged; restore it, or move it away to start a new diary")
 
     @contextlib.contextmanager
-    def _open(self, create: bool = False) -> Iterator[sqlite3.Connection]:
+    def _open(self, create: bool = False, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
+        """Only a writer, which may `create` it, upgrades the file. A reader of an older one gets an upgraded copy."""
         try:
             if create:
                 create_private(self.path)
             uri = f"{self.path.absolute().as_uri()}?mode=rw"
             with contextlib.closing(sqlite3.connect(uri, BUSY_TIMEOUT_S, uri=True)) as database, database:
+                database.text_factory = _text
                 if (version := version_of(database)) > FORMAT:
                     raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
                 if version < FORMAT and create:
-                    _upgrade(database)
-                yield database
-        except (OSError, sqlite3.Error, ValueError) as error:
-            if is_damage(error) or isinstance(error, ValueError):
-                raise DamageError(f"{self.path} is damaged; restore it, or move it away to start a new diary") from None
+                    upgrade(database)
+                if version == FORMAT or create or as_it_is:
+                    yield database
+                else:
+                    with self._upgraded_lock:
+                        yield self._upgraded_copy(database)
+        except (OSError, sqlite3.Error) as error:
+            if is_damage(error):
+                raise self._damage() from None
             raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
 
-
-def as_own(event: Event) -> Event:
-    """A walk that was marked as someone else's, for the diary of the one whose it has turned out to be."""
-    is_marked = isinstance(event, Gait) and event.authentication == "impostor"
-    return event.model_copy(update={"authentication": "genuine"}) if is_marked else event
-
-
-def _upgrade(database: sqlite3.Connection) -> None:
-    """In one transaction, which another process may have been through first."""
-    database.execute("BEGIN IMMEDIATE")
-    if version_of(database) < FORMAT:
-        for statement in f"{_FORMAT_3}{_FORMAT_4}PRAGMA user_version = {FORMAT}".split(";"):
-            database.execute(statement)
-    database.commit()
-
-
-def _record(event: str, stage: Stage, changed_t: float | None, uprights: str | None) -> FallRecord:
-    fall = Fall.model_validate_json(event)
-    return FallRecord(fall, stage, fall.t if changed_t is None else changed_t, json.loads(uprights or "{}"))
+    def _upgraded_copy(self, database: sqlite3.Connection) -> sqlite3.Connection:
+        stamp = self.path.stat().st_mtime_ns
+        if not self._upgraded or self._upgraded[0] != stamp:
+            # With no name, SQLite keeps it in memory or in a private file that it deletes.
+            copy = sqlite3.connect("", check_same_thread=False)
+            if self._upgraded:
+                self._upgraded[1].close()
+            self._upgraded, copy.text_factory = None, _text
+            weakref.finalize(self, copy.close)
+            database.backup(copy)
+            upgrade(copy)
+            self._upgraded = stamp, copy
+        return self._upgraded[1]
 
 
-def _parsed(rows: sqlite3.Cursor) -> list[Event]:
-    return [event for (text,) in rows.fetchall() if isinstance(event := parse_message(text), Event)]
+def _text(stored: bytes) -> str:
+    """By default, one byte that is no UTF-8 would fail the whole query."""
+    return stored.decode(errors="replace")
 
 
-def _insert(database: sqlite3.Connection, entry: Entry) -> None:
-    if isinstance(entry, SetAside):
-        wearing_id, event = entry
-        aside = wearing_id, event.t, event.fall_id if isinstance(event, Fall) else None, event.model_dump_json()
-        database.execute("INSERT INTO set_aside VALUES (?, ?, ?, ?)", aside)
-    elif isinstance(entry, Fall):
-        _insert(database, FallRecord.of(entry))
-    elif isinstance(entry, FallRecord):
-        fall, course = entry.fall, (entry.stage, entry.changed_t, json.dumps(entry.uprights))
-        row = fall.fall_id, fall.fell_t, fall.state, fall.model_dump_json(), *course
-        database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-    elif isinstance(entry, Activity):
-        span = Span.of(entry)._asdict()
-        if not database.execute(_EXTEND, span).rowcount:
-            database.execute(_APPEND, span)
-    else:
-        if isinstance(entry, FallRisk):
-            hour_t = entry.t - entry.t % 3600
-            database.execute(_SHORTEN_RATING)
-            database.execute("DELETE FROM events WHERE type = ? AND t BETWEEN ? AND ?", [entry.type, hour_t, entry.t])
-        elif isinstance(entry, GaitDay):
-            expired_t = entry.t - SET_ASIDE_DAYS * 86_400
-            database.execute("DELETE FROM set_aside WHERE fall_id IS NULL AND t < ?", [expired_t])
-        database.execute("INSERT INTO events VALUES (?, ?, ?)", (entry.type, entry.t, entry.model_dump_json()))
+def _named(rows: sqlite3.Cursor) -> list[dict[str, Any]]:
+    return [dict(zip((column[0] for column in rows.description), row, strict=True)) for row in rows.fetchall()]
+
+
+def _read(table: str, row: dict[str, Any]) -> tuple[Span | Event | FallRecord | None, bool]:
+    if table == "falls":
+        return read_fall(row)
+    content = read_span(*map(row.get, Span._fields)) if table == "spans" else read_event(row.get("type"), row["event"])
+    return content, content is not None

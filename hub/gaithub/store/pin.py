@@ -61,7 +61,7 @@ class PinFile:
                 raise GaithubError("a PIN is set for this person; give it")
             return
         if not record:
-            raise GaithubError("no PIN is set; set one on the hub with `gaithub pin`")
+            raise GaithubError("no PIN is set; confirm without one, or set one on the hub with `gaithub pin`")
         if record.failed_t > now_t:
             # A clock that was set back must not make the wait longer than it is meant to be.
             record.failed_t = now_t

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.errors import GaithubError
-from gaithub.store.diary import Diary, Entry, SetAside
+from gaithub.store.diary import Diary
+from gaithub.store.diary_rows import Entry, Filed, Followed, Withdrawn
 from gaithub.store.sqlite_files import DamageError, damage_notice, set_aside
 
 # Seldom enough to spare an SD card. What is rare and matters is written at once.
@@ -15,7 +16,7 @@ WRITE_EVERY_S = 60.0
 # Events that may wait for a disk that fails: some days' worth.
 MAX_WAITING = 20_000
 PRUNE_EVERY_S = 86_400.0
-_AT_ONCE = ("fall", "fall_dismissed", "guided_test", "decline")
+_AT_ONCE = ("fall", "fall_dismissed", "guided_test", "decline", "authentication")
 
 T = TypeVar("T")
 
@@ -45,9 +46,19 @@ class Scribe:
         self._hand_over()
         return self._thread.submit(job, self.diary)
 
+    def flush(self) -> Future[None]:
+        """Write all that has been noted. The result raises `GaithubError` if that fails."""
+        return self.run(lambda _: self.require_written())
+
+    def require_written(self) -> None:
+        """For a job on the diary's thread that must not overlook anything. Raises `GaithubError`."""
+        if self._routine or self._falls:
+            raise GaithubError(self.problem)
+
     def note(self, entry: Entry) -> None:
         self._fresh.append(entry)
-        if isinstance(entry, FallRecord) or (entry.event if isinstance(entry, SetAside) else entry).type in _AT_ONCE:
+        news = entry.event if isinstance(entry, Filed | Withdrawn) else entry
+        if isinstance(news, FallRecord | Followed) or news.type in _AT_ONCE:
             self._hand_over()
 
     def tick(self, now: float) -> None:
@@ -55,6 +66,9 @@ class Scribe:
             self._written_t = now
             self._hand_over()
         if now >= self._prune_t:
+            if now > PRUNE_EVERY_S:
+                # A damaged row is told of for a day, and not for as long as it is kept.
+                self._thread.submit(self.diary.unreadable.clear)
             self._prune_t = now + PRUNE_EVERY_S
             self._thread.submit(self.read, lambda diary: diary.keep_only(self._keep_days))
 

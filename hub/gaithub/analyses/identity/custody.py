@@ -1,11 +1,12 @@
-"""Hold back what is about to be recorded or learned, until it is known whose it is."""
+"""Hold back what is about to be counted or learned, until it is known whose it is."""
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from gaithub_protocol.events import Authentication
+from gaithub_protocol.events import Authentication, Fall
 
 # Long enough for a walk to be judged, and for a change of hands to be noticed.
 HOLD_S = 60.0
@@ -31,8 +32,9 @@ class _Verdict:
 class Custody(Generic[T]):
     """What stays uncertain is the wearer's: most of the time it is, and a diary with holes would mislead too."""
 
-    def __init__(self, wearer: str) -> None:
-        self._wearer = wearer
+    def __init__(self, first: Claim) -> None:
+        """`first` is the wearer's claim, before any verdict."""
+        self._first, self._wearer = first, first.name
         self._verdicts: deque[_Verdict] = deque(maxlen=_VERDICTS_REMEMBERED)
         self._held: deque[tuple[T, float, float]] = deque()
 
@@ -46,8 +48,12 @@ class Custody(Generic[T]):
 
     def confirm(self, claim: Claim) -> None:
         for verdict in self._verdicts:
-            if verdict.claim.wearing_id == claim.wearing_id:
+            if verdict.claim.wearing_id == claim.wearing_id and verdict.claim.name != self._wearer:
                 verdict.claim = claim
+
+    def held(self) -> list[tuple[Claim, T]]:
+        """By what is known so far."""
+        return [(self.claim_on(end_t, due_t), item) for item, end_t, due_t in self._held]
 
     def release(self, t: float) -> list[tuple[Claim, T]]:
         """In the order in which they came."""
@@ -66,4 +72,12 @@ class Custody(Generic[T]):
                 if verdict.since_t < t:
                     break
         firm = (v.claim for v in later if v.is_firm and v.claim.wearing_id == later[0].claim.wearing_id)
-        return next(firm, Claim(self._wearer, ""))
+        return next(firm, later[0].claim if later else self._first)
+
+
+def is_in_doubt(fall: Fall, verdicts: Iterable[Authentication]) -> bool:
+    """Whether a recording's fall came while someone else seemed to wear the nodes."""
+    custody = Custody[None](Claim(fall.wearer, ""))
+    for verdict in (verdict for verdict in verdicts if verdict.t <= fall.fell_t + HOLD_S):
+        custody.hear(verdict)
+    return custody.claim_on(fall.fell_t).name != fall.wearer

@@ -27,7 +27,8 @@ class GaitChange:
 
     @property
     def is_found(self) -> bool:
-        return has_changed(self._templates[self._owner], self._method)
+        unknown, occasions = (template := self._templates[self._owner]).unknown, template.unknown_occasions
+        return bool(unknown and self._method in unknown.enrolled and occasions >= OCCASIONS)
 
     def doubt(self, glimpses: Sequence[Glimpse]) -> None:
         """These were judged to be from nobody who is enrolled."""
@@ -67,7 +68,3 @@ class GaitChange:
         for site, samples in by_site(heard).items():
             unknown.learn(self._method, site, samples)
         template.follow_unknown(unknown, min(occasions + 1, OCCASIONS + _SPARE_OCCASIONS))
-
-
-def has_changed(template: GaitTemplate, method: Matching) -> bool:
-    return bool(template.unknown and method in template.unknown.enrolled and template.unknown_occasions >= OCCASIONS)

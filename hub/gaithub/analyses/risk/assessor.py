@@ -1,5 +1,6 @@
 """Gather one wearer's events by day, and rate them."""
 
+from collections import deque
 from collections.abc import Callable
 from datetime import date, timedelta
 from typing import get_args
@@ -12,6 +13,7 @@ from gaithub.analyses.risk import evidence, factors
 from gaithub.analyses.risk.evidence import DayEvidence, Walk
 from gaithub.analyses.risk.level import MODERATE, Level, level_of, score_of
 from gaithub.analyses.risk.measures import MEASURES
+from gaithub.analyses.risk.outages import WATCH_TYPES, Interval, seconds_outside, unwatched
 from gaithub.analyses.risk.trends import Trends
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
@@ -33,6 +35,7 @@ from gaithub_protocol.sites import SHANK_SIDES, STRIDE_SITES
 POOLED_DAYS = 7
 # A day is summed up this long after midnight, when its last bout has been published.
 LATE_S = 600.0
+_WATCH_EVENTS_KEPT = 20_000
 _FROM_THE_WAIST = ("vertical_rms", "harmonic_ratio_vt", "harmonic_ratio_ap", "harmonic_ratio_ml", "speed")
 
 
@@ -41,12 +44,16 @@ class Assessor:
         self.trends = Trends()
         self._context, self._day_of = context, day_of
         self._days: dict[date, DayEvidence] = {}
+        self._summed_up: dict[date, GaitDay] = {}
         self._falls: dict[str, date] = {}
+        self._falls_in_doubt: set[str] = set()
+        self._worn: dict[date, list[Interval]] = {}
+        self._watch_events: deque[Event] = deque(maxlen=_WATCH_EVENTS_KEPT)
         self._tests: dict[str, GuidedTest] = {}
         self._level = Level()
 
-    def add(self, event: Event) -> None:
-        """Takes any event: a new one, or one from the diary, in the order in which they were published."""
+    def add(self, event: Event, in_doubt: bool = False) -> None:
+        """Takes any event, new or from the diary, in the order of publication. Only a fall may be `in_doubt`."""
         match event:
             case Gait() if bout := Walk.of_bout(event):
                 self._day(event.t).bouts.append(bout)
@@ -54,18 +61,25 @@ class Assessor:
                 self._day(event.t).slow_walks.append(Walk.of_rhythm(event))
             case Activity():
                 self.add_span(event.t, event.end_t, event.activity, event.intensity, event.worn)
+                if event.worn:
+                    self.add_wear(event.t, event.end_t)
             case AbnormalGaitEnd(confirmed=True):
                 self._day(event.t).episodes += 1
             case Fall(state="detected"):
-                self.add_fall(event.fall_id, event.fell_t)
+                self.add_fall(event.fall_id, event.fell_t, in_doubt)
             case FallDismissed():
                 self._falls.pop(event.fall_id, None)
-            case GuidedTest(state="finished"):
+            case GuidedTest(state="finished") if event.t >= self._tests.get(event.test, event).t:
                 self._tests[event.test] = event
-            case GaitDay() | Decline():
+            case GaitDay():
+                self._summed_up[date.fromisoformat(event.date)] = event
+                self.trends.recall(event)
+            case Decline():
                 self.trends.recall(event)
             case FallRisk():
                 self._level = Level(event.level, event.easing_since_t)
+            case _ if event.type in WATCH_TYPES:
+                self._watch_events.append(event)
 
     def add_span(self, t: float, end_t: float, activity: str, intensity: str | None, worn: bool) -> None:
         day, seconds = self._day(t), end_t - t
@@ -73,8 +87,17 @@ class Assessor:
         day.walking_s += seconds * (activity == "ambulation")
         day.active_s += seconds * (intensity in ("moderate", "vigorous"))
 
-    def add_fall(self, fall_id: str, t: float) -> None:
+    def add_wear(self, t: float, end_t: float) -> None:
+        """This is remembered for as long as falls are, and the spans only for a week."""
+        worn = self._worn.setdefault(self._day_of(t), [])
+        if worn and worn[-1][0] <= t <= worn[-1][1] + 0.001:
+            t, end_t = worn[-1][0], max(end_t, worn.pop()[1])
+        worn.append((t, end_t))
+
+    def add_fall(self, fall_id: str, t: float, in_doubt: bool = False) -> None:
         self._falls[fall_id] = self._day_of(t)
+        if in_doubt:
+            self._falls_in_doubt.add(fall_id)
 
     @property
     def fall_ids(self) -> list[str]:
@@ -85,11 +108,14 @@ class Assessor:
         """Sum up the days that are over by `t`, and forget what no longer counts."""
         today = self._day_of(t - LATE_S)
         events: list[Event] = []
-        for day in sorted(day for day in self._days if day < today and day not in self.trends.days):
-            summary = self._summary(self._days[day], t)
+        for day in sorted(day for day in self._days if day < today and self._has_news(self._days[day])):
+            summary = self._summed_up[day] = self._summary(self._days[day], t)
             events += [summary, *self.trends.add(summary, self._context)]
         self._days = {day: known for day, known in self._days.items() if (today - day).days < POOLED_DAYS}
         self._falls = {fall: day for fall, day in self._falls.items() if (today - day).days < factors.HISTORY_DAYS}
+        self._falls_in_doubt &= self._falls.keys()
+        self._worn = {day: worn for day, worn in self._worn.items() if (today - day).days < factors.HISTORY_DAYS}
+        self._summed_up = {day: known for day, known in self._summed_up.items() if day in self.trends.days}
         return events
 
     def rate(self, t: float, watches_stumbles: bool) -> FallRisk:
@@ -99,7 +125,7 @@ class Assessor:
         findings = of_gait | evidence.active_minutes([day for day in days if day.date < today])
         found = [factors.of_measure(name, findings[name]) for name in MEASURES if name in findings]
         missing = {name: self._why_not(name, days) for name in MEASURES if name not in findings}
-        for name, factor in self._history(today, days, watches_stumbles).items():
+        for name, factor in self._history(t, days, watches_stumbles).items():
             if isinstance(factor, Factor):
                 found.append(factor)
             else:
@@ -129,9 +155,14 @@ class Assessor:
             self._days[day] = DayEvidence(day)
         return self._days[day]
 
+    def _has_news(self, day: DayEvidence) -> bool:
+        """A day is summed up again if it has gained walks, by a confirmation, a backlog or a clock that went back."""
+        known = self._summed_up.get(day.date)
+        return not known or evidence.steady_strides([day]) > known.strides or day.walking_s / 60 > known.walking_min + 1
+
     def _summary(self, day: DayEvidence, t: float) -> GaitDay:
         return GaitDay(
-            id=self._context.event_id("gait_day", day.date),
+            id=self._context.event_id("gait_day", day.date, evidence.steady_strides([day]), day.walking_s),
             wearer=self._context.wearer,
             t=round(t, 4),
             date=day.date.isoformat(),
@@ -140,9 +171,9 @@ class Assessor:
             measures=evidence.measures_of(day),
         )
 
-    def _history(self, today: date, days: list[DayEvidence], watches_stumbles: bool) -> dict[str, Factor | str]:
+    def _history(self, t: float, days: list[DayEvidence], watches_stumbles: bool) -> dict[str, Factor | str]:
         """The factors that are no measures, or why each is absent."""
-        sites, oldest = set(self._context.sites), today - timedelta(factors.HISTORY_DAYS - 1)
+        sites, oldest = set(self._context.sites), self._day_of(t) - timedelta(factors.HISTORY_DAYS - 1)
         known: dict[str, Factor | str] = {}
         kinds = ["stumble"] * watches_stumbles + ["freeze"] * bool(sites & SHANK_SIDES.keys())
         if any(day.episodes or (kinds and day.walking_s) for day in days):
@@ -151,10 +182,12 @@ class Assessor:
             known["abnormal_gait"] = "needs more walking"
         else:
             known["abnormal_gait"] = "needs a waist, pocket or shank node"
-        falls = [day for day in self._falls.values() if day >= oldest]
-        monitored = {day for day in (*self.trends.days, *self._days, *falls) if day >= oldest}
-        if falls or (monitored and sites & ALARM_PROBABILITY.keys()):
-            known["falls"] = factors.of_falls(len(falls), len(monitored))
+        falls = {fall for fall, day in self._falls.items() if day >= oldest}
+        worn = [intervals for day, intervals in self._worn.items() if day >= oldest]
+        excluded = unwatched(list(self._watch_events), max([t, *(intervals[-1][1] for intervals in worn)]) + LATE_S)
+        watched_s = [sum(seconds_outside(excluded, *interval) for interval in intervals) for intervals in worn]
+        if falls or (sum(watched_s) >= 1 and sites & ALARM_PROBABILITY.keys()):
+            known["falls"] = factors.of_falls(len(falls), len(falls & self._falls_in_doubt), watched_s)
         else:
             known["falls"] = "needs a waist, pocket or wrist node to be worn"
         for name in get_args(TestName):

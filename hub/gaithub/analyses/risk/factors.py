@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from gaithub.analyses.guided.norms import TIMED_UP_AND_GO
-from gaithub.analyses.risk.evidence import DayEvidence, Finding
+from gaithub.analyses.risk.evidence import LEAST_WORN_S, DayEvidence, Finding
 from gaithub.analyses.risk.measures import GUIDELINES, MEASURES, Scale
 from gaithub_protocol.events import Factor, GuidedTest, Reference
 
@@ -37,7 +37,13 @@ def of_episodes(days: Sequence[DayEvidence], kinds: Sequence[str]) -> Factor:
     return _factor("abnormal_gait", count, "episodes", scale, len(days), sentence)
 
 
-def of_falls(count: int, days: int) -> Factor:
+def of_falls(count: int, in_doubt: int, watched_s: Sequence[float]) -> Factor:
+    """`watched_s` is, for each day, how long a fall would have been noticed."""
+    hours, minutes = divmod(int(sum(watched_s) / 60), 60)
+    watched = (
+        f"the {hours:,} h" if hours > 1 else f"the {60 * hours + minutes} min" if hours or minutes else "under a minute"
+    )
+    doubt = f" Someone else seemed to wear the sensors for {'it' if count == 1 else f'{in_doubt} of them'}."
     counted = {0: "No fall was", 1: "One fall was"}.get(count, f"{count} falls were")
     outlook = ", and whoever has fallen is likelier to fall again" if count else ""
     return Factor(
@@ -48,8 +54,8 @@ def of_falls(count: int, days: int) -> Factor:
         within_reference=not count,
         points=_FALL_POINTS[min(count, len(_FALL_POINTS) - 1)],
         strides=None,
-        days=days,
-        explanation=f"{counted} detected on the {'one day' if days == 1 else f'{days} days'} monitored{outlook}.",
+        days=max(1, sum(seconds >= LEAST_WORN_S for seconds in watched_s)),
+        explanation=f"{counted} detected in {watched} monitored{outlook}.{doubt * bool(in_doubt)}",
     )
 
 

@@ -63,10 +63,13 @@ class Trends:
         else:
             self.days[date.fromisoformat(event.date)] = event.measures
             if len(self.days) > BASELINE_DAYS:
-                del self.days[next(iter(self.days))]
+                del self.days[min(self.days)]
 
     def add(self, day: GaitDay, context: Context) -> list[Decline]:
+        """An earlier day that is summed up again is judged with the next one."""
         self.recall(day)
+        if date.fromisoformat(day.date) != max(self.days):
+            return []
         events = [event for measure in day.measures if (event := self._judge(measure, day, context))]
         self.latest |= {event.measure: event for event in events}
         return events

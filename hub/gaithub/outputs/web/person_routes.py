@@ -13,7 +13,7 @@ from aiohttp import web
 from gaithub.errors import GaithubError
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.diary_csv import as_csv
-from gaithub.reports.period import Period, recorded_days
+from gaithub.reports.period import Period, last_recorded_day, recorded_days
 from gaithub.store.days import local_date
 from gaithub.store.diary import Diary
 from gaithub_protocol.commands import COMMANDS
@@ -67,7 +67,7 @@ class PersonRoutes:
         name, (today, count) = self._name(request), self._days(request)
 
         def render(diary: Diary) -> str:
-            return as_csv([(name, diary, recorded_days(diary, self._zone, today, count))])
+            return as_csv([(name, diary, recorded_days(diary, self._zone, self._last_day(diary, today), count))])
 
         text = await self._from_diary(request, render)
         file = quote(f"{name}-{'demo' if self._hub.showing.notice else 'diary'}.csv")
@@ -113,10 +113,14 @@ class PersonRoutes:
 
     def _period(self, request: web.Request) -> Callable[[Diary], Period]:
         today, count = self._days(request)
-        return lambda diary: Period.read(diary, self._zone, today, count)
+        return lambda diary: Period.read(diary, self._zone, self._last_day(diary, today), count)
+
+    def _last_day(self, diary: Diary, today: date) -> date:
+        """A clock that has been set back must not hide the diary."""
+        return max(today, last_recorded_day(diary, self._zone) or today)
 
     def _days(self, request: web.Request) -> tuple[date, int]:
-        """The last, and how many."""
+        """Today, and how many."""
         days, today = request.query.get("days", str(USUAL_DAYS)), local_date(self._hub.clock.unix_now(), self._zone)
         if not (days.isdecimal() and len(days) <= 3 and 1 <= int(days) <= MOST_DAYS):
             raise web.HTTPBadRequest(text=f"give days a number from 1 to {MOST_DAYS}")
