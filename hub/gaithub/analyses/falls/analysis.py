@@ -11,6 +11,7 @@ from gaithub.analyses.activity.fusion import SURE, Second
 from gaithub.analyses.activity.site_view import WALKING
 from gaithub.analyses.base import Context
 from gaithub.analyses.falls.recovery import STANDING_S, Pose
+from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY, FallScorer, ZhaoRule
 from gaithub.analyses.falls.tracker import FallObserver
 from gaithub.analyses.falls.verdict import Finding, judge
@@ -33,6 +34,7 @@ class FallAnalysis:
             )
             for site in context.sites
         }
+        self._same_body = SameBody(self._watches)
         self._suspects: list[Suspect] = []
         self._seconds: deque[Second] = deque()
         self._poses: tuple[Pose, ...] = ()
@@ -61,7 +63,7 @@ class FallAnalysis:
             self._observer.advance(min(suspect_t, second_t) - _SECOND_DELAY_S)
             if second_t <= suspect_t:
                 self._take(self._seconds.popleft())
-            elif finding := judge(self._suspects.pop(0), self._watches):
+            elif finding := judge(self._suspects.pop(0), self._watches, self._same_body):
                 self._observer.detect(finding)
         if settled_t >= self._forgotten_t + 1:
             self._forgotten_t = settled_t
@@ -74,6 +76,7 @@ class FallAnalysis:
     def _take(self, second: Second) -> None:
         self._poses = (*self._poses[1 - STANDING_S :], Pose.of(second))
         self._observer.observe(self._poses)
+        self._same_body.follow(second, self._poses[-1])
         # Crawling must not become the upright posture.
         walking = second.kind == WALKING and not self._observer.is_unresolved
         for site in second.sites:

@@ -9,6 +9,7 @@ import numpy as np
 from gaithub.analyses.falls.features import DOWN, PRIOR, REST, SETTLING, STEADY, TIPPING, Surroundings
 from gaithub.analyses.falls.impacts import AFTER, BEFORE
 from gaithub.analyses.falls.record import Uprights
+from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.analyses.falls.watch import Suspect, Watch
 from gaithub.analyses.vectors import angle_deg
@@ -18,10 +19,9 @@ from gaithub_protocol.sites import Site
 UPRIGHT_DEG, UNMOVED_DEG, LYING_DEG = 35.0, 25.0, 60.0
 # Above any sensor's noise; and the least that a fall shakes any part of the body.
 STIRRING_G, SHAKEN_G = 0.06, 0.15
-# A dropped thing is weightless all the way down. A falling body never is for this long.
-WEIGHTLESS_G, WEIGHTLESS_SAMPLES = 0.25, round(0.24 * GRID_HZ)
-# Upright but motionless for this long, a node may just as well stand in its charger.
-MOTIONLESS_S = 300
+# A dropped thing is weightless all the way down, or nearly if it spins. Of 1,605 acted falls, none was weightless for
+# more than half this long, but five were nearly so for all of it.
+WEIGHTLESS_G, NEARLY_WEIGHTLESS_G, WEIGHTLESS_SAMPLES = 0.15, 0.25, round(0.24 * GRID_HZ)
 SECOND_OPINION = 0.5
 # Part of a stride shakes a leg up to this many times as much as the walk does on average.
 _WALKING_ON = 2.5
@@ -48,8 +48,8 @@ class Witness:
 
     @property
     def on_the_body(self) -> bool:
-        """Only a node that is surely worn may speak against an alarm: one on a table is calm in any fall."""
-        upright = self.watch.lean_deg(self.seen.means[0, PRIOR]) < UPRIGHT_DEG and self.watch.still_s < MOTIONLESS_S
+        """A node that has just been put on a table is calm in any fall."""
+        upright = self.watch.lean_deg(self.seen.means[0, PRIOR]) < UPRIGHT_DEG
         return upright or bool(np.nanmax(self.seen.movement_g[0, TIPPING : DOWN + 1]) > STIRRING_G)
 
     @property
@@ -59,32 +59,34 @@ class Witness:
         return bool(self.seen.tilt_deg[0] < UNMOVED_DEG and np.nanmax(movement_g[TIPPING : SETTLING + 1]) < usual_g)
 
 
-def judge(suspect: Suspect, watches: Mapping[Site, Watch]) -> Finding | None:
+def judge(suspect: Suspect, watches: Mapping[Site, Watch], same_body: SameBody) -> Finding | None:
+    """Any node may speak for an alarm. Only one that has been shown to be on the same body may speak against it."""
     watch = watches[suspect.site]
     own = watch.surroundings(suspect.sample)
     rest = (Witness(other, other.surroundings(suspect.sample)) for other in watches.values() if other is not watch)
     # A node that missed part of it may have missed the fall.
     present = [witness for witness in rest if witness.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
-    worn = [witness for witness in present if witness.on_the_body]
+    worn = [each for each in present if same_body.may_speak(each.watch.site, suspect.site) and each.on_the_body]
     if suspect.outage_start is not None:
         # The fall is over by now, so calm proves nothing. Only legs that are upright do.
         legs = [witness for witness in worn if witness.watch.site != "wrist"]
         if _all(legs, lambda leg: leg.watch.lean_deg(leg.seen.means[0, REST]) < UNMOVED_DEG):
             return None
         return _lying_after_outage(suspect.outage_start, suspect.sample, watch, own)
-    if _dropped(own) and _all(present, lambda witness: witness.seen.tilt_deg[0] < UPRIGHT_DEG):
-        return None
+    for limit_g, witnesses in (WEIGHTLESS_G, present), (NEARLY_WEIGHTLESS_G, worn):
+        if _dropped(own, limit_g) and _all(witnesses, lambda witness: witness.seen.tilt_deg[0] < UPRIGHT_DEG):
+            return None
     if _all(worn, lambda witness: witness.undisturbed):
         return None
-    opinions = {witness.watch.site: _opinion(witness, suspect) for witness in worn if witness.watch.scorer}
+    heard = ((each, _opinion(each, suspect)) for each in present if each.watch.scorer and each.on_the_body)
+    opinions = {each.watch.site: opinion for each, opinion in heard if each in worn or opinion[0] > 0}
     opinions[suspect.site] = suspect.margin, own
     sites = [site for site in ALARM_PROBABILITY if site in opinions]
     lead, *others = (opinions[site][0] for site in sites)
     if lead + SECOND_OPINION * sum(max(0, margin) for margin in others) <= 0:
         return None
     sites = [site for site in sites if opinions[site][0] > 0]
-    # A node that toppled at the same moment was on the same body, whatever it made of it.
-    fallen = [*sites, *(witness.watch.site for witness in present if witness.seen.tilt_deg[0] >= UPRIGHT_DEG)]
+    fallen = [*sites, *(witness.watch.site for witness in worn)]
     uprights = {site: watches[site].upright_before(suspect.sample) for site in fallen}
     return _finding(suspect.sample / GRID_HZ, sites, opinions[sites[0]][1], uprights)
 
@@ -103,9 +105,9 @@ def _all(witnesses: list[Witness], test: Callable[[Witness], bool]) -> bool:
     return bool(heard) and all(map(test, heard))
 
 
-def _dropped(own: Surroundings) -> bool:
+def _dropped(own: Surroundings, limit_g: float) -> bool:
     descent = slice(BEFORE - GRID_HZ, BEFORE)
-    return bool((own.seen[0, descent] & (own.size[0, descent] < WEIGHTLESS_G)).sum() >= WEIGHTLESS_SAMPLES)
+    return bool((own.seen[0, descent] & (own.size[0, descent] < limit_g)).sum() >= WEIGHTLESS_SAMPLES)
 
 
 def _opinion(witness: Witness, suspect: Suspect) -> tuple[float, Surroundings]:

@@ -10,7 +10,7 @@ from gaithub.analyses.falls.features import PRIOR, TIPPING, Surroundings
 from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts, may_hold_impact
 from gaithub.analyses.falls.scoring import FallScorer
 from gaithub.analyses.history import History
-from gaithub.analyses.vectors import angle_deg, unit
+from gaithub.analyses.vectors import angle_deg, sizes, unit
 from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
@@ -39,7 +39,6 @@ class Watch:
         """Samples are settled before `known`, and have been searched before `scanned`."""
         self.upright: Floats | None = None
         """The direction of gravity in the latest walk."""
-        self.still_s = 0
         self._history = History()
         self._unscanned: list[tuple[int, int]] = []
         self._samples_end: int | None = None
@@ -61,7 +60,6 @@ class Watch:
         return self._scan()
 
     def note(self, second: SiteSecond, walking: bool) -> None:
-        self.still_s = second.still_s
         if walking:
             up = unit(second.gravity)
             self.upright = up if self.upright is None else self.upright + _STEADYING * (up - self.upright)
@@ -81,6 +79,10 @@ class Watch:
         acc = self._acc(sample - BEFORE, sample + AFTER + 1)
         acc[np.arange(sample - BEFORE, sample + AFTER + 1) > until] = np.nan
         return Surroundings(acc[None])
+
+    def magnitudes(self, start: int, end: int) -> Floats:
+        """Of the acceleration. NaN where samples are missing."""
+        return sizes(self._acc(start, end))
 
     def forget_before(self, sample: float) -> None:
         self._history.forget_before((sample - 2 * BEFORE - LONGEST_OUTAGE) / GRID_HZ)

@@ -1,0 +1,92 @@
+"""Know which nodes have been shown to be on one body, since only those may speak against each other's alarms.
+
+Two nodes are on one body once they have walked in step: the coherence of their acceleration magnitudes up to 8 Hz is
+high, as in Lester, Hannaford and Borriello, *"Are You with Me?"* (Pervasive 2004). Here the segments last 1 s, and the
+threshold falls as the walk goes on. They stay so until something says otherwise.
+"""
+
+from collections.abc import Mapping
+from itertools import permutations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.falls.recovery import Pose
+from gaithub.analyses.falls.watch import Watch
+from gaithub.streams import GRID_HZ
+from gaithub_protocol.sites import Site
+
+SHORTEST_WALK_S, LONGEST_WALK_S, _JUDGED_EVERY_S = 6, 16, 2
+_HIGHEST_HZ = 8
+# Tuned on the walks of `umafall`, `harth`, `har70`, `dsads` and `stroke_treadmill`, paired with other people's.
+_IN_STEP, _BY_CHANCE = 0.13, 2.0
+# An arm does other things in a walk, so that it takes less to stay together than to come together.
+_STAYING = 0.6
+_LEFT_BEHIND_S = 3
+# Motionless or unheard for this long, a node may since have been put on by anyone.
+MOTIONLESS_S = 300
+# A phone that leans further may be out of its pocket, and in someone else's hand.
+_POCKETED_DEG = 45.0
+_TAPER = np.hanning(GRID_HZ)
+
+
+class SameBody:
+    def __init__(self, watches: Mapping[Site, Watch]) -> None:
+        self._watches = watches
+        self._pairs: set[tuple[Site, Site]] = set()
+        self._walked_s = dict.fromkeys(watches, 0)
+        self._heard: dict[Site, int] = {}
+
+    def may_speak(self, witness: Site, suspect: Site) -> bool:
+        """Whether what `witness` feels is evidence about the body that `suspect` is on."""
+        return (witness, suspect) in self._pairs
+
+    def follow(self, second: Second, pose: Pose) -> None:
+        if len(self._watches) < 2:
+            return
+        still_s = {site.site: site.still_s for site in second.sites if site.enough}
+        for site in self._watches:
+            is_next = self._heard.get(site) == second.index - 1
+            if max(still_s.get(site, 0), second.index - self._heard.get(site, second.index)) >= MOTIONLESS_S:
+                self._pairs -= {pair for pair in self._pairs if site in pair}
+            self._walked_s[site] = (self._walked_s[site] * is_next + 1) * (site in pose.walking)
+        self._heard |= dict.fromkeys(still_s, second.index)
+        for walker, other in permutations(still_s, 2):
+            if min(self._walked_s[walker], still_s[other]) >= _LEFT_BEHIND_S:
+                self._pairs -= {(walker, other), (other, walker)}
+        if second.index % _JUDGED_EVERY_S == 0:
+            self._compare(list(still_s), (second.index + 1) * GRID_HZ)
+        if "pocket" in pose.gravity and not self._is_pocketed(pose):
+            self._pairs -= {pair for pair in self._pairs if pair[0] == "pocket"}
+
+    def _is_pocketed(self, pose: Pose) -> bool:
+        return "pocket" in pose.walking or self._watches["pocket"].lean_deg(pose.gravity["pocket"]) < _POCKETED_DEG
+
+    def _compare(self, sites: list[Site], end: int) -> None:
+        spectra: dict[Site, NDArray[np.complex128]] = {}
+        for first, other in (pair for pair in permutations(sites, 2) if pair[0] < pair[1]):
+            if (walked_s := min(max(self._walked_s[first], self._walked_s[other]), LONGEST_WALK_S)) < SHORTEST_WALK_S:
+                continue
+            spectra |= {site: self._spectra(site, end) for site in (first, other) if site not in spectra}
+            a, b = (spectra[site][1 - 2 * walked_s :] for site in (first, other))
+            whole = np.isfinite(a[:, 0] * b[:, 0])
+            if (count := int(whole.sum())) < 2 * SHORTEST_WALK_S - 1:
+                continue
+            both, needed = {(first, other), (other, first)}, _IN_STEP + _BY_CHANCE / count
+            if (coherence := _coherence(a[whole], b[whole])) >= needed:
+                self._pairs |= both
+            elif coherence < _STAYING * needed:
+                self._pairs -= both
+
+    def _spectra(self, site: Site, end: int) -> NDArray[np.complex128]:
+        """A row for each half second. NaN where samples are missing."""
+        size = self._watches[site].magnitudes(end - LONGEST_WALK_S * GRID_HZ, end)
+        segments = np.lib.stride_tricks.sliding_window_view(size, GRID_HZ)[:: GRID_HZ // 2]
+        return np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * _TAPER)[:, 1 : _HIGHEST_HZ + 1]
+
+
+def _coherence(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> float:
+    """Magnitude-squared, over the rows, and averaged over the frequencies."""
+    powers = (np.abs(a) ** 2).sum(axis=0) * (np.abs(b) ** 2).sum(axis=0)
+    return float((np.abs((a * b.conj()).sum(axis=0)) ** 2 / np.maximum(powers, 1e-12)).mean())
