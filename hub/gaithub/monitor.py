@@ -127,7 +127,7 @@ class WearerMonitor:
             # An analysis that has failed must not keep a long lie from being told.
             self.falls.advance(now - self._clock.patience_s(STALLED_S))
         stalled = None if self.is_advancing else "the analysis has stalled; restart the hub"
-        if change := self._vigil.check(now, adapter_problem, self.falls_problem or stalled):
+        if change := self._vigil.check(now, self._pipeline.wear, adapter_problem, self.falls_problem or stalled):
             (log.info if change.ok else log.warning)("monitoring", wearer=self.name, problem=change.problem)
             self._publish([change])
         with self._faults.contained("learning"):
@@ -270,4 +270,5 @@ class WearerMonitor:
         self._board.report(self.monitored, learned_s, watched, self.falls.is_unresolved)
 
     def _report_node(self, site: Site) -> None:
-        self._node_board.report(site, self._pipeline.placement.looks_like.get(site))
+        looks_like, wear = self._pipeline.placement.looks_like.get(site), self._pipeline.wear.nodes[site]
+        self._node_board.report(site, looks_like, wear.is_faulty)

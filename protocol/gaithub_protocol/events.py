@@ -404,7 +404,7 @@ class NodeStatus(Event):
     """A phone's is `http:/push` or `mqtt:<topic>`."""
     link: LinkState
     problem: str | None
-    """What last went wrong, for as long as the node is not streaming."""
+    """What last went wrong, for as long as the node is not streaming; or what is wrong with its samples."""
     firmware: str | None
     battery_pct: int | None
     """The last that was read."""

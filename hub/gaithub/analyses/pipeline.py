@@ -26,6 +26,7 @@ from gaithub.analyses.model_files import SHIPPED
 from gaithub.analyses.news import SiteNews
 from gaithub.analyses.part import Analysis, OnFailure, Part, pass_on
 from gaithub.analyses.placement import Placement
+from gaithub.analyses.wear import Wear
 from gaithub.streams import GRID_HZ, Piece
 from gaithub_protocol.events import Event
 from gaithub_protocol.sites import Site
@@ -69,6 +70,7 @@ class Pipeline:
         self._slow_walks = Part("slow_walks", lambda: SlowWalks(context), on_failure)
         self._tests = Part("guided_tests", lambda: GuidedTests(context), on_failure)
         self._placement = Part("placement", Placement, on_failure)
+        self._wear = Part("wear", lambda: Wear(context.settings.not_worn_s), on_failure)
         self._timeline.dependents = [self._gait, self._stumbles, self._freezes, self._slow_walks, self._tests]
         self._identity: Part[IdentityAnalysis] | None = None
         if (method := context.settings.authentication) != "off":
@@ -87,6 +89,10 @@ class Pipeline:
     @property
     def placement(self) -> Placement:
         return self._placement.analysis
+
+    @property
+    def wear(self) -> Wear:
+        return self._wear.analysis
 
     def feed(self, pieces: Iterable[Piece]) -> list[Event]:
         events: list[Event] = []
@@ -132,10 +138,13 @@ class Pipeline:
     def _follow(self, news: SiteNews) -> Events:
         if news.seconds:
             self._placement.run(self._t, lambda placement: placement.feed(news))
+            self._wear.run(self._t, lambda wear: wear.feed(news))
+        # Stumbles do not wait for a fall analysis that has failed.
+        falls, looked_t = self._falls.analysis, math.inf if self._falls.is_resting else self._falls.analysis.settled_t
         tests = self._events(self._tests, lambda tests: tests.feed(news))
         slow_walks = self._slow_walks.run(self._t, lambda walks: walks.feed(news)) or []
         return [
-            *self._events(self._stumbles, lambda stumbles: stumbles.feed(news)),
+            *self._events(self._stumbles, lambda stumbles: stumbles.feed(news, falls.found_ts, looked_t)),
             *self._events(self._freezes, lambda freezes: freezes.feed(news)),
             *tests,
             # Slow chair stands have the rhythm of a slow walk.

@@ -10,6 +10,7 @@ from gaithub.analyses.placement import misfit
 from gaithub.clock import Clock
 from gaithub.config import NodeConfig
 from gaithub.outputs.reporter import Reporter
+from gaithub.words import SENSOR_FAULT
 from gaithub_protocol.events import NodeStatus
 from gaithub_protocol.sites import BodyPart, Site
 
@@ -28,12 +29,15 @@ class NodeBoard:
         self._wearer, self._nodes, self._feeds, self._clock, self._reporter = wearer, nodes, feeds, clock, reporter
         self._misplaced: set[Site] = set()
 
-    def report(self, site: Site, looks_like: BodyPart | None) -> None:
+    def report(self, site: Site, looks_like: BodyPart | None, is_faulty: bool) -> None:
         route = self._nodes[site].route
         if looks_like and site not in self._misplaced:
             log.warning("node misplaced", wearer=self._wearer, address=route, problem=misfit(site, looks_like))
         (self._misplaced.add if looks_like else self._misplaced.discard)(site)
-        self._reporter.state(node_status(self._wearer, site, route, self._feeds[site], looks_like, self._clock.now()))
+        status = node_status(self._wearer, site, route, self._feeds[site], looks_like, self._clock.now())
+        if is_faulty and status.link == "streaming":
+            status = status.model_copy(update={"problem": f"it {SENSOR_FAULT}"})
+        self._reporter.state(status)
 
 
 def node_status(

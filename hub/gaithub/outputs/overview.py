@@ -3,11 +3,12 @@
 import uuid
 from collections.abc import Iterator
 from datetime import datetime, tzinfo
+from typing import get_args
 
 from gaithub.clock import Clock
 from gaithub.outputs.latest import Latest
 from gaithub.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
-from gaithub_protocol.events import Activity, Alarm, Fall, NodeStatus, Overview, Standing, WearerState
+from gaithub_protocol.events import Activity, Alarm, Fall, FallOutcome, NodeStatus, Overview, Standing, WearerState
 
 LOW_BATTERY_PCT = 15
 _DOINGS = ACTIVITIES | {"sedentary": "resting", "uncertain": "being monitored"}
@@ -22,35 +23,39 @@ class Overviews:
         if not ((state := latest.state) and (alarm := latest.alarm)):
             return None
         monitoring = state.monitoring
-        (standing, first), *others = self._findings(latest, state, alarm)
+        findings = list(self._findings(latest, state, alarm))
+        (_, first), *others = findings
         overview = Overview(
             id=str(uuid.uuid4()),
             wearer=state.wearer,
             t=self._clock.now(),
-            standing=standing,
+            standing=min((standing for standing, _ in findings), key=get_args(Standing).index),
             sentence=first,
             notes=[text for standing, text in others if standing != "fine"],
             monitored=monitoring.ok if monitoring else None,
             falls_watched=bool(monitoring and monitoring.falls_watched),
             fall=alarm.fall,
+            unresolved=alarm.unresolved,
             missing=alarm.missing | ({} if monitoring else {"monitored": state.missing["monitoring"]}),
         )
         return None if latest.overview and _content(latest.overview) == _content(overview) else overview
 
     def _findings(self, latest: Latest, state: WearerState, alarm: Alarm) -> Iterator[tuple[Standing, str]]:
-        """The gravest first."""
+        """A wearer who may be down first, and then the gravest."""
         fall, monitoring = alarm.fall, state.monitoring
-        if fall and alarm.on:
-            yield "alarm", self._of_fall(fall)
+        if fall and alarm.unresolved:
+            yield "alarm" if alarm.on else "attention", self._of_fall(fall, alarm.outcome)
+            if fall.clock_unset:
+                yield "attention", "The hub's clock was not set, so that time may be wrong."
         if not monitoring:
             yield "starting", "The hub has just started, and is waiting for the sensors."
         elif monitoring.reason:
             yield "not_monitored", f"Not monitored since {self._at(monitoring.since_t)}: {OUTAGES[monitoring.reason]}."
             yield "not_monitored", sentence(monitoring.problem or "")
         else:
-            yield from (("attention", text) for text in _doubts(state))
-        if fall and not alarm.on and latest.is_news(fall, self._clock.unix_now()):
-            yield "attention", self._of_fall(fall)
+            yield from (("attention", text) for text in _doubts(state, alarm.unresolved))
+        if fall and not alarm.unresolved and latest.is_news(fall, self._clock.unix_now()):
+            yield "attention", self._of_fall(fall, alarm.outcome)
         if monitoring and monitoring.ok:
             yield from (("attention", text) for node in latest.nodes.values() for text in _of_node(node, state))
         if state.storage_problem:
@@ -60,14 +65,16 @@ class Overviews:
             yield "attention", f"Part of the hub has a fault: {', '.join(state.analysis_problems)}."
         yield "fine", _of_activity(state.activity, bool(monitoring and monitoring.falls_watched))
 
-    def _of_fall(self, fall: Fall) -> str:
-        outcome = {
+    def _of_fall(self, fall: Fall, outcome: FallOutcome | None) -> str:
+        words = {
             "detected": "check on them now",
             "long_lie": "they have still not been seen to get up, so check on them now",
             "recovered": "they have got up since",
-            "acknowledged": "someone has acknowledged it",
+            "acknowledged": "someone has acknowledged it, but they have not been seen to get up",
+            "helped": "someone has helped them",
+            "false_alarm": "someone has said that it was a false alarm",
         }
-        return f"A fall was detected at {self._at(fall.fell_t)}: {outcome[fall.state]}."
+        return f"A fall was detected at {self._at(fall.fell_t)}: {words[outcome or fall.state]}."
 
     def _at(self, t: float) -> str:
         then, now = datetime.fromtimestamp(t, self._zone), datetime.fromtimestamp(self._clock.unix_now(), self._zone)
@@ -78,12 +85,19 @@ def needs_charging(node: NodeStatus) -> bool:
     return node.battery_pct is not None and node.battery_pct <= LOW_BATTERY_PCT
 
 
-def _doubts(state: WearerState) -> Iterator[str]:
+def _doubts(state: WearerState, is_down: bool) -> Iterator[str]:
     """Why a wearer who counts as monitored may not be."""
     if not state.monitored:
         yield "The sensors have just lost their signal, and the hub is reconnecting."
-    elif state.activity and not state.activity.worn:
-        yield "The sensors have not moved for a while, so they may not be worn."
+    elif (state.monitoring and state.monitoring.worn is False) or (state.activity and not state.activity.worn):
+        if is_down:
+            yield "They have not moved for a while."
+        elif state.activity and state.activity.activity in ("ambulation", "cycling"):
+            yield "The sensor that would feel a fall is lying still, so it may not be worn."
+        else:
+            yield "The sensors are lying still, so they may not be worn, and a fall could be missed."
+    elif state.authentication and state.authentication.gait_changed:
+        yield "Their walk seems to have changed, as it may after an injury. If it is them, please confirm it."
     elif state.authentication and state.authentication.decision == "impostor":
         yield "Someone else seems to be wearing the sensors."
     elif state.authentication and state.authentication.identified not in (None, state.wearer):
@@ -96,6 +110,8 @@ def _of_node(node: NodeStatus, state: WearerState) -> Iterator[str]:
         if state.monitored:
             yield f"{name} is not connected."
         return
+    if node.problem:
+        yield f"{name} has stopped measuring: switch it off and on."
     if needs_charging(node):
         yield f"{name} needs charging."
     if node.looks_like:

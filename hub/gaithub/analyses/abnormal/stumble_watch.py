@@ -23,6 +23,8 @@ _QUIET_TICKS = 10
 _LONGEST_STUMBLE_S = 4.0
 # A node on a table jolts less than this; one on a walking body, more.
 _MOVING_M_S2 = 0.12
+# When a spell is sized, 19 in 20 of `sisfall`'s falls have turned the waist further, and 1 in 20 of its stumbles.
+_TOPPLING_DEG = 30.0
 
 
 @dataclass
@@ -35,6 +37,7 @@ class Spell:
     seemed_walking: bool
     """By this node's activity and motion just before."""
     first_size: float | None = None
+    is_toppling: bool = False
     is_published: bool = False
     is_over: bool = False
 
@@ -95,6 +98,8 @@ class StumbleWatch:
                         self._begin(ticks, tick)
                     if self._open:
                         self._follow(self._open, judge, tick, size)
+                    if self._open and tick == self._open.crossed + _SIZING_TICKS:
+                        self._open.is_toppling = ticks.turn_deg(tick + 1, _SIZING_TICKS) > _TOPPLING_DEG
 
     def _begin(self, ticks: Ticks, tick: int) -> None:
         activity = self._activities.get(judged_second(tick))

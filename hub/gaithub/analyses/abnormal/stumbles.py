@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 from gaithub.analyses.abnormal.normal import TRUNK_SITES, NormalGait
 from gaithub.analyses.abnormal.stumble_watch import Spell, StumbleWatch, judged_second
@@ -18,6 +19,8 @@ _WALKED_S = 1.0
 _LAST_STRIDE_S = 1.3
 _LATEST_STRIDE_S = 1.0
 _MEMORY_S = 10
+# A spell that begins this long before a fall's impact, or after it, is that fall.
+_BEFORE_FALL_S, _AFTER_FALL_S = 2.0, 1.5
 
 
 class Stumbles:
@@ -29,12 +32,15 @@ class Stumbles:
         self._watches = {site: StumbleWatch(site, normal, context.settings.method, admit) for site in sites}
         self._strides: deque[FoundStride] = deque()
         self._walking_seconds: deque[int] = deque()
-        self._strides_settled_t = -math.inf
+        self._fall_ts: Sequence[float] = ()
+        self._strides_settled_t = self._falls_settled_t = -math.inf
         self._next_seconds = dict.fromkeys(sites, -math.inf)
 
-    def feed(self, news: SiteNews) -> list[Event]:
+    def feed(self, news: SiteNews, fall_ts: Sequence[float], falls_settled_t: float) -> list[Event]:
+        """`fall_ts` has every recent fall before `falls_settled_t`."""
         if news.site not in self._watches:
             return []
+        self._fall_ts, self._falls_settled_t = fall_ts, falls_settled_t
         self._watches[news.site].feed(news.piece, news.seconds)
         self._next_seconds[news.site] = news.next_second
         if news.site == "waist":
@@ -48,18 +54,29 @@ class Stumbles:
     def _publish(self, site: Site, spells: deque[Spell]) -> list[Event]:
         events: list[Event] = []
         while spells and (spell := spells[0]).first_size is not None:
+            is_fall = self._is_fall(spell)
             if not spell.is_published:
                 if (was_walking := self._in_stride(spell) if site == "waist" else self._only_in_pocket(spell)) is None:
                     break
-                if not was_walking:
+                # Only a trunk that is going down is worth the wait for the verdict on a fall.
+                if spell.is_toppling and is_fall is None:
+                    break
+                if not was_walking or (spell.is_toppling and is_fall):
                     spells.popleft()
                     continue
                 events.append(spell.episode.onset(self._context, spell.first_size))
                 spell.is_published = True
-            if not spell.is_over:
+            if not spell.is_over or is_fall is None:
                 break
+            spell.episode.confirmed &= not is_fall
             events.append(spells.popleft().episode.end(self._context))
         return events
+
+    def _is_fall(self, spell: Spell) -> bool | None:
+        t = spell.episode.t
+        if self._falls_settled_t <= t + _BEFORE_FALL_S:
+            return None
+        return any(-_AFTER_FALL_S <= fell_t - t <= _BEFORE_FALL_S for fell_t in self._fall_ts)
 
     def _in_stride(self, spell: Spell) -> bool | None:
         t = spell.episode.t

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaithub.analyses.vectors import length
+from gaithub.analyses.vectors import angle_deg, length
 from gaithub.streams import GRID_HZ, Block
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
@@ -19,7 +19,8 @@ class Ticks:
         self.first = self._kept_from = first_sample // _SAMPLES + 1
         self._to_skip = self.first * _SAMPLES - 1 - first_sample
         self._samples: Floats = np.zeros((0, 3))
-        self._values: Floats = np.zeros((0, len(CHANNELS)))
+        self._values: Floats = np.zeros((0, len(CHANNELS) + 3))
+        """The channels, and then the mean acceleration."""
 
     @property
     def end(self) -> int:
@@ -31,13 +32,21 @@ class Ticks:
         used = max(0, len(samples) - 1) // _SAMPLES * _SAMPLES
         whole, self._samples = samples[: used + 1], samples[used:]
         if used:
-            signals = np.hstack([length(whole[1:]) - GRAVITY_M_S2, length(whole[1:] - whole[:-1])])
-            self._values = np.concatenate([self._values, signals.reshape(-1, _SAMPLES, len(CHANNELS)).mean(axis=1)])
+            signals = np.hstack([length(whole[1:]) - GRAVITY_M_S2, length(whole[1:] - whole[:-1]), whole[1:]])
+            self._values = np.concatenate([self._values, signals.reshape(-1, _SAMPLES, signals.shape[1]).mean(axis=1)])
 
     def between(self, start: int, end: int) -> Floats:
         """Those that there are."""
-        return self._values[max(0, start - self._kept_from) : max(0, end - self._kept_from)]
+        return self._rows(start, end)[:, : len(CHANNELS)]
+
+    def turn_deg(self, end: int, count: int) -> float:
+        """How far the node had turned in the `count` ticks before `end`, from its posture of a moment earlier."""
+        now, before = self._rows(end - count, end), self._rows(end - 2 * TICK_HZ, end - TICK_HZ // 2)
+        return float(angle_deg(now[:, -3:].sum(axis=0), before[:, -3:].sum(axis=0)))
 
     def forget_before(self, tick: int) -> None:
         spent = min(max(0, tick - self._kept_from), len(self._values))
         self._values, self._kept_from = self._values[spent:], self._kept_from + spent
+
+    def _rows(self, start: int, end: int) -> Floats:
+        return self._values[max(0, start - self._kept_from) : max(0, end - self._kept_from)]

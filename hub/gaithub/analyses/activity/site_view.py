@@ -52,6 +52,12 @@ class SiteSecond:
     """For how long the node has not moved at all."""
     motion: Floats | None = None
     """The window's `motion_features`, if the method uses them."""
+    shake_m_s2: float = math.nan
+    """The standard deviation of its acceleration."""
+
+    @property
+    def is_on_foot(self) -> bool:
+        return bool(self.kinds[WALKING] + self.kinds[RUNNING] > 0.5)
 
     @property
     def tilts_deg(self) -> Floats:
@@ -111,6 +117,7 @@ class SiteView:
                 gravity=gravity[row],
                 still_s=self._stillness(gravity[row].tolist(), shake[row]),
                 motion=None if self._method == "paper" else described[row],
+                shake_m_s2=float(shake[row]),
             )
             for row, second in enumerate(windows.seconds)
         ]

@@ -21,12 +21,15 @@ from gaithub.streams import FOREVER_S, GRID_HZ, Block, Piece
 
 # A second takes effect this long after it starts, so that no suspect has to wait for one.
 _SECOND_DELAY_S = 2
+_FOUND_KEPT = 1000
 
 
 class FallAnalysis:
     def __init__(self, context: Context, models: Path, observer: FallObserver) -> None:
         self._observer = observer
         self.settled_t = -math.inf
+        self.found_ts: deque[float] = deque(maxlen=_FOUND_KEPT)
+        """When the latest falls were. All before `settled_t` have been found."""
         self._models, self._as_published = models, context.settings.method == "paper"
         self._watches = {
             site: Watch(
@@ -64,7 +67,7 @@ class FallAnalysis:
             if second_t <= suspect_t:
                 self._take(self._seconds.popleft())
             elif finding := judge(self._suspects.pop(0), self._watches, self._same_body):
-                self._observer.detect(finding)
+                self._found(finding)
         if settled_t >= self._forgotten_t + 1:
             self._forgotten_t = settled_t
             for watch in self._watches.values():
@@ -72,6 +75,10 @@ class FallAnalysis:
         # The end of a recording is no long lie.
         over = settled_t > FOREVER_S / 2
         self._observer.advance(self._samples_end_t if over else settled_t - _SECOND_DELAY_S)
+
+    def _found(self, finding: Finding) -> None:
+        self.found_ts.append(finding.t)
+        self._observer.detect(finding)
 
     def _take(self, second: Second) -> None:
         self._poses = (*self._poses[1 - STANDING_S :], Pose.of(second))
@@ -86,4 +93,4 @@ class FallAnalysis:
                 if load_part(ZhaoRule, self._models, "falls", site.site, rule).fires(site):
                     uprights = {site.site: self._watches[site.site].upright_before(site.start)}
                     tilt_deg = float(site.tilts_deg.max())
-                    self._observer.detect(Finding(second.start_t, [site.site], None, tilt_deg, False, uprights))
+                    self._found(Finding(second.start_t, [site.site], None, tilt_deg, False, uprights))

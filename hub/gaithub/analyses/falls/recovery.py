@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from gaithub.analyses.activity.fusion import Second
-from gaithub.analyses.activity.site_view import RUNNING, WALKING
 from gaithub.analyses.falls.record import Uprights
 from gaithub.analyses.model_files import body_part
 from gaithub.analyses.vectors import angle_deg
@@ -22,7 +21,6 @@ _CRAWLING_DEG, _STANDING_DEG = 47.5, 20.0
 _DECIDING = ("waist", "shank", "wrist", "pocket")
 # It takes all three to tell standing from sitting on the floor, with the legs out or drawn up, and from kneeling.
 _SHOWS_STANDING = {"waist", "pocket", "shank"}
-_LIKELY = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +35,7 @@ class Pose:
     @classmethod
     def of(cls, second: Second) -> Self:
         seen = [site for site in second.sites if site.enough]
-        stepping = (site for site in seen if site.site in second.striding or _on_foot(site.kinds))
+        stepping = (site for site in seen if site.site in second.striding or site.is_on_foot)
         gravity = {site.site: site.gravity for site in seen}
         return cls(second.start_t, second.end_t, gravity, frozenset(site.site for site in stepping))
 
@@ -61,10 +59,6 @@ def shows_recovery(poses: Sequence[Pose], uprights: Uprights) -> bool:
     legs_and_trunk = (site for site in uprights if site != "wrist")
     can_tell = bool(stand) and parts >= _SHOWS_STANDING
     return can_tell and all(_stays_within(_STANDING_DEG, stand, site, uprights[site]) for site in legs_and_trunk)
-
-
-def _on_foot(kinds: Floats) -> bool:
-    return bool(kinds[WALKING] + kinds[RUNNING] > _LIKELY)
 
 
 def _unbroken(poses: Sequence[Pose], seconds: int) -> Sequence[Pose]:
