@@ -33,7 +33,7 @@ def open_view(page, name):
     page.get_by_role("link", name=name, exact=True).click()
 
 
-def test_a_fall_shows_outlasts_the_hub_and_is_acknowledged_by_keyboard(page, served, mosquitto):
+def test_a_fall_shows_outlasts_the_hub_and_is_followed_after_it_is_acknowledged_by_keyboard(page, served, mosquitto):
     node = EmulatedNode(Walker().perform(Walk(6), Fall(300, get_up=False)).motions["waist"], battery_pct=12)
     settings = f'web.password = "{PASSWORD}"\nwearers.one.nodes.waist.address = "{node.address}"'
     live, alarm = mosquitto.subscribe(), page.get_by_text("Fall alarm: One")
@@ -55,6 +55,7 @@ def test_a_fall_shows_outlasts_the_hub_and_is_acknowledged_by_keyboard(page, ser
         assert page.evaluate("tones") == 1
         open_view(page, "Now")
         expect(page.get_by_text("Battery 12 %, low")).to_be_visible()
+        expect(page.get_by_text("Not seen up", exact=True)).to_be_visible()
         assert_usable(page)
 
         served.process.kill()
@@ -70,13 +71,19 @@ def test_a_fall_shows_outlasts_the_hub_and_is_acknowledged_by_keyboard(page, ser
         expect(button).to_be_focused()
         page.keyboard.press("Enter")
         expect(alarm).to_be_hidden()
-        expect(page.get_by_text("someone has acknowledged it")).to_be_visible()
+        expect(still_down := page.get_by_text("Not seen up: One")).to_be_in_viewport()
+        expect(page).to_have_title("NOT SEEN UP · home · gaithub")
         assert page.evaluate("tones") == 0
         wait_for(lambda: live.latest("gaithub/home/one/fall")["state"] == "acknowledged")
 
+        assert_usable(page)
+
         page.on("dialog", lambda dialog: dialog.accept())
+        page.get_by_role("button", name="They have been helped").click()
+        expect(still_down).to_be_hidden()
+        expect(page.get_by_text("someone has helped them")).to_be_visible()
         page.get_by_role("button", name="false alarm").click()
-        expect(page.get_by_text("someone has acknowledged it")).to_be_hidden()
+        expect(page.get_by_text("someone has helped them")).to_be_hidden()
         open_view(page, "Trends")
         expect(page.get_by_text("someone has marked as false")).to_be_visible()
         playing.cancel()
@@ -91,6 +98,8 @@ def test_a_doubted_wearer_is_confirmed_with_their_pin(page, served, tmp_path):
         served.start(f'wearers.one.nodes.waist.address = "{node.address}"')
         page.goto(served.url)
         expect(doubt).to_be_visible(timeout=90_000)
+        pin.press("Enter")
+        expect(page.get_by_text("a PIN is set")).to_be_visible()
         pin.fill("5520")
         pin.press("Enter")
         expect(page.get_by_text("wrong PIN")).to_be_visible()

@@ -1,5 +1,6 @@
 """What a browser is sent: how things are now, and the traces of a walk."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
@@ -19,7 +20,7 @@ from gaithub.words import (
     points,
     sentence,
 )
-from gaithub_protocol.events import LinkState, NodeStatus
+from gaithub_protocol.events import Fall, LinkState, NodeStatus
 from gaithub_protocol.sites import SHANK_SIDES, SITES, Site
 
 Json = dict[str, Any]
@@ -72,6 +73,8 @@ def _marks_at(site: Site) -> list[str]:
 def _problems(hub: HubView) -> Iterator[str]:
     if hub.publisher.problem:
         yield "The hub cannot reach its MQTT broker, so Home Assistant and other apps are told nothing for now."
+    if hub.clock.is_unset:
+        yield "The hub's clock follows no time server, so the times shown may be wrong. Connect it to the internet."
     if health := hub.board.reporter.latest_health:
         yield from (sentence(f"{part.replace('_', ' ')}: {text}") for part, text in health.problems.items())
 
@@ -79,17 +82,15 @@ def _problems(hub: HubView) -> Iterator[str]:
 def _wearer(name: str, latest: Latest, hub: HubView) -> Json:
     overview, risk, test = latest.overview, latest.fall_risk, latest.guided_test
     assert overview
-    fall, is_open = overview.fall, bool(overview.fall and overview.fall.is_open)
+    fall, now_t = overview.fall, hub.clock.unix_now()
     verdict = latest.state and latest.state.authentication
     return {
         "name": name,
         "standing": overview.standing,
         "sentence": overview.sentence,
         "notes": overview.notes,
-        "alarm": {"fall_id": fall.fall_id, "ago": duration(hub.clock.unix_now() - fall.fell_t)}
-        if fall and is_open
-        else None,
-        "dismissable": fall.fall_id if fall and not is_open and latest.is_news(fall, hub.clock.unix_now()) else None,
+        "alarm": _alarm(fall, hub) if fall and overview.unresolved else None,
+        "dismissable": fall.fall_id if fall and not overview.unresolved and latest.is_news(fall, now_t) else None,
         "doubted": verdict.wearing_id if verdict and verdict.decision == "impostor" else None,
         "facts": list(_facts(latest, hub, name)),
         "risk": risk and risk.summary,
@@ -99,10 +100,20 @@ def _wearer(name: str, latest: Latest, hub: HubView) -> Json:
     }
 
 
+def _alarm(fall: Fall, hub: HubView) -> Json:
+    ago_s = hub.clock.unix_now() - fall.fell_t
+    # With a clock that is not set, how long ago something was is known only if it was in this run.
+    is_known = 0 <= ago_s < (hub.clock.now() if hub.clock.is_unset or fall.clock_unset else math.inf)
+    return {"fall_id": fall.fall_id, "is_on": fall.is_open, "ago": duration(ago_s) if is_known else None}
+
+
 def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
     """A value that is not known is None, with the reason in its place."""
     state, today, risk = latest.state, latest.today, latest.fall_risk
-    if span := state and state.activity:
+    span = state and state.activity
+    if latest.alarm and latest.alarm.unresolved:
+        yield _fact("Activity", "not seen up", "since the fall")
+    elif span:
         doing = ACTIVITIES[span.activity] if span.worn else NOT_WORN
         yield _fact("Activity", doing, f"for {duration(hub.clock.unix_now() - span.t)}")
     else:
@@ -122,7 +133,7 @@ def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
     elif verdict.identified not in (None, name):
         yield _fact("Wearer check", verdict.identified, "shares these sensors")
     else:
-        how = "by their PIN" if verdict.confirmed else "by their walk"
+        how = "as someone confirmed" if verdict.confirmed else "by their walk"
         detail = f"{verdict.enrolment_pct} % done" if verdict.decision == "enrolling" else how
         yield _fact("Wearer check", DECISIONS[verdict.decision], detail)
 

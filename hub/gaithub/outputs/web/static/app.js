@@ -37,7 +37,8 @@ function unmonitored() {
 
 function showContact() {
   const has = (wanted) => snapshot.wearers.some(({ standing }) => standing === wanted);
-  const news = has("alarm") ? "FALL ALARM" : isLost ? "No contact" : has("not_monitored") ? "Not monitored" : null;
+  const fall = has("alarm") ? "FALL ALARM" : snapshot.wearers.some(({ alarm }) => alarm) && "NOT SEEN UP";
+  const news = fall || (isLost ? "No contact" : has("not_monitored") && "Not monitored");
   document.title = [news, snapshot.hub, "gaithub"].filter(Boolean).join(" · ");
   document.body.classList.toggle("is-lost", isLost);
   byId("lost").hidden = !isLost;

@@ -1,5 +1,6 @@
 // The Now view: a card for each wearer.
 
+import { dismissFall } from "./alarms.js";
 import { byId, capitalised, fromTemplate, setText, syncList, syncTexts } from "./dom.js";
 import { command } from "./hub.js";
 
@@ -24,15 +25,11 @@ export function showNow(wearers, isLost) {
 
 function offerActions({ dismiss, confirm, problem }, { name, dismissable, doubted }) {
   dismiss.hidden = !dismissable;
-  dismiss.onclick = () => {
-    if (window.confirm("Mark it as a false alarm? It will no longer count towards the fall risk.")) {
-      command(name, "dismiss_fall", { fall_id: dismissable }, problem);
-    }
-  };
+  dismiss.onclick = () => dismissFall(name, dismissable, problem);
   confirm.hidden = !doubted;
   confirm.onsubmit = (event) => {
     event.preventDefault();
-    command(name, "confirm", { pin: confirm.elements.pin.value, wearing_id: doubted }, problem);
+    command(name, "confirm", { pin: confirm.elements.pin.value || null, wearing_id: doubted }, problem);
     confirm.reset();
   };
   if (!dismissable && !doubted) setText(problem, "");
