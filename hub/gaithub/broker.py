@@ -1,8 +1,12 @@
 """A connection to the configured broker."""
 
 import asyncio
+import contextlib
+import secrets
+import socket
 import ssl
-from typing import Any, NoReturn
+from types import TracebackType
+from typing import Any, NoReturn, Self
 
 import aiomqtt
 
@@ -10,6 +14,56 @@ from gaithub.config import MqttConfig, parse_broker
 from gaithub.errors import GaithubError
 
 CALL_TIMEOUT_S = 10.0
+MAX_WAITING_BYTES = 2**24
+
+
+class _Client(aiomqtt.Client):
+    """After a failure it cuts the connection. aiomqtt would send DISCONNECT, at which a broker discards the will."""
+
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except aiomqtt.MqttError:
+            # aiomqtt leaves the socket open if the broker does not answer.
+            self._cut()
+            raise
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception):
+            self._cut()
+        with contextlib.suppress(aiomqtt.MqttError):
+            await super().__aexit__(kind, error, traceback)
+
+    def _cut(self) -> None:
+        if isinstance(connection := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError):
+                # Beneath TLS, whose own `shutdown` would pass on what is still unread as if it were decrypted.
+                socket.socket.shutdown(connection, socket.SHUT_RDWR)
+
+
+class _Inbox(asyncio.Queue[aiomqtt.Message]):
+    """Bounded in bytes too, since one message can hold megabytes."""
+
+    _bytes = 0
+
+    def full(self) -> bool:
+        return self._bytes >= MAX_WAITING_BYTES or super().full()
+
+    def put_nowait(self, item: aiomqtt.Message) -> None:
+        super().put_nowait(item)
+        self._bytes += len(item.payload)
+
+    def get_nowait(self) -> aiomqtt.Message:
+        message = super().get_nowait()
+        self._bytes -= len(message.payload)
+        return message
+
+
+def secret_identifier(prefix: str = "gaithub") -> str:
+    """A broker gives a client id to whoever asks for it last, with any login, and throws its holder off."""
+    return f"{prefix}-{secrets.token_hex(7)}"
 
 
 def client_for(config: MqttConfig, tls: ssl.SSLContext | None = None, **options: Any) -> aiomqtt.Client:
@@ -17,7 +71,8 @@ def client_for(config: MqttConfig, tls: ssl.SSLContext | None = None, **options:
     password = config.password.get_secret_value() if config.password else None
     host, port = parse_broker(config.broker)
     options |= {"username": config.username, "password": password, "tls_context": tls or tls_context(config)}
-    return aiomqtt.Client(host, port, timeout=CALL_TIMEOUT_S, **options)
+    options.setdefault("identifier", secret_identifier())
+    return _Client(host, port, timeout=CALL_TIMEOUT_S, queue_type=_Inbox, **options)
 
 
 def tls_context(config: MqttConfig) -> ssl.SSLContext | None:

@@ -26,14 +26,13 @@ from gaithub.store.files import claimed, make_folder
 from gaithub.store.outbox_file import FILE_NAME
 from gaithub.tasks import race
 from gaithub_protocol.events import Event
-from gaithub_protocol.topics import Topics
+from gaithub_protocol.topics import REPEAT_S, Topics
 
 if TYPE_CHECKING:
     from gaithub.outputs.web.server import Page
 
 # Only a gap needs the quick one, to tell the analyses that time goes by.
 TICK_S, CALM_TICK_S = 0.2, 1.0
-REPORT_INTERVAL_S = 10.0
 FLUSH_TIMEOUT_S, PAGE_RETRY_S = 5.0, 30.0
 
 log = structlog.get_logger()
@@ -56,7 +55,7 @@ class Hub:
         self._config, self._clock, self._backends = config, clock, backends
         self._faults = Faults(clock)
         self._announcer = Announcer(config, self.publisher, self._faults)
-        board = Board(config, self.publisher, clock, self._faults)
+        board = self._board = Board(config, self.publisher, clock, self._faults)
         board.listeners.append(listener)
         self._reporter = board.reporter
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
@@ -74,6 +73,7 @@ class Hub:
             parts = clock, board, self.publisher, self._faults, recent, scribes, self._commands.receive
             self.page = server.Page(HubView(config, showing or Showing(), *parts))
         self._adapter_problem: str | None = None
+        self._push_problem: str | None = None
         self._problems: dict[str, str] = {}
 
     @property
@@ -108,9 +108,8 @@ class Hub:
             await until()
 
         nodes = [(monitor.nodes[site], feed) for monitor in self._monitors for site, feed in monitor.feeds.items()]
-        await race(
-            stopped(), stream_all(self._config, nodes, self._clock, self._backends, self._on_adapter), self._tick()
-        )
+        streaming = stream_all(self._config, nodes, self._clock, self._backends, self._on_adapter, self._on_push_flood)
+        await race(stopped(), streaming, self._tick())
         for monitor in self._monitors:
             monitor.finish()
         await self.publisher.flush(FLUSH_TIMEOUT_S)
@@ -125,11 +124,15 @@ class Hub:
     def _on_adapter(self, problem: str | None) -> None:
         self._adapter_problem = problem
 
+    def _on_push_flood(self, problem: str | None) -> None:
+        self._push_problem = problem
+
     async def _tick(self) -> NoReturn:
-        reported_t = -math.inf
+        # A slowed demo must not seem dead between its reports.
+        reported_t, interval_s = -math.inf, REPEAT_S / max(1.0, self._clock.real_s(1))
         while True:
             self._commands.tick()
-            is_due = self._clock.now() - reported_t >= REPORT_INTERVAL_S
+            is_due = self._clock.now() - reported_t >= interval_s
             for monitor in self._monitors:
                 with self._faults.contained(f"wearer {monitor.name}"):
                     monitor.tick(self._adapter_problem)
@@ -137,14 +140,16 @@ class Hub:
                         monitor.report_nodes()
             if is_due:
                 reported_t = self._clock.now()
+                self._board.beat()
             self._report_health(is_due)
             is_calm = self._commands.is_idle and all(monitor.is_calm for monitor in self._monitors)
             await self._clock.sleep(CALM_TICK_S if is_calm else TICK_S)
 
     def _report_health(self, is_due: bool) -> None:
         parts = {"outbox": self.outbox.problem, "bluetooth": self._adapter_problem, "broker": self.publisher.clash}
+        parts |= {"push": self._push_problem, "web": self.page.flood if self.page else None}
         # Several hubs on one machine cannot all have the default port, and need not.
-        if self.page and "listen" in self._config.web.model_fields_set:
+        if self.page and self.page.problem and "listen" in self._config.web.model_fields_set:
             parts["web"] = self.page.problem
         problems = {part: problem for part, problem in parts.items() if problem} | self._faults.current
         for part, problem in problems.items() - self._problems.items():

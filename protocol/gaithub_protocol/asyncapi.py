@@ -7,9 +7,9 @@ from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from gaithub_protocol.commands import COMMANDS
-from gaithub_protocol.events import SCHEMA_VERSION, HubHealth, Message, NodeStatus
+from gaithub_protocol.events import SCHEMA_VERSION, HubHealth, Message, NodeStatus, Overview
 from gaithub_protocol.sites import SITES
-from gaithub_protocol.topics import OFFLINE, ONLINE, RETAINED_TYPES
+from gaithub_protocol.topics import FREQUENT_TYPES, OFFLINE, ONLINE, RETAINED_TYPES
 
 Json = dict[str, Any]
 
@@ -20,7 +20,8 @@ _PARAMETERS = {
 }
 _ABOUT = (
     "Gait, activity and fall events from body-worn motion sensors. Operations are the hub's: subscribe to what it "
-    "sends. Fields and messages are only ever added. Trust retained messages only while the status is `online`."
+    "sends. Fields and messages are only ever added. Trust retained messages only while the status is `online` "
+    "and the `expires_t` of the health has not passed, or while heartbeats arrive."
 )
 
 
@@ -46,7 +47,7 @@ def asyncapi_document() -> Json:
         document["operations"][f"{action}_{name}"] = {
             "action": action,
             "channel": {"$ref": f"#/channels/{name}"},
-            "bindings": {"mqtt": {"qos": 1, "retain": retain}},
+            "bindings": {"mqtt": {"qos": int(name not in FREQUENT_TYPES), "retain": retain}},
         }
 
     def message_of(model: type[BaseModel]) -> Json:
@@ -59,6 +60,8 @@ def asyncapi_document() -> Json:
         kind = model.model_fields["type"].default
         level = {HubHealth: "health", NodeStatus: "{wearer}/node/{site}"}.get(model, f"{{wearer}}/{kind}")
         add(kind, f"gaithub/{{hub}}/{level}", message_of(model), retain=kind in (*RETAINED_TYPES, "health", "node"))
+    beat = "The overview, with `expires_t`: at each change and every 10 s. It shows that the hub lives."
+    add("heartbeat", "gaithub/{hub}/{wearer}/heartbeat", message_of(Overview) | {"summary": beat})
     for name, command in COMMANDS.items():
         add(name, f"gaithub/{{hub}}/{{wearer}}/command/{name}", message_of(command), action="receive")
     return document

@@ -9,6 +9,11 @@ ONLINE = "online"
 OFFLINE = "offline"
 # The types that are retained at a person's own level. So are the status, the health and each node.
 RETAINED_TYPES = ("state", "alarm", "fall_risk", "overview", "today")
+# The types that come so often that they would fill a broker's queue for an absent subscriber, which then drops a fall.
+# They are sent with QoS 0, for which brokers keep no queue.
+FREQUENT_TYPES = ("stride", "activity", "state", "today", "node", "health", "heartbeat")
+# In real time: how often a hub repeats its health, its nodes and its heartbeats, and how long each holds.
+REPEAT_S, FRESH_S = 10, 45
 
 # A leading underscore is kept for the hub's own topics, so that no wearer's name can ever clash with one.
 _NAME = re.compile(r"[^\W_][\w-]{0,63}")
@@ -41,6 +46,10 @@ class Topics:
 
     def event(self, wearer: str, event_type: str) -> str:
         return f"gaithub/{self.hub}/{check_name(wearer)}/{check_name(event_type)}"
+
+    def heartbeat(self, wearer: str) -> str:
+        """Where the wearer's overview is repeated. It is never retained, so hearing it shows that the hub lives."""
+        return self.event(wearer, "heartbeat")
 
     def command(self, wearer: str, name: str) -> str:
         return f"{self.event(wearer, 'command')}/{check_name(name)}"

@@ -1,11 +1,14 @@
 """What the libraries say in the hub's log."""
 
 import asyncio
+import json
 import socket
+import subprocess
+import sys
 
 from gaithub.broker import client_for
 from gaithub.config import MqttConfig
-from gaithub.logs import _is_news
+from gaithub.logs import REPEATS, _is_news
 
 
 def news(caplog):
@@ -29,3 +32,28 @@ async def test_the_same_slip_by_anything_else_is_logged(caplog):
         loop.call_soon(loop.add_writer, closing.fileno(), print)
     await asyncio.sleep(0)
     assert len(news(caplog)) == 1
+
+
+CHATTER = """
+import logging, structlog
+from gaithub import logs
+logs.configure_logging("info", as_json=True)
+log = structlog.get_logger()
+for number in range(1000):
+    logging.getLogger("asyncio").error(f"cannot accept on socket {number}\\nat {object()}", exc_info=OSError(24, "no"))
+    log.warning("a wrong password", client=f"127.0.0.{number}")
+    log.info("fall", state="detected", fall_id="the same")
+for wearer in "room-1", "room-2":
+    log.warning("a wrong password", wearer=wearer)
+logs.REPEATS_WINDOW_S = 0
+log.warning("a wrong password", client="last")
+"""
+
+
+def test_repeats_are_left_out_and_counted_but_no_first_line_and_no_fall():
+    printed = subprocess.run([sys.executable, "-c", CHATTER], capture_output=True, text=True, check=True).stderr
+    lines = [json.loads(line) for line in printed.splitlines()]
+    events = [line["event"][:8] for line in lines]
+    assert [events.count(start) for start in ("cannot a", "a wrong ", "fall")] == [REPEATS, REPEATS + 3, 1000]
+    assert [line.get("wearer") for line in lines[-3:]] == ["room-1", "room-2", None]
+    assert lines[-1]["repeats_left_out"] == 1000 - REPEATS

@@ -8,6 +8,7 @@ import jsonschema
 import pytest
 
 from gaithub_protocol import json_schema
+from gaithub_protocol.topics import FREQUENT_TYPES
 from tests.support.broker import wait_for
 from tests.support.command import gaithub, running
 
@@ -39,7 +40,7 @@ def test_from_start_to_clean_stop(hub, mosquitto, emulated_bluez, emulated_nodes
         assert process.wait(20) == 0
     wait_for(lambda: live.texts(STATUS) == ["online", "offline"])
     assert not any(node.connection for node in emulated_nodes.values())
-    assert {message.qos for message in live.messages} == {1}
+    assert all(message.qos == (message.topic.split("/")[:4][-1] not in FREQUENT_TYPES) for message in live.messages)
     validator = jsonschema.Draft202012Validator(json_schema())
     for message in live.messages:
         if message.topic != STATUS:

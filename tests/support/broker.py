@@ -107,7 +107,7 @@ class ShippedBroker(Mosquitto):
 
 
 class Subscriber:
-    def __init__(self, port, login=None, session=None, topic="gaithub/#"):
+    def __init__(self, port, login=None, session=None, topic="gaithub/#", will=None):
         self.messages = []
         subscribed = threading.Event()
         self._client = paho.Client(
@@ -115,6 +115,8 @@ class Subscriber:
         )
         if login:
             self._client.username_pw_set(*login)
+        if will:
+            self._client.will_set(*will, qos=1, retain=True)
         self._client.on_message = lambda client, data, message: self.messages.append(message)
         self._client.on_subscribe = lambda *_: subscribed.set()
         self._client.connect(HOST, port)

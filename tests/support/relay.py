@@ -13,12 +13,17 @@ class Relay:
         """While it is not, new connections are closed at once."""
         self._server, self._to_port = socket.create_server((HOST, 0)), to_port
         self._sockets, self._dead = [], set()
-        self.url = f"mqtt://{HOST}:{self._server.getsockname()[1]}"
+        self.port = self._server.getsockname()[1]
+        self.url = f"mqtt://{HOST}:{self.port}"
         threading.Thread(target=self._accept, daemon=True).start()
 
     def go_dead(self):
         """The connections so far swallow everything, and neither end is told."""
         self._dead |= set(self._sockets)
+
+    def lose_answers(self):
+        """On the connections so far, what the client sends still arrives, and nothing comes back."""
+        self._dead |= set(self._sockets[1::2])
 
     def close(self):
         for each in self._server, *self._sockets:

@@ -18,12 +18,14 @@ from gaithub_protocol.events import (
     Today,
     WearerState,
 )
-from gaithub_protocol.topics import Topics
+from gaithub_protocol.topics import FRESH_S, Topics
 
 E = TypeVar("E", bound=Event)
-_RANKS = {"fall": Rank.FALL, "monitoring": Rank.MONITORING} | dict.fromkeys(
-    ("stride", "activity", "response"), Rank.ROUTINE
-)
+_RANKS = {
+    **dict.fromkeys(("fall", "still_down", "fall_helped", "fall_dismissed"), Rank.FALL),
+    "monitoring": Rank.MONITORING,
+    **dict.fromkeys(("stride", "activity", "response"), Rank.ROUTINE),
+}
 
 
 class Reporter:
@@ -52,10 +54,18 @@ class Reporter:
         live = self._live(state)
         if isinstance(live, NodeStatus):
             topic = self._topics.node(live.wearer, live.site)
+            live = live.model_copy(update={"expires_t": self._expires_t()})
         else:
             topic = self._topics.event(live.wearer, live.type)
-        self._publisher.retain(topic, live.model_dump_json(), urgent=isinstance(live, Alarm | Overview))
+        self._publisher.set_state(live.type, topic, live.model_dump_json())
+        if isinstance(live, Overview):
+            self.heartbeat(live)
         self._listener(live)
+
+    def heartbeat(self, published: Overview) -> None:
+        """Say that an overview still holds."""
+        beat = published.model_copy(update={"expires_t": self._expires_t()})
+        self._publisher.set_state("heartbeat", self._topics.heartbeat(beat.wearer), beat.model_dump_json())
 
     def health(self, wearers: list[str], problems: dict[str, str]) -> None:
         now = self._clock.now()
@@ -65,6 +75,7 @@ class Reporter:
             time=_iso(t),
             version=self._version,
             uptime_s=round(now, 1),
+            expires_t=self._expires_t(),
             clock_synchronised=system_clock_synchronised(),
             events_waiting=len(self._publisher.outbox),
             events_dropped=self._publisher.outbox.dropped,
@@ -72,7 +83,11 @@ class Reporter:
             wearers=wearers,
         )
         self.latest_health = health
-        self._publisher.retain(self._topics.health, health.model_dump_json())
+        self._publisher.set_state(health.type, self._topics.health, health.model_dump_json())
+
+    def _expires_t(self) -> float:
+        """By the wall clock, which a reader shares. In a demo at another speed, the times of events part from it."""
+        return round(self._clock.unix_offset_s() + self._clock.real_s(self._clock.now()) + FRESH_S, 3)
 
     def _announce(self, live: E) -> E:
         self.send(live)

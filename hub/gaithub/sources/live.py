@@ -19,6 +19,7 @@ async def stream_all(
     clock: Clock,
     backends: Backends,
     on_adapter: Callable[[str | None], None] | None = None,
+    on_flood: Callable[[str | None], None] = lambda problem: None,
 ) -> None:
     """Ends only when cancelled. With `on_adapter`, which hears its problems, the adapter is ours to look after."""
     radio = Radio(clock, config.bluetooth.adapter, backends, takes_over=bool(on_adapter))
@@ -28,7 +29,7 @@ async def stream_all(
         # A hub with no such phone is spared the server's memory.
         from gaithub.sources.phone.over_http import serve_pushes
 
-        work.append(serve_pushes(config.push, over_http))
+        work.append(serve_pushes(config.push, over_http, on_flood))
     if over_mqtt := [phone for phone in phones if phone.node.topic]:
         work.append(hear_pushes(config.mqtt, over_mqtt))
     addresses = {node.address for node, _ in nodes if not node.is_phone}

@@ -1,6 +1,7 @@
 """The events that the broker has not yet acknowledged, in SQLite. Blocks, and is for one thread at a time."""
 
 import contextlib
+import json
 import math
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -42,6 +43,7 @@ class Rank(IntEnum):
     NOTABLE = 1
     MONITORING = 2
     FALL = 3
+    """A fall, or what follows one."""
 
     @property
     def is_alarm(self) -> bool:
@@ -97,7 +99,7 @@ class OutboxFile:
         """One transaction, which outlives the process. With an alarm in it, it outlives a power cut too."""
         with self._open(sync=any(letter.rank.is_alarm for letter in added)) as database:
             growth = database.executemany("INSERT OR IGNORE INTO letters VALUES (?, ?, ?, ?, ?)", added).rowcount
-            for letter in (letter for letter in added if letter.rank is Rank.FALL):
+            for letter in filter(_is_a_fall, added):
                 fall = Fall.model_validate_json(letter.payload)
                 row = fall.fall_id, fall.wearer, fall.state, letter.payload
                 database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
@@ -169,3 +171,7 @@ class OutboxFile:
             self.count, self._is_syncing = database.execute("SELECT count(*) FROM letters").fetchone()[0], False
             unless_sound.pop_all()
         return database
+
+
+def _is_a_fall(letter: Letter) -> bool:
+    return letter.rank is Rank.FALL and json.loads(letter.payload).get("type") == "fall"

@@ -2,6 +2,9 @@
 
 import asyncio
 import contextlib
+import functools
+import json
+from collections.abc import Callable
 from typing import NoReturn
 
 from aiohttp import WSMsgType, web
@@ -22,6 +25,7 @@ class Viewers:
         """A page of another `release` reloads itself."""
         self._hub, self._release = hub, release
         self._news: set[asyncio.Event] = set()
+        self._texts: dict[str | None, str] = {}
         hub.board.listeners.append(self._hear)
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
@@ -38,6 +42,7 @@ class Viewers:
 
     def _hear(self, published: Event) -> None:
         if published.type in _SHOWN:
+            self._texts.pop(None, None)
             for news in self._news:
                 news.set()
 
@@ -48,11 +53,13 @@ class Viewers:
                 while not watched.empty():
                     watched.get_nowait()
                 watched.put_nowait(message.data)
+            # One that never stops sending must not have the hub to itself.
+            await asyncio.sleep(LEAST_GAP_S)
 
     async def _tell(self, socket: web.WebSocketResponse, news: asyncio.Event) -> NoReturn:
         while True:
             news.clear()
-            await _send(socket, {"type": "snapshot", "release": self._release, **snapshot_of(self._hub)})
+            await _send(socket, self._shared(None, self._snapshot))
             await asyncio.sleep(LEAST_GAP_S)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(BEAT_S):
@@ -62,10 +69,23 @@ class Viewers:
         while True:
             wearer = await watched.get()
             while wearer in self._hub.recent and watched.empty():
-                await _send(socket, {"type": "traces", **traces_of(self._hub, wearer)})
+                await _send(socket, self._shared(wearer, functools.partial(self._traces, wearer)))
                 await asyncio.sleep(TRACES_EVERY_S)
 
+    def _snapshot(self) -> Json:
+        return {"type": "snapshot", "release": self._release, **snapshot_of(self._hub)}
 
-async def _send(socket: web.WebSocketResponse, message: Json) -> None:
+    def _traces(self, wearer: str) -> Json:
+        return {"type": "traces", **traces_of(self._hub, wearer)}
+
+    def _shared(self, wearer: str | None, make: Callable[[], Json]) -> str:
+        """A wearer's traces, or else the snapshot. Each is made once for all who ask in the same moment."""
+        if wearer not in self._texts:
+            self._texts[wearer] = json.dumps(make())
+            asyncio.get_running_loop().call_later(LEAST_GAP_S, self._texts.pop, wearer, None)
+        return self._texts[wearer]
+
+
+async def _send(socket: web.WebSocketResponse, text: str) -> None:
     async with asyncio.timeout(SEND_TIMEOUT_S):
-        await socket.send_json(message)
+        await socket.send_str(text)

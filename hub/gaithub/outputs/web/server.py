@@ -17,7 +17,7 @@ from gaithub.outputs.web.hub_view import HubView
 from gaithub.outputs.web.live import Viewers
 from gaithub.outputs.web.login import Login
 from gaithub.outputs.web.person_routes import PersonRoutes
-from gaithub.serving import listen, serving
+from gaithub.serving import Server, admit
 
 RETRY_S = 5.0
 MAX_BODY_BYTES = 2048
@@ -31,6 +31,8 @@ log = structlog.get_logger()
 class Page:
     def __init__(self, hub: HubView) -> None:
         self.problem: str | None = None
+        """Why there is no page."""
+        self.flood: str | None = None
         self.url, self.is_listening = "", asyncio.Event()
         self._hub, self._config, self._guard = hub, hub.config.web, Guard(hub.config.web)
         password = self._config.password
@@ -53,14 +55,17 @@ class Page:
                 *self._people.routes(),
             ]
         )
-        async with serving(application) as runner:
-            await self._listen(runner)
-            while True:
-                await asyncio.Event().wait()
+        server = Server(application, self._on_flood)
+        async with server.opened():
+            await self._listen(server)
+            await server.serve()
 
-    async def _listen(self, runner: web.AppRunner) -> None:
+    def _on_flood(self, problem: str | None) -> None:
+        self.flood = problem
+
+    async def _listen(self, server: Server) -> None:
         wanted = parse_listen(self._config.listen)
-        while reason := await listen(runner, wanted):
+        while reason := server.listen(wanted):
             if self._hub.showing.any_port and wanted.port:
                 wanted = wanted._replace(port=0)
                 continue
@@ -68,7 +73,7 @@ class Page:
                 log.warning("there is no page", problem=problem)
             self.problem = problem
             await asyncio.sleep(RETRY_S)
-        self.problem, self.url = None, url_of(wanted._replace(port=runner.addresses[0][1]))
+        self.problem, self.url = None, url_of(wanted._replace(port=server.port))
         self.is_listening.set()
         log.info("page ready", url=self.url)
 
@@ -76,7 +81,9 @@ class Page:
     async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         self._guard.check(request)
         is_open = request.path == "/login" or request.match_info.route.handler == self._static
-        if self._login and not is_open and not self._login.admits(request):
+        if not self._login or self._login.admits(request):
+            admit(request)
+        elif not is_open:
             return self._login_page(401, "") if request.path == "/" else web.Response(status=401, text="sign in first")
         try:
             return await handler(request)

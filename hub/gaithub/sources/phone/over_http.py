@@ -2,14 +2,14 @@
 
 import asyncio
 import hmac
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import structlog
 from aiohttp import web
 
 from gaithub.config import PushConfig, parse_listen
-from gaithub.serving import listen, serving
+from gaithub.serving import Server, admit
 from gaithub.sources.phone.link import PhoneLink
 from gaithub_protocol.devices.sensor_logger import MAX_MESSAGE_BYTES
 
@@ -18,7 +18,9 @@ RETRY_S, READ_TIMEOUT_S = 5.0, 20.0
 SHOWN_TO_USER = 499
 
 
-async def serve_pushes(config: PushConfig, phones: Sequence[PhoneLink]) -> NoReturn:
+async def serve_pushes(
+    config: PushConfig, phones: Sequence[PhoneLink], on_flood: Callable[[str | None], None]
+) -> NoReturn:
     tokens = [(phone.node.token.get_secret_value().encode(), phone) for phone in phones if phone.node.token]
 
     async def on_push(request: web.Request) -> web.Response:
@@ -26,6 +28,7 @@ async def serve_pushes(config: PushConfig, phones: Sequence[PhoneLink]) -> NoRet
         given = (request.match_info.get("token") or header).encode(errors="replace")
         if not (phone := next((phone for token, phone in tokens if hmac.compare_digest(token, given)), None)):
             return web.Response(status=401, text="gaithub: wrong token; use the URL that `gaithub setup` printed")
+        admit(request)
         try:
             async with asyncio.timeout(READ_TIMEOUT_S):
                 data = await request.read()
@@ -37,17 +40,17 @@ async def serve_pushes(config: PushConfig, phones: Sequence[PhoneLink]) -> NoRet
 
     application = web.Application(client_max_size=MAX_MESSAGE_BYTES)
     application.add_routes([web.post("/push", on_push), web.post("/push/{token}", on_push)])
-    async with serving(application) as runner:
-        await _listen(runner, config, phones)
-        while True:
-            await asyncio.Event().wait()
+    server = Server(application, on_flood)
+    async with server.opened():
+        await _listen(server, config, phones)
+        await server.serve()
 
 
-async def _listen(runner: web.AppRunner, config: PushConfig, phones: Sequence[PhoneLink]) -> None:
+async def _listen(server: Server, config: PushConfig, phones: Sequence[PhoneLink]) -> None:
     """A port that is taken must not keep the other nodes from being watched."""
     while True:
         obstacle = None
-        if reason := await listen(runner, parse_listen(config.listen)):
+        if reason := server.listen(parse_listen(config.listen)):
             obstacle = f"cannot listen on {config.listen}: {reason}; change push.listen"
             if obstacle != phones[0].obstacle:
                 structlog.get_logger().error("phones cannot push", problem=obstacle)
