@@ -1,61 +1,21 @@
 """A phone as the pocket node."""
 
-import asyncio
 import json
 import math
 import socket
 import time
-import urllib.error
-import urllib.request
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gaithub.alignment.feed import NodeFeed
-from gaithub.clock import Clock
-from gaithub.config import NodeConfig
-from gaithub.sources.phone.link import PhoneLink
-from gaithub.streams import Block
-from gaithub.tasks import race
 from gaithub_nodes import EmulatedPhone, Fall, Motion, Walk, Walker
 from gaithub_protocol import PacketError
 from gaithub_protocol.devices.sensor_logger import Push
 from tests.support.broker import HOST, free_port, wait_for
 from tests.support.command import running
-from tests.support.virtual_time import run_virtually
-
-TOKEN = "a-token-for-the-tests"
-
-
-def deliver(messages, platform="android", then_s=3):
-    """Gives the feed, the link, and the samples on the grid as rows of time and values."""
-    blocks = []
-
-    async def main():
-        clock = Clock()
-        feed = NodeFeed("pocket", clock, blocks.extend, lambda: None)
-        link = PhoneLink(NodeConfig(driver="sensor_logger", platform=platform, token=TOKEN), feed, clock)
-
-        async def send():
-            for t, message in sorted(messages):
-                await asyncio.sleep(t + 0.004 - clock.now())
-                link.receive(message)
-            await asyncio.sleep(then_s)
-
-        async def tick():
-            while True:
-                feed.tick()
-                await asyncio.sleep(0.2)
-
-        await race(send(), tick(), link.run())
-        return feed, link
-
-    feed, link = run_virtually(main())
-    whole = [block for block in blocks if isinstance(block, Block) and block.gyro is not None]
-    rows = [np.column_stack([np.arange(b.start, b.end) / 50, b.acc, b.gyro]) for b in whole]
-    return feed, link, np.vstack([np.empty((0, 7)), *rows])
+from tests.support.phone import TOKEN, configuration, deliver, post
 
 
 def error_of(rows, motion):
@@ -180,24 +140,6 @@ def test_any_json_gives_sound_rows_or_a_packet_error(key, junk):
     except PacketError:
         return
     assert all(rows.shape == (1, 4) and np.isfinite(rows).all() for rows in push.sensors.values())
-
-
-def post(url, data, headers=None):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with opener.open(urllib.request.Request(url, data, headers or {}), timeout=10) as answer:
-            return answer.status, answer.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
-
-
-def configuration(folder, broker, port):
-    (folder / "gaithub.toml").write_text(
-        f'[mqtt]\nbroker = "{broker.url}"\n[push]\nlisten = "{HOST}:{port}"\n'
-        f'[wearers.one.nodes]\npocket = {{ driver = "sensor_logger", platform = "android", token = "{TOKEN}" }}\n'
-        '[wearers.two.nodes]\npocket = { driver = "sensor_logger", platform = "ios", topic = "sensor-logger" }\n'
-    )
-    return folder / "gaithub.toml"
 
 
 def test_falls_pushed_over_http_and_mqtt_raise_their_alarms(tmp_path, mosquitto):

@@ -9,7 +9,7 @@ import numpy as np
 from gaithub.alignment.grid import Resampler
 from gaithub.alignment.node_clock import JUMP_S, WINDOW_S, ClockJumpError, NodeClock
 from gaithub.clock import Clock
-from gaithub.sources.sink import Backlog, Batch, Device, LinkError
+from gaithub.sources.sink import Backlog, Batch, Device, LinkError, TimingError, check_period
 from gaithub.streams import Piece
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.sites import Site
@@ -22,6 +22,10 @@ GRACE_S = 0.25
 # At the smallest MTU a packet holds one sample; analysing each alone would cost several times as much.
 MIN_BLOCK_S = 0.14
 LOSS_WINDOW_S = 60
+# Samples from the future would make all that follow seem to go back in time.
+AHEAD_S = 5.0
+# A stream that stays this far behind for this long would soon pass for an analysis that has stalled.
+BEHIND_S, BEHIND_FOR_S = 12.0, 10.0
 
 
 class NodeFeed:
@@ -49,6 +53,7 @@ class NodeFeed:
         self._nominal_hz = 0.0
         self._last_sample_t = self._resume_t = -math.inf
         self._delay_s = 0.0
+        self._behind_since_t = math.inf
         # [second, samples received, samples lost]
         self._counts: deque[list[int]] = deque(maxlen=LOSS_WINDOW_S)
 
@@ -99,11 +104,13 @@ class NodeFeed:
 
     def sampled(self, batch: Batch) -> None:
         assert self.device is not None
+        check_period(batch.period_s)
         times, values, is_synced = batch.times_s, batch.values, self.device.clock == "synced"
         if is_synced:
             self.stamped(float(times[-1]), batch.arrived_t)
         if self.node_clock:
             times = self.node_clock.sample_times(times, batch.arrived_t)
+        self._check_age(batch.arrived_t - float(times[-1]), batch.arrived_t)
         if times[0] <= self._last_sample_t:
             if is_synced:
                 self.bad_packet()
@@ -130,6 +137,7 @@ class NodeFeed:
             self._release()
 
     def replayed(self, batch: Batch) -> None:
+        check_period(batch.period_s)
         if self.backlog and self.node_clock:
             times = self.node_clock.past_times(batch.times_s, batch.arrived_t)
             if times[-1] > batch.arrived_t + JUMP_S:
@@ -154,6 +162,18 @@ class NodeFeed:
         self._release()
         self._on_pieces(self._resampler.finish())
 
+    def _check_age(self, age_s: float, now: float) -> None:
+        is_behind = age_s > self._clock.patience_s(BEHIND_S)
+        self._behind_since_t = min(self._behind_since_t, now) if is_behind else math.inf
+        if age_s < -self._clock.patience_s(AHEAD_S):
+            problem = "the node's samples are dated in the future; switch it off and on"
+        elif now - self._behind_since_t > self._clock.patience_s(BEHIND_FOR_S):
+            problem = f"the samples arrive {age_s:.0f} s late; improve the signal, or lower the rate"
+        else:
+            return
+        self.node_clock, self._behind_since_t = None, math.inf
+        raise TimingError(problem)
+
     def _release(self) -> None:
         if self._held:
             times, values = (
@@ -172,4 +192,4 @@ class NodeFeed:
 
     def _jumped(self) -> LinkError:
         self.node_clock = None
-        return LinkError("the node's clock jumped")
+        return TimingError("the node's clock jumped")

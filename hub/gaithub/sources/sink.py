@@ -8,10 +8,22 @@ from gaithub_protocol.units import Floats
 
 # How often a node that keeps a backlog is told what it may forget.
 KEEP_EVERY_S = 10.0
+# The memory that resampling takes grows with the ratio of two rates. Some phones go up to 1000 Hz.
+SLOWEST_HZ, FASTEST_HZ = 10, 1100
 
 
 class LinkError(Exception):
     """The link to a node failed, and should be made afresh. The message is shown to the user."""
+
+
+class TimingError(LinkError):
+    """The samples do not fit the node's clock as the hub knows it, so that has to be learned afresh."""
+
+
+def check_period(period_s: float) -> None:
+    if not 1 / FASTEST_HZ <= period_s <= 1 / SLOWEST_HZ:
+        rate = f"{1 / period_s:.3g}" if period_s else "no"
+        raise LinkError(f"the node samples at {rate} Hz, which the hub did not ask for; switch it off and on")
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ CONNECT_TIMEOUT_S = 15.0
 SEARCH_TIMEOUT_S = 20.0
 # BlueZ scans are known to go deaf after a while.
 SCAN_RESTART_S = 60.0
+# Half a minute of the smallest packets at the highest rate, with a replay beside them.
+MAX_WAITING_PACKETS = 20_000
 _SETTLING_S, _SETTLING_RETRY_S = 3.0, 0.5
 GENERIC_ACCESS_UUID, GENERIC_ATTRIBUTE_UUID = "1800", "1801"
 
@@ -69,7 +71,7 @@ class Connection:
     def __init__(self, device: BLEDevice, backend: type[BaseBleakClient] | None, clock: Clock) -> None:
         self._clock = clock
         self._notifications: asyncio.Queue[Notification | None] = asyncio.Queue()
-        self._established = False
+        self._established = self._is_overrun = False
         self._client = BleakClient(device, self._on_disconnect, backend=backend)
 
     async def open(self) -> None:
@@ -96,14 +98,18 @@ class Connection:
 
     async def subscribe(self, uuid: str) -> None:
         def on_value(_: object, data: bytearray) -> None:
-            self._notifications.put_nowait(Notification(uuid, bytes(data), self._clock.now()))
+            if not self._is_overrun:
+                self._notifications.put_nowait(Notification(uuid, bytes(data), self._clock.now()))
+                self._is_overrun = self._notifications.qsize() > MAX_WAITING_PACKETS
 
         await guarded(self._clock, "subscribing", lambda: self._client.start_notify(uuid, on_value))
 
     async def notification(self) -> Notification:
-        if notification := await self._notifications.get():
-            return notification
-        raise LinkError("the node disconnected")
+        if not (notification := await self._notifications.get()):
+            raise LinkError("the node disconnected")
+        if self._is_overrun:
+            raise LinkError("the node sends faster than the hub can read; switch it off and on")
+        return notification
 
     def _on_disconnect(self, _: BleakClient) -> None:
         # bleak also calls this for the attempts that it retries inside `connect`.

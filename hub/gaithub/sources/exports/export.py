@@ -14,16 +14,18 @@ from gaithub.sources.exports.members import Member, members_of
 from gaithub.sources.exports.recognition import recognise
 from gaithub.sources.exports.streams import Kind, Stream
 from gaithub.sources.source import CHUNK_BYTES, OnBytes, blamed_on, noting_gaps
-from gaithub_protocol.plausibility import checked
+from gaithub_protocol.plausibility import FASTEST_FILE_HZ, SLOWEST_FILE_HZ, checked
 from gaithub_protocol.series import Samples
 from gaithub_protocol.tables import Damage, RecordingError
-from gaithub_protocol.units import Role
+from gaithub_protocol.units import MIN_RATE_HZ, Role
 
 APPS = "Sensor Logger, phyphox, Movesense Showcase, WitMotion, MetaBase or Movella DOT"
 # Two sensors never start and stop together.
 WORTH_A_WARNING_S = 1.0
 # Files are read side by side, so a stream that is this far behind has a gap or has ended.
 APART_S = 600.0
+# A gyroscope, or gravity, may be slower than the acceleration.
+SLOWEST_OTHER_HZ = 1
 _WITH_GRAVITY: tuple[tuple[Kind, ...], ...] = (("imu",), ("acc",), ("linear", "gravity"), ("raw acc",))
 _ROLES: dict[Kind, Role] = {"gravity": "gravity", "gyro": "gyro", "raw gyro": "gyro"}
 
@@ -117,9 +119,16 @@ class Export:
             self.warnings.append(lacking + "; leave out the gyroscope's file to keep more" * self._has_gyro)
 
     def _read(self, stream: Stream, on_bytes: OnBytes) -> Iterator[Samples]:
-        damage = Damage()
+        damage, slowest_hz = Damage(), SLOWEST_OTHER_HZ if stream.kind in _ROLES else SLOWEST_FILE_HZ
         with blamed_on(stream.member.label):
-            yield from stream.read(stream.member.chunks(CHUNK_BYTES, on_bytes), damage)
+            for part in stream.read(stream.member.chunks(CHUNK_BYTES, on_bytes), damage):
+                # Before the files are joined, which takes memory by the ratio of their rates.
+                if not slowest_hz <= part.rate_hz <= FASTEST_FILE_HZ:
+                    found = f"its times give {part.rate_hz:g} samples a second"
+                    raise RecordingError(
+                        f"{found}, but {MIN_RATE_HZ} to {FASTEST_FILE_HZ} are needed; {self.app.rate_remedy}"
+                    )
+                yield part
         self.warnings += [f"{stream.member.label}: {warning}" for warning in damage.warnings()]
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 from collections import deque
 from typing import NoReturn
 
@@ -17,6 +18,9 @@ from gaithub_protocol.gatt import PacketError
 
 SILENCE_S, _NAP_S = 10.0, 0.25
 MAX_WAITING = 200
+# Reading holds up the hub. This is some 20 times what a phone sends at 100 Hz, with room for what it has saved up.
+BYTES_PER_S, BURST_BYTES, LEAST_BYTES = 2**20, 2**24, 2**13
+TOO_MUCH = "the phone sends more than 1 MB a second; in Sensor Logger, set 100 Hz and switch off other sensors"
 SILENT = "nothing arrives; check that the phone is on this network, and that Sensor Logger is recording and pushing"
 
 
@@ -30,16 +34,20 @@ class PhoneLink:
         self._arrived = asyncio.Event()
         self._session: Session | None = None
         self._earlier_sessions: deque[str] = deque(maxlen=16)
-        self._session_t = clock.now()
+        self._session_t = self._allowance_t = clock.now()
+        self._allowance_bytes, self._refused_t = float(BURST_BYTES), -math.inf
         self._log = structlog.get_logger().bind(address=node.route)
 
     @property
     def complaint(self) -> str | None:
+        if self._clock.now() - self._refused_t < SILENCE_S:
+            return TOO_MUCH
         return self._session.complaint if self._session else None
 
     def receive(self, data: bytes) -> str | None:
         """Returns why the message cannot be read."""
         try:
+            self._allow(len(data))
             push = Push.decode(data)
         except PacketError as error:
             self._sink.bad_packet()
@@ -70,6 +78,17 @@ class PhoneLink:
                 self._log.warning("node not streaming", problem=problem)
                 self._sink.link_changed("lost" if self._session else "searching", problem)
             reported = problem
+
+    def _allow(self, size_bytes: int) -> None:
+        now, cost = self._clock.now(), max(size_bytes, LEAST_BYTES)
+        self._allowance_bytes = min(BURST_BYTES, self._allowance_bytes + BYTES_PER_S * (now - self._allowance_t))
+        self._allowance_t = now
+        if cost > self._allowance_bytes:
+            if self.complaint != TOO_MUCH:
+                self._log.warning("the phone's app needs setting", problem=TOO_MUCH)
+            self._refused_t = now
+            raise PacketError(TOO_MUCH)
+        self._allowance_bytes -= cost
 
     def _work(self) -> None:
         while self._inbox:

@@ -1,11 +1,9 @@
 """One recording of the app: its messages in any order in, whole samples out."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gaithub.alignment.join import Assembly, Series
-from gaithub.sources.sink import Batch, Device, LinkError, NodeSink
+from gaithub.sources.sink import FASTEST_HZ, Batch, Device, LinkError, NodeSink, TimingError
 from gaithub_protocol.devices import sensor_logger as app
 from gaithub_protocol.units import MIN_RATE_HZ, Floats, Role, mean_step_s
 
@@ -13,6 +11,9 @@ REORDER_S, LONGEST_BATCH_S = 2.0, 5.0
 DEVICE = Device("stamped", delay_s=LONGEST_BATCH_S)
 STREAMS_APART_S, SET_BACK_S = 1.5, 0.5
 RATE_SAMPLES, LATEST_MESSAGES = 400, 100
+# What a message holds from further back is too old to be analysed.
+LONGEST_SPAN_S = 30.0
+TOO_LONG = "the batches are too long; in Sensor Logger, set the batch period to 1 s or less"
 
 
 class Session:
@@ -48,9 +49,12 @@ class Session:
                 self.complaint = None
             except LinkError as error:
                 self.complaint = str(error)
+                if isinstance(error, TimingError):
+                    self._start_over()
 
     def _start_over(self) -> None:
         self._assembly = Assembly(STREAMS_APART_S)
+        self._incomplete = 0
         self._recent: dict[str, Floats] = {}
         self._is_identified, self._lost = False, 0
 
@@ -63,25 +67,31 @@ class Session:
             if self._messages > 1:
                 raise LinkError(app.NO_GRAVITY)
             return
-        used = {name: rows for name, rows in push.sensors.items() if name in (*self._roles, app.GYROSCOPE)}
+        sent = {name: rows for name, rows in push.sensors.items() if name in (*self._roles, app.GYROSCOPE)}
+        if not sent:
+            return
+        last_s = max(rows[-1, 0] for rows in sent.values())
+        first_s = last_s - LONGEST_SPAN_S
+        used = {name: rows[rows[:, 0] >= first_s] for name, rows in sent.items() if rows[-1, 0] >= first_s}
         if any(used[name][0, 0] < self._recent[name][-1] - SET_BACK_S for name in used.keys() & self._recent):
             self._start_over()
         for name, rows in used.items():
             self._add(name, rows, follows)
-        if used:
-            if not self._is_identified:
-                self._is_identified = True
-                self._sink.identified(DEVICE)
-            self._sink.stamped(max(rows[-1, 0] for rows in used.values()), arrived_t)
-            for batch in self._batches(arrived_t):
-                self._sink.sampled(batch)
-        if any(len(rows) / self._rate_hz(name) > 1.5 * LONGEST_BATCH_S for name, rows in used.items()):
-            raise LinkError("the batches are too long; in Sensor Logger, set the batch period to 1 s or less")
+        if not self._is_identified:
+            self._is_identified = True
+            self._sink.identified(DEVICE)
+        self._sink.stamped(last_s, arrived_t)
+        self._pass_on(arrived_t)
+        if any(rows[-1, 0] - rows[0, 0] > 1.5 * LONGEST_BATCH_S or rows[0, 0] < first_s for rows in sent.values()):
+            raise LinkError(TOO_LONG)
 
     def _add(self, name: str, rows: Floats, follows: bool) -> None:
         role, before = self._roles.get(name, "gyro"), self._recent.get(name, np.empty(0))
         self._recent[name] = np.union1d(before, rows[:, 0])[-RATE_SAMPLES:]
-        rate_hz = self._rate_hz(name)
+        if (rate_hz := self._rate_hz(name)) > FASTEST_HZ:
+            # Its times are forgotten, or they would go on setting the rate.
+            del self._recent[name]
+            raise self._refusal(_wrong_rate(rate_hz))
         if role == "acc" and len(before) and not follows:
             self._lost += max(0, round((rows[0, 0] - before[-1]) * rate_hz) - 1)
         self._assembly.add(role, Series(rows[:, 0], rows[:, 1:] * app.scale(name, self._platform)), rate_hz)
@@ -89,12 +99,23 @@ class Session:
     def _rate_hz(self, name: str) -> float:
         return 1 / mean_step_s(self._recent[name]) if len(self._recent[name]) > 1 else MIN_RATE_HZ
 
-    def _batches(self, arrived_t: float) -> Iterator[Batch]:
+    def _pass_on(self, arrived_t: float) -> None:
         if not self._roles.keys() <= self._recent.keys():
+            self._incomplete += 1
+            if self._incomplete > 1:
+                raise self._refusal(app.NO_GRAVITY)
             return
-        rate_hz, runs = self._rate_hz(next(iter(self._roles))), self._assembly.take()
-        if rate_hz < 0.9 * MIN_RATE_HZ:
-            raise LinkError(f"the phone samples at {rate_hz:.0f} Hz; in Sensor Logger, set the frequency to 100 Hz")
-        for times, values in runs:
-            yield Batch(times, 1 / rate_hz, values, self._lost, arrived_t)
+        if (rate_hz := self._rate_hz(next(iter(self._roles)))) < 0.9 * MIN_RATE_HZ:
+            raise self._refusal(_wrong_rate(rate_hz))
+        for times, values in self._assembly.take():
+            self._sink.sampled(Batch(times, 1 / rate_hz, values, self._lost, arrived_t))
             self._lost = 0
+
+    def _refusal(self, problem: str) -> LinkError:
+        """The samples that wait are dropped, so that they neither pile up nor are ever resampled."""
+        self._assembly = Assembly(STREAMS_APART_S)
+        return LinkError(problem)
+
+
+def _wrong_rate(rate_hz: float) -> str:
+    return f"the phone samples at {rate_hz:.0f} Hz; in Sensor Logger, set the frequency to 100 Hz"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaithub.sources.sink import LinkError, NodeSink
+from gaithub.sources.sink import LinkError, NodeSink, check_period
 from gaithub_protocol.gatt import PacketError
 from gaithub_protocol.units import Floats
 
@@ -54,6 +54,7 @@ class Stamps:
         if self._is_next(last, packet):
             self._measured_s = min(self._measured_s + step_s, PERIOD_MEMORY_S)
             self.period_s += (step_s / expected - self.period_s) * min(1, step_s / self._measured_s)
+            check_period(self.period_s)
         elif step_s > expected * self.period_s and late_s > -MAX_EARLY_S:
             lost = max(1, round(step_s / self.period_s) - expected)
         else:
