@@ -15,12 +15,13 @@ from aiomqtt.exceptions import MqttConnectError
 from pydantic import ValidationError
 
 from gaithub.broker import client_for
-from gaithub.cli.status_report import HubReport, reports_from
+from gaithub.cli.status_report import HubReport, WearerReport, reports_from
 from gaithub.config import MqttConfig
 from gaithub.config_file import existing_config, parse_section, read_config
 from gaithub.config_secrets import PASSWORD_VARIABLE
 from gaithub.errors import GaithubError
 from gaithub.logs import configure_logging
+from gaithub_protocol.topics import REPEAT_S
 
 NEEDS_ATTENTION = 3
 # MQTT does not say when the retained messages are through.
@@ -31,7 +32,7 @@ _FILTERS = ("status", "health", "+/state", "+/alarm", "+/node/+")
 def main(arguments: argparse.Namespace) -> int:
     configure_logging("error")
     config = _broker(arguments)
-    if not (hubs := reports_from(asyncio.run(_retained(config)), time.time())):
+    if not (hubs := asyncio.run(_reports(config))):
         raise GaithubError(f"no hub is known to {config.broker}; start one, or give --username a login that may read")
     for hub in hubs:
         print(json.dumps(dataclasses.asdict(hub) | {"ok": hub.ok}) if arguments.json else _describe(hub))
@@ -55,33 +56,55 @@ def _broker(arguments: argparse.Namespace) -> MqttConfig:
         raise GaithubError(f"--broker: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
 
 
-async def _retained(config: MqttConfig) -> dict[str, bytes]:
+async def _reports(config: MqttConfig) -> list[HubReport]:
     messages: dict[str, bytes] = {}
+    heard: set[str] = set()
+
+    def keep(message: aiomqtt.Message) -> None:
+        messages[message.topic.value] = message.payload
+        if message.topic.matches("gaithub/+/health") and not message.retain:
+            heard.add(message.topic.value.split("/")[1])
+
     try:
         async with client_for(config) as client:
             await client.subscribe([(f"gaithub/+/{tail}", 0) for tail in _FILTERS])
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(2 * QUIET_S) as quiet:
                     async for message in client.messages:
-                        messages[message.topic.value] = message.payload
+                        keep(message)
                         if message.retain:
                             quiet.reschedule(asyncio.get_running_loop().time() + QUIET_S)
+            # A report also seems to have expired if a clock is wrong. A hub that lives soon sends the next.
+            doubted = {hub.hub for hub in reports_from(messages, time.time(), heard) if hub.stale}
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(REPEAT_S + 2 * QUIET_S):
+                    while doubted - heard:
+                        keep(await anext(client.messages))
     except MqttConnectError as error:
         raise GaithubError(f"{config.broker} refuses the login: {error}; check --username and the password") from None
     except aiomqtt.MqttError as error:
         raise GaithubError(f"cannot reach {config.broker}: {error}; check --broker, or run `gaithub doctor`") from None
-    return messages
+    return reports_from(messages, time.time(), heard)
 
 
 def _describe(hub: HubReport) -> str:
     about = (
         f", version {hub.version}, up {hub.uptime_s / 3600:.1f} h" if hub.online and hub.uptime_s is not None else ""
     )
-    lines = [f"{hub.hub}: {'online' if hub.online else 'OFFLINE'}{about}", *(f"  ! {text}" for text in hub.problems)]
+    lines = [f"{hub.hub}: {'online' if hub.online else 'OFFLINE'}{about}", *_remarks(hub, "  ")]
     for wearer in hub.wearers:
-        watched = {True: "monitored", False: "NOT MONITORED", None: "UNKNOWN"}[wearer.monitored]
         nodes = ", ".join(f"{site} {link}" for site, link in wearer.nodes.items())
-        lines.append(f"  {wearer.wearer}: {'FALL ALARM, ' * wearer.alarm}{watched}{f' ({nodes})' if nodes else ''}")
-        lines += [f"    ! {text}" for text in wearer.problems]
+        lines.append(f"  {wearer.wearer}: {_standing(wearer)}{f' ({nodes})' if nodes else ''}")
+        lines += _remarks(wearer, "    ")
     # Whoever may publish chooses these words, and must not steer the terminal with them.
     return "\n".join("".join(letter if letter.isprintable() else "?" for letter in line) for line in lines)
+
+
+def _standing(wearer: WearerReport) -> str:
+    fall = "FALL ALARM, " * wearer.alarm + "NOT SEEN UP since a fall, " * (wearer.unresolved and not wearer.alarm)
+    monitored = {True: "monitored", False: "NOT MONITORED", None: "UNKNOWN"}[wearer.monitored]
+    return fall + monitored + ", FALLS NOT WATCHED" * (wearer.monitored is True and wearer.falls_watched is False)
+
+
+def _remarks(report: HubReport | WearerReport, indent: str) -> list[str]:
+    return [*(f"{indent}! {text}" for text in report.problems), *(f"{indent}- {text}" for text in report.notes)]

@@ -1,14 +1,14 @@
 """What a broker's retained messages say about each hub."""
 
 import contextlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
-from gaithub_protocol.events import Alarm, Event, HubHealth, NodeStatus, WearerState, parse_message
+from gaithub_protocol.events import Alarm, Event, HubHealth, Monitoring, NodeStatus, WearerState, parse_message
 from gaithub_protocol.topics import ONLINE
 
 # A hub reports every 10 s. The rest allows for clocks that differ.
-STALE_S = 120.0
+CLOCKS_APART_S = 120.0
 
 Messages = Mapping[str, Event | HubHealth]
 
@@ -21,6 +21,15 @@ class WearerReport:
     alarm: bool
     nodes: dict[str, str]
     problems: list[str]
+    unresolved: bool
+    """The wearer has not been seen up since a fall, acknowledged or not."""
+    falls_watched: bool | None = None
+    notes: list[str] = field(default_factory=list)
+    """What is worth knowing, and needs no attention."""
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.monitored) and not (self.unresolved or self.problems)
 
 
 @dataclass(frozen=True)
@@ -31,14 +40,17 @@ class HubReport:
     uptime_s: float | None
     problems: list[str]
     wearers: list[WearerReport]
+    stale: bool = False
+    """Its status is `online`, but its last report has expired. It then counts as offline."""
+    notes: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
-        is_well = (wearer.monitored and not (wearer.alarm or wearer.problems) for wearer in self.wearers)
-        return self.online and not self.problems and all(is_well)
+        return self.online and not self.problems and all(wearer.ok for wearer in self.wearers)
 
 
-def reports_from(retained: Mapping[str, bytes], now_t: float) -> list[HubReport]:
+def reports_from(retained: Mapping[str, bytes], now_t: float, heard: Collection[str] = ()) -> list[HubReport]:
+    """`heard` names the hubs that have just reported their health, and so are alive whatever their clocks say."""
     hubs: dict[str, dict[str, Event | HubHealth]] = {}
     for topic, payload in retained.items():
         _, hub, rest = topic.split("/", 2)
@@ -46,35 +58,64 @@ def reports_from(retained: Mapping[str, bytes], now_t: float) -> list[HubReport]
         with contextlib.suppress(ValueError):
             messages[rest] = parse_message(payload)
     online = {hub for hub in hubs if retained.get(f"gaithub/{hub}/status") == ONLINE.encode()}
-    return [_hub(hub, hub in online, hubs[hub], now_t) for hub in sorted(hubs)]
+    return [_hub(hub, hub in online, hub in heard, hubs[hub], now_t) for hub in sorted(hubs)]
 
 
-def _hub(name: str, online: bool, messages: Messages, now_t: float) -> HubReport:
+def _hub(name: str, says_online: bool, is_heard: bool, messages: Messages, now_t: float) -> HubReport:
     names = sorted({topic.partition("/")[0] for topic in messages if "/" in topic})
     if not isinstance(health := messages.get("health"), HubHealth):
-        wearers = [_wearer(wearer, online, messages) for wearer in names]
-        return HubReport(name, online, None, None, ["it has not reported its health"], wearers)
+        wearers = [_wearer(wearer, says_online, messages) for wearer in names]
+        return HubReport(name, says_online, None, None, ["it has not reported its health"], wearers)
+    is_misdated = abs(now_t - health.t) > CLOCKS_APART_S
+    has_expired = is_misdated if health.expires_t is None else not health.t - CLOCKS_APART_S < now_t < health.expires_t
+    stale = says_online and has_expired and not is_heard
+    online = says_online and not stale
     problems = [f"{part}: {text}" for part, text in health.problems.items()]
     if health.events_dropped:
         problems.append(f"{health.events_dropped} events were dropped since it started")
     if not online:
-        problems = [f"last heard at {health.time}"]
-    elif abs(now_t - health.t) > STALE_S:
-        problems.append(f"its last report is dated {health.time}; it hangs, or a clock is wrong")
+        problems = [f"last heard at {health.time}" + stale * "; it hangs, or lost power together with the broker"]
+    elif is_misdated:
+        problems.append(f"its last report is dated {health.time}, so a clock is wrong")
+    is_unset = online and health.clock_synchronised is False
+    notes = ["its clock follows no time server, so times may be wrong"] * is_unset
     wearers = [_wearer(wearer, online, messages) for wearer in health.wearers or names]
-    return HubReport(name, online, health.version, health.uptime_s, problems, wearers)
+    return HubReport(name, online, health.version, health.uptime_s, problems, wearers, stale, notes)
 
 
 def _wearer(name: str, online: bool, messages: Messages) -> WearerReport:
     state, alarm = messages.get(f"{name}/state"), messages.get(f"{name}/alarm")
-    is_on = isinstance(alarm, Alarm) and alarm.on
+    is_on, unresolved = (alarm.on, alarm.on or alarm.unresolved) if isinstance(alarm, Alarm) else (False, False)
     if not (online and isinstance(state, WearerState)):
-        return WearerReport(name, None, is_on, {}, [])
-    nodes = (node for topic, node in sorted(messages.items()) if topic.startswith(f"{name}/node/"))
-    links = {str(node.site): _link(node) for node in nodes if isinstance(node, NodeStatus) and node.link != "stopped"}
-    failed = (f"{part}: {text}" for part, text in state.analysis_problems.items())
-    problems = [state.monitoring and state.monitoring.problem, state.storage_problem, *failed]
-    return WearerReport(name, state.monitored, is_on, links, [text for text in problems if isinstance(text, str)])
+        return WearerReport(name, None, is_on, {}, [], unresolved)
+    found = (node for topic, node in sorted(messages.items()) if topic.startswith(f"{name}/node/"))
+    nodes = [node for node in found if isinstance(node, NodeStatus) and node.link != "stopped"]
+    monitoring = state.monitoring
+    problems = [
+        monitoring.problem if monitoring else None,
+        *(f"{node.site}: {node.problem}" for node in nodes if node.link == "streaming" and node.problem),
+        state.storage_problem,
+        *(f"{part}: {text}" for part, text in state.analysis_problems.items()),
+    ]
+    return WearerReport(
+        wearer=name,
+        monitored=state.monitored,
+        alarm=is_on,
+        nodes={node.site: _link(node) for node in nodes},
+        problems=[text for text in problems if text],
+        unresolved=unresolved,
+        falls_watched=monitoring.falls_watched if monitoring else None,
+        notes=_why_unwatched(monitoring) if monitoring and not unresolved else [],
+    )
+
+
+def _why_unwatched(monitoring: Monitoring) -> list[str]:
+    """Where that is no outage."""
+    if monitoring.falls_watched or not monitoring.ok:
+        return []
+    if monitoring.worn is False:
+        return ["the sensors are lying still, so they may not be worn"]
+    return ["these sensors cannot detect a fall"]
 
 
 def _link(node: NodeStatus) -> str:
