@@ -10,10 +10,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from tests.support.broker import wait_for
+from tests.support.command import gaithub
 from tests.validation.tables import print_table
-from tests.validation.unattended.rig import PATIENCE_S, SITES, Rig
-
-ONE = "gaithub/home/one"
+from tests.validation.unattended import clients
+from tests.validation.unattended.rig import HEALTH, ONE, PATIENCE_S, SITES, STATUS, Rig
 
 
 def broker_down_at_start(rig, share):
@@ -33,10 +33,15 @@ def broker_killed_mid_stream(rig, share):
     rig.begin()
     for _ in range(kills := max(1, round(4 * share))):
         rig.wait_for_impact(-2)
+        rig.relay.is_open = False
         rig.broker.kill()
         time.sleep(7)
         rig.broker.start(remembers=True)
-        # The subscriber is back later than the hub, as a home server often is.
+        # A broker keeps these for nobody, so they are counted by subscribers that are there.
+        for kind in "stride", "activity":
+            rig.broker.subscribe(topic=f"{ONE}/{kind}")
+        rig.relay.is_open = True
+        # The subscriber to all else is back later than the hub, as a home server often is.
         time.sleep(6)
         rig.watcher = rig.broker.subscribe(session="watcher")
     return rig.tally(kills)
@@ -62,8 +67,38 @@ def half_open_connection(rig, share):
     began = time.monotonic()
     wait_for(lambda: rig.watcher.json(f"{ONE}/fall"))
     tally = rig.tally(1, f"alarm {time.monotonic() - began:.0f} s after the impact")
-    assert rig.watcher.texts("gaithub/home/status")[-2:] == ["online", "offline"]
+    assert rig.watcher.texts(STATUS)[-2:] == ["online", "offline"]
     return tally
+
+
+def answers_of_the_broker_lost(rig, share):
+    rig.begin()
+    rig.wait_for_impact(-1)
+    rig.relay.is_open, began = False, time.monotonic()
+    rig.relay.lose_answers()
+    wait_for(lambda: rig.watcher.texts(STATUS) == ["online", "offline"])
+    said_s, rig.relay.is_open = time.monotonic() - began, True
+    return rig.tally(1, f"`offline` after {said_s:.0f} s")
+
+
+def power_cut_of_hub_and_broker(rig, share):
+    """Only the broker comes back at first, with what it had saved. The wearer falls meanwhile."""
+    rig.begin()
+    wait_for(lambda: rig.watcher.latest(f"{ONE}/monitoring").get("ok"), PATIENCE_S)
+    rig.wait_for_impact(-3)
+    rig.relay.go_dead()
+    rig.kill_hub()
+    began = time.time()
+    rig.broker.kill()
+    rig.broker.start(remembers=True)
+    rig.watcher = rig.broker.subscribe(session="watcher")
+    expires_t = wait_for(lambda: rig.watcher.latest(HEALTH))["expires_t"]
+    wait_for(lambda: time.time() > expires_t, PATIENCE_S)
+    status = gaithub("status", "--broker", rig.broker.url)
+    assert set(rig.watcher.texts(STATUS)) == {"online"}, "the broker did not restore the status"
+    assert (status.returncode, "OFFLINE" in status.stdout, "one: UNKNOWN" in status.stdout) == (3, True, True), status
+    rig.start_hub()
+    return rig.tally(1, f"stale after {expires_t - began:.0f} s")
 
 
 def hub_killed_at_random_moments(rig, share):
@@ -166,10 +201,10 @@ def disk_takes_no_more(rig, share):
     rig.wait_for_impact(-3)
     limits = resource.prlimit(rig.hub.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
     wait_for(lambda: rig.watcher.latest(f"{ONE}/alarm").get("on"))
-    wait_for(lambda: "free space" in rig.watcher.latest("gaithub/home/health")["problems"].get("outbox", ""))
+    wait_for(lambda: "free space" in rig.watcher.latest(HEALTH)["problems"].get("outbox", ""))
     wait_for(lambda: rig.watcher.latest(f"{ONE}/state")["storage_problem"])
     resource.prlimit(rig.hub.pid, resource.RLIMIT_FSIZE, limits)
-    wait_for(lambda: not rig.watcher.latest("gaithub/home/health")["problems"])
+    wait_for(lambda: not rig.watcher.latest(HEALTH)["problems"])
     return rig.tally(1)
 
 
@@ -184,7 +219,7 @@ def databases_damaged(rig, share):
         rig.start_hub()
         assert wait_for(lambda known=known: rig.watcher.json(f"{ONE}/alarm")[known:])[0]["on"], "the alarm went off"
         assert [copy.read_bytes() for copy in rig.state.glob(f"{name}.damaged-*")] == [b"\xa5" * 8192]
-    wait_for(lambda: "was damaged" in rig.watcher.latest("gaithub/home/health")["problems"].get("outbox", ""))
+    wait_for(lambda: "was damaged" in rig.watcher.latest(HEALTH)["problems"].get("outbox", ""))
     wait_for(lambda: "was damaged" in rig.watcher.latest(f"{ONE}/state")["storage_problem"])
     return rig.tally(len(names))
 
@@ -192,17 +227,23 @@ def databases_damaged(rig, share):
 # The longest first.
 FAULTS = (
     hub_killed_at_random_moments,
+    power_cut_of_hub_and_broker,
     node_drops,
     bluez_vanishes,
     wearer_out_of_range,
     bluez_hangs,
     databases_damaged,
     broker_killed_mid_stream,
+    clients.subscriber_away_with_a_short_queue,
+    clients.both_ports_flooded,
     links_go_stale,
     adapter_powered_off,
     broker_down_at_start,
     broker_restarted_with_nothing_retained,
     half_open_connection,
+    answers_of_the_broker_lost,
+    clients.samples_a_microsecond_apart,
+    clients.client_takes_the_hubs_name,
     wall_clock_steps,
     disk_takes_no_more,
 )

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -21,6 +22,8 @@ from tests.support.relay import Relay
 SITES = ("waist", "shank_left", "shank_right", "wrist")
 IMPACT_S = 8.8
 RETAINED = (*RETAINED_TYPES, "node", "health")
+ALARMS = ("fall", "still_down", "fall_helped", "fall_dismissed", "monitoring")
+ONE, STATUS, HEALTH = "gaithub/home/one", "gaithub/home/status", "gaithub/home/health"
 PATIENCE_S = 120
 
 
@@ -44,16 +47,22 @@ class Rig:
         self.relay = stack.enter_context(contextlib.closing(Relay(self.broker.port)))
         stack.callback(self.kill_hub)
         self._cycle_s, self._config = motions["waist"].times[-1], folder / "gaithub.toml"
+        self.page_port = free_port()
         self._config.write_text(
             f'hub.state_dir = "{self.state}"\nmqtt.broker = "{self.relay.url}"\n'
-            f'web.listen = "{HOST}:{free_port()}"\n'
+            f'web.listen = "{HOST}:{self.page_port}"\n'
             'log = { level = "debug", format = "json" }\n[wearers.one.nodes]\n'
             + "".join(f'{site}.address = "{node.address}"\n' for site, node in self.nodes.items())
         )
 
-    def begin(self, broker=True, probed=False):
+    def configure(self, settings):
+        """Add dotted keys."""
+        self._config.write_text(f"{settings}\n{self._config.read_text()}")
+
+    def begin(self, broker=True, probed=False, lines=()):
+        """`lines` are further settings of the broker."""
         if broker:
-            self.broker.start(remembers=True)
+            self.broker.start(remembers=True, lines=lines)
             self.watcher = self.broker.subscribe(session="watcher")
         self.start_hub(probed)
         self._start(self.bluez.wait_until_streaming()).result(PATIENCE_S)
@@ -93,6 +102,9 @@ class Rig:
             time.sleep(0.3)
         return {name: min(look[name] for look in self.logged("count")[-5:]) for name in ("descriptors", "tasks")}
 
+    def peak_mb(self):
+        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.hub.pid}/status").read_text())[1]) / 1024
+
     def wait_for_impact(self, plus_s=0.0):
         """Until that long after the next impact, or before it if negative."""
         time.sleep((self._began_t + IMPACT_S + plus_s - time.monotonic()) % self._cycle_s)
@@ -112,7 +124,7 @@ class Rig:
         """Lets the hub come to rest, stops it, and counts."""
 
         def reported():
-            return {event["fall_id"] for event in self.heard() if event.get("state") == "detected"}
+            return {e["fall_id"] for e in self.heard() if (e["wearer"], e.get("state")) == ("one", "detected")}
 
         def impacts(ago_s):
             return math.floor((time.monotonic() - ago_s - self._began_t - IMPACT_S) / self._cycle_s) + 1
@@ -129,7 +141,7 @@ class Rig:
             wait_for(lambda: ids.keys() <= {event["id"] for event in self.heard()}, 10)
         heard = [event["id"] for event in self.heard()]
         for is_alarm in True, False:
-            lane = dict.fromkeys(e["id"] for e in stored if (e["type"] in ("fall", "monitoring")) == is_alarm)
+            lane = dict.fromkeys(e["id"] for e in stored if (e["type"] in ALARMS) == is_alarm)
             arrived = [each for each in dict.fromkeys(heard) if each in lane]
             assert arrived == [each for each in lane if each in set(arrived)], "events came out of order"
         lost, repeated = len(ids.keys() - set(heard)), len(heard) - len(set(heard))
