@@ -10,7 +10,7 @@ import contextlib
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from typing import NoReturn
 
 from aiohttp import web
@@ -24,6 +24,8 @@ MAX_STRANGERS, MAX_ADMITTED = 128, 64
 STRANGER_S, SILENCE_S = 10.0, 90.0
 # This bounds the work that a flood makes, and leaves each stranger a quarter of a second before it has to make room.
 BETWEEN_ACCEPTS_S = 0.002
+# One at a time, a busy hub would fall far short of that rate, and a phone would give up waiting behind the flood.
+ACCEPTS_AT_ONCE = 32
 # These wait in the kernel, and take no descriptor.
 BACKLOG = 4096
 ACCEPT_RETRY_S, PROBLEM_SHOWN_S = 0.1, 60.0
@@ -66,13 +68,21 @@ class Server:
         loop = asyncio.get_running_loop()
         while True:
             await _readable(self._listener)
-            try:
-                await loop.connect_accepted_socket(self._connection, self._listener.accept()[0])
-            except (BlockingIOError, ConnectionError):
-                pass
-            except OSError:
-                await asyncio.sleep(ACCEPT_RETRY_S)
-            await asyncio.sleep(BETWEEN_ACCEPTS_S)
+            began_t, accepted = loop.time(), list(self._accept())
+            await asyncio.gather(*map(self._take_up, accepted))
+            pause_s = BETWEEN_ACCEPTS_S * len(accepted) if accepted else ACCEPT_RETRY_S
+            await asyncio.sleep(began_t + pause_s - loop.time())
+
+    def _accept(self) -> Iterator[socket.socket]:
+        with contextlib.suppress(OSError):
+            for _ in range(ACCEPTS_AT_ONCE):
+                yield self._listener.accept()[0]
+
+    async def _take_up(self, accepted: socket.socket) -> None:
+        try:
+            await asyncio.get_running_loop().connect_accepted_socket(self._connection, accepted)
+        except OSError:
+            accepted.close()
 
     def _connection(self) -> "_Connection":
         assert self._runner.server

@@ -1,5 +1,7 @@
 """Faults that other clients of the hub, or of its broker, bring about."""
 
+import contextlib
+import http.client
 import resource
 import time
 
@@ -27,21 +29,29 @@ def add_phone(rig):
 
 def both_ports_flooded(rig, share):
     """Meanwhile the hub has to connect to the broker afresh, and a phone's wearer falls too."""
-    port, url = add_phone(rig)
+    port, _ = add_phone(rig)
+    phone = http.client.HTTPConnection(HOST, port, timeout=30)
+
+    def push(data):
+        phone.request("POST", f"/push/{TOKEN}", data)
+        assert phone.getresponse().read() == b"ok"
+
     messages = list(EmulatedPhone(Walker().perform(Walk(8), Fall(12)).motions["pocket"]).messages())
     rig.begin(probed=True)
     limit_descriptors(rig.hub)
-    with flood(port), flood(rig.page_port):
+    with flood(port), flood(rig.page_port), contextlib.closing(phone):
         rig.relay.go_dead()
+        asked = time.monotonic()
+        push(b'{"payload": [{"name": "test"}]}')
         began = time.monotonic()
         for t, data in messages:
             time.sleep(max(0, began + t - time.monotonic()))
-            assert post(url, data)[0] == 200
+            push(data)
         wait_for(lambda: rig.watcher.json("gaithub/home/two/fall"))
         wait_for(lambda: {"push", "web"} <= rig.watcher.latest(HEALTH)["problems"].keys())
         descriptors = rig.count()["descriptors"]
     assert len(rig.logged("broker connected")) > 1
-    return rig.tally(1, f"the phone's fall was reported too; {descriptors} descriptors")
+    return rig.tally(1, f"a phone got in after {began - asked:.0f} s, and its fall too; {descriptors} descriptors")
 
 
 def samples_a_microsecond_apart(rig, share):
