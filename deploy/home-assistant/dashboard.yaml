@@ -22,6 +22,34 @@ views:
                 action: perform-action
                 perform_action: button.press
                 target: { entity_id: button.resident_acknowledge_fall }
+      - type: conditional
+        conditions:
+          - { condition: state, entity: binary_sensor.resident_not_seen_up, state: "on" }
+        card:
+          type: vertical-stack
+          cards:
+            - type: markdown
+              content: <ha-alert alert-type="warning" title="Not seen up">They may still be on the floor.</ha-alert>
+            - type: horizontal-stack
+              cards:
+                - type: button
+                  entity: button.resident_helped
+                  name: Helped
+                  icon_height: 48px
+                  tap_action:
+                    action: perform-action
+                    perform_action: button.press
+                    target: { entity_id: button.resident_helped }
+                    confirmation: { text: "Is someone with them, and have they been helped?" }
+                - type: button
+                  entity: button.resident_false_alarm
+                  name: False alarm
+                  icon_height: 48px
+                  tap_action:
+                    action: perform-action
+                    perform_action: button.press
+                    target: { entity_id: button.resident_false_alarm }
+                    confirmation: { text: "Are you sure that they did not fall?" }
       - type: markdown
         content: |-
           {% if has_value('sensor.resident_summary') %}
@@ -36,6 +64,7 @@ views:
         title: Now
         entities:
           - { entity: binary_sensor.resident_fall, name: Fall }
+          - { entity: binary_sensor.resident_not_seen_up, name: Not seen up }
           - { entity: binary_sensor.resident_being_monitored, name: Being monitored }
           - { entity: sensor.resident_activity, name: Activity }
           - { entity: sensor.resident_steps_today, name: Steps today }
@@ -55,6 +84,7 @@ views:
           - { entity: sensor.resident_waist_battery, name: Waist battery }
           - { entity: binary_sensor.gaithub_home_online, name: Hub }
           - { entity: binary_sensor.gaithub_home_problem, name: Hub's condition }
+          - { entity: binary_sensor.gaithub_home_clock, name: Hub's clock }
 
   - title: Trends
     path: trends

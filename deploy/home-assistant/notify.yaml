@@ -19,6 +19,14 @@ blueprint:
       selector:
         entity:
           filter: { integration: mqtt, domain: binary_sensor, device_class: connectivity }
+    still_down:
+      name: Still down
+      description: The same wearer's Still down event, to be reminded while they are not seen up after Acknowledge.
+      default: []
+      selector:
+        entity:
+          multiple: true
+          filter: { integration: mqtt, domain: event }
     memory:
       name: Memory
       description: >-
@@ -46,6 +54,7 @@ blueprint:
 
 # This compares how things are with what was last told, since a change may come while nobody listens.
 # The memory is "<fall id>:<fall state>|<outage>". The outage is "none", "told", or "t" and the time at which it began.
+# An acknowledged fall has the state "down" for as long as it is unresolved.
 mode: queued
 max_exceeded: silent
 
@@ -60,6 +69,12 @@ triggers:
     entity_id: !input fall
   - trigger: state
     entity_id: !input monitored
+  - trigger: state
+    entity_id: !input still_down
+    # After an outage, an event entity goes back to the time of its last event.
+    not_from: unavailable
+    not_to: [unavailable, unknown]
+    id: still_down
   - trigger: homeassistant
     event: start
     id: start
@@ -71,7 +86,10 @@ conditions:
   - condition: template
     value_template: >-
       {% set told = states(memory) %}
-      {{ (state_attr(fall, 'fall_id') and not told.startswith(state_attr(fall, 'fall_id') ~ ':' ~ state_attr(fall, 'fall_state')))
+      {% set state = state_attr(fall, 'fall_state') %}
+      {% set state = 'down' if state == 'acknowledged' and state_attr(fall, 'unresolved') else state %}
+      {{ (state and not told.startswith(state_attr(fall, 'fall_id') ~ ':' ~ state))
+         or (trigger is defined and trigger.id == 'still_down')
          or not told.endswith('|none' if is_state(monitored, 'on') else '|told') }}
 
 actions:
@@ -80,19 +98,28 @@ actions:
       is_first_run: "{{ '|' not in states(memory) }}"
       told_fall: "{{ '-' if is_first_run else states(memory).split('|')[0] }}"
       told_outage: "{{ 'none' if is_first_run else states(memory).split('|')[1] }}"
-      fall_state: "{{ state_attr(fall, 'fall_state') }}"
+      fall_state: >-
+        {% set state = state_attr(fall, 'fall_state') %}
+        {{ 'down' if state == 'acknowledged' and state_attr(fall, 'unresolved') else state }}
+      is_reminder: "{{ trigger is defined and trigger.id == 'still_down' and fall_state == 'down' }}"
       latest_fall: "{{ state_attr(fall, 'fall_id') ~ ':' ~ fall_state if fall_state else told_fall }}"
 
-  - if: "{{ latest_fall != told_fall and (fall_state in ('detected', 'long_lie') or not is_first_run) }}"
+  - if: >-
+      {{ is_reminder
+         or latest_fall != told_fall and (fall_state in ('detected', 'long_lie', 'down') or not is_first_run) }}
     then:
       - variables:
-          title: "{{ 'Fall alarm' if fall_state in ('detected', 'long_lie') else 'Fall alarm over' }}: {{ who }}"
+          title: >-
+            {{ {'detected': 'Fall alarm', 'long_lie': 'Fall alarm', 'down': 'Not seen up'}.get(fall_state, 'Fall alarm over') }}:
+            {{ who }}
           message: >-
-            A fall was detected at {{ as_timestamp(state_attr(fall, 'fell_at')) | timestamp_custom('%H:%M on %d %b') }}.
+            A fall was detected at {{ as_timestamp(state_attr(fall, 'fell_at')) | timestamp_custom('%H:%M on %d %b') }}
+            {{- ', by a clock that may be wrong' if state_attr(fall, 'clock_unset') else '' }}.
             {{ {'detected': 'Check on them now.',
                 'long_lie': 'They have still not been seen to get up. Check on them now.',
                 'recovered': 'They have got up since.',
-                'acknowledged': 'Someone has acknowledged it.'}[fall_state] }}
+                'down': 'Someone has acknowledged it, but they have not been seen to get up.',
+                'acknowledged': 'Someone has said that they were helped, or that it was a false alarm.'}[fall_state] }}
       - sequence: !input notify
   - action: input_text.set_value
     target: { entity_id: !input memory }

@@ -56,7 +56,7 @@ class Hub:
         self._faults = Faults(clock)
         self._announcer = Announcer(config, self.publisher, self._faults)
         board = self._board = Board(config, self.publisher, clock, self._faults)
-        board.listeners.append(listener)
+        board.listeners += listener, self._announcer.hear
         self._reporter = board.reporter
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
         self._monitors = [WearerMonitor(name, config, folders, clock, self._reporter) for name in config.wearers]

@@ -13,12 +13,14 @@ import pytest
 import yaml
 
 from gaithub_nodes import EmulatedNode, Fall, Stand, Walk, Walker
+from gaithub_protocol.topics import FRESH_S
 from tests.support.bluez import bluez_in_thread
 from tests.support.broker import HOST, ShippedBroker, wait_for
 from tests.support.command import running
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "home-assistant"
 FALL, MONITORED = "binary_sensor.resident_fall", "binary_sensor.resident_being_monitored"
+NOT_UP, ONLINE = "binary_sensor.resident_not_seen_up", "binary_sensor.gaithub_home_online"
 # Time for a notification that should not come to show itself.
 SETTLING_S = 8
 
@@ -32,6 +34,7 @@ class HomeAssistant:
         shutil.copy(SHIPPED / "notify.yaml", blueprints)
         notify = [{"action": "test.notify", "data": {"title": "{{ title }}", "message": "{{ message }}"}}]
         inputs = {"fall": FALL, "monitored": MONITORED, "memory": "input_text.told", "patience": 1, "notify": notify}
+        inputs["still_down"] = ["event.resident_still_down"]
         automation = {"id": "1", "use_blueprint": {"path": "notify.yaml", "input": inputs}}
         # As in a home with other MQTT devices. This version warns about its own code whenever a discovery message,
         # whoever's it is, makes it load two platforms at once.
@@ -78,7 +81,7 @@ def test_home_assistant(tmp_path):
         broker = stack.enter_context(contextlib.closing(ShippedBroker(tmp_path)))
         broker.add("home", "hub")
         broker.add("assistant", "homeassistant")
-        broker.start()
+        broker.start(remembers=True)
         bluez, start = stack.enter_context(bluez_in_thread(nodes.values(), paused=True))
         home = HomeAssistant(tmp_path / "assistant", broker)
         home.start()
@@ -86,7 +89,9 @@ def test_home_assistant(tmp_path):
 
         def start_hub(wearers):
             login = f'[mqtt]\nbroker = "{broker.url}"\nusername = "home"\npassword = "{broker.logins["home"][1]}"\n'
-            (tmp_path / "hub.toml").write_text(f"{login}[wearers.resident]\nlong_lie_s = 900\n{wearers}")
+            (tmp_path / "hub.toml").write_text(
+                f"{login}[wearers.resident]\nlong_lie_s = 900\nstill_down_min = 1\n{wearers}"
+            )
             return stack.enter_context(running(tmp_path / "hub.log", "run", "--config", tmp_path / "hub.toml"))
 
         everyone = f"height_cm = 170\n[wearers.resident.nodes]\n{''.join(tables.values())}{others}"
@@ -108,25 +113,30 @@ def test_home_assistant(tmp_path):
         hub.kill()
         home.wait_for(MONITORED, "unavailable")
         assert (home.state(FALL), home.state("sensor.resident_activity")) == ("on", "unavailable")
+        time.sleep(FRESH_S + 2)
+        assert (home.state(FALL), home.state(NOT_UP)) == ("on", "on")
         hub = start_hub(everyone)
         home.wait_for(MONITORED, "on")
         time.sleep(SETTLING_S)
         assert (home.state(FALL), len(home.told), home.warnings) == ("on", 1, "")
 
         home.ask("press", "button.resident_acknowledge_fall")
-        home.wait_for(FALL, "off")
-        assert "acknowledged" in wait_for(lambda: home.told[1:])[0]["message"]
+        home.wait_for(FALL, "unknown")
+        is_followed_until_helped(home)
 
-        hub.terminate()
-        home.wait_for(FALL, "unavailable")
-        assert wait_for(lambda: home.told[2:], 150)[0]["title"] == "Not monitored: Resident"
+        # The broker is the first to go, so that it sends no will.
+        broker.kill()
+        hub.kill()
+        broker.start(remembers=True)
+        stops_saying_safe(home, broker)
+        assert wait_for(lambda: home.told[4:], 150)[0]["title"] == "Not monitored: Resident"
         home.stop()
         home.start()
         time.sleep(SETTLING_S)
-        assert len(home.told) == 3
+        assert len(home.told) == 5
 
         hub = start_hub(f"[wearers.resident.nodes]\n{tables['waist']}")
-        assert wait_for(lambda: home.told[3:], 90)[0]["title"] == "Monitored again: Resident"
+        assert wait_for(lambda: home.told[5:], 90)[0]["title"] == "Monitored again: Resident"
         assert set(home.ask("devices")) == {"gaithub home", "Resident", "Resident waist"}
         gone = re.compile("left_shin|stance|walking_speed|lodger|aegir")
         assert not [entity for entity in (*home.ask("entities"), *home.ask("states")) if gone.search(entity)]
@@ -143,9 +153,9 @@ def test_home_assistant(tmp_path):
         watcher = broker.subscribe(broker.logins["assistant"])
         wait_for(lambda: watcher.latest("gaithub/home/resident/alarm").get("on"), 60)
         home.start()
-        assert wait_for(lambda: home.told[4:])[0]["title"] == "Fall alarm: Resident"
+        assert wait_for(lambda: home.told[6:])[0]["title"] == "Fall alarm: Resident"
         home.stop()
-        assert (len(home.told), home.warnings) == (5, "")
+        assert (len(home.told), home.warnings) == (7, "")
 
 
 def walks_and_shows_it(home):
@@ -155,7 +165,9 @@ def walks_and_shows_it(home):
     states = home.ask("states")
     expected = {
         MONITORED: "on",
+        NOT_UP: "off",
         "button.resident_acknowledge_fall": "unavailable",
+        "button.resident_helped": "unavailable",
         "sensor.resident_wearer_check": "learning",
         "sensor.resident_waist_battery": "80",
         "binary_sensor.resident_left_shin_connected": "on",
@@ -171,6 +183,34 @@ def walks_and_shows_it(home):
     assert int(states["sensor.resident_steps_today"]["state"]) == pytest.approx(45, abs=8)
     assert states["sensor.resident_fall_risk"]["summary"] == states["sensor.resident_fall_risk_reasons"]["state"]
     assert home.ask("devices")["Resident left shin"] == "gaithub home"
+
+
+def is_followed_until_helped(home):
+    told = wait_for(lambda: home.told[2:] and home.told[1:], 90)
+    assert [each["title"] for each in told] == ["Not seen up: Resident"] * 2
+    assert home.ask("states")["event.resident_still_down"]["event_type"] == "still_down"
+    assert (home.state(NOT_UP), home.state("button.resident_acknowledge_fall")) == ("on", "unavailable")
+    home.ask("press", "button.resident_helped")
+    home.wait_for(NOT_UP, "off")
+    assert wait_for(lambda: home.told[3:])[0]["title"] == "Fall alarm over: Resident"
+    time.sleep(SETTLING_S)
+    assert home.ask("states")["event.resident_helped_event"]["event_type"] == "helped"
+    shown = [home.state(entity) for entity in (FALL, NOT_UP, ONLINE, "button.resident_false_alarm")]
+    assert (shown, home.warnings) == (["off", "off", "on", "unavailable"], "")
+
+
+def stops_saying_safe(home, broker):
+    watcher = broker.subscribe(broker.logins["assistant"])
+    assert wait_for(lambda: watcher.texts("gaithub/home/status")) == ["online"]
+    # It never expires, so it shows that Home Assistant has the broker again.
+    home.wait_for("sensor.resident_steps_today", "unavailable")
+    wait_for(lambda: home.state("sensor.resident_steps_today") != "unavailable", 90)
+    home.wait_for(ONLINE, "off")
+    for entity in FALL, NOT_UP, MONITORED, "sensor.resident_summary", "binary_sensor.resident_waist_connected":
+        home.wait_for(entity, "unavailable", 10)
+    # It warns of the lost broker.
+    assert all("onnect" in line for line in home.warnings.splitlines()), home.warnings
+    (home.folder / "warnings").write_text("")
 
 
 def the_dashboard_fits(home):

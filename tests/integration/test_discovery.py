@@ -1,15 +1,20 @@
 """Home Assistant's discovery, as the broker sees it. tests/home_assistant/check tries the real client."""
 
+import itertools
+import json
 import re
+import time
 
 import jinja2
 
 from gaithub.config import Config
 from gaithub.outputs.home_assistant.devices import devices_of
-from gaithub_nodes import Fall, Stand, Walk, Walker
-from tests.support.broker import wait_for
+from gaithub_nodes import EmulatedPhone, Fall, Stand, Walk, Walker
+from gaithub_protocol.topics import FRESH_S
+from tests.support.broker import HOST, free_port, wait_for
 from tests.support.command import gaithub
-from tests.support.live import run_live, wearing
+from tests.support.live import at, run_live, wearing
+from tests.support.phone import TOKEN, post
 from tests.support.served import ABSENT_NODE
 
 DEVICES = "homeassistant/device/gaithub-home"
@@ -41,22 +46,81 @@ def test_no_names_however_alike_share_a_topic_or_an_id():
     assert all(re.fullmatch(r"homeassistant/device/[\w-]+/[\w-]+/config", topic, re.ASCII) for topic, _ in found)
 
 
+def shown_by(entity, messages):
+    """Its states in order, without repeats."""
+    template = jinja2.Environment(undefined=jinja2.StrictUndefined).from_string(entity["value_template"])
+    return [state for state, _ in itertools.groupby(template.render(value_json=each) for each in messages)]
+
+
+def published(run, entity):
+    kind = entity["state_topic"].rpartition("/")[2]
+    return [message.model_dump(mode="json") for message in run.events("overview" if kind == "heartbeat" else kind)]
+
+
 def test_each_template_reads_what_the_hub_publishes():
     take = Walker().perform(Walk(30), Stand(12), Walk(6), Fall(60, get_up=False))
     run = run_live({"one": wearing(take, ["waist"], battery_pct=70)}, 60)
-    environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
     entities, shown = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"], {}
     for key, entity in entities.items():
         if entity["platform"].endswith("sensor"):
-            template = environment.from_string(entity["value_template"])
-            messages = run.events(entity["state_topic"].rpartition("/")[2])
-            states = [template.render(value_json=message.model_dump(mode="json")) for message in messages]
+            states = shown_by(entity, published(run, entity))
             shown[key] = list(dict.fromkeys(states))
             assert set(states) <= {"None", *entity.get("options", states)}
     assert all(states != ["None"] for states in shown.values()), shown
     assert (shown["fall"], shown["monitored"]) == (["None", "OFF", "ON"], ["None", "ON", "OFF"])
     assert {"walking", "still"} <= set(shown["activity"])
     assert abs(float(shown["cadence"][1]) - 108) < 3
+
+
+def test_a_fall_is_not_safe_from_acknowledge_until_helped():
+    async def script(run):
+        await at(40, lambda run: run.command("acknowledge"), 5)(run)
+        await at(0, lambda run: run.command("helped"), 5)(run)
+
+    run = run_live({"one": wearing(Walker().perform(Walk(20), Fall(60, get_up=False)), ["waist"])}, script)
+    entities = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"]
+    fall, not_up = (shown_by(entities[key], published(run, entities[key])) for key in ("fall", "not_seen_up"))
+    assert (fall[:5], not_up) == (["None", "OFF", "ON", "None", "OFF"], ["OFF", "ON", "OFF"])
+
+
+def test_sensors_on_the_nightstand_are_not_safe_and_still_monitored():
+    entities = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"]
+    evening = [
+        {"standing": standing, "monitored": True, "falls_watched": watched, "unresolved": False}
+        for standing, watched in [("fine", True), ("attention", False)]
+    ]
+    shown = [shown_by(entities[key], evening) for key in ("fall", "monitored", "not_seen_up")]
+    assert shown == [["OFF", "None"], ["ON"], ["OFF"]]
+
+
+def test_the_clock_is_a_problem_only_if_it_is_known_to_be_unset():
+    clock = devices(one=["waist"])[f"{DEVICES}/hub/config"]["components"]["clock"]
+    assert shown_by(clock, [{"clock_synchronised": each} for each in (True, False, None)]) == ["OFF", "ON", "None"]
+
+
+def test_safe_expires_and_an_unresolved_fall_does_not_even_after_a_restart(served, mosquitto):
+    def expiries():
+        announced = (device["components"] for device in live.json(f"{DEVICES}/person-one/config"))
+        found = ([each[key].get("expire_after") for key in ("fall", "not_seen_up", "monitored")] for each in announced)
+        return [each for each, _ in itertools.groupby(found)]
+
+    live, port = mosquitto.subscribe(topic="#"), free_port()
+    phone = f'wearers.one.nodes.pocket = {{ driver = "sensor_logger", platform = "android", token = "{TOKEN}" }}'
+    settings = f'push.listen = "{HOST}:{port}"\n{phone}'
+    served.start(settings, mosquitto.url)
+    wait_for(expiries)
+    began = time.monotonic()
+    for t, data in EmulatedPhone(Walker().perform(Walk(8), Fall(8, get_up=False)).motions["pocket"]).messages():
+        time.sleep(max(0, began + t - time.monotonic()))
+        post(f"http://{HOST}:{port}/push/{TOKEN}", data)
+    calm, down = [FRESH_S] * 3, [None, None, FRESH_S]
+    wait_for(lambda: expiries() == [calm, down])
+    served.close()
+    served.start(settings, mosquitto.url)
+    wait_for(lambda: live.texts("gaithub/home/status").count("online") == 2)
+    helped = live.latest(f"{DEVICES}/person-one/config")["components"]["helped"]
+    live.publish(helped["command_topic"], json.dumps({"fall_id": live.latest("+/+/one/fall")["fall_id"]}))
+    wait_for(lambda: expiries() == [calm, down, calm])
 
 
 def test_devices_come_first_again_on_birth_and_go_when_they_are_no_longer_configured(served, mosquitto):

@@ -44,8 +44,7 @@ class Mosquitto:
     def start(self, login=None, access=None, remembers=False, lines=()):
         """One that `remembers` keeps its sessions and retained messages on disk. `lines` are further settings."""
         lines = [f"listener {self.port} {HOST}", "max_queued_messages 100000", *lines]
-        if remembers:
-            lines += ["persistence true", f"persistence_location {self._folder}/", "autosave_interval 1"]
+        lines += self._persistence() * remembers
         if login:
             passwords = self._folder / "passwords"
             subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, *login], check=True)
@@ -80,6 +79,9 @@ class Mosquitto:
     def all_messages(self):
         return [message for subscriber in self._subscribers for message in list(subscriber.messages)]
 
+    def _persistence(self):
+        return ["persistence true", f"persistence_location {self._folder}/", "autosave_interval 1"]
+
     def _listening(self):
         with socket.socket() as probe:
             return probe.connect_ex((HOST, self.port)) == 0
@@ -100,10 +102,10 @@ class ShippedBroker(Mosquitto):
     def add(self, name, *role):
         self.logins[name] = name, self.login("add", name, *role).stdout.strip()
 
-    def start(self):
+    def start(self, remembers=False):
         shipped = (SHIPPED / "gaithub.conf").read_text()
         settings = shipped.replace("/etc/mosquitto/gaithub", str(self._folder)).replace("1883", str(self.port))
-        self.launch(settings.splitlines())
+        self.launch([*settings.splitlines(), *self._persistence() * remembers])
 
 
 class Subscriber:

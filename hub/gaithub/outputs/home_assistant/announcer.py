@@ -1,4 +1,4 @@
-"""Keep the broker's discovery messages equal to the configuration.
+"""Keep the broker's discovery messages equal to the configuration, and to who is down.
 
 This has a connection of its own: some brokers close one that publishes where it may not, and alarms must not share
 that fate. What was announced earlier is read back from the broker, so nothing is stored.
@@ -19,10 +19,13 @@ from gaithub.outputs.home_assistant.devices import Device, devices_of
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt import QOS, STABLE_S, MqttPublisher, publish
 from gaithub.tasks import Backoff, race
+from gaithub_protocol.events import Alarm, Event
 from gaithub_protocol.topics import ONLINE
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 2.0, 300.0
 ECHO_TIMEOUT_S = 10.0
+# Time for Home Assistant to act on one message before the next.
+SETTLING_S = 2.0
 
 log = structlog.get_logger()
 
@@ -35,11 +38,21 @@ class Announcer:
             publisher,
             faults,
         )
-        # With discovery off, all that is left to do is to take back what was announced.
-        self._devices = devices_of(config) if config.home_assistant.discovery else {}
-        self._has_warned = False
+        self._config, self._down = config, set[str]()
+        self._devices = self._current_devices()
+        self._has_warned = self._is_introduced = False
         self._wanted, self._tried = asyncio.Event(), asyncio.Event()
         publisher.introduce = self._introduce
+
+    def hear(self, published: Event) -> None:
+        """A wearer's fall sensors are announced differently while a fall is unresolved."""
+        if isinstance(published, Alarm) and published.unresolved != (published.wearer in self._down):
+            self._down ^= {published.wearer}
+            if published.unresolved:
+                self._update()
+            else:
+                # The change makes them unavailable for a moment, which must not come between "on" and "off".
+                asyncio.get_running_loop().call_later(SETTLING_S, self._update)
 
     async def run(self) -> NoReturn:
         backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
@@ -63,7 +76,17 @@ class Announcer:
                 async with asyncio.timeout(backoff.next_s()):
                     await self._wanted.wait()
 
+    def _current_devices(self) -> dict[str, Device]:
+        """With discovery off, all that is left to do is to take back what was announced."""
+        return devices_of(self._config, self._down) if self._config.home_assistant.discovery else {}
+
+    def _update(self) -> None:
+        self._devices = self._current_devices()
+        if self._is_introduced:
+            self._wanted.set()
+
     async def _introduce(self) -> None:
+        self._is_introduced = True
         self._tried.clear()
         self._wanted.set()
         await self._tried.wait()
@@ -93,8 +116,11 @@ class Announcer:
             stable.cancel()
 
     async def _announce(self, client: aiomqtt.Client) -> None:
-        for topic, device in self._devices.items():
-            await publish(client, topic, json.dumps(device), retain=True)
+        for topic in self._devices:
+            await publish(client, topic, json.dumps(self._devices[topic]), retain=True)
+        if self._devices:
+            # Heartbeats are not retained, so one that came before Home Assistant had subscribed is lost on it.
+            asyncio.get_running_loop().call_later(SETTLING_S, self._publisher.repeat, "heartbeat")
 
     async def _take_back(self, client: aiomqtt.Client, topic: str, earlier: bytes) -> None:
         if not (device := self._devices.get(topic)):

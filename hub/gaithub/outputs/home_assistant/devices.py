@@ -1,11 +1,12 @@
 """The discovery message of each device: the hub, each person, and each node."""
 
+from collections.abc import Collection
 from importlib import metadata
 from typing import Any
 
 from gaithub.config import Config, HubConfig
 from gaithub.outputs.home_assistant import entities
-from gaithub.outputs.home_assistant.entities import Entity
+from gaithub.outputs.home_assistant.source import Entity
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt import QOS
 from gaithub.outputs.web.address import page_url
@@ -15,8 +16,8 @@ from gaithub_protocol.topics import Topics
 Device = dict[str, Any]
 
 
-def devices_of(config: Config) -> dict[str, Device]:
-    """By discovery topic, each after the device that it belongs to."""
+def devices_of(config: Config, down: Collection[str] = ()) -> dict[str, Device]:
+    """By discovery topic, each after the device that it belongs to. `down` names those whose fall is unresolved."""
     hub, topics, where = config.hub.name, Topics(config.hub.name), DiscoveryTopics.of(config)
     origin = {"name": "gaithub", "sw_version": metadata.version("gaithub")}
     page = {"configuration_url": page_url(config.web)} if config.web.enabled and not config.web.is_local else {}
@@ -39,7 +40,7 @@ def devices_of(config: Config) -> dict[str, Device]:
     about_hub = {"manufacturer": "gaithub", "model": "Hub", "sw_version": origin["sw_version"]}
     devices = {where.hub: device([], f"gaithub {hub}", entities.of_hub(topics), **about_hub)}
     for name, wearer in config.wearers.items():
-        components = entities.of_wearer(topics, name, wearer)
+        components = entities.of_wearer(topics, name, wearer, name in down)
         devices[where.person(name)] = device([name], titled(name), components, model="Wearer")
         for other in wearer.shared_with:
             components = entities.of_person(topics, other)

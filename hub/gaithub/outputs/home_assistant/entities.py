@@ -3,19 +3,17 @@
 An entity's key is part of its unique id, so it never changes.
 """
 
-import json
-from collections.abc import Mapping
-from typing import Any, get_args
+from typing import get_args
 
 from gaithub.config import WearerConfig
+from gaithub.outputs.home_assistant.falls import of_falls
+from gaithub.outputs.home_assistant.source import Entity, Source, looked_up, template
 from gaithub.words import ACTIVITIES, DECISIONS, NOT_WORN
-from gaithub_protocol.events import EpisodeKind, FallState, LinkState
+from gaithub_protocol.events import EpisodeKind, LinkState
 from gaithub_protocol.sites import SHANK_SIDES, Site
-from gaithub_protocol.topics import Topics
+from gaithub_protocol.topics import FRESH_S, Topics
 
-Entity = dict[str, Any]
-
-_LONGEST_STATE = 255
+_HAS_NOT_EXPIRED = "v.get('expires_t', 0) > now().timestamp()"
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
 # By key: the name, the field of a `gait` event, the unit, the device class and the digits to show.
 _GAIT = {
@@ -33,18 +31,28 @@ _GAIT = {
 
 
 def of_hub(topics: Topics) -> dict[str, Entity]:
-    online = {"state_topic": topics.status, "payload_on": "online", "payload_off": "offline"}
-    health = _Source(topics, topics.health)
+    # The status switches it, each report of health keeps it on, and silence switches it off.
+    reports = f"v is defined and v.get('type') == 'health' and (this.state == 'on' or {_HAS_NOT_EXPIRED})"
+    online = {
+        "state_topic": f"gaithub/{topics.hub}/+",
+        "value_template": template(f"value if value in ('online', 'offline') else 'online' if {reports} else ''"),
+        "payload_on": "online",
+        "payload_off": "offline",
+        "off_delay": FRESH_S,
+    }
+    health = Source(topics, topics.health, expires=True)
+    is_unset = "none if v.clock_synchronised is none else not v.clock_synchronised"
     return {
         "online": {"platform": "binary_sensor", "name": "Online", "device_class": "connectivity", **online},
         "problem": health.flag("Problem", "v.problems | length > 0", device_class="problem")
         | health.attributes("v.problems"),
         "events_waiting": health.sensor("Events waiting", "v.events_waiting", icon="mdi:tray-full", **_DIAGNOSTIC),
+        "clock": health.flag("Clock", is_unset, device_class="problem", icon="mdi:clock-outline", **_DIAGNOSTIC),
     }
 
 
 def of_node(topics: Topics, wearer: str, site: Site) -> dict[str, Entity]:
-    node = _Source(topics, topics.node(wearer, site))
+    node = Source(topics, topics.node(wearer, site), expires=True)
     live = node.only_while("v.link == 'streaming'")
     percent = {"unit_of_measurement": "%", "state_class": "measurement"}
     entities = {
@@ -62,9 +70,9 @@ def of_node(topics: Topics, wearer: str, site: Site) -> dict[str, Entity]:
 
 def of_person(topics: Topics, name: str) -> dict[str, Entity]:
     """What a housemate has too."""
-    risk, today = (_Source(topics, topics.event(name, kind)) for kind in ("fall_risk", "today"))
+    risk, today = (Source(topics, topics.event(name, kind)) for kind in ("fall_risk", "today"))
     # Not `total_increasing`, which would take the minute that a crash loses for a new day.
-    daily = {"state_class": "total", "last_reset_value_template": _template("v.midnight")}
+    daily = {"state_class": "total", "last_reset_value_template": template("v.midnight")}
     minutes = {"device_class": "duration", "unit_of_measurement": "min", **daily}
     reasons = "v.factors | rejectattr('within_reference') | map(attribute='explanation') | list"
     level = "none if v.level == 'unknown' else v.level"
@@ -79,25 +87,28 @@ def of_person(topics: Topics, name: str) -> dict[str, Entity]:
     }
 
 
-def of_wearer(topics: Topics, name: str, config: WearerConfig) -> dict[str, Entity]:
-    overview, state, today = (_Source(topics, topics.event(name, kind)) for kind in ("overview", "state", "today"))
+def of_wearer(topics: Topics, name: str, config: WearerConfig, is_unresolved: bool) -> dict[str, Entity]:
+    overview, state, today = (Source(topics, topics.event(name, kind)) for kind in ("overview", "state", "today"))
+    heartbeat = Source(topics, topics.heartbeat(name), expires=True)
+    # Their topics are not repeated, so these cannot expire. But the health that a broker restores bears its own expiry.
+    is_fresh = Source(topics, topics.health).holds(f"v.clock_synchronised is false or {_HAS_NOT_EXPIRED}")
     # Graphs then show a gap, and not the last value for as long as the nodes are away.
-    live = overview.only_while("v.monitored")
-    doing = f"v.activity and ({_looked_up(ACTIVITIES, 'v.activity.activity')} if v.activity.worn else '{NOT_WORN}')"
+    live = overview.only_while("v.monitored", is_fresh)
+    doing = f"v.activity and ({looked_up(ACTIVITIES, 'v.activity.activity')} if v.activity.worn else '{NOT_WORN}')"
     entities = {
-        **_of_falls(topics, name, overview),
-        "summary": overview.text("Summary", "v.sentence", icon="mdi:account-heart")
+        **of_falls(topics, name, is_unresolved),
+        "summary": heartbeat.text("Summary", "v.sentence", icon="mdi:account-heart")
         | overview.attributes("{'standing': v.standing, 'notes': v.notes}"),
-        "monitored": overview.flag("Being monitored", "v.monitored", device_class="connectivity", icon="mdi:eye")
+        "monitored": heartbeat.flag("Being monitored", "v.monitored", device_class="connectivity", icon="mdi:eye")
         | state.attributes("{'problem': v.monitoring and v.monitoring.problem}"),
         "activity": state.choice("Activity", doing, [*ACTIVITIES.values(), NOT_WORN], icon="mdi:walk") | live,
-        "abnormal_gait": _Source(topics, topics.event(name, "abnormal_gait")).event(
-            "Stumble or freeze", "kind", get_args(EpisodeKind), ("severity",), icon="mdi:alert-outline"
+        "abnormal_gait": Source(topics, topics.event(name, "abnormal_gait")).event(
+            "Stumble or freeze", "v.kind", get_args(EpisodeKind), ("severity",), icon="mdi:alert-outline"
         ),
         **of_person(topics, name),
     }
     if config.authentication != "off":
-        verdict = f"v.authentication and {_looked_up(DECISIONS, 'v.authentication.decision')}"
+        verdict = f"v.authentication and {looked_up(DECISIONS, 'v.authentication.decision')}"
         entities["wearer_check"] = (
             state.choice("Wearer check", verdict, list(DECISIONS.values()), icon="mdi:account-check")
             | state.attributes("{'identified': v.authentication and v.authentication.identified}")
@@ -112,30 +123,6 @@ def of_wearer(topics: Topics, name: str, config: WearerConfig) -> dict[str, Enti
     return entities
 
 
-def _of_falls(topics: Topics, name: str, overview: "_Source") -> dict[str, Entity]:
-    is_on = "v.standing == 'alarm'"
-    fall = overview.attributes(
-        "{'fall_id': v.fall and v.fall.fall_id, 'fall_state': v.fall and v.fall.state, "
-        "'fell_at': v.fall and as_datetime(v.fall.fell_t).isoformat(timespec='seconds')}"
-    )
-    # "Safe" is only said while someone is looking, and an alarm outlasts the hub.
-    alarm = overview.flag("Fall", f"true if {is_on} else false if v.falls_watched else none", device_class="safety")
-    seen = "{'fall_id': this.attributes.get('fall_id')} | to_json"
-    button = {
-        "platform": "button",
-        "name": "Acknowledge fall",
-        "icon": "mdi:check-bold",
-        "command_topic": topics.command(name, "acknowledge"),
-        "command_template": f"{{{{ {seen} }}}}",
-    }
-    falls = _Source(topics, topics.event(name, "fall"))
-    return {
-        "fall": alarm | fall | overview.only_while(is_on) | {"availability_mode": "any"},
-        "fall_event": falls.event("Fall event", "state", get_args(FallState), ("fall_id",), icon="mdi:alert-octagon"),
-        "acknowledge": button | fall | overview.only_while(is_on),
-    }
-
-
 def _gait_keys(config: WearerConfig) -> list[str]:
     """Those that the wearer's nodes can give."""
     waist, shanks = "waist" in config.nodes, config.nodes.keys() & SHANK_SIDES.keys()
@@ -146,44 +133,3 @@ def _gait_keys(config: WearerConfig) -> list[str]:
         "speed": waist and config.height_cm,
     }
     return [key for key in _GAIT if can.get(key, waist)]
-
-
-class _Source:
-    """A topic of JSON messages. In an expression, `v` is the message, and `none` shows as unknown."""
-
-    def __init__(self, topics: Topics, topic: str) -> None:
-        self._topic, self._hub_is_online = topic, {"topic": topics.status}
-
-    def sensor(self, name: str, expression: str, **options: object) -> Entity:
-        state = {"state_topic": self._topic, "value_template": _template(expression)}
-        return {"platform": "sensor", "name": name, **state, "availability": [self._hub_is_online], **options}
-
-    def text(self, name: str, expression: str, **options: object) -> Entity:
-        return self.sensor(name, f"{expression} | truncate({_LONGEST_STATE}, leeway=0)", **options)
-
-    def choice(self, name: str, expression: str, choices: list[str], **options: object) -> Entity:
-        return self.sensor(name, expression, device_class="enum", options=choices, **options)
-
-    def flag(self, name: str, expression: str, **options: object) -> Entity:
-        return self.sensor(name, f"{{true: 'ON', false: 'OFF'}}.get({expression})", platform="binary_sensor", **options)
-
-    def event(self, name: str, field: str, types: tuple[str, ...], fields: tuple[str, ...], icon: str) -> Entity:
-        # Home Assistant dates an event by its arrival, so its own time goes along.
-        carried = ", ".join(f"'{each}': v.{each}" for each in (*fields, "time"))
-        payload = f"{{'event_type': v.{field}, {carried}, 'late': v.get('late', false)}} | to_json"
-        return self.sensor(name, payload, platform="event", event_types=list(types), icon=icon)
-
-    def attributes(self, expression: str) -> Entity:
-        return {"json_attributes_topic": self._topic, "json_attributes_template": _template(f"{expression} | to_json")}
-
-    def only_while(self, condition: str) -> Entity:
-        holds = {"topic": self._topic, "value_template": _template(f"'online' if {condition} else 'offline'")}
-        return {"availability": [self._hub_is_online, holds], "availability_mode": "all"}
-
-
-def _template(expression: str) -> str:
-    return f"{{% set v = value_json %}}{{{{ {expression} }}}}"
-
-
-def _looked_up(words: Mapping[Any, str], expression: str) -> str:
-    return f"{json.dumps(words)}.get({expression})"

@@ -1,0 +1,54 @@
+"""The entities of a wearer's falls.
+
+*Safe* has to expire, and an alarm has to outlast the hub, but Home Assistant expires all of an entity's states or none.
+So the two sensors read the heartbeat and expire, except while a fall is unresolved: for that time they are announced
+afresh, to read the retained overview.
+"""
+
+from typing import get_args
+
+from gaithub.outputs.home_assistant.source import Entity, Source
+from gaithub_protocol.events import FallState
+from gaithub_protocol.topics import Topics
+
+_IS_ON, _IS_UNRESOLVED = "v.standing == 'alarm'", "v.unresolved"
+
+
+def of_falls(topics: Topics, name: str, is_unresolved: bool) -> dict[str, Entity]:
+    overview = Source(topics, topics.event(name, "overview"))
+    present = overview if is_unresolved else Source(topics, topics.heartbeat(name), expires=True)
+    about = overview.attributes(
+        "{'fall_id': v.fall and v.fall.fall_id, 'fall_state': v.fall and v.fall.state, "
+        "'fell_at': v.fall and as_datetime(v.fall.fell_t).isoformat(timespec='seconds'), "
+        "'clock_unset': v.fall and v.fall.get('clock_unset', false), 'unresolved': v.unresolved}"
+    )
+
+    def outlasting_the_hub(condition: str) -> Entity:
+        return about | overview.only_while(condition) | {"availability_mode": "any"}
+
+    def button(title: str, command: str, icon: str, condition: str) -> Entity:
+        # It names the fall that is shown, so that a newer one is not ended unseen.
+        shown = "{{ {'fall_id': this.attributes.get('fall_id')} | to_json }}"
+        sends = {"command_topic": topics.command(name, command), "command_template": shown}
+        return {"platform": "button", "name": title, "icon": icon, **sends, **about, **overview.only_while(condition)}
+
+    def event(title: str, event_type: str, shown_as: str, icon: str) -> Entity:
+        source = Source(topics, topics.event(name, event_type))
+        return source.event(title, f"'{shown_as}'", (shown_as,), ("fall_id",), icon)
+
+    # "Safe" is only said while someone is looking, and nobody may be down.
+    unsafe = f"true if {_IS_ON} else false if v.falls_watched and not {_IS_UNRESOLVED} else none"
+    not_up = present.flag("Not seen up", _IS_UNRESOLVED, icon="mdi:account-alert")
+    falls = Source(topics, topics.event(name, "fall"))
+    return {
+        "fall": present.flag("Fall", unsafe, device_class="safety") | outlasting_the_hub(_IS_ON),
+        "not_seen_up": not_up | outlasting_the_hub(_IS_UNRESOLVED),
+        "fall_event": falls.event("Fall event", "v.state", get_args(FallState), ("fall_id",), "mdi:alert-octagon"),
+        # These are not types of the fall event, since an automation may take any of those for news of an alarm.
+        "still_down_event": event("Still down", "still_down", "still_down", "mdi:account-clock"),
+        "helped_event": event("Helped event", "fall_helped", "helped", "mdi:hand-heart"),
+        "false_alarm_event": event("False alarm event", "fall_dismissed", "false_alarm", "mdi:bell-cancel"),
+        "acknowledge": button("Acknowledge fall", "acknowledge", "mdi:check-bold", _IS_ON),
+        "helped": button("Helped", "helped", "mdi:hand-heart", _IS_UNRESOLVED),
+        "false_alarm": button("False alarm", "dismiss_fall", "mdi:bell-cancel", _IS_UNRESOLVED),
+    }
