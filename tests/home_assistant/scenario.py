@@ -49,6 +49,8 @@ class HomeAssistant:
         self.ask("states")
 
     def stop(self):
+        # A notification is noted only after it has been sent.
+        wait_for(lambda: not self.ask("states")["automation.automation_0"]["current"])
         self.process.stdin.close()
         assert self.process.wait(60) == 0
 

@@ -45,7 +45,7 @@ def test_a_phone_and_a_browser_get_in_while_strangers_flood_both_ports_from_thei
         cookie = served.ask("/login", "password=open+sesame").headers["Set-Cookie"].partition(";")[0]
         assert asyncio.run(views(served.url, Cookie=cookie))
         wait_for(lambda: live.latest(HEALTH)["problems"].keys() == {"push", "web"})
-        assert descriptors(served.process) < 2 * serving.MAX_STRANGERS + 40
+        assert descriptors(served.process) < 2 * (serving.MAX_STRANGERS + serving.ACCEPTS_AT_ONCE) + 40
     assert f"too many connections are being opened, some from {HOST}" in live.latest(HEALTH)["problems"]["push"]
     assert len(served.log.read_text().splitlines()) < 20
 
@@ -58,7 +58,8 @@ async def test_with_no_password_a_flood_of_websockets_displaces_no_screen_and_ke
             assert await views(served.url)
             while "too many connections" not in str((await screen.receive_json())["problems"]):
                 pass
-            assert descriptors(served.process) < serving.MAX_STRANGERS + serving.MAX_ADMITTED + 40
+            places = serving.MAX_STRANGERS + serving.MAX_ADMITTED + serving.ACCEPTS_AT_ONCE
+            assert descriptors(served.process) < places + 40
 
 
 @contextlib.asynccontextmanager
