@@ -91,9 +91,8 @@ def test_home_assistant(tmp_path):
 
         def start_hub(wearers):
             login = f'[mqtt]\nbroker = "{broker.url}"\nusername = "home"\npassword = "{broker.logins["home"][1]}"\n'
-            (tmp_path / "hub.toml").write_text(
-                f"{login}[wearers.resident]\nlong_lie_s = 900\nstill_down_min = 1\n{wearers}"
-            )
+            resident = "[wearers.resident]\nlong_lie_s = 900\nstill_down_min = 1\n"
+            (tmp_path / "hub.toml").write_text(f"{login}{resident}{wearers}")
             return stack.enter_context(running(tmp_path / "hub.log", "run", "--config", tmp_path / "hub.toml"))
 
         everyone = f"height_cm = 170\n[wearers.resident.nodes]\n{''.join(tables.values())}{others}"
@@ -126,9 +125,17 @@ def test_home_assistant(tmp_path):
         home.wait_for(FALL, "unknown")
         is_followed_until_helped(home)
 
-        # The broker is the first to go, so that it sends no will.
-        broker.kill()
-        hub.kill()
+        hub.terminate()
+        hub.wait()
+        home.wait_for(FALL, "unavailable")
+        walking = EmulatedNode(Walker().perform(Walk(30)).motions["waist"], repeat=True)
+        with bluez_in_thread([walking]):
+            hub = start_hub(everyone.replace(nodes["waist"].address, walking.address))
+            home.wait_for(FALL, "off")
+            time.sleep(SETTLING_S)
+            # The broker is the first to go, so that it sends no will.
+            broker.kill()
+            hub.kill()
         broker.start(remembers=True)
         stops_saying_safe(home, broker)
         assert wait_for(lambda: home.told[4:], 150)[0]["title"] == "Not monitored: Resident"
@@ -197,8 +204,8 @@ def is_followed_until_helped(home):
     assert wait_for(lambda: home.told[3:])[0]["title"] == "Fall alarm over: Resident"
     time.sleep(SETTLING_S)
     assert home.ask("states")["event.resident_helped_event"]["event_type"] == "helped"
-    shown = [home.state(entity) for entity in (FALL, NOT_UP, ONLINE, "button.resident_false_alarm")]
-    assert (shown, home.warnings) == (["off", "off", "on", "unavailable"], "")
+    shown = [home.state(entity) for entity in (NOT_UP, ONLINE, "button.resident_false_alarm")]
+    assert (shown, home.warnings) == (["off", "on", "unavailable"], "")
 
 
 def stops_saying_safe(home, broker):

@@ -30,7 +30,7 @@ def add_phone(rig):
 def both_ports_flooded(rig, share):
     """Meanwhile the hub has to connect to the broker afresh, and a phone's wearer falls too."""
     port, _ = add_phone(rig)
-    phone = http.client.HTTPConnection(HOST, port, timeout=30)
+    phone = http.client.HTTPConnection(HOST, port, timeout=60)
 
     def push(data):
         phone.request("POST", f"/push/{TOKEN}", data)

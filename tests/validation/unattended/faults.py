@@ -6,6 +6,7 @@ import random
 import resource
 import tempfile
 import time
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -31,20 +32,22 @@ def broker_down_at_start(rig, share):
 
 def broker_killed_mid_stream(rig, share):
     rig.begin()
+    # A broker keeps these for nobody, so they are counted by subscribers that are there.
+    frequent = "stride", "activity"
     for _ in range(kills := max(1, round(4 * share))):
         rig.wait_for_impact(-2)
-        rig.relay.is_open = False
         rig.broker.kill()
         time.sleep(7)
+        rig.relay.is_open, connects = False, len(rig.logged("broker connected"))
         rig.broker.start(remembers=True)
-        # A broker keeps these for nobody, so they are counted by subscribers that are there.
-        for kind in "stride", "activity":
+        for kind in frequent:
             rig.broker.subscribe(topic=f"{ONE}/{kind}")
         rig.relay.is_open = True
         # The subscriber to all else is back later than the hub, as a home server often is.
-        time.sleep(6)
+        wait_for(lambda connects=connects: len(rig.logged("broker connected")) > connects)
+        time.sleep(2)
         rig.watcher = rig.broker.subscribe(session="watcher")
-    return rig.tally(kills)
+    return rig.tally(kills, apart=frequent)
 
 
 def broker_restarted_with_nothing_retained(rig, share):
@@ -258,7 +261,7 @@ def survive(fault, share):
             assert min(tally.stored, tally.falls) > 0, tally
         except AssertionError as error:
             news = [line for line in rig.log if "event stored" not in line or '/fall"' in line]
-            raise AssertionError(f"{fault.__name__}: {error}\n{''.join(news[-40:])}") from error
+            raise AssertionError(f"{fault.__name__}: {traceback.format_exc(-3)}{''.join(news[-40:])}") from error
         return tally
 
 

@@ -120,8 +120,8 @@ class Rig:
         messages = (json.loads(m.payload) for m in self.broker.all_messages() if not m.topic.endswith("status"))
         return [message for message in messages if message["type"] not in RETAINED]
 
-    def tally(self, faults, remark=""):
-        """Lets the hub come to rest, stops it, and counts."""
+    def tally(self, faults, remark="", apart=()):
+        """Lets the hub come to rest, stops it, and counts. The types in `apart` have had subscribers of their own."""
 
         def reported():
             return {e["fall_id"] for e in self.heard() if (e["wearer"], e.get("state")) == ("one", "detected")}
@@ -140,8 +140,8 @@ class Rig:
         with contextlib.suppress(AssertionError):
             wait_for(lambda: ids.keys() <= {event["id"] for event in self.heard()}, 10)
         heard = [event["id"] for event in self.heard()]
-        for is_alarm in True, False:
-            lane = dict.fromkeys(e["id"] for e in stored if (e["type"] in ALARMS) == is_alarm)
+        for types in ALARMS, *zip(apart), {event["type"] for event in stored} - {*ALARMS, *apart}:
+            lane = dict.fromkeys(event["id"] for event in stored if event["type"] in types)
             arrived = [each for each in dict.fromkeys(heard) if each in lane]
             assert arrived == [each for each in lane if each in set(arrived)], "events came out of order"
         lost, repeated = len(ids.keys() - set(heard)), len(heard) - len(set(heard))
