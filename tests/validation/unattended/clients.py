@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import resource
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def both_ports_flooded(rig, share):
         assert phone.getresponse().read() == b"ok"
 
     messages = list(EmulatedPhone(Walker().perform(Walk(8), Fall(12)).motions["pocket"]).messages())
-    rig.begin(probed=True)
+    rig.begin()
     limit_descriptors(rig.hub)
     with flood(port), flood(rig.page_port), contextlib.closing(phone):
         rig.relay.go_dead()
@@ -49,7 +50,7 @@ def both_ports_flooded(rig, share):
             push(data)
         wait_for(lambda: rig.watcher.json("gaithub/home/two/fall"))
         wait_for(lambda: {"push", "web"} <= rig.watcher.latest(HEALTH)["problems"].keys())
-        descriptors = rig.count()["descriptors"]
+        descriptors = len(list(Path(f"/proc/{rig.hub.pid}/fd").iterdir()))
     assert len(rig.logged("broker connected")) > 1
     return rig.tally(1, f"a phone got in after {began - asked:.0f} s, and its fall too; {descriptors} descriptors")
 

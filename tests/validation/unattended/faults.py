@@ -40,13 +40,15 @@ def broker_killed_mid_stream(rig, share):
         time.sleep(7)
         rig.relay.is_open, connects = False, len(rig.logged("broker connected"))
         rig.broker.start(remembers=True)
-        for kind in frequent:
-            rig.broker.subscribe(topic=f"{ONE}/{kind}")
+        present = [rig.broker.subscribe(topic=f"{ONE}/{kind}") for kind in frequent]
         rig.relay.is_open = True
         # The subscriber to all else is back later than the hub, as a home server often is.
         wait_for(lambda connects=connects: len(rig.logged("broker connected")) > connects)
         time.sleep(2)
         rig.watcher = rig.broker.subscribe(session="watcher")
+        time.sleep(0.5)
+        for subscriber in present:
+            subscriber.close()
     return rig.tally(kills, apart=frequent)
 
 
