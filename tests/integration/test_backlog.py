@@ -54,6 +54,13 @@ def test_whoever_is_still_down_gets_a_long_lie_and_an_alarm_that_can_be_acknowle
     assert states(run_live({"one": nodes}, script)) == ["detected", "long_lie", "acknowledged"]
 
 
+def test_a_recovery_that_only_the_backlog_shows_counts_with_its_true_time():
+    nodes = wearing(Walker().perform(Walk(40), Fall(20), Walk(30), Stand(200)), ["waist"])
+    run = run_live({"one": nodes}, away(nodes, 48, 150))
+    assert states(run) == ["detected", "long_lie", "recovered"]
+    assert (run.events("fall")[-1].t - EPOCH, run.events("alarm")[-1].on) == (pytest.approx(67, abs=3), False)
+
+
 @pytest.mark.parametrize(("from_s", "for_s"), [(41.2, 20), (39, 3), (30, 9), (30, 10), (44, 20), (38, 12)])
 def test_a_fall_at_the_edge_of_a_gap_is_one_fall(still_down, from_s, for_s):
     nodes = wearing(still_down, ["waist"])

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import socket
 
+import numpy as np
 import pytest
 
 from gaithub import systemd
@@ -21,6 +22,8 @@ from gaithub.analyses.placement import Placement
 from gaithub.monitor import WearerMonitor
 from gaithub.rater import Rater
 from gaithub.tasks import race
+from gaithub_nodes import EmulatedNode, Motion, Stand, Walk, Walker
+from tests.support.analysis import lying_still, spliced
 from tests.support.live import EPOCH, PlantedError, at, run_live, wearing
 
 
@@ -69,6 +72,38 @@ def test_losing_the_only_node_that_sees_falls_is_reported_though_another_streams
     one, two = run.events("monitoring")[0], run.events("monitoring", "two")[0]
     assert (one.ok, one.monitored, one.falls_watched, "waist" in one.problem) == (False, True, False, True)
     assert (two.ok, two.falls_watched) == (True, False)
+
+
+def watched(run):
+    return [(event.ok, event.falls_watched) for event in run.events("monitoring")[:-1]]
+
+
+@pytest.mark.parametrize("spare", ["pocket", "wrist"])
+def test_losing_the_worn_node_is_an_outage_though_a_spare_streams_from_the_table(spare):
+    take = Walker().perform(Walk(120))
+    nodes = wearing(take, ["waist"]) | {spare: EmulatedNode(lying_still(take.motions[spare]), seed=1)}
+    run = run_live({"one": nodes}, at(30, lambda run: nodes["waist"].disconnect(50), 85))
+    assert watched(run)[-3:] == [(True, True), (False, False), (True, True)]
+    (lost,) = run.events("monitoring", reason="no_signal")
+    assert (run.heard_at(lost) < 30 + 30, "waist" in lost.problem) == (True, True)
+
+
+@pytest.mark.parametrize("value", [None, 0.0], ids=["its last value", "zeros"])
+def test_a_stuck_sensor_is_an_outage_within_5_minutes(value):
+    waist = Walker().perform(Walk(20), Stand(200)).motions["waist"]
+    held = Motion(waist.times, np.full_like(waist.values, waist.values[-1] if value is None else value))
+    run = run_live({"one": {"waist": EmulatedNode(spliced(waist, held, 25))}}, 200)
+    assert (reasons(run)[-2], watched(run)[-2:]) == ("sensor_fault", [(True, True), (False, False)])
+    assert [each.standing for each in run.events("overview") if run.heard_at(each) < 199][-1] == "not_monitored"
+
+
+def test_a_sensor_on_the_nightstand_watches_nobody_and_is_no_outage():
+    worn = Walker().perform(Walk(200)).motions["waist"]
+    waist = spliced(spliced(worn, lying_still(worn), 20), worn, 150)
+    run = run_live({"one": {"waist": EmulatedNode(waist)}}, 170, not_worn_min=1)
+    assert watched(run)[-3:] == [(True, True), (True, False), (True, True)]
+    assert all(overview.monitored is not False for overview in run.events("overview") if overview.t < EPOCH + 169)
+    assert any("may not be worn" in overview.sentence for overview in run.events("overview"))
 
 
 def break_between(monkeypatch, kind, method, from_s, until_s, when=lambda self: True):

@@ -72,6 +72,20 @@ def lying_still(motion):
     return Motion(motion.times, noise + np.array([0, 0, 9.81, 0, 0, 0]))
 
 
+def spliced(first, then, at_t):
+    """One motion up to that time, and another from there on."""
+    before, after = first.times < at_t, then.times >= at_t
+    return Motion(np.r_[first.times[before], then.times[after]], np.vstack([first.values[before], then.values[after]]))
+
+
+def crawling(walk, from_t):
+    """From then on the node is tipped nearly level."""
+    values, axis = walk.values.copy(), np.cross(walk.values[:1000, :3].mean(axis=0), [1, 0, 0])
+    prone = Rotation.from_rotvec(np.radians(80) * axis / np.linalg.norm(axis))
+    values[walk.times > from_t, :3] = prone.apply(values[walk.times > from_t, :3])
+    return Motion(walk.times, values)
+
+
 def lossy(motion, until_t=31):
     keep = (motion.times % 0.6 > 0.1) | (motion.times > until_t)
     return Motion(motion.times[keep], motion.values[keep])

@@ -28,6 +28,24 @@ class LiveRun:
     def __init__(self):
         self.heard = []
         self.wall_step_s = 0.0
+        self.synchronised = None
+
+    def make_hub(self, wearers, emulation, rate_hz, settings):
+        loop = asyncio.get_running_loop()
+        tables = {
+            name: {"nodes": {site: table_of(node) | {"rate_hz": rate_hz} for site, node in nodes.items()}}
+            for name, nodes in wearers.items()
+        }
+        config = {"hub": {"time_zone": "UTC"}, "wearers": {name: table | settings for name, table in tables.items()}}
+        config["web"] = {"enabled": False}
+        self.hub = Hub(
+            Config.model_validate(config),
+            Clock(wall=lambda: EPOCH + loop.time() + self.wall_step_s, synchronised=lambda: self.synchronised),
+            Backends(emulation.scanner_backend, emulation.client_backend),
+            lambda event: self.heard.append((loop.time(), event)),
+        )
+        self.hub.publisher.run = asyncio.Event().wait
+        return self.hub
 
     def events(self, kind, wearer="one", **fields):
         chosen = (event for _, event in self.heard if event.type == kind and event.wearer == wearer)
@@ -73,39 +91,30 @@ def at(seconds, action, then_s):
     return script
 
 
-def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=0.0, **settings):
+def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=0.0, synchronised=None, **settings):
     """`script` is the seconds to run for, or an async function of the run that returns when the hub should stop.
 
     `start_s` moves the wall clock on, and `settings` are every wearer's.
     """
     run = LiveRun()
-    run.wall_step_s = start_s
+    run.wall_step_s, run.synchronised = start_s, synchronised
 
     async def main():
-        loop = asyncio.get_running_loop()
         emulation = InProcess(node for nodes in wearers.values() for node in nodes.values())
         emulation.nodes[0].timeline.now()
         adapt(emulation)
-        tables = {
-            name: {"nodes": {site: table_of(node) | {"rate_hz": rate_hz} for site, node in nodes.items()}}
-            for name, nodes in wearers.items()
-        }
-        config = {"hub": {"time_zone": "UTC"}, "wearers": {name: table | settings for name, table in tables.items()}}
-        config["web"] = {"enabled": False}
-        hub = run.hub = Hub(
-            Config.model_validate(config),
-            Clock(wall=lambda: EPOCH + loop.time() + run.wall_step_s),
-            Backends(emulation.scanner_backend, emulation.client_backend),
-            lambda event: run.heard.append((loop.time(), event)),
-        )
-        hub.publisher.run = asyncio.Event().wait
+        hub = run.make_hub(wearers, emulation, rate_hz, settings)
         await hub.run(lambda: script(run) if callable(script) else asyncio.sleep(script))
         assert asyncio.all_tasks() == {asyncio.current_task()}
 
     with structlog.testing.capture_logs() as run.log:
         run_virtually(main())
-    # The hub contains errors, which must not hide them from the tests.
-    errors = [entry["exc_info"] for entry in run.log if "exc_info" in entry]
+    raise_contained(run.log)
+    return run
+
+
+def raise_contained(log):
+    """The hub contains errors, which must not hide them from the tests."""
+    errors = [entry["exc_info"] for entry in log if "exc_info" in entry]
     if unplanned := [error for error in errors if not isinstance(error, PlantedError)]:
         raise unplanned[0]
-    return run

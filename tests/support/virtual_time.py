@@ -23,7 +23,11 @@ class _VirtualLoop(asyncio.SelectorEventLoop):
         return self._jumping.now
 
 
-def run_virtually(main):
+def virtual_runner():
     random.seed(0)
-    with asyncio.Runner(loop_factory=_VirtualLoop) as runner:
+    return asyncio.Runner(loop_factory=_VirtualLoop)
+
+
+def run_virtually(main):
+    with virtual_runner() as runner:
         return runner.run(main)

@@ -4,22 +4,24 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.spatial.transform import Rotation
 
 import gaithub
-from gaithub_nodes import Fall, Lie, Motion, Recording, Sit, Stand, Walk, Walker
+from gaithub_nodes import Fall, Lie, Motion, Recording, Sit, Stand, Stumble, Walk, Walker
 from tests.support.analysis import (
     EVERYWHERE,
     analyse,
     analyse_in_pieces,
     by_id,
+    crawling,
     lying_still,
     of_type,
     resampled,
+    spliced,
     without,
 )
 
 IMPACT_T = 12.8
+SOMEONE_ELSE = Walker(identity=3, cadence_steps_per_min=114)
 
 
 def falls_of(motions, sites, **options):
@@ -84,16 +86,36 @@ def test_standing_again_is_a_recovery_only_where_it_cannot_be_sitting_or_kneelin
 
 def test_sitting_up_on_the_floor_is_no_recovery():
     motions = Walker().perform(Walk(12), Fall(10), Sit(40)).motions
-    assert states(motions, ["waist", "pocket"]) == ["detected"]
+    assert all(states(motions, sites) == ["detected"] for sites in (["waist"], ["waist", "pocket"], EVERYWHERE))
 
 
 def test_crawling_is_no_recovery(fall_and_recovery):
-    waist = fall_and_recovery.motions["waist"]
-    values, up = waist.values.copy(), waist.values[:1000, :3].mean(axis=0)
-    axis = np.cross(up, [1, 0, 0])
-    prone = Rotation.from_rotvec(np.radians(80) * axis / np.linalg.norm(axis))
-    values[waist.times > 30, :3] = prone.apply(values[waist.times > 30, :3])
-    assert states({"waist": Motion(waist.times, values)}, ["waist"]) == ["detected"]
+    assert states({"waist": crawling(fall_and_recovery.motions["waist"], 30)}, ["waist"]) == ["detected"]
+
+
+@pytest.mark.parametrize("site", ["waist", "wrist"])
+@pytest.mark.parametrize("other", [[Walk(92)], [Walk(8), Stand(84)], [Stand(92)]], ids=["walks", "stops", "stands"])
+def test_a_phone_that_someone_else_carries_neither_silences_nor_ends_the_alarm(long_lie, site, other):
+    motions = {site: long_lie.motions[site], "pocket": SOMEONE_ELSE.perform(*other).motions["pocket"]}
+    assert states(motions, [site, "pocket"]) == ["detected", "long_lie"]
+
+
+def test_a_phone_that_was_handed_over_loses_its_say():
+    own = Walker().perform(Walk(45), Fall(10, get_up=False)).motions
+    pocket = spliced(own["pocket"], SOMEONE_ELSE.perform(Walk(55)).motions["pocket"], 20)
+    assert states({"waist": own["waist"], "pocket": pocket}, ["waist", "pocket"]) == ["detected"]
+
+
+def test_walking_off_with_the_phone_that_fell_with_the_wearer_is_no_recovery(long_lie):
+    pocket = spliced(long_lie.motions["pocket"], SOMEONE_ELSE.perform(Walk(92)).motions["pocket"], 25)
+    assert states({**long_lie.motions, "pocket": pocket}, ["waist", "pocket"]) == ["detected", "long_lie"]
+
+
+def test_a_fall_in_mid_stride_is_no_stumble_but_a_stumble_before_it_is():
+    motions = Walker().perform(Walk(100), Stumble(), Walk(20), Fall(10, get_up=False)).motions
+    events = analyse(motions, ["waist"])
+    assert [round(event.t) for event in of_type(events, "abnormal_gait")] == [100]
+    assert len(of_type(events, "fall")) == 1
 
 
 def test_a_second_fall_is_a_new_alarm_and_recovery_ends_both():
