@@ -20,6 +20,7 @@ from tests.validation.activity.material import SOURCES
 from tests.validation.corpus import all_but_motion_capture, not_reserved, recordings
 from tests.validation.falls import accuracy as falls_accuracy
 from tests.validation.falls import fit as falls_fit
+from tests.validation.falls.aftermath import print_aftermath
 from tests.validation.falls.material import TRIALS
 from tests.validation.identity import accuracy as identity_accuracy
 from tests.validation.identity import fit as identity_fit
@@ -91,6 +92,7 @@ def print_accuracy(kinds, corpus, folder, effort):
     if "falls" in kinds:
         without = functools.partial(models_without, corpus=corpus, held_out=folder, effort=effort)
         falls_accuracy.print_accuracy(reserved, models, without)
+        print_aftermath(reserved, models)
     if "abnormal" in kinds:
         abnormal_accuracy.print_stumbles(reserved, models)
         abnormal_accuracy.print_freezing(corpus, reserved, models, effort)
