@@ -20,6 +20,7 @@ from gaithub.reports.pages import diary_page
 from gaithub.reports.period import Period, last_recorded_day, recorded_days
 from gaithub.store.days import Day, days_of, midnight_t
 from gaithub.store.diary import Diary, Doubt
+from gaithub.store.diary_end import DAY_S
 from gaithub.store.diary_rows import StoredFall
 from gaithub.store.pin import PinFile
 from gaithub.words import counted, duration
@@ -40,12 +41,16 @@ def main(arguments: argparse.Namespace) -> int:
     people = chosen_people(arguments) if arguments.html is None else [chosen_person(arguments)]
     diaries, config = _diaries(people), people[0].config
     zone = zone or (config.hub.zone if config else None)
+    count = arguments.days or (DRAWN_DAYS if arguments.html is not None else PRINTED_DAYS)
+    is_whole = arguments.csv is not None and arguments.days is None
+    for diary in (diary for diary in diaries.values() if diary.path.exists()):
+        diary.count_unreadable(-math.inf if is_whole else (diary.latest_t() or 0) - (count + 1) * DAY_S)
     if arguments.html is not None:
         check_target(arguments.html)
-        write_page(_page(people[0], diaries[people[0].name], zone, arguments.days or DRAWN_DAYS), arguments.html)
+        write_page(_page(people[0], diaries[people[0].name], zone, count), arguments.html)
         return 0
     if arguments.csv is None:
-        pages = (_text(person, diaries[person.name], zone, arguments.days or PRINTED_DAYS) for person in people)
+        pages = (_text(person, diaries[person.name], zone, count) for person in people)
         print("\n\n".join(map("\n".join, pages)))
         return 0
     reports = [(name, diary, _latest_days(diary, zone, arguments.days)) for name, diary in diaries.items()]
@@ -66,8 +71,6 @@ def _diaries(people: list[Chosen]) -> dict[str, Diary]:
         if config:
             remedy = "run the hub first, or if it runs as another user, set hub.state_dir"
         raise GaithubError(f"there is no {diaries[first].path}; {remedy}")
-    for diary in (diary for diary in diaries.values() if diary.path.exists()):
-        diary.count_unreadable()
     return diaries
 
 

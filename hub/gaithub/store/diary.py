@@ -5,6 +5,7 @@ skipped, counted and kept.
 """
 
 import contextlib
+import itertools
 import math
 import sqlite3
 import threading
@@ -22,7 +23,6 @@ from gaithub.store.diary_end import DAY_S, End
 from gaithub.store.diary_formats import FORMAT, OWNED_TABLES, upgrade
 from gaithub.store.diary_rows import (
     FIRST_T,
-    IS_IN_DOUBT,
     IS_OWN,
     LAST_T,
     LONGEST_SPAN_S,
@@ -110,12 +110,12 @@ class Diary:
 
     def wearings_in_doubt(self, since_t: float = -math.inf) -> list[Doubt]:
         """Oldest first."""
-        parts = (
-            "t, end_t, end_t - t AS seconds, 0 AS walks, 0 AS falls FROM spans",
-            "t, t, 0, type = 'gait', 0 FROM events",
-            "fell_t, fell_t, 0, 0, 1 FROM falls",
-        )
-        rows = " UNION ALL ".join(f"SELECT wearing_id, {part} WHERE {IS_IN_DOUBT}" for part in parts)
+        parts = {
+            "spans": "t, end_t, end_t - t AS seconds, 0 AS walks, 0 AS falls",
+            "events": "t, t, 0, type = 'gait', 0",
+            "falls": "fell_t, fell_t, 0, 0, 1",
+        }
+        rows = " UNION ALL ".join(f"SELECT wearing_id, {parts[table]} FROM {_in_doubt(table)}" for table in parts)
         is_dated = f"t > {FIRST_T} AND end_t < {LAST_T} AND end_t >= t"
         totals = "CAST(wearing_id AS TEXT), min(t), max(end_t), total(seconds), sum(walks), sum(falls)"
         query = f"SELECT {totals} FROM ({rows}) WHERE {is_dated} GROUP BY 1 HAVING max(end_t) >= ? ORDER BY 2"
@@ -176,8 +176,8 @@ class Diary:
 
     def spans(self, since_t: float, in_doubt: bool = False) -> Iterator[Span]:
         """This person's own, or else those in doubt, by their ends."""
-        chosen = f"{IS_IN_DOUBT if in_doubt else IS_OWN} AND (end_t, rowid) > (?, ?)"
-        query = f"SELECT rowid, {SPAN_COLUMNS} FROM spans WHERE {chosen} ORDER BY end_t, rowid LIMIT {_PAGE}"
+        chosen = f"{_in_doubt('spans') if in_doubt else f'spans WHERE {IS_OWN}'} AND (end_t, rowid) > (?, ?)"
+        query = f"SELECT rowid, {SPAN_COLUMNS} FROM {chosen} ORDER BY end_t, rowid LIMIT {_PAGE}"
         after: tuple[float, int] = (since_t, 2**62)
         while True:
             with self._open() as database:
@@ -237,10 +237,19 @@ class Diary:
                         self.unreadable.add((table, after))
                     yield table, row, content, is_whole
 
-    def count_unreadable(self) -> int:
-        """Reads every row."""
+    def count_unreadable(self, since_t: float = -math.inf) -> int:
+        """Reads the falls, and all else from that time on."""
         self.unreadable.clear()
-        return sum(not is_whole for *_, is_whole in self.rows())
+        for _ in itertools.chain(self.spans(since_t), self.spans(since_t, in_doubt=True), self.stored_falls(since_t)):
+            pass
+        with self._open() as database:
+            undated = database.execute(f"SELECT rowid FROM spans WHERE end_t <= {FIRST_T}")
+            self.unreadable.update(("spans", rowid) for (rowid,) in undated)
+            (last,) = database.execute("SELECT coalesce(max(rowid), 0) FROM events").fetchone()
+        for first in range(0, last, _PAGE):
+            with self._open() as database:
+                self._events(database, "rowid > ? AND rowid <= ? AND t >= ?", [first, first + _PAGE, since_t])
+        return len(self.unreadable)
 
     def check(self) -> None:
         """Reads every page."""
@@ -312,6 +321,11 @@ class Diary:
             upgrade(copy)
             self._upgraded = stamp, copy
         return self._upgraded[1]
+
+
+def _in_doubt(table: str) -> str:
+    """Left to itself, SQLite would read the whole table, and keep the hub from writing meanwhile."""
+    return f"{table} INDEXED BY {table}_of_others WHERE owner != 'wearer' AND owner NOT IN ('confirmed', 'housemate')"
 
 
 def _text(stored: bytes) -> str:

@@ -25,8 +25,6 @@ from gaithub_protocol.sites import SITES
 # `wearer` is the diary's person as the hub judged it, and `confirmed` is the same person on their own word.
 Owner = Literal["wearer", "confirmed", "unknown", "housemate"]
 IS_OWN = "owner IN ('wearer', 'confirmed')"
-# The first term lets SQLite use the partial indexes.
-IS_IN_DOUBT = "owner != 'wearer' AND owner NOT IN ('confirmed', 'housemate')"
 # Any clock's reading lies between these, and has a date.
 FIRST_T, LAST_T = -1e9, 1e11
 LONGEST_SPAN_S = 3660 * 86_400
