@@ -4,6 +4,7 @@ from statistics import fmean
 
 import pytest
 
+from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.model_files import SHIPPED
 from tests.validation.corpus import recordings
 from tests.validation.identity import gait_change
@@ -31,7 +32,7 @@ def test_owners_are_accepted_strangers_are_not_and_the_papers_beat_chance(corpus
 
 
 def test_one_stranger_again_and_again_is_a_change_of_gait_and_several_are_not(corpus):
-    found = gait_change.outcomes(gait_change.walks_of(corpus, "Pocket"))
+    found = gait_change.outcomes(gait_change.walks_of(corpus, "Pocket"), matcher_for("default"))
     one, several, with_owner = (gait_change.told(found[order]) for order in gait_change.ORDERS[:3])
     assert (fmean(one) > 0.8, fmean(several), fmean(with_owner)) == (True, 0, 0)
 

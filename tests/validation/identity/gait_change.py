@@ -1,6 +1,7 @@
-"""How often a change of gait is told. Run as `python -m tests.validation.identity.gait_change CORPUS`.
+"""How often a change of gait is told. Run as `python -m tests.validation.identity.gait_change CORPUS MODELS`.
 
-A stranger who comes again and again stands in for an owner whose gait has changed beyond recognition.
+A stranger who comes again and again stands in for an owner whose gait has changed beyond recognition. Each data set is
+scored with a matching model fitted without it and without any reserved person, which is kept in the folder MODELS.
 """
 
 import sys
@@ -8,7 +9,7 @@ import uuid
 from collections import defaultdict
 from dataclasses import replace
 from itertools import chain
-from statistics import fmean
+from pathlib import Path
 
 from gaithub.analyses.base import Context
 from gaithub.analyses.identity.analysis import matcher_for
@@ -16,7 +17,7 @@ from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.tutor import enroll_at_once
 from tests.validation.corpus import recordings
-from tests.validation.identity.accuracy import CASES, LONGER_THAN_A_RECORDING_S
+from tests.validation.identity.accuracy import CASES, LONGER_THAN_A_RECORDING_S, without
 from tests.validation.identity.trials import enrolments, glimpses_of
 from tests.validation.scoring import Models
 from tests.validation.tables import print_table
@@ -37,10 +38,10 @@ def walks_of(corpus, case):
     return [(each.owner, seen(each.clips), seen(each.own_probes)) for each in enrolments(reserved, protocol)]
 
 
-def lived(template, walks):
+def lived(template, walks, matcher):
     """Each walk is a wearing. Returns how many were doubted, and whether a change was told."""
     context = Context("owner", (), uuid.uuid4())
-    authenticator = Authenticator(context, {"owner": template.copy()}, "default", matcher_for("default"))
+    authenticator = Authenticator(context, {"owner": template.copy()}, "default", matcher)
     events, doubted = [], 0
     for number, walk in enumerate(walks):
         t = number * LONGER_THAN_A_RECORDING_S
@@ -58,20 +59,21 @@ def wearings_of(walks):
     return [glimpses[n : n + GLIMPSES] for n in range(0, len(glimpses) - GLIMPSES + 1, step)][:WEARINGS]
 
 
-def outcomes(people):
+def outcomes(people, matcher):
     """By order. No walk is used twice in one trial."""
     found, walks = defaultdict(list), {name: wearings_of(known + tried) for name, known, tried in people}
     for owner, known, later in people:
-        enroll_at_once(template := GaitTemplate(), list(chain(*known)), "default", matcher_for("default"))
+        enroll_at_once(template := GaitTemplate(), list(chain(*known)), "default", matcher)
         if not template.enrolled:
             continue
         own, others = wearings_of(later), [tried for name, tried in walks.items() if name != owner]
-        found[ORDERS[3]].append(lived(template, own))
+        found[ORDERS[3]].append(lived(template, own, matcher))
         for number, other in enumerate(others):
             turns = [tried[n] for n in range(WEARINGS) for tried in others[number:] + others[:number] if tried[n:]]
             mixed = [walk for n, back in enumerate(own) for walk in (*other[3 * n : 3 * n + 3], back)]
             for order, trial in zip(ORDERS, (other, turns[:WEARINGS] if others[1:] else [], mixed), strict=False):
-                found[order].append(lived(template, trial))
+                if trial:
+                    found[order].append(lived(template, trial, matcher))
     return found
 
 
@@ -80,12 +82,14 @@ def told(trials):
     return [is_told for doubted, is_told in trials if doubted >= 5]
 
 
-def row(case, people):
-    found = outcomes(people)
-    cells = (f"{sum(told(found[order]))} of {len(told(found[order]))}" for order in ORDERS)
-    return [case, *cells, f"{100 * fmean(is_told for _, is_told in found[ORDERS[0]]):.0f}"]
+def row(case, corpus, held_out):
+    dataset, sites, _ = CASES[case]
+    people = walks_of(corpus, case)
+    found = outcomes(people, matcher_for("default", without(dataset, sites, corpus, held_out)))
+    groups = [told(found[ORDERS[0]]), *([is_told for _, is_told in found[order]] for order in ORDERS)]
+    return [f"{case} (`{dataset}`)", len({name for name, *_ in people}), *(f"{sum(g)} of {len(g)}" for g in groups)]
 
 
 if __name__ == "__main__":
-    rows = (row(case, walks_of(sys.argv[1], case)) for case in TRIED)
-    print_table("A change of gait is told", ["Case", *ORDERS, "Of all single strangers, %"], rows)
+    rows = (row(case, Path(sys.argv[1]), Path(sys.argv[2])) for case in TRIED)
+    print_table("A change of gait is told", ["Case", "People", "One stranger, doubted 5 times", *ORDERS], rows)
