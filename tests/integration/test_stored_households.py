@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from gaithub.store.diary import Diary
+from gaithub.store.learned_files import TemplateFile
 from gaithub_nodes import Stand
 from tests.integration.test_live_authentication import asking, bouts, factors, report, walked_s, worn
 from tests.support.command import gaithub
@@ -82,6 +83,22 @@ def test_an_export_keeps_its_tables_and_their_meaning_through_the_upgrade(state_
     assert steps_aside(after) == steps_aside(before) > 100
     fields = {row["table"]: set(row) for row in after}
     assert all(set(row) <= fields[row["table"]] for row in before)
+
+
+def test_a_backup_and_an_export_of_format_3_open_with_what_was_set_aside(state_home, tmp_path):
+    assert gaithub("restore", STORED / "backup_1" / "household.zip", "--config", tmp_path / "new.toml").returncode == 0
+    shutil.unpack_archive(STORED / "export_1" / "export.zip", tmp_path / "export")
+    stored = list(Diary(STORED / "household_3" / "one").rows())
+    for folder in state_home / "one", tmp_path / "export" / "state":
+        assert (list(Diary(folder).rows()), TemplateFile(folder).load().enrolled) == (stored, {"default"})
+        assert [(doubt.walks, doubt.falls) for doubt in Diary(folder).wearings_in_doubt()] == [(2, 1)]
+    rows = list(map(json.loads, (tmp_path / "export" / "diary.jsonl").read_text().splitlines()))
+    assert exported(state_home / "one", tmp_path / "again.zip") == rows
+
+
+def test_a_template_of_format_2_keeps_its_unknown_walker():
+    template = TemplateFile(STORED / "template_2").load()
+    assert (template.enrolled, template.unknown.enrolled, template.unknown_occasions) == ({"default"}, {"default"}, 4)
 
 
 def test_erasing_a_housemate_leaves_none_of_their_walks_and_not_their_name(home):

@@ -129,6 +129,11 @@ def test_of_many_outages_the_longest_are_listed_and_the_others_added_up(tmp_path
     assert "12 shorter outages, of 1 h 18 min in all" in page
 
 
+def test_the_count_of_falls_is_not_said_to_rest_on_a_day_that_was_not_worn(tmp_path):
+    Diary(tmp_path).add([*spans("2026-05-10 08:00", ("sedentary", 120)), rating(t_of(10), 0)])
+    assert re.findall(">(1 day|the time watched)<", page_of(tmp_path)[1]) == ["the time watched"]
+
+
 def test_a_score_has_one_rounding(tmp_path):
     Diary(tmp_path).add([*spans("2026-05-10 08:00", ("sedentary", 60)), rated := rating(t_of(10), 70.6)])
     assert set(re.findall(r"(\d+) of 100", page_of(tmp_path)[1] + describe_risk(rated, ""))) == {"70"}
