@@ -92,6 +92,14 @@ def test_a_bad_backup_restores_nothing(config, backup, state_home, tmp_path, cha
     assert (done.returncode, expected in done.stderr, state_home.exists()) == (1, True, False), done.stderr
 
 
+def test_a_format_that_is_no_number_is_damage_and_no_reason_to_upgrade(tmp_path):
+    with zipfile.ZipFile(tmp_path / "bad.zip", "w") as archive:
+        archive.writestr("backup.json", '{"format": null}')
+    assert (
+        "is damaged, or no backup" in gaithub("restore", tmp_path / "bad.zip", "--config", tmp_path / "c.toml").stderr
+    )
+
+
 def test_no_backup_is_made_of_a_damaged_file_or_over_another(config, backup, state_home, tmp_path):
     assert "exists" in gaithub("backup", "--config", config, "--out", backup).stderr
     (state_home / "two" / "diary.sqlite3").write_bytes(b"\xa5" * 5000)

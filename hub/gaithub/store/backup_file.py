@@ -53,7 +53,9 @@ def unpack_backup(path: Path, into: Path) -> dict[str, Path]:
     """Checks every file, and returns each person's folder. The configuration lies beside them."""
     folders = {}
     with _opened(path) as archive:
-        if (version := json.loads(archive.read(MANIFEST))["format"]) != FORMAT:
+        if not isinstance(version := json.loads(archive.read(MANIFEST))["format"], int):
+            raise TypeError(version)
+        if version != FORMAT:
             raise GaithubError(f"{path} has format {version!r}, from a later gaithub; upgrade gaithub")
         (into / CONFIGURATION).write_bytes(archive.read(CONFIGURATION))
         for name in archive.namelist():
