@@ -89,7 +89,7 @@ class Commands:
                 is_known, given_back = monitor.confirm(wearer, command.wearing_id)
                 yield given_back
                 if not (given_back.result() or is_known):
-                    error = "nothing is set aside under that wearing_id; `gaithub report` lists what is"
+                    error = "nothing is in doubt under that wearing_id; `gaithub report` lists what is"
             else:
                 monitor.reenroll(wearer)
         except GaithubError as problem:

@@ -34,7 +34,7 @@ if __name__ == "__main__":
             return f'<img src="data:image/png;base64,{base64.b64encode(page.screenshot()).decode()}">'
 
         well, trends = shot("now", 390, "light", "Recognised"), shot("trends", 820, "light", "a day on average")
-        shots = well, shot("now", 390, "dark", "Fall alarm: ", re.compile("^Still$")), trends
+        shots = well, shot("now", 390, "dark", "Fall alarm: ", re.compile("^Not seen up$")), trends
         sheet = browser.new_page(viewport={"width": 1664, "height": 792})
         sheet.set_content(f"<style>{STYLE}</style>{''.join(shots)}")
         sheet.screenshot(path=PICTURE)

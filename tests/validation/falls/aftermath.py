@@ -60,8 +60,16 @@ def recovered_t(streams, upright, models):
     return min(ended_ts, default=None)
 
 
+def unturned(recording, node, span_s=(0, np.inf)):
+    """In the sensor's own axes, which all of one person's recordings share."""
+    samples = recording.samples(node)
+    times = np.arange(len(samples)) / recording.rate_hz(node)
+    keep = (times >= span_s[0]) & (times < span_s[1])
+    return times[keep], samples[keep]
+
+
 def walking_posture(recording, node):
-    return streams_of(recording, {node: node}, recording.spans("walking")[0])[node][1][:, :3].mean(axis=0)
+    return unturned(recording, node, max(recording.spans("walking"), key=np.ptp))[1][:, :3].mean(axis=0)
 
 
 def walking_again(chosen, models):
@@ -71,7 +79,7 @@ def walking_again(chosen, models):
         band, delays_s = [walk for walk in walks if slowest <= walk.entry["meta"]["speed_m_s"] < fastest], []
         for walk in band:
             start_s = walk.spans("walking")[0][0]
-            ended_t = recovered_t(streams_of(walk, {"waist": "waist"}), walking_posture(walk, "waist"), models)
+            ended_t = recovered_t({"waist": unturned(walk, "waist")}, walking_posture(walk, "waist"), models)
             delays_s.append(np.inf if ended_t is None else ended_t - start_s)
         within = (sum(delay_s <= limit_s for delay_s in delays_s) for limit_s in (15, 60))
         yield f"{slowest} to {fastest}", people(band), len(band), f"{np.median(delays_s):.0f}", *within
@@ -80,14 +88,14 @@ def walking_again(chosen, models):
 def staying_down(chosen, models):
     """Spells of sitting and lying that would have ended a fall, had they been on the floor."""
     for dataset, node, site in RESTING:
-        walkers = [recording for recording in having(chosen(dataset), [node]) if recording.spans("walking")]
-        spells = ended = minutes = 0
-        for recording in walkers:
-            upright = walking_posture(recording, node)
-            for start_s, end_s in (span for span in recording.spans("sitting", "lying") if span[1] - span[0] > 15):
-                ended += recovered_t(streams_of(recording, {site: node}, (start_s, end_s)), upright, models) is not None
-                spells, minutes = spells + 1, minutes + (end_s - start_s) / 60
-        yield site, names([dataset]), people(walkers), spells, f"{minutes:.0f}", ended
+        own, spells, ended, minutes = having(chosen(dataset), [node]), 0, 0, 0
+        uprights = {each.subject: walking_posture(each, node) for each in own if each.spans("walking")}
+        for recording in (own := [each for each in own if each.subject in uprights]):
+            for span_s in (span for span in recording.spans("sitting", "lying") if span[1] - span[0] > 15):
+                stream = unturned(recording, node, span_s)
+                ended += recovered_t({site: stream}, uprights[recording.subject], models) is not None
+                spells, minutes = spells + 1, minutes + (span_s[1] - span_s[0]) / 60
+        yield site, names([dataset]), people(own), spells, f"{minutes:.0f}", ended
 
 
 def falls_as_stumbles(trials, models):
