@@ -33,7 +33,7 @@ class HomeAssistant:
         (blueprints := folder / "blueprints" / "automation").mkdir(parents=True)
         shutil.copy(SHIPPED / "notify.yaml", blueprints)
         notify = [{"action": "test.notify", "data": {"title": "{{ title }}", "message": "{{ message }}"}}]
-        inputs = {"fall": FALL, "monitored": MONITORED, "memory": "input_text.told", "patience": 1, "notify": notify}
+        inputs = {"fall": FALL, "monitored": MONITORED, "memory": "input_text.told", "patience": 1.5, "notify": notify}
         inputs["still_down"] = ["event.resident_still_down"]
         automation = {"id": "1", "use_blueprint": {"path": "notify.yaml", "input": inputs}}
         # As in a home with other MQTT devices. This version warns about its own code whenever a discovery message,
@@ -138,7 +138,7 @@ def test_home_assistant(tmp_path):
             hub.kill()
         broker.start(remembers=True)
         stops_saying_safe(home, broker)
-        assert wait_for(lambda: home.told[4:], 150)[0]["title"] == "Not monitored: Resident"
+        assert wait_for(lambda: home.told[4:], 180)[0]["title"] == "Not monitored: Resident"
         home.stop()
         home.start()
         time.sleep(SETTLING_S)
