@@ -84,7 +84,7 @@ def clock_time(seconds: float) -> str:
 
 def describe_episode(episode: AbnormalGaitEnd) -> str:
     lasted = f"{'at least ' * episode.interrupted}{episode.duration_s:.1f} s"
-    return f"{episode.severity} {episode.kind}, {lasted}{'' if episode.confirmed else ', too long to be one'}"
+    return f"{episode.severity} {episode.kind}, {lasted}{'' if episode.confirmed else ', which was not one after all'}"
 
 
 def describe_slow_walk(walk: SlowWalk) -> str:
