@@ -46,6 +46,7 @@ class FallAlarm:
             on=bool(record and record.is_open),
             fall=with_time(record.fall) if record else None,
             unresolved=self.tracker.is_unresolved,
+            unresolved_count=self.tracker.unresolved_count,
             outcome=record.outcome if record else None,
             missing={} if record else {"fall": why},
         )

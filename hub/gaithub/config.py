@@ -180,6 +180,7 @@ class MqttConfig(Section):
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
+    queue_frequent: bool = False
 
     @property
     def uses_tls(self) -> bool:

@@ -7,13 +7,15 @@ either, and stands in for a diary that is lost.
 from dataclasses import replace
 
 from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.recovery import WALKING_S
+from gaithub.analyses.falls.tracker import SAME_FALL_S
 from gaithub.outputs.reporter import Reporter
 from gaithub.store.diary import Diary
 from gaithub.store.scribe import Scribe
 from gaithub_protocol.events import Fall, FallState
 
 _IN_ORDER: tuple[FallState, ...] = ("detected", "long_lie", "acknowledged", "recovered")
-# Without its diary, the hub takes the last fall for unresolved if it was acknowledged this lately.
+# Where its outcome is unknown, the hub takes the last fall for unresolved if it was acknowledged this lately.
 _MAY_BE_DOWN_S = 86_400
 
 
@@ -29,6 +31,11 @@ def restore_falls(wearer: str, scribe: Scribe, reporter: Reporter, now_t: float)
         if fall.state == "acknowledged" and (stored or is_last):
             record = replace(record, stage="acknowledged")
         unfiled.append(replace(record, uprights=stored.uprights) if stored else record)
+    # Format 3 did not follow a fall beyond its acknowledgement.
+    last = records.get(next(reversed(sent), ""))
+    is_unfollowed = last and last.stage == "closed" and now_t - last.fall.t < _MAY_BE_DOWN_S
+    if last and is_unfollowed and not scribe.read(lambda diary: _has_walked_since(diary, last.fall)):
+        unfiled.append(replace(last, stage="acknowledged"))
     scribe.read(lambda diary: diary.add(unfiled))
     records |= {record.fall.fall_id: record for record in unfiled}
     # A wearer's folder may have been restored under another name.
@@ -38,6 +45,11 @@ def restore_falls(wearer: str, scribe: Scribe, reporter: Reporter, now_t: float)
         if (told and told.state != record.fall.state) or (record.is_unresolved and not told):
             reporter.send(record.fall.model_copy(update={"late": True}))
     return sorted(own, key=lambda record: record.fall.fell_t)
+
+
+def _has_walked_since(diary: Diary, fall: Fall) -> bool:
+    spans = diary.spans(fall.fell_t)
+    return any(s.activity == "ambulation" and s.end_t - max(s.t, fall.fell_t + SAME_FALL_S) >= WALKING_S for s in spans)
 
 
 def _is_ahead(sent: Fall, stored: FallRecord | None) -> bool:

@@ -33,6 +33,8 @@ class Vigil:
         self._worn: set[Site] = set()
         # The nodes that dropped out while they may have been worn, and for how long the others had moved by then.
         self._missed = dict.fromkeys(self._fall_sites, 0)
+        # The nodes that lay about during the present outage. Anyone may pick one up for a moment.
+        self._spare: set[Site] = set()
 
     def check(self, now: float, wear: Wear, adapter_problem: str | None, fault: str | None) -> Monitoring | None:
         """Returns an event if anything has changed. `fault` is that of the fall analysis."""
@@ -74,6 +76,10 @@ class Vigil:
         others_t = [*(node.walked_t for node in wear.nodes.values()), *(wear.nodes[s].moved_t for s in self._missed)]
         since_t = max([now - wear.not_worn_s, *(t - _PUT_DOWN_S for t in others_t)])
         self._worn = {site for site in self._fall_sites if site in sound and wear.nodes[site].moved_t > since_t}
+        if self._missed and self.latest and self.latest.reason:
+            self._spare |= {site for site in self._fall_sites if site in sound and site not in self._worn}
+        self._spare = self._spare & sound if self._missed else set()
+        self._worn -= self._spare
 
     def _why_lacking(self, sites: list[Site], adapter_problem: str | None) -> tuple[Outage, str]:
         if faulty := next((site for site in sites if site in self._present), None):

@@ -160,7 +160,7 @@ class Fall(Event):
     interrupted: bool
     """That node's samples had a gap, so the alarm rests on less than usual."""
     clock_unset: bool = Field(default=False, exclude_if=lambda unset: not unset)
-    """Present, and true, if the hub's clock followed no time server when it gave `fell_t`, which may be far off."""
+    """Present, and true, if the hub's clock followed no time server when it gave `fell_t` or `t`: they may be off."""
     missing: Missing = {}
 
     @property
@@ -201,6 +201,8 @@ class Alarm(Event):
     """The latest event of the latest fall that is open; if none is, the event that ended the alarm."""
     unresolved: bool = False
     """From a fall until the wearer is seen up, or someone says "helped" or "false alarm". Acknowledging leaves it."""
+    unresolved_count: int = 0
+    """How many falls are. `fall` is the latest of them."""
     outcome: FallOutcome | None = None
     """How `fall` ended. Null while it is unresolved, or if there is none."""
     missing: Missing = {}

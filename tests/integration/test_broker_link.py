@@ -31,9 +31,9 @@ def stride(number):
 
 
 @contextlib.asynccontextmanager
-async def publishing(url, folder, clock=None):
+async def publishing(url, folder, clock=None, **settings):
     outbox = Outbox(folder / "outbox.sqlite3", 10_000)
-    publisher = mqtt.MqttPublisher(MqttConfig(broker=url), TOPICS, outbox)
+    publisher = mqtt.MqttPublisher(MqttConfig(broker=url, **settings), TOPICS, outbox)
     tasks = [asyncio.create_task(work) for work in (publisher.run(), outbox.run())]
     try:
         yield publisher, Reporter(publisher, TOPICS, clock or Clock(), lambda event: None)
@@ -77,6 +77,15 @@ async def test_strides_reach_a_connected_subscriber_and_crowd_no_fall_out_for_an
     assert [event["id"] for event in live.json("+/+/+/stride")] == [str(number) for number in range(300)]
     back = mosquitto.subscribe(session="absent")
     wait_for(lambda: back.texts("+/+/+/fall"), 10)
+
+
+async def test_strides_are_queued_for_an_absent_subscriber_on_request(mosquitto, tmp_path):
+    mosquitto.subscribe(session="absent").close()
+    async with publishing(mosquitto.url, tmp_path, queue_frequent=True) as (publisher, reporter):
+        reporter.event(stride(1))
+        await until(lambda: not publisher.outbox)
+    back = mosquitto.subscribe(session="absent")
+    wait_for(lambda: back.texts("+/+/+/stride"), 10)
 
 
 async def test_a_stride_that_went_into_a_dead_connection_is_sent_again(mosquitto, tmp_path, monkeypatch):

@@ -88,6 +88,17 @@ def test_losing_the_worn_node_is_an_outage_though_a_spare_streams_from_the_table
     assert (run.heard_at(lost) < 30 + 30, "waist" in lost.problem) == (True, True)
 
 
+@pytest.mark.parametrize(("carried_s", "is_watched"), [(10, False), (75, True)])
+def test_a_spare_ends_the_outage_once_it_is_worn_and_not_when_it_is_picked_up(carried_s, is_watched):
+    take = Walker().perform(Walk(150))
+    phone, table = take.motions["pocket"], lying_still(take.motions["pocket"])
+    nodes = wearing(take, ["waist"]) | {
+        "pocket": EmulatedNode(spliced(spliced(table, phone, 60), table, 60 + carried_s))
+    }
+    run = run_live({"one": nodes}, at(20, lambda run: nodes["waist"].disconnect(999), 120))
+    assert watched(run)[-1] == (is_watched, is_watched)
+
+
 @pytest.mark.parametrize("value", [None, 0.0], ids=["its last value", "zeros"])
 def test_a_stuck_sensor_is_an_outage_within_5_minutes(value):
     waist = Walker().perform(Walk(20), Stand(200)).motions["waist"]

@@ -1,9 +1,12 @@
 """What follows "I am coming": the hub goes on following the fall until it ends. In virtual time."""
 
 import asyncio
+import contextlib
+import sqlite3
 
 import pytest
 
+from gaithub.analyses.falls.record import FallRecord
 from gaithub.store.diary import Diary
 from gaithub_nodes import EmulatedNode, Fall, Stand, Walk, Walker
 from tests.support.analysis import crawling, lying_still
@@ -86,6 +89,32 @@ def test_crawling_is_no_recovery_after_a_restart_either(long_lie, walk, crawls, 
     run_live({"one": wearing(long_lie, ["waist"])}, 20)
     waist = crawling(walk.motions["waist"], -1) if crawls else walk.motions["waist"]
     assert states(run_live({"one": {"waist": EmulatedNode(waist)}}, 30, start_s=25)) == expected
+
+
+@pytest.mark.parametrize("has_walked", [False, True])
+def test_an_upgrade_follows_a_fall_that_was_only_acknowledged(long_lie, fall_and_recovery, state_home, has_walked):
+    take = fall_and_recovery if has_walked else long_lie
+    (_, acknowledged, *_) = run_live({"one": wearing(take, ["waist"])}, acknowledging(27)).events("fall")
+    # As format 3 left it: nothing is known after the acknowledgement, and nor is the upright posture.
+    Diary(state_home / "one").add([FallRecord.of(acknowledged)])
+    with contextlib.closing(sqlite3.connect(state_home / "_hub-home" / "outbox.sqlite3")) as outbox, outbox:
+        outbox.execute("UPDATE falls SET event = ?", [acknowledged.model_dump_json()])
+    run = run_live({"one": wearing(Walker().perform(Stand(5), Walk(45)), ["waist"])}, 50, start_s=70)
+    assert run.events("alarm")[0].unresolved != has_walked
+    assert [fall.t - EPOCH - 70 > 30 for fall in run.events("fall", state="recovered")] == [True] * (not has_walked)
+
+
+def test_with_two_falls_the_overview_says_so_and_a_false_alarm_leaves_the_other():
+    take = Walker().perform(Walk(8), Fall(12), Stand(1), Fall(20, get_up=False))
+    run = run_live({"one": wearing(take, ["waist"])}, at(30, lambda run: run.command("dismiss_fall"), 5))
+    assert "the latest of 2 falls" in [each for each in run.events("overview") if run.heard_at(each) < 30][-1].sentence
+    assert (run.events("alarm")[-1].on, run.events("alarm")[-1].unresolved_count) == (True, 1)
+
+
+def test_a_false_alarm_takes_the_level_of_risk_down_with_it_at_once(long_lie):
+    run = run_live({"one": wearing(long_lie, ["waist"])}, at(30, lambda run: run.command("dismiss_fall"), 5))
+    levels = [rating.level for rating in run.events("fall_risk")]
+    assert (levels[-2] in ("moderate", "high"), levels[-1] in ("unknown", "low")) == (True, True)
 
 
 def test_a_power_cut_and_a_step_of_the_clock_move_neither_the_fall_nor_its_end(long_lie, state_home):

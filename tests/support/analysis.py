@@ -78,10 +78,10 @@ def spliced(first, then, at_t):
     return Motion(np.r_[first.times[before], then.times[after]], np.vstack([first.values[before], then.values[after]]))
 
 
-def crawling(walk, from_t):
-    """From then on the node is tipped nearly level."""
+def crawling(walk, from_t, tilt_deg=80):
+    """From then on the node is tipped, by default nearly level."""
     values, axis = walk.values.copy(), np.cross(walk.values[:1000, :3].mean(axis=0), [1, 0, 0])
-    prone = Rotation.from_rotvec(np.radians(80) * axis / np.linalg.norm(axis))
+    prone = Rotation.from_rotvec(np.radians(tilt_deg) * axis / np.linalg.norm(axis))
     values[walk.times > from_t, :3] = prone.apply(values[walk.times > from_t, :3])
     return Motion(walk.times, values)
 

@@ -100,6 +100,27 @@ def test_a_phone_that_someone_else_carries_neither_silences_nor_ends_the_alarm(l
     assert states(motions, [site, "pocket"]) == ["detected", "long_lie"]
 
 
+def test_a_partner_who_walks_in_step_with_the_phone_does_not_silence_the_waist(long_lie):
+    motions = {"waist": long_lie.motions["waist"], "pocket": Walker().perform(Walk(92)).motions["pocket"]}
+    assert states(motions, ["waist", "pocket"]) == ["detected", "long_lie"]
+
+
+@pytest.mark.parametrize(("site", "other"), [("waist", "wrist"), ("waist", "shank_left"), ("wrist", "pocket")])
+def test_a_node_that_was_put_down_the_same_way_up_does_not_silence_the_alarm(site, other):
+    fall, left = (Walker().perform(Walk(20), Stand(8), last).motions for last in (Fall(10, get_up=False), Stand(10)))
+    assert states({site: fall[site], other: left[other]}, [site, other]) == ["detected"]
+
+
+@pytest.mark.parametrize(("left", "expected"), [("shank_left", ["detected"]), ("pocket", ["detected", "recovered"])])
+def test_a_phone_may_stay_on_the_floor_in_a_recovery_but_not_a_leg(fall_and_recovery, long_lie, left, expected):
+    motions = {"waist": fall_and_recovery.motions["waist"], left: without(long_lie.motions[left], 50, 99)}
+    assert states(motions, ["waist", left]) == expected
+
+
+def test_walking_with_the_node_put_back_upside_down_is_a_recovery(fall_and_recovery):
+    assert states({"waist": crawling(fall_and_recovery.motions["waist"], 30, 180)}, ["waist"])[1:] == ["recovered"]
+
+
 def test_a_phone_that_was_handed_over_loses_its_say():
     own = Walker().perform(Walk(45), Fall(10, get_up=False)).motions
     pocket = spliced(own["pocket"], SOMEONE_ELSE.perform(Walk(55)).motions["pocket"], 20)

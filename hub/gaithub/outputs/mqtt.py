@@ -189,7 +189,7 @@ class MqttPublisher:
 
     async def _publish(self, client: aiomqtt.Client, kind: str, topic: str, payload: str, retain: bool) -> None:
         """Returns once the broker has it."""
-        if kind not in FREQUENT_TYPES:
+        if kind not in FREQUENT_TYPES or self._config.queue_frequent:
             await publish(client, topic, payload, retain)
             return
         await publish(client, topic, payload, retain, qos=0)

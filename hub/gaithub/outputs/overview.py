@@ -44,9 +44,10 @@ class Overviews:
         """A wearer who may be down first, and then the gravest."""
         fall, monitoring = alarm.fall, state.monitoring
         if fall and alarm.unresolved:
-            yield "alarm" if alarm.on else "attention", self._of_fall(fall, alarm.outcome)
+            several = f" This is the latest of {alarm.unresolved_count} falls." * (alarm.unresolved_count > 1)
+            yield "alarm" if alarm.on else "attention", self._of_fall(fall, alarm.outcome) + several
             if fall.clock_unset:
-                yield "attention", "The hub's clock was not set, so that time may be wrong."
+                yield "attention", "The hub's clock was not set for some of this, so the times may be wrong."
         if not monitoring:
             yield "starting", "The hub has just started, and is waiting for the sensors."
         elif monitoring.reason:
@@ -74,6 +75,8 @@ class Overviews:
             "helped": "someone has helped them",
             "false_alarm": "someone has said that it was a false alarm",
         }
+        if fall.sites == ["pocket"]:
+            words["recovered"] = "they seem to have got up since, unless someone else has taken their phone"
         return f"A fall was detected at {self._at(fall.fell_t)}: {words[outcome or fall.state]}."
 
     def _at(self, t: float) -> str:

@@ -97,7 +97,7 @@ def _fall(stored: StoredFall, zone: tzinfo | None) -> _Dated:
         dated = f"{date_of(when := datetime.fromtimestamp(fall.fell_t, zone))}, {when:%H:%M}"
         sentences.append(f"The hub's clock said {dated}, which cannot be right, so it is listed where the diary stood.")
     elif fall.clock_unset:
-        sentences.append("The hub's clock had not been set, so the time may be far off.")
+        sentences.append("The hub's clock had not been set for some of this, so the times may be far off.")
     if "sites" in fall.missing:
         sentences.append("The rest of its record is damaged.")
     return _Dated(stored.t, kind, " ".join(sentences))

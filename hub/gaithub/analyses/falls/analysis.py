@@ -10,7 +10,7 @@ from pathlib import Path
 from gaithub.analyses.activity.fusion import SURE, Second
 from gaithub.analyses.activity.site_view import WALKING
 from gaithub.analyses.base import Context
-from gaithub.analyses.falls.recovery import STANDING_S, Pose
+from gaithub.analyses.falls.recovery import LONG_WALK_S, Pose
 from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY, FallScorer, ZhaoRule
 from gaithub.analyses.falls.tracker import FallObserver
@@ -81,7 +81,7 @@ class FallAnalysis:
         self._observer.detect(finding)
 
     def _take(self, second: Second) -> None:
-        self._poses = (*self._poses[1 - STANDING_S :], Pose.of(second))
+        self._poses = (*self._poses[1 - LONG_WALK_S :], Pose.of(second))
         self._observer.observe(self._poses)
         self._same_body.follow(second, self._poses[-1])
         # Crawling must not become the upright posture.

@@ -15,6 +15,8 @@ from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
 WALKING_S, STANDING_S = 5, 10
+# Where the upright posture is unknown, it takes a walk that is longer than any crawl without a pause.
+LONG_WALK_S = 30
 # Crawling has a rhythm too, but with the trunk and the shins halfway to level or further.
 _CRAWLING_DEG, _STANDING_DEG = 47.5, 20.0
 # The first of these that was on the fallen body decides. The phone is last, since anyone can walk off with it.
@@ -31,13 +33,15 @@ class Pose:
     end_t: float
     gravity: dict[Site, Floats]
     walking: frozenset[Site]
+    motionless: frozenset[Site]
 
     @classmethod
     def of(cls, second: Second) -> Self:
         seen = [site for site in second.sites if site.enough]
         stepping = (site for site in seen if site.site in second.striding or site.is_on_foot)
         gravity = {site.site: site.gravity for site in seen}
-        return cls(second.start_t, second.end_t, gravity, frozenset(site.site for site in stepping))
+        motionless = frozenset(site.site for site in seen if site.still_s)
+        return cls(second.start_t, second.end_t, gravity, frozenset(site.site for site in stepping), motionless)
 
 
 def is_walk(poses: Sequence[Pose]) -> bool:
@@ -50,15 +54,35 @@ def shows_recovery(poses: Sequence[Pose], uprights: Uprights) -> bool:
     """Whether the latest of these seconds, all from after the fall, show the body on its feet."""
     parts = {body_part(site) for site in uprights}
     decider = next((part for part in _DECIDING if part in parts), None)
-    walk, stand = _unbroken(poses, WALKING_S), _unbroken(poses, STANDING_S)
-    for site in (site for site in uprights if walk and body_part(site) == decider):
-        # An arm, and a phone in a pocket, have no posture that would give crawling away.
-        is_upright = decider in ("wrist", "pocket") or _stays_within(_CRAWLING_DEG, walk, site, uprights[site])
-        if is_upright and all(site in pose.walking for pose in walk):
-            return True
+    if any(_walks_upright(poses, site, uprights[site]) for site in uprights if body_part(site) == decider):
+        # A phone may stay behind on the floor. If a node that is strapped on does, someone else carries the other.
+        strapped = (site for site in uprights if site != "pocket")
+        return not any(_stays_behind(poses[-WALKING_S:], site, uprights[site]) for site in strapped)
+    stand = _unbroken(poses, STANDING_S)
     legs_and_trunk = (site for site in uprights if site != "wrist")
     can_tell = bool(stand) and parts >= _SHOWS_STANDING
     return can_tell and all(_stays_within(_STANDING_DEG, stand, site, uprights[site]) for site in legs_and_trunk)
+
+
+def _walks_upright(poses: Sequence[Pose], site: Site, upright: list[float] | None) -> bool:
+    # An arm, and a phone in a pocket, have no posture that would give crawling away.
+    has_posture = site not in ("wrist", "pocket")
+    walk = _unbroken(poses, LONG_WALK_S if has_posture and upright is None else WALKING_S)
+    if not (walk and all(site in pose.walking for pose in walk)):
+        return False
+    if not has_posture or upright is None:
+        return True
+    # Nobody walks on their head, so that is a node which has been put on upside down.
+    return any(_stays_within(_CRAWLING_DEG, walk, site, [sign * part for part in upright]) for sign in (1, -1))
+
+
+def _stays_behind(poses: Sequence[Pose], site: Site, upright: list[float] | None) -> bool:
+    """Whether the node is mostly motionless, or is a leg that stays level. False for one that was not heard."""
+    if upright and body_part(site) == "shank" and all(site in pose.gravity for pose in poses):
+        leans_deg = angle_deg(np.array([pose.gravity[site] for pose in poses]), np.array(upright))
+        if (abs(leans_deg - 90) < 90 - _CRAWLING_DEG).all():
+            return True
+    return sum(site in pose.motionless for pose in poses) > len(poses) / 2
 
 
 def _unbroken(poses: Sequence[Pose], seconds: int) -> Sequence[Pose]:

@@ -5,6 +5,7 @@ high, as in Lester, Hannaford and Borriello, *"Are You with Me?"* (Pervasive 200
 threshold falls as the walk goes on. They stay so until something says otherwise.
 """
 
+import math
 from collections.abc import Mapping
 from itertools import permutations
 
@@ -26,8 +27,10 @@ _STAYING = 0.6
 _LEFT_BEHIND_S = 3
 # Motionless or unheard for this long, a node may since have been put on by anyone.
 MOTIONLESS_S = 300
-# A phone that leans further may be out of its pocket, and in someone else's hand.
-_POCKETED_DEG = 45.0
+# A node that has not moved for this long may just have been put down, the same way up. A trunk keeps still for longer.
+_PUT_DOWN_S, _WAIST_PUT_DOWN_S = 3, 60
+# A node that leans further may be out of its pocket or off its belt, and in someone else's hand.
+_WORN_DEG: dict[Site, float] = {"pocket": 45.0, "waist": 60.0}
 _TAPER = np.hanning(GRID_HZ)
 
 
@@ -37,10 +40,15 @@ class SameBody:
         self._pairs: set[tuple[Site, Site]] = set()
         self._walked_s = dict.fromkeys(watches, 0)
         self._heard: dict[Site, int] = {}
+        self._moved: dict[Site, int] = {}
 
     def may_speak(self, witness: Site, suspect: Site) -> bool:
         """Whether what `witness` feels is evidence about the body that `suspect` is on."""
         return (witness, suspect) in self._pairs
+
+    def has_just_moved(self, site: Site, t: float) -> bool:
+        """Whether it moved so shortly before that time, or since, that it can hardly have been put down."""
+        return t - self._moved.get(site, -math.inf) <= 1 + (_WAIST_PUT_DOWN_S if site == "waist" else _PUT_DOWN_S)
 
     def follow(self, second: Second, pose: Pose) -> None:
         if len(self._watches) < 2:
@@ -52,16 +60,15 @@ class SameBody:
                 self._pairs -= {pair for pair in self._pairs if site in pair}
             self._walked_s[site] = (self._walked_s[site] * is_next + 1) * (site in pose.walking)
         self._heard |= dict.fromkeys(still_s, second.index)
+        self._moved |= {site: second.index for site, seconds in still_s.items() if not seconds}
         for walker, other in permutations(still_s, 2):
             if min(self._walked_s[walker], still_s[other]) >= _LEFT_BEHIND_S:
                 self._pairs -= {(walker, other), (other, walker)}
         if second.index % _JUDGED_EVERY_S == 0:
             self._compare(list(still_s), (second.index + 1) * GRID_HZ)
-        if "pocket" in pose.gravity and not self._is_pocketed(pose):
-            self._pairs -= {pair for pair in self._pairs if pair[0] == "pocket"}
-
-    def _is_pocketed(self, pose: Pose) -> bool:
-        return "pocket" in pose.walking or self._watches["pocket"].lean_deg(pose.gravity["pocket"]) < _POCKETED_DEG
+        for site in (_WORN_DEG.keys() & pose.gravity.keys()) - pose.walking:
+            if not self._watches[site].lean_deg(pose.gravity[site]) < _WORN_DEG[site]:
+                self._pairs -= {pair for pair in self._pairs if pair[0] == site}
 
     def _compare(self, sites: list[Site], end: int) -> None:
         spectra: dict[Site, NDArray[np.complex128]] = {}

@@ -86,6 +86,10 @@ class FallTracker:
         return any(each.record.is_unresolved for each in self._falls)
 
     @property
+    def unresolved_count(self) -> int:
+        return len(self._unresolved())
+
+    @property
     def current(self) -> FallRecord | None:
         """The fall to show: the latest that is open, or else unresolved, or else the last that ended in this run."""
         records = [each.record for each in self._unresolved()]
@@ -183,7 +187,8 @@ class FallTracker:
         if "fell_t" not in tracked.seen_s and ("fell_t" in tracked.unset or self._dating().is_unset):
             # With a clock in doubt, what a node kept from before this run may be from before the fall.
             after_s = max(after_s, 0.0)
-        if shows_recovery([pose for pose in poses if pose.t > after_s], tracked.record.uprights):
+        uprights = tracked.record.uprights or dict.fromkeys(tracked.record.fall.sites)
+        if shows_recovery([pose for pose in poses if pose.t > after_s], uprights):
             self._enter(tracked, "recovered", up_s, is_late)
 
     def _move(self, tracked: _Tracked, trigger: Trigger, at_s: float, is_late: bool = False) -> bool:

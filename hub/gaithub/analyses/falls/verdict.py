@@ -50,7 +50,11 @@ class Witness:
     def on_the_body(self) -> bool:
         """A node that has just been put on a table is calm in any fall."""
         upright = self.watch.lean_deg(self.seen.means[0, PRIOR]) < UPRIGHT_DEG
-        return upright or bool(np.nanmax(self.seen.movement_g[0, TIPPING : DOWN + 1]) > STIRRING_G)
+        return upright or self.stirs
+
+    @property
+    def stirs(self) -> bool:
+        return bool(np.nanmax(self.seen.movement_g[0, TIPPING : DOWN + 1]) > STIRRING_G)
 
     @property
     def undisturbed(self) -> bool:
@@ -66,17 +70,21 @@ def judge(suspect: Suspect, watches: Mapping[Site, Watch], same_body: SameBody) 
     rest = (Witness(other, other.surroundings(suspect.sample)) for other in watches.values() if other is not watch)
     # A node that missed part of it may have missed the fall.
     present = [witness for witness in rest if witness.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
-    worn = [each for each in present if same_body.may_speak(each.watch.site, suspect.site) and each.on_the_body]
+    linked = [each for each in present if same_body.may_speak(each.watch.site, suspect.site) and each.on_the_body]
+    began_t = (suspect.sample if suspect.outage_start is None else suspect.outage_start) / GRID_HZ
+    worn = [each for each in linked if each.stirs or same_body.has_just_moved(each.watch.site, began_t)]
+    # Two people who walk arm in arm are in step too, and a phone is the one node that the other may well carry.
+    against = [each for each in worn if (suspect.site, each.watch.site) != ("waist", "pocket")]
     if suspect.outage_start is not None:
         # The fall is over by now, so calm proves nothing. Only legs that are upright do.
-        legs = [witness for witness in worn if witness.watch.site != "wrist"]
+        legs = [witness for witness in against if witness.watch.site != "wrist"]
         if _all(legs, lambda leg: leg.watch.lean_deg(leg.seen.means[0, REST]) < UNMOVED_DEG):
             return None
         return _lying_after_outage(suspect.outage_start, suspect.sample, watch, own)
-    for limit_g, witnesses in (WEIGHTLESS_G, present), (NEARLY_WEIGHTLESS_G, worn):
+    for limit_g, witnesses in (WEIGHTLESS_G, present), (NEARLY_WEIGHTLESS_G, linked):
         if _dropped(own, limit_g) and _all(witnesses, lambda witness: witness.seen.tilt_deg[0] < UPRIGHT_DEG):
             return None
-    if _all(worn, lambda witness: witness.undisturbed):
+    if _all(worn, lambda witness: witness.undisturbed) and against:
         return None
     heard = ((each, _opinion(each, suspect)) for each in present if each.watch.scorer and each.on_the_body)
     opinions = {each.watch.site: opinion for each, opinion in heard if each in worn or opinion[0] > 0}
