@@ -6,8 +6,8 @@ import pytest
 from hypothesis import settings
 
 from gaithub_nodes import Fall, Stand, Walk, Walker
-from tests.support.broker import Mosquitto
-from tests.support.served import Served
+from harness.broker import Mosquitto
+from harness.served import Served
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

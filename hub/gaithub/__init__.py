@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 
 if TYPE_CHECKING:
-    from gaithub.offline import analyze
+    from gaithub.api import analyze
 
 __all__ = ["GaithubError", "analyze"]
 
@@ -13,7 +13,7 @@ __all__ = ["GaithubError", "analyze"]
 def __getattr__(name: str) -> object:
     # Imported on first use, so that `gaithub --help` does not wait for NumPy.
     if name == "analyze":
-        from gaithub.offline import analyze
+        from gaithub.api import analyze
 
         return analyze
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.browser import chromium, watched_page
+from harness.browser import chromium, watched_page
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium, demo_at
+from harness.browser import chromium, demo_at
 
 PICTURE = Path(__file__).parents[2] / "docs" / "page.png"
 STYLE = (

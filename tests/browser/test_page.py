@@ -13,10 +13,10 @@ from playwright.sync_api import expect
 from gaithub.store.learned_files import TemplateFile
 from gaithub.store.pin import PinFile
 from gaithub_nodes import EmulatedNode, Fall, Walk, Walker
-from tests.support.bluez import bluez_in_thread
-from tests.support.broker import HOST, wait_for
-from tests.support.browser import assert_usable, demo_at
-from tests.support.people import OWNER, STRANGER, template_of
+from harness.bluez import bluez_in_thread
+from harness.broker import HOST, wait_for
+from harness.browser import assert_usable, demo_at
+from harness.people import OWNER, STRANGER, template_of
 
 PASSWORD = "sésame ouvre-toi"
 LOST = "No contact with the hub"

@@ -6,10 +6,10 @@ import uuid
 
 import pytest
 
-from gaithub.analyses.base import Context
-from gaithub.cli.demo_weeks import emulate_weeks
-from tests.support.browser import assert_usable
-from tests.support.command import analyze_json, gaithub
+from gaithub.analyses.context import Context
+from gaithub.demo.weeks import emulate_weeks
+from harness.browser import assert_usable
+from harness.command import analyze_json, gaithub
 
 MARKUP = '<img src=x onerror="alert(1)">&amp;'
 

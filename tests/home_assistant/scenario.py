@@ -14,9 +14,9 @@ import yaml
 
 from gaithub_nodes import EmulatedNode, Fall, Stand, Walk, Walker
 from gaithub_protocol.topics import FRESH_S
-from tests.support.bluez import bluez_in_thread
-from tests.support.broker import HOST, ShippedBroker, wait_for
-from tests.support.command import running
+from harness.bluez import bluez_in_thread
+from harness.broker import HOST, ShippedBroker, wait_for
+from harness.command import running
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "home-assistant"
 FALL, MONITORED = "binary_sensor.resident_fall", "binary_sensor.resident_being_monitored"

@@ -7,13 +7,13 @@ import pytest
 import structlog
 from bleak import BleakClient
 
+from gaithub._util.clock import Clock
+from gaithub._util.tasks import race
 from gaithub.alignment.feed import NodeFeed
-from gaithub.clock import Clock
-from gaithub.config import Config
+from gaithub.config.model import Config
 from gaithub.sources.ble import adapter
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.live import stream_all
-from gaithub.tasks import race
 from gaithub_nodes import EmulatedBlueZ, EmulatedNode
 from gaithub_nodes.bluez_service import BlueZService, CallError
 

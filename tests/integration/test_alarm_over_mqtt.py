@@ -5,11 +5,11 @@ import json
 import jsonschema
 import pytest
 
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub_nodes import EmulatedNode, Fall, Stand, Walker
 from gaithub_protocol import Topics, json_schema
-from tests.support.broker import wait_for
-from tests.support.command import running
+from harness.broker import wait_for
+from harness.command import running
 
 TOPICS = Topics("home")
 ALARM, ACKNOWLEDGE = TOPICS.event("one", "alarm"), TOPICS.command("one", "acknowledge")

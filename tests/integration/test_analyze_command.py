@@ -11,10 +11,10 @@ import pytest
 
 import gaithub as library
 from gaithub import cli
-from gaithub.cli import progress
+from gaithub.cli.common import progress
 from gaithub_nodes import Motion, Recording
-from tests.support.analysis import without
-from tests.support.command import analyze_json, gaithub
+from harness.analysis import without
+from harness.command import analyze_json, gaithub
 
 
 def test_the_summary_is_readable(walk_folder):

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import pytest
 
-from gaithub.store.days import days_of
-from gaithub.store.diary import Diary
+from gaithub.reports.days import days_of
+from gaithub.store.diary.file import Diary
 from gaithub_nodes import EmulatedNode, Fall, Link, Motion, Stand, Walk, Walker
 from gaithub_protocol import gatt
-from tests.support.esp32 import Esp32
-from tests.support.live import EPOCH, at, run_live, wearing
+from harness.esp32 import Esp32
+from harness.live import EPOCH, at, run_live, wearing
 
 IMPACT_T = 40.8
 

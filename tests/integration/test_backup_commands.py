@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub.store.files import claimed
-from tests.support.command import gaithub
+from harness.command import gaithub
 
 STORED = Path(__file__).parents[1] / "stored"
 PEOPLE = {

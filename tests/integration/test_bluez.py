@@ -9,10 +9,10 @@ from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakDBusError, BleakError
 
 import gaithub_protocol as protocol
-from gaithub.clock import Clock
+from gaithub._util.clock import Clock
+from gaithub._util.tasks import race
 from gaithub.sources.ble.radio import Backends, Radio
 from gaithub.sources.sink import LinkError
-from gaithub.tasks import race
 from gaithub_nodes import EmulatedBlueZ, EmulatedNode, InProcess, Link
 
 

@@ -6,19 +6,19 @@ import random
 import numpy as np
 import pytest
 
+from gaithub._util.clock import Clock
+from gaithub._util.tasks import race
 from gaithub.alignment.feed import NodeFeed
-from gaithub.clock import Clock
-from gaithub.config import NodeConfig
+from gaithub.config.model import NodeConfig
 from gaithub.sources.ble.link import keep_streaming
 from gaithub.sources.ble.radio import Backends, Radio
-from gaithub.tasks import race
 from gaithub_nodes import EmulatedBlueZ, Link, Stand, Walker
 from gaithub_protocol.devices import dot, polar
-from tests.support.brands import BOUGHT, BRANDS, table_of
-from tests.support.live import EPOCH, at, run_live
-from tests.validation.alignment import DEVICE_LINKS, between_nodes_ms, clock_nodes, measure
-from tests.validation.corpus import recordings
-from tests.validation.devices import MIXED_SETS, compare_mixed
+from harness.brands import BOUGHT, BRANDS, table_of
+from harness.corpus import recordings
+from harness.live import EPOCH, at, run_live
+from research.evaluate.alignment import DEVICE_LINKS, between_nodes_ms, clock_nodes, measure
+from research.evaluate.devices import MIXED_SETS, compare_mixed
 
 
 def wearing(take, **brands):

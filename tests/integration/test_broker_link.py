@@ -9,17 +9,17 @@ import time
 import aiomqtt
 import pytest
 
-from gaithub.broker import MAX_WAITING_BYTES, client_for
-from gaithub.clock import Clock
-from gaithub.config import MqttConfig
-from gaithub.outputs import mqtt
-from gaithub.outputs.outbox import Outbox
-from gaithub.outputs.reporter import Reporter
+from gaithub._util.clock import Clock
+from gaithub.config.model import MqttConfig
+from gaithub.net.mqtt_client import MAX_WAITING_BYTES, client_for
+from gaithub.outputs.mqtt import connection as mqtt
+from gaithub.outputs.mqtt.outbox import Outbox
+from gaithub.outputs.mqtt.publisher import Publisher
 from gaithub_protocol import Fall, FallDismissed, FallHelped, StillDown, Stride, Topics
 from gaithub_protocol.topics import FRESH_S
-from tests.support.broker import HOST, ShippedBroker, Subscriber, free_port, wait_for
-from tests.support.relay import Relay
-from tests.support.served import ABSENT_NODE
+from harness.broker import HOST, ShippedBroker, Subscriber, free_port, wait_for
+from harness.relay import Relay
+from harness.served import ABSENT_NODE
 
 TOPICS = Topics("home")
 ABOUT = {"wearer": "one", "t": 1}
@@ -33,10 +33,10 @@ def stride(number):
 @contextlib.asynccontextmanager
 async def publishing(url, folder, clock=None, **settings):
     outbox = Outbox(folder / "outbox.sqlite3", 10_000)
-    publisher = mqtt.MqttPublisher(MqttConfig(broker=url, **settings), TOPICS, outbox)
-    tasks = [asyncio.create_task(work) for work in (publisher.run(), outbox.run())]
+    connection = mqtt.BrokerConnection(MqttConfig(broker=url, **settings), TOPICS, outbox)
+    tasks = [asyncio.create_task(work) for work in (connection.run(), outbox.run())]
     try:
-        yield publisher, Reporter(publisher, TOPICS, clock or Clock(), lambda event: None)
+        yield connection, Publisher(connection, TOPICS, clock or Clock(), lambda event: None)
     finally:
         for task in tasks:
             task.cancel()
@@ -52,11 +52,11 @@ async def test_a_publish_that_times_out_leaves_the_will_in_force(mosquitto, tmp_
     monkeypatch.setattr(mqtt, "ACK_TIMEOUT_S", 0.5)
     live = mosquitto.subscribe()
     with contextlib.closing(Relay(mosquitto.port)) as relay:
-        async with publishing(relay.url, tmp_path) as (publisher, reporter):
-            await publisher.connected.wait()
+        async with publishing(relay.url, tmp_path) as (connection, publisher):
+            await connection.connected.wait()
             relay.is_open = False
             relay.lose_answers()
-            reporter.health([], {})
+            publisher.health([], {})
             await until(lambda: live.texts(TOPICS.status) == ["online", "offline"])
 
 
@@ -65,14 +65,14 @@ async def test_strides_reach_a_connected_subscriber_and_crowd_no_fall_out_for_an
     mosquitto.start(lines=["max_queued_messages 100"])
     mosquitto.subscribe(session="absent").close()
     live = mosquitto.subscribe()
-    async with publishing(mosquitto.url, tmp_path) as (publisher, reporter):
+    async with publishing(mosquitto.url, tmp_path) as (connection, publisher):
         for number in range(300):
-            reporter.event(stride(number))
+            publisher.event(stride(number))
         await until(lambda: len(live.texts("+/+/+/stride")) == 300)
         for _ in range(150):
-            reporter.health([], {})
-            await publisher.flush(5)
-        reporter.event(Fall(id="fall", **ABOUT, state="detected", **FALL))
+            publisher.health([], {})
+            await connection.flush(5)
+        publisher.event(Fall(id="fall", **ABOUT, state="detected", **FALL))
         await until(lambda: live.texts("+/+/+/fall"))
     assert [event["id"] for event in live.json("+/+/+/stride")] == [str(number) for number in range(300)]
     back = mosquitto.subscribe(session="absent")
@@ -81,9 +81,9 @@ async def test_strides_reach_a_connected_subscriber_and_crowd_no_fall_out_for_an
 
 async def test_strides_are_queued_for_an_absent_subscriber_on_request(mosquitto, tmp_path):
     mosquitto.subscribe(session="absent").close()
-    async with publishing(mosquitto.url, tmp_path, queue_frequent=True) as (publisher, reporter):
-        reporter.event(stride(1))
-        await until(lambda: not publisher.outbox)
+    async with publishing(mosquitto.url, tmp_path, queue_frequent=True) as (connection, publisher):
+        publisher.event(stride(1))
+        await until(lambda: not connection.outbox)
     back = mosquitto.subscribe(session="absent")
     wait_for(lambda: back.texts("+/+/+/stride"), 10)
 
@@ -92,10 +92,10 @@ async def test_a_stride_that_went_into_a_dead_connection_is_sent_again(mosquitto
     monkeypatch.setattr(mqtt, "ACK_TIMEOUT_S", 0.5)
     live = mosquitto.subscribe()
     with contextlib.closing(Relay(mosquitto.port)) as relay:
-        async with publishing(relay.url, tmp_path) as (publisher, reporter):
-            await publisher.connected.wait()
+        async with publishing(relay.url, tmp_path) as (connection, publisher):
+            await connection.connected.wait()
             relay.go_dead()
-            reporter.event(stride(1))
+            publisher.event(stride(1))
             await until(lambda: live.texts("+/+/+/stride"))
 
 
@@ -107,14 +107,14 @@ async def test_what_follows_a_fall_goes_first_and_in_order_with_it_after_a_resta
         FallDismissed(id="d", **ABOUT, fall_id="f"),
         Fall(id="e", **ABOUT, state="detected", **FALL | {"fall_id": "g"}),
     ]
-    async with publishing(f"mqtt://{HOST}:{free_port()}", tmp_path) as (_, reporter):
+    async with publishing(f"mqtt://{HOST}:{free_port()}", tmp_path) as (_, publisher):
         for event in stride(0), *alarms:
-            reporter.event(event)
+            publisher.event(event)
     live = mosquitto.subscribe(topic="gaithub/home/one/+")
-    async with publishing(mosquitto.url, tmp_path) as (_, reporter):
+    async with publishing(mosquitto.url, tmp_path) as (_, publisher):
         await until(lambda: len(live.messages) == 6)
     assert [event["id"] for event in live.json("#")] == list("abcde0")
-    assert [fall.id for fall in reporter.earlier_falls] == ["a", "e"]
+    assert [fall.id for fall in publisher.earlier_falls] == ["a", "e"]
 
 
 async def test_the_late_will_of_an_earlier_connection_does_not_stand(mosquitto, tmp_path):
@@ -122,8 +122,8 @@ async def test_the_late_will_of_an_earlier_connection_does_not_stand(mosquitto, 
     with contextlib.closing(Relay(mosquitto.port)) as relay:
         earlier = Subscriber(relay.port, will=(TOPICS.status, "offline"))
         relay.go_dead()
-        async with publishing(mosquitto.url, tmp_path) as (publisher, _):
-            await publisher.connected.wait()
+        async with publishing(mosquitto.url, tmp_path) as (connection, _):
+            await connection.connected.wait()
             relay.close()
             await until(lambda: live.texts(TOPICS.status) == ["online", "offline", "online"])
     earlier.close()
@@ -145,7 +145,7 @@ def test_a_login_that_only_reads_cannot_take_the_hubs_place(served, tmp_path):
 
 
 async def test_a_broker_that_never_answers_costs_no_descriptor(monkeypatch):
-    monkeypatch.setattr("gaithub.broker.CALL_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("gaithub.net.mqtt_client.CALL_TIMEOUT_S", 0.2)
     with socket.create_server((HOST, 0)) as server:
         with pytest.raises(aiomqtt.MqttError):
             await client_for(MqttConfig(broker=f"mqtt://{HOST}:{server.getsockname()[1]}")).__aenter__()
@@ -168,12 +168,12 @@ async def test_messages_that_wait_to_be_read_are_bounded_in_bytes(mosquitto):
 @pytest.mark.parametrize("speed", [0.1, 1, 50])
 async def test_a_report_expires_by_the_wall_clock_at_any_speed_and_after_a_step(mosquitto, tmp_path, speed):
     step_s = 0
-    async with publishing(mosquitto.url, tmp_path, Clock(speed, lambda: time.time() + step_s)) as (_, reporter):
+    async with publishing(mosquitto.url, tmp_path, Clock(speed, lambda: time.time() + step_s)) as (_, publisher):
         await asyncio.sleep(0.2)
         for step_s in 0, -86_400:
             before = time.time()
-            reporter.health([], {})
-            assert before - 1 < reporter.latest_health.expires_t - FRESH_S - step_s < time.time() + 1
+            publisher.health([], {})
+            assert before - 1 < publisher.latest_health.expires_t - FRESH_S - step_s < time.time() + 1
 
 
 def test_the_heartbeat_repeats_the_overview_and_nothing_else_new_is_repeated_or_kept(served, mosquitto):

@@ -9,9 +9,9 @@ import pytest
 import gaithub as library
 from gaithub_nodes import Recording, Walk, Walker
 from gaithub_protocol.recording import lines
-from tests.support import exports as apps
-from tests.support.analysis import analyse, only_bout
-from tests.support.command import GAITHUB, analyze_json, gaithub
+from harness import exports as apps
+from harness.analysis import analyse, only_bout
+from harness.command import GAITHUB, analyze_json, gaithub
 
 
 @pytest.mark.parametrize(

@@ -10,19 +10,19 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from gaithub._util.dates import local_date
 from gaithub.analyses.risk.assessor import Assessor
+from gaithub.live.person.risk_history import recall
 from gaithub.reports.diary_csv import as_csv
 from gaithub.reports.pages import diary_page, trends_fragment
 from gaithub.reports.period import Period
-from gaithub.store.days import local_date
-from gaithub.store.diary import Diary
-from gaithub.store.exported_rows import exported_rows
-from gaithub.store.recall import recall
+from gaithub.store.diary.exported_rows import exported_rows
+from gaithub.store.diary.file import Diary
 from gaithub_nodes import Stand, Walk, Walker
-from tests.support.analysis import context_for
-from tests.support.command import gaithub
-from tests.support.diaries import DAY_S, sql
-from tests.support.live import EPOCH, run_live, wearing
+from harness.analysis import context_for
+from harness.command import gaithub
+from harness.diaries import DAY_S, sql
+from harness.live import EPOCH, run_live, wearing
 
 STORED = Path(__file__).parents[1] / "stored"
 NONSENSE = ("'text'", "''", "'{}'", "'[1'", "x'ff00'", "CAST(x'7bff' AS TEXT)", "9e999", "-9e999", "1e18", "-1", "0")

@@ -4,11 +4,11 @@ import signal
 import pytest
 
 from gaithub_nodes import Motion, Recording
-from tests.support.analysis import LEGS
-from tests.support.broker import Subscriber, free_port, wait_for
-from tests.support.command import analyze_json, gaithub, running
-from tests.validation.corpus import recordings
-from tests.validation.scoring import mounted
+from harness.analysis import LEGS
+from harness.broker import Subscriber, free_port, wait_for
+from harness.command import analyze_json, gaithub, running
+from harness.corpus import recordings
+from research.evaluate.scoring import mounted
 
 
 def play(folder, mosquitto, *options):

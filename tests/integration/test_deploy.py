@@ -11,9 +11,9 @@ import pytest
 from packaging.requirements import Requirement
 
 from gaithub_nodes import EmulatedNode
-from tests.support.bluez import bluez_in_thread
-from tests.support.broker import ShippedBroker, program, wait_for
-from tests.support.command import gaithub, running
+from harness.bluez import bluez_in_thread
+from harness.broker import ShippedBroker, program, wait_for
+from harness.command import gaithub, running
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 

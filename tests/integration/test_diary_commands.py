@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import gaithub as library
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub.store.learned_files import IntensityFile
 from gaithub_nodes import Recording, Stand, Walker
 from gaithub_protocol import Activity
-from tests.support.command import gaithub
+from harness.command import gaithub
 
 STORED = Path(__file__).parents[1] / "stored" / "format_1"
 

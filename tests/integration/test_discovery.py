@@ -7,15 +7,15 @@ import time
 
 import jinja2
 
-from gaithub.config import Config
+from gaithub.config.model import Config
 from gaithub.outputs.home_assistant.devices import devices_of
 from gaithub_nodes import EmulatedPhone, Fall, Stand, Walk, Walker
 from gaithub_protocol.topics import FRESH_S
-from tests.support.broker import HOST, free_port, wait_for
-from tests.support.command import gaithub
-from tests.support.live import at, run_live, wearing
-from tests.support.phone import TOKEN, post
-from tests.support.served import ABSENT_NODE
+from harness.broker import HOST, free_port, wait_for
+from harness.command import gaithub
+from harness.live import at, run_live, wearing
+from harness.phone import TOKEN, post
+from harness.served import ABSENT_NODE
 
 DEVICES = "homeassistant/device/gaithub-home"
 SHANK = 'wearers.one.nodes.shank.address = "C0:FF:EE:00:00:02"'

@@ -10,8 +10,8 @@ import jsonschema
 import pytest
 
 from gaithub_nodes import EmulatedNode
-from tests.support.broker import HOST, wait_for
-from tests.support.command import gaithub
+from harness.broker import HOST, wait_for
+from harness.command import gaithub
 
 ROOT = Path(__file__).parents[2]
 

@@ -17,11 +17,11 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from gaithub.cli.status_report import reports_from
+from gaithub.cli.status.summary import reports_from
 from gaithub_nodes import EmulatedNode, Fall, InProcess, Sit, Stand, Walk, Walker
-from tests.support.analysis import crawling
-from tests.support.live import EPOCH, LiveRun, raise_contained
-from tests.support.virtual_time import virtual_runner
+from harness.analysis import crawling
+from harness.live import EPOCH, LiveRun, raise_contained
+from harness.virtual_time import virtual_runner
 
 SITES, RATE_HZ = ("waist", "pocket"), 50
 # What the wearer does: the scenes, and the seconds of them that are played. All end in a posture that can be held.
@@ -179,7 +179,7 @@ class Household(RuleBasedStateMachine):
             assert not self._status().ok
 
     def _status(self):
-        retained = {topic: state.payload.encode() for topic, state in self.run.hub.publisher._states.items()}
+        retained = {topic: state.payload.encode() for topic, state in self.run.hub.connection._states.items()}
         now_t = EPOCH + self.now + self.run.wall_step_s
         return reports_from(retained | {"gaithub/home/status": b"online"}, now_t)[0]
 

@@ -1,8 +1,8 @@
-"""The fault suite, with fewer repeats. `python -m tests.validation faults` runs it in full."""
+"""The fault suite, with fewer repeats. `python -m research faults` runs it in full."""
 
 import pytest
 
-from tests.validation.unattended.faults import FAULTS, run_faults
+from research.benchmarks.unattended.faults import FAULTS, run_faults
 
 
 @pytest.mark.timeout(420)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gaithub.analyses.gait.network import shipped_model
-from tests.validation import examples
-from tests.validation.corpus import not_reserved, recordings
-from tests.validation.material import Material
+from harness.corpus import not_reserved, recordings
+from research.fit import gait_examples as examples
+from research.fit.gait_material import Material
 
 
 def test_reserved_people_are_in_no_held_out_material(corpus):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from gaithub_nodes import Motion, Recording, Stand, Walker
-from tests.support.command import gaithub
+from harness.command import gaithub
 
 STORED = Path(__file__).parents[1] / "stored"
 

@@ -5,13 +5,13 @@ import csv
 
 import pytest
 
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub.store.pin import PinFile
 from gaithub_nodes import Fall, Stand, Walk
-from tests.support.command import gaithub
-from tests.support.live import EPOCH, run_live, wearing
-from tests.support.people import HOUSEMATE, OWNER, STRANGER, WAIST, in_turn, stroll, template_of
+from harness.command import gaithub
+from harness.live import EPOCH, run_live, wearing
+from harness.people import HOUSEMATE, OWNER, STRANGER, WAIST, in_turn, stroll, template_of
 
 PIN, OTHER_PIN = "8341", "5520"
 
@@ -145,11 +145,11 @@ def test_the_diary_gets_a_walk_at_once_and_the_verdict_moves_it(folder):
         return lambda diary: sum(s.end_t - s.t for s in diary.spans(0, in_doubt) if s.activity == "ambulation")
 
     async def script(run):
-        scribe = run.hub._monitors[0].ledgers["one"].scribe
+        writer = run.hub._monitors[0].records["one"].writer
         for seconds, decision, is_in_doubt in (12, "uncertain", False), (20, "impostor", True):
             await asyncio.sleep(seconds)
             assert run.events("authentication")[-1].decision == decision
-            assert [scribe.run(walking(each)).result() > 0 for each in (False, True)] == [not is_in_doubt, is_in_doubt]
+            assert [writer.run(walking(each)).result() > 0 for each in (False, True)] == [not is_in_doubt, is_in_doubt]
 
     run_live(worn(stroll(STRANGER, 60)), script)
 

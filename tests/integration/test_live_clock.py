@@ -5,11 +5,11 @@ import csv
 
 import pytest
 
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub_nodes import Fall, Stand, Walk, Walker
-from tests.support.command import gaithub
-from tests.support.diaries import DAY_S, YEAR_S
-from tests.support.live import EPOCH, run_live, wearing
+from harness.command import gaithub
+from harness.diaries import DAY_S, YEAR_S
+from harness.live import EPOCH, run_live, wearing
 
 
 def waist(*scenes):
@@ -23,7 +23,7 @@ def report(state_home, *options):
 async def settle(run, seconds):
     """The diary's thread does not keep virtual time."""
     for _ in range(seconds):
-        run.hub._monitors[0].ledgers["one"].scribe.flush().result()
+        run.hub._monitors[0].records["one"].writer.flush().result()
         await asyncio.sleep(1)
 
 
@@ -59,4 +59,4 @@ def test_a_run_of_ten_seconds_by_a_wrong_clock_hides_nothing(state_home, off_s):
     assert "to 15 January 2027" in report(state_home, "--html")
     again = run_live(waist(Stand(20)), 5, start_s=600)
     assert again.events("fall_risk")[0].score == first.events("fall_risk")[-1].score
-    assert again.hub._monitors[0].ledgers["one"].scribe.diary.latest_t() < EPOCH + 610
+    assert again.hub._monitors[0].records["one"].writer.diary.latest_t() < EPOCH + 610

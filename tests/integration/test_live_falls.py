@@ -7,12 +7,12 @@ from itertools import groupby
 
 import pytest
 
-from gaithub.store.days import days_of
-from gaithub.store.diary import Diary
+from gaithub.reports.days import days_of
+from gaithub.store.diary.file import Diary
 from gaithub.store.learned_files import IntensityFile
 from gaithub_nodes import EmulatedNode, Fall, Link, Motion, Stand, Walk, Walker
-from tests.support.analysis import EVERYWHERE
-from tests.support.live import EPOCH, at, run_live, wearing
+from harness.analysis import EVERYWHERE
+from harness.live import EPOCH, at, run_live, wearing
 
 IMPACT_T = 12.8
 
@@ -158,4 +158,4 @@ def test_a_crash_between_the_diary_and_the_outbox_loses_neither_the_alarm_nor_th
     run = run_live({"one": wearing(Walker().perform(Stand(5)), ["waist"])}, 2, start_s=25)
     assert alarms(run) == [True]
     assert [record.fall.id for record in Diary(state_home / "one").latest_falls()] == [detected.id]
-    assert sum(detected.id in letter.payload for letter in run.hub.outbox._alarms) == 1
+    assert sum(detected.id in queued.payload for queued in run.hub.outbox._alarms) == 1

@@ -8,8 +8,8 @@ import pytest
 
 from gaithub_nodes import Link, Walk, Walker
 from gaithub_protocol import REPLY_UUID, SAMPLES_UUID, Refused, encode_control
-from tests.support.analysis import LEGS, analyse, distance_to_nearest, only_bout
-from tests.support.live import EPOCH, at, run_live, wearing
+from harness.analysis import LEGS, analyse, distance_to_nearest, only_bout
+from harness.live import EPOCH, at, run_live, wearing
 
 
 @pytest.fixture(scope="module")

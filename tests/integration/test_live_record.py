@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gaithub.clock import Clock
-from gaithub.store.diary import Diary
+from gaithub._util.clock import Clock
+from gaithub.store.diary.file import Diary
 from gaithub_nodes import Stand, Walk, Walker
-from tests.support.broker import HOST, program, wait_for
-from tests.support.command import gaithub
-from tests.support.live import run_live, wearing
+from harness.broker import HOST, program, wait_for
+from harness.command import gaithub
+from harness.live import run_live, wearing
 
 STORED = Path(__file__).parents[1] / "stored"
 

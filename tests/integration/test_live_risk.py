@@ -7,8 +7,8 @@ import pytest
 
 from gaithub.store.learned_files import NormalGaitFile
 from gaithub_nodes import Sit, Stand, Stumble, Walk, Walker
-from tests.support.command import gaithub
-from tests.support.live import at, run_live, wearing
+from harness.command import gaithub
+from harness.live import at, run_live, wearing
 
 DAY_S = 86_400
 

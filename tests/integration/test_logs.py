@@ -6,9 +6,9 @@ import socket
 import subprocess
 import sys
 
-from gaithub.broker import client_for
-from gaithub.config import MqttConfig
-from gaithub.logs import REPEATS, _is_news
+from gaithub._util.logs import REPEATS, _is_news
+from gaithub.config.model import MqttConfig
+from gaithub.net.mqtt_client import client_for
 
 
 def news(caplog):

@@ -7,7 +7,7 @@ import socket
 import numpy as np
 import pytest
 
-from gaithub import systemd
+from gaithub._util.tasks import race
 from gaithub.alignment.feed import NodeFeed
 from gaithub.analyses.abnormal.freezes import Freezes
 from gaithub.analyses.abnormal.stumbles import Stumbles
@@ -19,12 +19,12 @@ from gaithub.analyses.gait.slow_walks import SlowWalks
 from gaithub.analyses.guided.session import GuidedTests
 from gaithub.analyses.identity.analysis import IdentityAnalysis
 from gaithub.analyses.placement import Placement
-from gaithub.monitor import WearerMonitor
-from gaithub.rater import Rater
-from gaithub.tasks import race
+from gaithub.live import systemd
+from gaithub.live.person.rating import LiveRating
+from gaithub.live.wearer import LiveWearer
 from gaithub_nodes import EmulatedNode, Motion, Stand, Walk, Walker
-from tests.support.analysis import lying_still, spliced
-from tests.support.live import EPOCH, PlantedError, at, run_live, wearing
+from harness.analysis import lying_still, spliced
+from harness.live import EPOCH, PlantedError, at, run_live, wearing
 
 
 def reasons(run, wearer="one"):
@@ -141,7 +141,7 @@ def break_between(monkeypatch, kind, method, from_s, until_s, when=lambda self: 
         ("slow_walks", SlowWalks, "feed"),
         ("guided_tests", GuidedTests, "feed"),
         ("placement", Placement, "feed"),
-        ("diary", Rater, "tick"),
+        ("diary", LiveRating, "tick"),
     ],
 )
 def test_a_failing_analysis_is_named_delays_no_alarm_and_comes_back(fall_and_recovery, monkeypatch, name, kind, method):
@@ -194,8 +194,8 @@ def test_the_watchdog_is_fed_with_no_node_in_range(walk, monkeypatch, tmp_path):
 
 
 def test_the_watchdog_starves_when_a_pipeline_silently_stands_still(walk, monkeypatch, tmp_path):
-    sound = WearerMonitor._analyse
-    monkeypatch.setattr(WearerMonitor, "_analyse", lambda self, pieces: self.name == "two" and sound(self, pieces))
+    sound = LiveWearer._analyse
+    monkeypatch.setattr(LiveWearer, "_analyse", lambda self, pieces: self.name == "two" and sound(self, pieces))
     wearers = {name: wearing(walk, ["waist"], repeat=True) for name in ("one", "two")}
     fed, run = fed_at(monkeypatch, tmp_path, wearers, 50)
     assert (15 < fed[-1] < 30, reasons(run)[-2], reasons(run, "two")[-2]) == (True, "analysis_fault", None)

@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from gaithub._util.dates import local_date
+from gaithub.live.outages import OutageDetector
 from gaithub.reports.period import Period
-from gaithub.store.days import local_date
-from gaithub.store.diary import Diary
-from gaithub.vigil import Vigil
+from gaithub.store.diary.file import Diary
 from gaithub_nodes import Stand, Walk, Walker
-from tests.support.live import EPOCH, at, run_live, wearing
+from harness.live import EPOCH, at, run_live, wearing
 
 UTC = ZoneInfo("UTC")
 # EPOCH is at 08:00.
@@ -59,7 +59,7 @@ def test_nothing_reassures_while_the_sensors_are_away_and_the_diary_keeps_the_ou
 
 
 def test_the_diary_tells_of_a_power_cut_without_guessing_its_length(walk, state_home, monkeypatch):
-    monkeypatch.setattr(Vigil, "stop", lambda vigil, now: None)
+    monkeypatch.setattr(OutageDetector, "stop", lambda vigil, now: None)
     for day in range(2):
         run_live({"one": wearing(walk, ["waist"], repeat=True)}, 15, start_s=day * 86_400)
     for days in 1, 2:

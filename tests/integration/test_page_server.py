@@ -5,8 +5,8 @@ import socket
 
 import pytest
 
-from tests.support.broker import HOST, wait_for
-from tests.support.served import ABSENT_NODE, Served
+from harness.broker import HOST, wait_for
+from harness.served import ABSENT_NODE, Served
 
 COMMAND, JSON = "/people/one/command/cancel_test", {"Content_Type": "application/json"}
 PRIVATE = "/", "/live", "/people/one/trends", "/people/one/report.html", "/people/one/diary.csv"

@@ -9,13 +9,13 @@ from pathlib import Path
 import pytest
 
 from gaithub import analyze
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub.store.learned_files import TemplateFile
 from gaithub.store.pin import PinFile
 from gaithub_nodes import Fall, Recording, Walk
-from tests.support.broker import wait_for
-from tests.support.command import analyze_json, gaithub, running
-from tests.support.people import OWNER, STRANGER, in_turn, stroll
+from harness.broker import wait_for
+from harness.command import analyze_json, gaithub, running
+from harness.people import OWNER, STRANGER, in_turn, stroll
 
 STORED = Path(__file__).parents[1] / "stored" / "format_3"
 PIN = "8341\n"

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from gaithub_nodes import EmulatedPhone, Fall, Motion, Walk, Walker
 from gaithub_protocol import PacketError
 from gaithub_protocol.devices.sensor_logger import Push
-from tests.support.broker import HOST, free_port, wait_for
-from tests.support.command import running
-from tests.support.phone import TOKEN, configuration, deliver, post
+from harness.broker import HOST, free_port, wait_for
+from harness.command import running
+from harness.phone import TOKEN, configuration, deliver, post
 
 
 def error_of(rows, motion):

@@ -3,10 +3,10 @@
 import pytest
 
 from gaithub_nodes import EmulatedNode, Motion, Recording
-from tests.support.command import gaithub
-from tests.support.live import EPOCH, run_live
-from tests.validation.corpus import recordings
-from tests.validation.scoring import mounted
+from harness.command import gaithub
+from harness.corpus import recordings
+from harness.live import EPOCH, run_live
+from research.evaluate.scoring import mounted
 
 
 @pytest.fixture(scope="module")

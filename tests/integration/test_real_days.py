@@ -6,13 +6,12 @@ import shutil
 import pytest
 
 from gaithub.analyses.model_files import SHIPPED
-from tests.support.analysis import of_type
-from tests.validation.activity import accuracy as activity
-from tests.validation.activity import fit as activity_fit
-from tests.validation.corpus import recordings
-from tests.validation.falls import accuracy as falls
-from tests.validation.falls import fit as falls_fit
-from tests.validation.scoring import Models, analyse
+from harness.analysis import of_type
+from harness.corpus import recordings
+from research.evaluate import activity, falls
+from research.evaluate.scoring import Models, analyse
+from research.fit import activity as activity_fit
+from research.fit import falls as falls_fit
 
 
 @pytest.fixture(scope="module")

@@ -6,13 +6,13 @@ import pytest
 
 from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.model_files import SHIPPED
-from tests.validation.corpus import recordings
-from tests.validation.identity import gait_change
-from tests.validation.identity.accuracy import CASES, rank_one, scores_of
-from tests.validation.identity.material import flights
-from tests.validation.identity.rates import equal_error
-from tests.validation.identity.trials import Clip, enrolments, glimpses_of, trials_of
-from tests.validation.scoring import Models
+from harness.corpus import recordings
+from research.evaluate.identity import gait_change
+from research.evaluate.identity.accuracy import CASES, rank_one, scores_of
+from research.evaluate.identity.rates import equal_error
+from research.evaluate.identity.trials import Clip, clips_of, enrolments, trials_of
+from research.evaluate.scoring import Models
+from research.fit.identity_material import flights
 
 
 def tried(corpus, case, method):
@@ -40,11 +40,11 @@ def test_one_stranger_again_and_again_is_a_change_of_gait_and_several_are_not(co
 def test_stairs_give_next_to_no_evidence(corpus):
     runs = [recording for recording in recordings(corpus, "hapt") if recording.reserved][:4]
 
-    def glimpses(spans):
+    def clips(spans):
         clips = [Clip(run, *span) for run in runs for span in spans(run)]
-        return sum(len(glimpses_of(clip, (("waist", "waist"),), Models(), "default")) for clip in clips)
+        return sum(len(clips_of(clip, (("waist", "waist"),), Models(), "default")) for clip in clips)
 
-    assert glimpses(flights) < 0.2 * glimpses(lambda run: run.spans("walking"))
+    assert clips(flights) < 0.2 * clips(lambda run: run.spans("walking"))
 
 
 def test_the_equal_error_rate():

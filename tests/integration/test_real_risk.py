@@ -5,12 +5,10 @@ import functools
 import numpy as np
 import pytest
 
-from tests.validation.abnormal import accuracy as abnormal
-from tests.validation.abnormal import fit
-from tests.validation.corpus import not_reserved, recordings
-from tests.validation.risk import accuracy as risk
-from tests.validation.risk import guided
-from tests.validation.scoring import Models
+from harness.corpus import not_reserved, recordings
+from research.evaluate import abnormal, guided, risk
+from research.evaluate.scoring import Models
+from research.fit import freezing as fit
 
 
 @pytest.fixture(scope="module")

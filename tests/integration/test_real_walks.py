@@ -5,10 +5,10 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from gaithub_nodes import Motion
-from tests.support.analysis import analyse, distance_to_nearest, of_type
-from tests.validation import accuracy
-from tests.validation.corpus import recordings
-from tests.validation.scoring import Models, mounted, shank_timing, waist_timing
+from harness.analysis import analyse, distance_to_nearest, of_type
+from harness.corpus import recordings
+from research.evaluate import gait as accuracy
+from research.evaluate.scoring import Models, mounted, shank_timing, waist_timing
 
 
 @pytest.fixture(scope="module")

@@ -7,10 +7,10 @@ import pytest
 
 from gaithub_nodes import EmulatedNode, Motion
 from gaithub_protocol import Topics
-from tests.support.broker import wait_for
-from tests.support.command import gaithub
-from tests.support.live import EPOCH, run_live
-from tests.validation.corpus import recordings
+from harness.broker import wait_for
+from harness.command import gaithub
+from harness.corpus import recordings
+from harness.live import EPOCH, run_live
 
 TOPICS = Topics("home")
 RATE_HZ, WALKED_S = 50, 12

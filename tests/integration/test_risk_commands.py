@@ -4,7 +4,7 @@ import pytest
 
 import gaithub as library
 from gaithub_nodes import Recording, Sit, Stumble, Walk, Walker
-from tests.support.command import gaithub
+from harness.command import gaithub
 
 
 def saved(folder, *scenes, site="waist"):

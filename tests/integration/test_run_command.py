@@ -9,8 +9,8 @@ import pytest
 
 from gaithub_protocol import json_schema
 from gaithub_protocol.topics import FREQUENT_TYPES
-from tests.support.broker import wait_for
-from tests.support.command import gaithub, running
+from harness.broker import wait_for
+from harness.command import gaithub, running
 
 STATUS = "gaithub/home/status"
 

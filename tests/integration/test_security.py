@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from tests.support.broker import HOST, free_port, wait_for
-from tests.support.command import gaithub, running
+from harness.broker import HOST, free_port, wait_for
+from harness.command import gaithub, running
 
 NODES = '[wearers.one.nodes]\nwaist.address = "C0:FF:EE:00:00:01"\n'
 STATUS = "gaithub/home/status"

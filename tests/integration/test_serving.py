@@ -9,11 +9,11 @@ import aiohttp
 import pytest
 from aiohttp import web
 
-from gaithub import serving
-from gaithub.config import Endpoint
-from tests.support.broker import HOST, free_port, wait_for
-from tests.support.flood import HALF_SENT, IDLE, NO_BODY, WEBSOCKET, flood, limit_descriptors
-from tests.support.served import ABSENT_NODE
+from gaithub.config.model import Endpoint
+from gaithub.net import http_server as serving
+from harness.broker import HOST, free_port, wait_for
+from harness.flood import HALF_SENT, IDLE, NO_BODY, WEBSOCKET, flood, limit_descriptors
+from harness.served import ABSENT_NODE
 
 TOKEN, HEALTH = "a-token-for-the-tests", "gaithub/home/health"
 

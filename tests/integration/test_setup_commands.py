@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 from dbus_fast import Variant
 
-from gaithub.checks.bluetooth import check_bluetooth
-from gaithub.checks.broker import check_broker
-from gaithub.config import MqttConfig
-from gaithub.config_file import load_config
+from gaithub.cli.checks.bluetooth import check_bluetooth
+from gaithub.cli.checks.broker import check_broker
+from gaithub.config.file import load_config
+from gaithub.config.model import MqttConfig
 from gaithub_nodes import EmulatedBlueZ, EmulatedNode, Recording, Stand, Walk, Walker
 from gaithub_nodes.bluez_service import ADAPTER_PATH, CallError
 from gaithub_nodes.private_bus import private_system_bus
 from gaithub_protocol import Topics
-from tests.support.brands import BRANDS, table_of
-from tests.support.broker import HOST, free_port, wait_for
-from tests.support.command import GAITHUB, analyze_json, gaithub, running
+from harness.brands import BRANDS, table_of
+from harness.broker import HOST, free_port, wait_for
+from harness.command import GAITHUB, analyze_json, gaithub, running
 
 WORN = {"waist": "witmotion", "shank_left": "polar sense", "shank_right": "movesense", "wrist": "dot"}
 ADDRESS, OTHER = "C0:FF:EE:12:34:56", "C0:FF:EE:12:34:57"
@@ -171,20 +171,20 @@ def test_doctor_on_a_sound_machine_with_one_node_missing_and_one_mistaken(
 ):
     configure(home, mosquitto.url, {site: emulated_nodes[site] for site in ("waist", "wrist", "shank_left")})
     home.write_text(home.read_text().replace('"dot"', '"polar"').replace(emulated_nodes["waist"].address, ADDRESS))
-    status, findings = doctor()
-    sound = {finding["subject"] for finding in findings if finding["verdict"] == "ok"}
+    status, results = doctor()
+    sound = {result["subject"] for result in results if result["verdict"] == "ok"}
     assert sound >= {"configuration", "BlueZ", "permissions", "adapter", "scan", "broker", "storage", "nodes"}
-    missing, mistaken = (finding for finding in findings if finding["verdict"] == "fault")
+    missing, mistaken = (result for result in results if result["verdict"] == "fault")
     assert (status, "is not in range" in missing["text"], mistaken["remedy"]) == (1, True, 'set its driver = "dot"')
 
 
 def test_doctor_on_a_bare_machine_has_a_remedy_for_each_fault(home, emulated_nodes):
     configure(home, f"mqtt://{HOST}:{free_port()}", {"waist": emulated_nodes["waist"]})
     home.write_text(f'[hub]\nstate_dir = "{home}"\n' + home.read_text())
-    status, findings = doctor()
-    faults = {finding["subject"]: finding["remedy"] for finding in findings if finding["verdict"] == "fault"}
+    status, results = doctor()
+    faults = {result["subject"]: result["remedy"] for result in results if result["verdict"] == "fault"}
     assert (status, list(faults), all(faults.values())) == (1, ["BlueZ", "broker", "storage"], True)
-    assert "clock" in {finding["subject"] for finding in findings}
+    assert "clock" in {result["subject"] for result in results}
 
 
 @pytest.mark.parametrize(
@@ -210,7 +210,7 @@ async def test_each_fault_of_bluetooth_is_named(emulated_nodes, wanted, properti
             bluez._service._perform = refuse
         else:
             bluez._service._objects[ADAPTER_PATH][1].update(properties)
-        (fault,) = (finding for finding in await check_bluetooth(wanted) if finding.verdict == "fault")
+        (fault,) = (result for result in await check_bluetooth(wanted) if result.verdict == "fault")
     assert remedy in fault.remedy
 
 

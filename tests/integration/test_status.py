@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pytest
 
-from gaithub.cli.status_report import reports_from
+from gaithub.cli.status.summary import reports_from
 from gaithub_nodes import Fall, Walk, Walker
 from gaithub_protocol import HubHealth
 from gaithub_protocol.topics import FRESH_S
-from tests.support.broker import HOST, wait_for
-from tests.support.command import gaithub
-from tests.support.live import at, run_live, wearing
+from harness.broker import HOST, wait_for
+from harness.command import gaithub
+from harness.live import at, run_live, wearing
 
 SUBSCRIBER = Path(__file__).parents[2] / "examples" / "subscriber.py"
 HEALTH = "gaithub/home/health"

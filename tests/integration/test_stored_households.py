@@ -12,14 +12,14 @@ from pathlib import Path
 
 import pytest
 
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub.store.learned_files import TemplateFile
 from gaithub_nodes import Stand
+from harness.command import gaithub
+from harness.diaries import DAY_S, sql
+from harness.live import run_live
+from harness.people import OWNER
 from tests.integration.test_live_authentication import asking, bouts, factors, report, walked_s, worn
-from tests.support.command import gaithub
-from tests.support.diaries import DAY_S, sql
-from tests.support.live import run_live
-from tests.support.people import OWNER
 
 STORED = Path(__file__).parents[1] / "stored"
 

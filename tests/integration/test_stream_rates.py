@@ -7,18 +7,18 @@ import resource
 import numpy as np
 import pytest
 
+from gaithub._util.clock import Clock
 from gaithub.alignment.feed import NodeFeed
-from gaithub.clock import Clock
 from gaithub.sources.ble import radio
 from gaithub.sources.ble.drivers.stamps import Stamps
 from gaithub.sources.phone import link as phone_link
 from gaithub.sources.sink import Batch, Device, LinkError
 from gaithub_nodes import EmulatedPhone, Walk, Walker
 from gaithub_protocol.devices.sensor_logger import Push
-from tests.support.broker import HOST, free_port, wait_for
-from tests.support.command import gaithub, running
-from tests.support.live import run_live, wearing
-from tests.support.phone import TOKEN, configuration, deliver, post
+from harness.broker import HOST, free_port, wait_for
+from harness.command import gaithub, running
+from harness.live import run_live, wearing
+from harness.phone import TOKEN, configuration, deliver, post
 
 CAP_BYTES = 3 * 2**29
 ACC, GYRO = "totalacceleration", "gyroscope"

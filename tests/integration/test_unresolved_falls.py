@@ -7,10 +7,10 @@ import sqlite3
 import pytest
 
 from gaithub.analyses.falls.record import FallRecord
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub_nodes import EmulatedNode, Fall, Stand, Walk, Walker
-from tests.support.analysis import crawling, lying_still
-from tests.support.live import EPOCH, at, run_live, wearing
+from harness.analysis import crawling, lying_still
+from harness.live import EPOCH, at, run_live, wearing
 
 IMPACT_T, HOURS = 12.8, 3600
 

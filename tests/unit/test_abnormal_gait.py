@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from gaithub.analyses.abnormal.narx import ORDER, Narx, rows_of
-from gaithub.analyses.abnormal.normal import LESSON_SHAPE, MILESTONES_S, NormalGait
+from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, MILESTONES_S, NormalGait
 from gaithub_nodes import Freeze, Sit, Stand, Stumble, Walk, Walker
-from tests.support.analysis import EVERYWHERE, analyse, analyse_in_pieces, by_id, lying_still, of_type, turned, without
+from harness.analysis import EVERYWHERE, analyse, analyse_in_pieces, by_id, lying_still, of_type, turned, without
 
 KINDS = "abnormal_gait", "abnormal_gait_end"
 
@@ -92,11 +92,11 @@ def test_episodes_do_not_depend_on_block_sizes_or_on_which_site_is_ahead(eventfu
 
 
 def test_learning_stops_and_newer_lessons_displace_older_ones(walk):
-    normal = NormalGait({"waist": [np.zeros(LESSON_SHAPE)] * (MILESTONES_S[-1] - 5)})
+    normal = NormalGait({"waist": [np.zeros(EXAMPLE_SHAPE)] * (MILESTONES_S[-1] - 5)})
     analyse(walk.motions, ["waist"], normal=normal)
     assert normal.seconds("waist") == MILESTONES_S[-1]
-    normal.prefer(NormalGait({"waist": [np.ones(LESSON_SHAPE)]}))
-    assert (normal.seconds("waist"), normal.lessons["waist"][0].all()) == (MILESTONES_S[-1], True)
+    normal.prefer(NormalGait({"waist": [np.ones(EXAMPLE_SHAPE)]}))
+    assert (normal.seconds("waist"), normal.examples["waist"][0].all()) == (MILESTONES_S[-1], True)
 
 
 def test_trained_units_learn_what_a_linear_model_cannot():

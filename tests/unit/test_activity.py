@@ -9,9 +9,9 @@ from gaithub.analyses.activity.cadence import step_rates_hz
 from gaithub.analyses.activity.features import motion_features
 from gaithub.analyses.activity.fusion import Fusion
 from gaithub.analyses.activity.site_view import SiteSecond
-from gaithub.analyses.base import Settings
+from gaithub.config.settings import Settings
 from gaithub_nodes import Cycle, Motion, Sit, Stand, Walk, Walker
-from tests.support.analysis import EVERYWHERE, analyse, lossy, lying_still, of_type, resampled, turned, without
+from harness.analysis import EVERYWHERE, analyse, lossy, lying_still, of_type, resampled, turned, without
 
 
 def spans_of(motions, sites, **settings):

@@ -10,10 +10,10 @@ from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.matcher import Sample
 from gaithub.analyses.identity.template import CAPACITY, GaitTemplate
-from gaithub.analyses.identity.tutor import enroll_at_once
+from gaithub.analyses.identity.template_learning import enroll_at_once
 from gaithub.store.learned_files import TemplateFile
 from gaithub_nodes import Fall, Motion, Stand, Walk
-from tests.support.analysis import (
+from harness.analysis import (
     LEGS,
     analyse,
     analyse_in_pieces,
@@ -25,7 +25,7 @@ from tests.support.analysis import (
     pipeline_for,
     resampled,
 )
-from tests.support.people import HOUSEMATE, OWNER, STRANGER, WAIST, glimpses_of, in_turn, stroll, template_of
+from harness.people import HOUSEMATE, OWNER, STRANGER, WAIST, clips_of, in_turn, stroll, template_of
 
 
 def verdicts(take, template=None, sites=WAIST, housemates=None, **settings):
@@ -44,10 +44,10 @@ class Day:
         self.authenticator = Authenticator(context_for(WAIST), templates, "default", matcher_for("default"))
         self.t = 0
 
-    def walk(self, glimpses, after_s=60):
+    def walk(self, clips, after_s=60):
         self.t += after_s
-        moved = [replace(glimpse, t=glimpse.t + self.t, end_t=glimpse.end_t + self.t) for glimpse in glimpses]
-        events = [event for glimpse in moved for event in self.authenticator.hear(glimpse)]
+        moved = [replace(clip, t=clip.t + self.t, end_t=clip.end_t + self.t) for clip in clips]
+        events = [event for clip in moved for event in self.authenticator.hear(clip)]
         self.t = moved[-1].end_t + 20
         return (events + self.authenticator.advance(self.t))[-1]
 
@@ -75,9 +75,9 @@ def test_the_owner_is_accepted_and_a_stranger_is_not(sites):
 
 def test_a_template_without_a_gyroscope_is_stored_and_serves_a_node_with_one(tmp_path):
     pipeline = pipeline_for(WAIST)
-    pipeline.identity.collected = glimpses = []
+    pipeline.identity.collected = clips = []
     analyse_with(pipeline, {"waist": resampled(stroll(OWNER, seed=0).motions["waist"], 25, gyro=False)}, WAIST)
-    enroll_at_once(template := GaitTemplate(), glimpses, "default", matcher_for("default"))
+    enroll_at_once(template := GaitTemplate(), clips, "default", matcher_for("default"))
     TemplateFile(tmp_path).save(template)
     assert verdicts(stroll(OWNER), TemplateFile(tmp_path).load())[-1].decision == "genuine"
 
@@ -161,7 +161,7 @@ def test_a_node_that_was_not_enrolled_is_learned_only_beside_one_that_vouches_fo
 
 def test_the_template_learns_from_clear_walks_once_an_hour_and_stays_bounded():
     day = Day(wearer=(template := template_of(OWNER)))
-    sizes, walk = [template.size("default")], glimpses_of(OWNER, seed=3)
+    sizes, walk = [template.size("default")], clips_of(OWNER, seed=3)
     for after_s in 60, 60, 3600:
         day.walk(walk, after_s)
         sizes.append(template.size("default"))
@@ -175,20 +175,20 @@ def test_doubted_walks_teach_nothing_until_they_are_confirmed():
     day = Day(wearer=(template := template_of(OWNER)))
     before = dict(template.samples)
     for _ in range(3):
-        rejected = day.walk(glimpses_of(STRANGER), 4000)
+        rejected = day.walk(clips_of(STRANGER), 4000)
     assert (rejected.decision, template.samples) == ("impostor", before)
     (confirmed,) = day.authenticator.confirm("wearer", rejected.wearing_id, day.t)
     assert (confirmed.decision, confirmed.confirmed, confirmed.score) == ("genuine", True, None)
     day.authenticator.take_off(day.t)
     for walker in STRANGER, OWNER:
-        assert day.walk(glimpses_of(walker, seed=4)).decision == "genuine"
+        assert day.walk(clips_of(walker, seed=4)).decision == "genuine"
         day.authenticator.take_off(day.t)
-    assert day.walk(glimpses_of(HOUSEMATE)).decision == "impostor"
+    assert day.walk(clips_of(HOUSEMATE)).decision == "impostor"
 
 
 def changes_told(walkers, template, after_s=2000):
     day = Day(wearer=template)
-    return [day.walk(glimpses_of(walker, seed=10 + n), after_s).gait_changed for n, walker in enumerate(walkers)]
+    return [day.walk(clips_of(walker, seed=10 + n), after_s).gait_changed for n, walker in enumerate(walkers)]
 
 
 def test_one_unknown_walker_on_four_occasions_is_a_change_of_gait_until_the_owner_is_seen():
@@ -210,22 +210,22 @@ def test_the_occasions_add_up_across_restarts_and_confirming_ends_the_change(tmp
     told = []
     for seed in range(5):
         day = Day(wearer=(template := file.load()))
-        told.append((verdict := day.walk(glimpses_of(STRANGER, seed=10 + seed))).gait_changed)
+        told.append((verdict := day.walk(clips_of(STRANGER, seed=10 + seed))).gait_changed)
         file.save(template)
     assert (told, verdict.decision) == ([False, False, False, True, True], "impostor")
     assert [event.gait_changed for event in day.authenticator.confirm("wearer", verdict.wearing_id, day.t)] == [False]
 
 
-def changed(glimpses, share):
+def changed(clips, share):
     """The phase of each harmonic from the fourth up, moved by that share of half a turn."""
     turns = np.exp(1j * share * np.pi * (np.arange(72) >= 18))
-    values = (glimpse.samples["waist"].values for glimpse in glimpses)
+    values = (clip.samples["waist"].values for clip in clips)
     moved = (np.append(v[0], (v[1:].view(complex) * turns).view(float)) for v in values)
-    return [replace(glimpse, samples={"waist": Sample(v)}) for glimpse, v in zip(glimpses, moved, strict=True)]
+    return [replace(clip, samples={"waist": Sample(v)}) for clip, v in zip(clips, moved, strict=True)]
 
 
 def test_the_template_follows_a_slow_change_that_would_be_doubted_if_it_came_at_once():
-    walk = glimpses_of(OWNER, seed=5)[:5]
+    walk = clips_of(OWNER, seed=5)[:5]
     sudden, slow = Day(wearer=(template := template_of(OWNER))), Day(wearer=template_of(OWNER))
     before = dict(template.samples)
     assert sudden.walk(changed(walk, 1)).decision != "genuine"

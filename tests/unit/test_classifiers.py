@@ -6,8 +6,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
-from tests.validation import export
-from tests.validation.falls.fit import fit_trees
+from research.fit import export
+from research.fit.falls import fit_trees
 
 X = np.random.default_rng(0).normal(size=(400, 4))
 CLASSES = (X[:, 0] > 0) + 2 * (X[:, 1] * X[:, 2] > 0)

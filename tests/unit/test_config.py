@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from gaithub import GaithubError
-from gaithub.config import parse_broker
-from gaithub.config_file import load_config
+from gaithub.config.file import load_config
+from gaithub.config.model import parse_broker
 
 NODE = '[wearers.one.nodes.waist]\naddress = "c0:ff:ee:00:00:01"\n'
 

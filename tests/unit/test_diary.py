@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 from gaithub import GaithubError
-from gaithub.quiet_hours import QuietHours
-from gaithub.store.days import days_of
-from gaithub.store.diary import Diary
-from gaithub.store.diary_rows import Filed, Withdrawn
+from gaithub.config.quiet_hours import QuietHours
+from gaithub.reports.days import days_of
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.rows import Filed, Withdrawn
+from gaithub.store.diary.writer import DiaryWriter
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
-from gaithub.store.scribe import Scribe
 from gaithub_protocol import Activity, FallDismissed, GaitDay
-from tests.support.broker import wait_for
+from harness.broker import wait_for
 
 ROME = ZoneInfo("Europe/Rome")
 STORED = Path(__file__).parents[1] / "stored"
@@ -69,13 +69,13 @@ def test_equal_spans_share_a_row_and_many_rows_are_all_read(tmp_path):
 
 def test_what_could_not_be_written_is_written_once_it_can_be(tmp_path):
     (folder := tmp_path / "wearer").touch()
-    scribe = Scribe(Diary(folder), keep_days=30)
-    scribe.note(next(spans("2026-05-04 09:00", ("sedentary", 30))))
-    scribe.tick(60)
-    assert "cannot use" in wait_for(lambda: scribe.problem)
+    writer = DiaryWriter(Diary(folder), keep_days=30)
+    writer.note(next(spans("2026-05-04 09:00", ("sedentary", 30))))
+    writer.tick(60)
+    assert "cannot use" in wait_for(lambda: writer.problem)
     folder.unlink()
-    scribe.close()
-    assert (scribe.problem, len(list(Diary(folder).spans(0)))) == (None, 1)
+    writer.close()
+    assert (writer.problem, len(list(Diary(folder).spans(0)))) == (None, 1)
 
 
 def test_a_damaged_or_later_diary_is_refused_and_left_as_it_is(tmp_path):

@@ -4,12 +4,12 @@ from datetime import UTC
 
 import pytest
 
+from gaithub.reports.days import days_of
 from gaithub.reports.history import history_of
-from gaithub.store.days import days_of
-from gaithub.store.diary import Diary
-from gaithub.store.diary_rows import Filed
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.rows import Filed
 from gaithub_protocol import Event
-from tests.support.diaries import DAY_S, YEAR_S, fall_at, monitoring, worn_for
+from harness.diaries import DAY_S, YEAR_S, fall_at, monitoring, worn_for
 
 START_T = 20_000 * DAY_S
 END_T = START_T + 19 * DAY_S + 3600

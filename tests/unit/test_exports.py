@@ -12,7 +12,7 @@ from gaithub.sources.exports import members
 from gaithub.sources.exports.export import Export
 from gaithub.sources.files import grouped
 from gaithub_nodes import Motion
-from tests.support import exports as apps
+from harness import exports as apps
 
 APPS = {
     "android": functools.partial(apps.sensor_logger, platform="android"),

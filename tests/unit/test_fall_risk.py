@@ -3,15 +3,15 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from gaithub.analyses.base import Person
 from gaithub.analyses.risk.assessor import Assessor
 from gaithub.analyses.risk.level import DWELL_S, HIGH, MARGIN, MODERATE, Level
+from gaithub.config.settings import Person
 from gaithub_nodes import Stand, Walk, Walker
 from gaithub_protocol import AbnormalGaitEnd, Activity, Axes, FallDismissed, Gait, SlowWalk
-from tests.support.analysis import analyse, context_for, of_type
-from tests.support.diaries import monitoring
-from tests.validation.risk import decline
-from tests.validation.risk.accuracy import rating_of, value_of
+from harness.analysis import analyse, context_for, of_type
+from harness.diaries import monitoring
+from research.evaluate import decline
+from research.evaluate.risk import rating_of, value_of
 
 DAY_S = 86_400
 # Table 2 of Mannini and Sabatini: stride time, CV, vertical RMS, and the sideways, vertical and forward harmonic ratio.

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gaithub
 from gaithub_nodes import Fall, Lie, Motion, Recording, Sit, Stand, Stumble, Walk, Walker
-from tests.support.analysis import (
+from harness.analysis import (
     EVERYWHERE,
     analyse,
     analyse_in_pieces,

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from gaithub.alignment.grid import Resampler
+from gaithub.alignment.streams import Block
 from gaithub.analyses.gait.trunk import harmonic_ratios, measure_trunk
-from gaithub.streams import Block
 from gaithub_nodes import Cycle, Motion, Sit, Stand, Walk, Walker
-from tests.support.analysis import (
+from harness.analysis import (
     LEGS,
     analyse,
     analyse_in_pieces,

@@ -15,8 +15,8 @@ from gaithub.analyses.identity.matcher import ACCEPTED, Sample
 from gaithub.analyses.identity.template import typical
 from gaithub.analyses.model_files import SHIPPED, load_part
 from gaithub_nodes import Walk, Walker
-from tests.support.analysis import resampled, turned
-from tests.support.people import OWNER, STRANGER, glimpses_of
+from harness.analysis import resampled, turned
+from harness.people import OWNER, STRANGER, clips_of
 
 METHODS = "default", "cola", "gafurov"
 T = np.arange(350) / 50
@@ -129,7 +129,7 @@ def test_gafurov_s_weights_are_uneven_only_at_the_shank_and_never_negative():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_stranger_s_few_samples_are_outliers_in_an_enrolment(method):
-    own, other = ([g.samples["waist"] for g in glimpses_of(w, method=method, seconds=90)] for w in (OWNER, STRANGER))
+    own, other = ([g.samples["waist"] for g in clips_of(w, method=method, seconds=90)] for w in (OWNER, STRANGER))
     kept = typical(matcher_for(method), "waist", own + other[:1])
     assert other[0] not in kept
     assert len(kept) >= 0.8 * len(own)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaithub.alignment.grid import Resampler
-from gaithub.streams import GRID_HZ, Block, Gap
+from gaithub.alignment.streams import GRID_HZ, Block, Gap
 
 
 def tone(times, hertz):

@@ -1,11 +1,11 @@
 import pytest
 
 from gaithub.alignment.grid import Resampler
-from gaithub.analyses.base import Person
 from gaithub.analyses.guided.norms import chair_stand_norm
+from gaithub.config.settings import Person
 from gaithub_nodes import Motion, Sit, Stand, Walk, Walker
-from tests.support.analysis import of_type, pipeline_for, without
-from tests.validation.risk.accuracy import rating_of, value_of
+from harness.analysis import of_type, pipeline_for, without
+from research.evaluate.risk import rating_of, value_of
 
 # The walker is seated by this time, and starts to rise 4.5 s later.
 START_T = 2.0

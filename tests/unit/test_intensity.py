@@ -9,7 +9,7 @@ from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, RIDGE, VIGOROU
 from gaithub.analyses.intensity.personal import CAPACITY, PersonalIntensity, Sensor, population_model
 from gaithub.analyses.model_files import SHIPPED
 from gaithub_nodes import Stand, Walk, Walker
-from tests.support.analysis import analyse
+from harness.analysis import analyse
 
 WAIST = Sensor("waist", 13)
 SECONDS = np.arange(256) / 50

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gaithub.alignment.join import Join, Series
+from gaithub.sources.join import Join, Series
 
 
 def wave(times):

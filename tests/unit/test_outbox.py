@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from gaithub.outputs import outbox as outbox_module
-from gaithub.outputs.outbox import Outbox
-from gaithub.store import spool
+from gaithub.outputs.mqtt import outbox as outbox_module
+from gaithub.outputs.mqtt.outbox import Outbox
+from gaithub.store import outbox_writer as spool
 from gaithub.store.outbox_file import OutboxFile, Rank
 
 STORED = Path(__file__).parents[1] / "stored" / "outbox_1" / "outbox.sqlite3"
@@ -51,9 +51,9 @@ async def add(outbox, rank, numbers, stored=True):
 async def drain(outbox):
     sent = []
     while outbox:
-        if letter := outbox.next_alarm() or outbox.next_other():
-            sent.append(json.loads(letter.payload))
-            outbox.acknowledge(letter)
+        if queued := outbox.next_alarm() or outbox.next_other():
+            sent.append(json.loads(queued.payload))
+            outbox.acknowledge(queued)
         else:
             await until(lambda: outbox.next_alarm() or outbox.next_other() or not outbox)
     return sent
@@ -73,9 +73,9 @@ async def test_an_event_is_on_disk_before_it_is_offered_and_until_it_is_acknowle
         await add(outbox, Rank.ROUTINE, [1, 2], stored=False)
         await add(outbox, Rank.MONITORING, [3], stored=False)
         assert (outbox.next_other(), outbox.next_alarm()) == (None, None)
-        letter = await until(outbox.next_other)
+        queued = await until(outbox.next_other)
         assert on_disk(path) == [1, 2, 3]
-        outbox.acknowledge(letter)
+        outbox.acknowledge(queued)
         assert {file.stat().st_mode & 0o077 for file in (path.parent, *path.parent.iterdir())} == {0}
         assert path.with_name("outbox.sqlite3-wal").exists()
     assert on_disk(path) == [2, 3]
@@ -114,7 +114,7 @@ async def test_a_full_outbox_gives_up_routine_events_first_and_never_an_alarm(pa
 async def test_only_an_alarm_is_synced_at_once(path, is_alarm):
     async with opened(path) as outbox:
         await add(outbox, Rank.ROUTINE, [1])
-        outbox._spool._disk._database.set_trace_callback((statements := []).append)
+        outbox._writer._disk._database.set_trace_callback((statements := []).append)
         await add(outbox, Rank.MONITORING if is_alarm else Rank.NOTABLE, [2])
     assert ("PRAGMA synchronous = FULL" in statements[: statements.index("COMMIT")]) == is_alarm
 
@@ -123,7 +123,7 @@ async def test_a_full_disk_is_reported_stops_nothing_and_is_used_again_once_it_h
     monkeypatch.setattr(spool, "RETRY_S", 0)
     async with opened(path) as outbox:
         await add(outbox, Rank.ROUTINE, range(300))
-        database = outbox._spool._disk._database
+        database = outbox._writer._disk._database
         database.execute("PRAGMA max_page_count = 1")
         await add(outbox, Rank.ROUTINE, range(300, 600))
         await add(outbox, Rank.MONITORING, [-1])

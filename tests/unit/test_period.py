@@ -8,16 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaithub.analyses.falls.record import FallRecord
-from gaithub.cli.describe import describe_risk
+from gaithub.cli.common.describe import describe_risk
+from gaithub.live.person.handover import borrowed_fall
 from gaithub.reports.chart import Chart
 from gaithub.reports.history import outcome_of
 from gaithub.reports.pages import diary_page
 from gaithub.reports.period import Period
 from gaithub.reports.trend_charts import TrendCharts
-from gaithub.store.diary import Diary
-from gaithub.store.handover import borrowed_fall
+from gaithub.store.diary.file import Diary
 from gaithub_protocol import Factor, FallRisk, GaitDay, Reference
-from tests.support.diaries import fall_at, monitoring
+from harness.diaries import fall_at, monitoring
 from tests.unit.test_diary import ROME, spans
 
 LAST = date(2026, 5, 10)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.store.pin import PinFile
 from gaithub_protocol import Confirm
 from gaithub_protocol.commands import parse_command

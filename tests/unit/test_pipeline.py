@@ -7,9 +7,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gaithub.analyses.abnormal.normal import LESSON_SHAPE, NormalGait
-from gaithub.streams import Block, Gap
-from tests.support.analysis import of_type, pipeline_for
+from gaithub.alignment.streams import Block, Gap
+from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, NormalGait
+from harness.analysis import of_type, pipeline_for
 
 SITES = ("waist", "shank", "wrist", "pocket")
 STRETCHES = st.tuples(
@@ -26,7 +26,9 @@ STRETCHES = st.tuples(
 @given(stretches=st.lists(STRETCHES, max_size=16), method=st.sampled_from(["default", "paper"]))
 def test_dead_stuck_wild_and_broken_signals(stretches, method):
     rng = np.random.default_rng(0)
-    normal = NormalGait({"waist": list(rng.normal(size=(20, *LESSON_SHAPE))), "pocket": [np.zeros(LESSON_SHAPE)] * 20})
+    normal = NormalGait(
+        {"waist": list(rng.normal(size=(20, *EXAMPLE_SHAPE))), "pocket": [np.zeros(EXAMPLE_SHAPE)] * 20}
+    )
     pipeline = pipeline_for(SITES, normal=normal, method=method, not_worn_s=5, reminder_s=3)
     reached, events = dict.fromkeys(SITES, -100), pipeline.tests.start("timed_up_and_go", -2)
     with warnings.catch_warnings(action="error"):

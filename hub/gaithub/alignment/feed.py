@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gaithub._util.clock import Clock
 from gaithub.alignment.grid import Resampler
 from gaithub.alignment.node_clock import JUMP_S, WINDOW_S, ClockJumpError, NodeClock
-from gaithub.clock import Clock
+from gaithub.alignment.streams import Piece
 from gaithub.sources.sink import Backlog, Batch, Device, LinkError, TimingError, check_period
-from gaithub.streams import Piece
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats, longest_step_s

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gaithub.interpolation import interpolate, reach
-from gaithub.streams import GRID_HZ, Block, Gap, Piece
+from gaithub._util.interpolation import interpolate, reach
+from gaithub.alignment.streams import GRID_HZ, Block, Gap, Piece
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats, longest_step_s
 

@@ -1,4 +1,4 @@
-"""Fitted classifiers, evaluated from plain arrays. tests/validation fits them."""
+"""Fitted classifiers, evaluated from plain arrays. research/ fits them."""
 
 from dataclasses import dataclass
 

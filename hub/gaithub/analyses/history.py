@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub.alignment.streams import GRID_HZ, Block, Piece
 
 
 class History:

@@ -5,13 +5,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
+from gaithub.alignment.streams import GRID_HZ, Piece
 from gaithub.analyses.abnormal.freezes import Freezes
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.abnormal.stumbles import Stumbles
 from gaithub.analyses.activity.fusion import Second
 from gaithub.analyses.activity.record import ActivityRecord
 from gaithub.analyses.activity.timeline import Timeline
-from gaithub.analyses.base import Admit, Context
+from gaithub.analyses.context import Admit, Context
 from gaithub.analyses.falls.analysis import FallAnalysis
 from gaithub.analyses.falls.tracker import FallObserver, FallTracker
 from gaithub.analyses.gait import GaitAnalysis
@@ -23,11 +24,10 @@ from gaithub.analyses.identity.analysis import IdentityAnalysis, unmarked
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.model_files import SHIPPED
-from gaithub.analyses.news import SiteNews
-from gaithub.analyses.part import Analysis, OnFailure, Part, pass_on
 from gaithub.analyses.placement import Placement
+from gaithub.analyses.restartable import Analysis, OnFailure, Restartable, pass_on
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub.analyses.wear import Wear
-from gaithub.streams import GRID_HZ, Piece
 from gaithub_protocol.events import Event
 from gaithub_protocol.sites import Site
 
@@ -61,21 +61,23 @@ class Pipeline:
         self.watched_t = -math.inf
         """Falls have been looked for up to here, in samples or in their absence."""
         self._sites, self._t = context.sites, -math.inf
-        self._falls = Part(FALLS, lambda: FallAnalysis(context, models, observer), on_failure, rest_s=0)
-        self._timeline = Part("timeline", lambda: Timeline(context, models, personal), on_failure)
-        self._gait = Part("gait", lambda: GaitAnalysis(context, self._timeline.analysis, gait_models), on_failure)
-        self._activity = Part("activity", lambda: ActivityRecord(context, personal, admit), on_failure)
-        self._stumbles = Part("stumbles", lambda: Stumbles(context, normal, admit), on_failure)
-        self._freezes = Part("freezing", lambda: Freezes(context, models), on_failure)
-        self._slow_walks = Part("slow_walks", lambda: SlowWalks(context), on_failure)
-        self._tests = Part("guided_tests", lambda: GuidedTests(context), on_failure)
-        self._placement = Part("placement", Placement, on_failure)
-        self._wear = Part("wear", lambda: Wear(context.settings.not_worn_s), on_failure)
+        self._falls = Restartable(FALLS, lambda: FallAnalysis(context, models, observer), on_failure, rest_s=0)
+        self._timeline = Restartable("timeline", lambda: Timeline(context, models, personal), on_failure)
+        self._gait = Restartable(
+            "gait", lambda: GaitAnalysis(context, self._timeline.analysis, gait_models), on_failure
+        )
+        self._activity = Restartable("activity", lambda: ActivityRecord(context, personal, admit), on_failure)
+        self._stumbles = Restartable("stumbles", lambda: Stumbles(context, normal, admit), on_failure)
+        self._freezes = Restartable("freezing", lambda: Freezes(context, models), on_failure)
+        self._slow_walks = Restartable("slow_walks", lambda: SlowWalks(context), on_failure)
+        self._tests = Restartable("guided_tests", lambda: GuidedTests(context), on_failure)
+        self._placement = Restartable("placement", Placement, on_failure)
+        self._wear = Restartable("wear", lambda: Wear(context.settings.not_worn_s), on_failure)
         self._timeline.dependents = [self._gait, self._stumbles, self._freezes, self._slow_walks, self._tests]
-        self._identity: Part[IdentityAnalysis] | None = None
+        self._identity: Restartable[IdentityAnalysis] | None = None
         if (method := context.settings.authentication) != "off":
             make = functools.partial(IdentityAnalysis, context, method, templates, models)
-            self._identity = Part("authentication", make, on_failure)
+            self._identity = Restartable("authentication", make, on_failure)
             self._timeline.dependents.append(self._identity)
 
     @property
@@ -105,12 +107,12 @@ class Pipeline:
     def finish(self) -> list[Event]:
         return self._advance(None, [self._news(site, None) for site in self._sites])
 
-    def _news(self, site: Site, piece: Piece | None) -> SiteNews:
+    def _news(self, site: Site, piece: Piece | None) -> SiteUpdate:
         judged = self._timeline.run(self._t, lambda timeline: timeline.judge(site, piece))
         found = self._gait.run(self._t, lambda gait: gait.find(site, piece))
-        return SiteNews(site, piece, *judged or ([], math.inf), *found or ([], math.inf))
+        return SiteUpdate(site, piece, *judged or ([], math.inf), *found or ([], math.inf))
 
-    def _advance(self, piece: Piece | None, news: list[SiteNews]) -> list[Event]:
+    def _advance(self, piece: Piece | None, news: list[SiteUpdate]) -> list[Event]:
         found_t = self._gait.analysis.found_until_t if piece and not self._gait.is_resting else math.inf
         seconds = self._timeline.run(self._t, lambda timeline: timeline.fuse(news, found_t)) or []
         # Falls do not wait for a timeline that has failed.
@@ -121,11 +123,11 @@ class Pipeline:
             *fall_events,
             *self._walks(piece, news, seconds, settled),
             *self._events(self._activity, lambda record: record.feed(seconds, settled)),
-            *(event for site_news in news for event in self._follow(site_news)),
+            *(event for update in news for event in self._follow(update)),
         ]
 
-    def _walks(self, piece: Piece | None, news: list[SiteNews], seconds: list[Second], settled: float) -> Events:
-        found = [stride for site_news in news for stride in site_news.strides]
+    def _walks(self, piece: Piece | None, news: list[SiteUpdate], seconds: list[Second], settled: float) -> Events:
+        found = [stride for update in news for stride in update.strides]
         walks = self._events(self._gait, lambda gait: gait.publish(found))
 
         def judged(identity: IdentityAnalysis) -> Events:
@@ -135,7 +137,7 @@ class Pipeline:
             return [unmarked(walk, "authentication is off") for walk in walks]
         return self._events(self._identity, judged) or [unmarked(walk, "its analysis failed") for walk in walks]
 
-    def _follow(self, news: SiteNews) -> Events:
+    def _follow(self, news: SiteUpdate) -> Events:
         if news.seconds:
             self._placement.run(self._t, lambda placement: placement.feed(news))
             self._wear.run(self._t, lambda wear: wear.feed(news))
@@ -151,5 +153,5 @@ class Pipeline:
             *(walk for walk in slow_walks if not self.tests.overlaps(walk.t, walk.end_t)),
         ]
 
-    def _events(self, part: Part[Analysis], work: Callable[[Analysis], Events]) -> Events:
+    def _events(self, part: Restartable[Analysis], work: Callable[[Analysis], Events]) -> Events:
         return part.run(self._t, work) or ()

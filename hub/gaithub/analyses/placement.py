@@ -7,7 +7,7 @@ import numpy as np
 
 from gaithub.analyses.classifiers import Perceptrons
 from gaithub.analyses.model_files import SHIPPED, body_part, load
-from gaithub.analyses.news import SiteNews
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import BodyPart, Site
 
 # The model's outputs: level walking at each of these, and then anything else anywhere.
@@ -27,11 +27,11 @@ class Placement:
         self._seconds: dict[Site, deque[list[float]]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
         self._misfits: dict[Site, deque[bool]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
 
-    def feed(self, news: SiteNews) -> None:
-        moving = [s.motion for s in news.seconds if s.motion is not None and s.enough and not s.still_s]
+    def feed(self, update: SiteUpdate) -> None:
+        moving = [s.motion for s in update.seconds if s.motion is not None and s.enough and not s.still_s]
         for parts in self._model.probabilities(np.array(moving))[:, : len(PARTS)].tolist() if moving else ():
             if (walking := sum(parts)) > WALKING:
-                self._add(news.site, [part / walking for part in parts])
+                self._add(update.site, [part / walking for part in parts])
 
     def _add(self, site: Site, parts: list[float]) -> None:
         seconds, misfits = self._seconds[site], self._misfits[site]

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from gaithub.analyses.activity.site_view import SiteSecond
-from gaithub.analyses.news import SiteNews
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import GRAVITY_M_S2
 
@@ -51,7 +51,7 @@ class Wear:
         self.nodes: defaultdict[Site, NodeWear] = defaultdict(NodeWear)
         self.not_worn_s = not_worn_s
 
-    def feed(self, news: SiteNews) -> None:
-        for second in news.seconds:
+    def feed(self, update: SiteUpdate) -> None:
+        for second in update.seconds:
             if second.enough:
-                self.nodes[news.site].add(second, self.not_worn_s)
+                self.nodes[update.site].add(second, self.not_worn_s)

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Sequence
 from types import ModuleType
 
-from gaithub.cli.arguments import command_line
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
+from gaithub.cli.common.arguments import command_line
 
 
 def main(argv: Sequence[str] | None = None) -> int:

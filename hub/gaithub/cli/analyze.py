@@ -8,10 +8,12 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from gaithub.analyses.base import MAX_COLA_C, MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
+from gaithub._util.errors import GaithubError
+from gaithub.alignment.recording import AlignedRecording
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
-from gaithub.analyses.identity.custody import is_in_doubt
-from gaithub.cli.describe import (
+from gaithub.analyses.identity.attribution import is_in_doubt
+from gaithub.api import DEFAULT_WEARER, events_of, learned_in, person_of
+from gaithub.cli.common.describe import (
     activity_name,
     describe_authentication,
     describe_fall,
@@ -19,12 +21,10 @@ from gaithub.cli.describe import (
     describe_risk,
     print_warnings,
 )
-from gaithub.cli.progress import progress
-from gaithub.errors import GaithubError
-from gaithub.offline import DEFAULT_WEARER, events_of, learned_in, person_of
+from gaithub.cli.common.progress import progress
+from gaithub.config.settings import MAX_COLA_C, MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
+from gaithub.reports.words import clock_time, describe_episode, describe_slow_walk, describe_test
 from gaithub.sources.files import grouped, open_source
-from gaithub.sources.source import Source
-from gaithub.words import clock_time, describe_episode, describe_slow_walk, describe_test
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
     Activity,
@@ -55,12 +55,12 @@ def main(arguments: argparse.Namespace) -> int:
     pages = None
     if arguments.html is not None:
         # Spares every other run the templates' start-up time.
-        from gaithub.cli.html_output import RecordingPages
+        from gaithub.cli.common.html_output import RecordingPages
 
         pages = RecordingPages(arguments.html, person)
     for paths in grouped(arguments.paths, arguments.site, arguments.device):
         try:
-            opened = functools.partial(open_source, paths, arguments.site, arguments.device)
+            opened = functools.partial(_open, paths, arguments)
             path, source, own = paths[0], opened(), models.for_one_recording()
             # A bar would garble events that scroll by on the same terminal.
             with progress(path, source.size_bytes, hidden=arguments.json and sys.stdout.isatty()) as advance:
@@ -84,7 +84,11 @@ def main(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
-def _summary(path: str, source: Source, events: Iterable[Event]) -> Iterator[str]:
+def _open(paths: list[str], arguments: argparse.Namespace) -> AlignedRecording:
+    return AlignedRecording(open_source(paths, arguments.site, arguments.device))
+
+
+def _summary(path: str, source: AlignedRecording, events: Iterable[Event]) -> Iterator[str]:
     strides, steps, bouts, falls, findings = 0, 0, [], [], []
     heard: list[Authentication] = []
     seconds: defaultdict[str, float] = defaultdict(float)

@@ -5,9 +5,9 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from gaithub.cli.describe import print_warnings
-from gaithub.config_file import find_config, load_config
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
+from gaithub.cli.common.describe import print_warnings
+from gaithub.config.file import find_config, load_config
 from gaithub.store.backup_file import unreadable_rows, write_backup
 from gaithub.store.files import replacing
 

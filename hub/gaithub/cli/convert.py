@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from gaithub.cli.describe import print_warnings
-from gaithub.cli.progress import progress
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
+from gaithub.cli.common.describe import print_warnings
+from gaithub.cli.common.progress import progress
+from gaithub.reports.words import clock_time
 from gaithub.sources.exports.export import Export
 from gaithub.sources.recording import samples_in
 from gaithub.store.files import DRAFT_PREFIX
-from gaithub.words import clock_time
 from gaithub_protocol.recording import header, lines, site_of
 from gaithub_protocol.series import Samples
 

@@ -10,11 +10,15 @@ import uuid
 from pathlib import Path
 
 import gaithub_nodes as emulated
-from gaithub.analyses.base import Context
-from gaithub.cli.browser import open_page
-from gaithub.cli.demo_cast import meet_the_owner, performance
-from gaithub.cli.demo_weeks import emulate_weeks
-from gaithub.cli.describe import (
+from gaithub._util.clock import Clock
+from gaithub._util.errors import GaithubError
+from gaithub._util.logs import configure_logging
+from gaithub._util.tasks import race
+from gaithub.alignment.recording import AlignedRecording
+from gaithub.analyses.context import Context
+from gaithub.api import DEFAULT_WEARER
+from gaithub.cli.common.browser import open_page
+from gaithub.cli.common.describe import (
     activity_name,
     describe_authentication,
     describe_fall,
@@ -23,18 +27,15 @@ from gaithub.cli.describe import (
     describe_stride,
     print_warnings,
 )
-from gaithub.cli.lifetime import run_until_signalled
-from gaithub.clock import Clock
-from gaithub.config import Config, HubConfig, MqttConfig, NodeConfig, WearerConfig, parse_broker
-from gaithub.daemon import Hub
-from gaithub.errors import GaithubError
-from gaithub.logs import configure_logging
-from gaithub.offline import DEFAULT_WEARER
+from gaithub.cli.common.lifetime import run_until_signalled
+from gaithub.config.model import Config, HubConfig, MqttConfig, NodeConfig, WearerConfig, parse_broker
+from gaithub.demo.walkers import meet_the_owner, performance
+from gaithub.demo.weeks import emulate_weeks
+from gaithub.live.hub import Hub
 from gaithub.outputs.web.hub_view import Showing
+from gaithub.reports.words import describe_episode, describe_test
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import open_recording
-from gaithub.tasks import race
-from gaithub.words import describe_episode, describe_test
 from gaithub_protocol.events import (
     AbnormalGait,
     AbnormalGaitEnd,
@@ -76,7 +77,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _load(folder: Path) -> emulated.Recording:
     # Read as `analyze` would first, for the same errors and warnings.
-    source = open_recording(folder)
+    source = AlignedRecording(open_recording(folder))
     for _ in source.pieces():
         pass
     print_warnings(source.warnings)
@@ -108,7 +109,7 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
         else:
             emulation = emulated.InProcess(nodes.values(), **options)
         if (broker := arguments.broker) is None:
-            from gaithub.cli.embedded_broker import embedded_broker
+            from gaithub.demo.broker import embedded_broker
 
             broker = await stack.enter_async_context(embedded_broker())
         backends = Backends(emulation.scanner_backend, emulation.client_backend)
@@ -144,9 +145,9 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
 async def _require_broker(hub: Hub, broker: str) -> None:
     try:
         async with asyncio.timeout(BROKER_TIMEOUT_S):
-            await hub.publisher.connected.wait()
+            await hub.connection.connected.wait()
     except TimeoutError:
-        problem = hub.publisher.problem or "no answer"
+        problem = hub.connection.problem or "no answer"
         raise GaithubError(f"cannot use the broker at {broker}: {problem}; start it, or leave out --broker") from None
 
 

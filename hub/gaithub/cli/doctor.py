@@ -7,13 +7,13 @@ import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from gaithub.checks.broker import check_broker
-from gaithub.checks.finding import Finding
-from gaithub.checks.hub import check_clock, check_files, check_nodes
-from gaithub.config import Config, HubConfig, MqttConfig
-from gaithub.config_file import existing_config, load_config
-from gaithub.errors import GaithubError
-from gaithub.logs import configure_logging
+from gaithub._util.errors import GaithubError
+from gaithub._util.logs import configure_logging
+from gaithub.cli.checks.broker import check_broker
+from gaithub.cli.checks.hub import check_clock, check_files, check_nodes
+from gaithub.cli.checks.result import CheckResult
+from gaithub.config.file import existing_config, load_config
+from gaithub.config.model import Config, HubConfig, MqttConfig
 from gaithub.sources.ble.discovery import Found, discover
 from gaithub_protocol.topics import Topics
 
@@ -23,58 +23,58 @@ def main(arguments: argparse.Namespace) -> int:
 
     async def examine() -> int:
         faults = 0
-        async for finding in _findings(arguments.config or existing_config()):
-            faults += finding.verdict == "fault"
-            print(json.dumps(finding._asdict()) if arguments.json else describe(finding), flush=True)
+        async for result in _findings(arguments.config or existing_config()):
+            faults += result.verdict == "fault"
+            print(json.dumps(result._asdict()) if arguments.json else describe(result), flush=True)
         return int(faults > 0)
 
     return asyncio.run(examine())
 
 
-def describe(finding: Finding) -> str:
-    remedy = f"\n{'':9}To do: {finding.remedy}" if finding.remedy else ""
-    return f"{finding.verdict:8} {finding.subject}: {finding.text}{remedy}"
+def describe(result: CheckResult) -> str:
+    remedy = f"\n{'':9}To do: {result.remedy}" if result.remedy else ""
+    return f"{result.verdict:8} {result.subject}: {result.text}{remedy}"
 
 
-async def _findings(path: Path | None) -> AsyncIterator[Finding]:
+async def _findings(path: Path | None) -> AsyncIterator[CheckResult]:
     config, verdict = _configuration(path)
     yield verdict
     radio, found = await _radio(config)
-    for finding in radio:
-        yield finding
+    for result in radio:
+        yield result
     # With a configuration that cannot be read, the broker to try is unknown.
     if config or not path:
         mqtt, hub = (config.mqtt, config.hub) if config else (MqttConfig(), HubConfig())
         yield await check_broker(mqtt, Topics(hub.name))
     yield check_clock()
     if config and path:
-        for finding in (*check_files(config, path), *check_nodes(config, found)):
-            yield finding
+        for result in (*check_files(config, path), *check_nodes(config, found)):
+            yield result
 
 
-def _configuration(path: Path | None) -> tuple[Config | None, Finding]:
+def _configuration(path: Path | None) -> tuple[Config | None, CheckResult]:
     if not path:
-        return None, Finding("configuration", "warning", "there is none yet", "gaithub setup")
+        return None, CheckResult("configuration", "warning", "there is none yet", "gaithub setup")
     try:
-        return load_config(path), Finding("configuration", "ok", str(path))
+        return load_config(path), CheckResult("configuration", "ok", str(path))
     except GaithubError as error:
-        return None, Finding("configuration", "fault", str(error), "correct it, and run this again")
+        return None, CheckResult("configuration", "fault", str(error), "correct it, and run this again")
 
 
-async def _radio(config: Config | None) -> tuple[list[Finding], list[Found] | None]:
+async def _radio(config: Config | None) -> tuple[list[CheckResult], list[Found] | None]:
     if config and all(node.is_phone for wearer in config.wearers.values() for node in wearer.nodes.values()):
-        return [Finding("adapter", "ok", "phones need none")], None
-    adapter, findings = config.bluetooth.adapter if config else None, []
+        return [CheckResult("adapter", "ok", "phones need none")], None
+    adapter, results = config.bluetooth.adapter if config else None, []
     if sys.platform == "linux":
-        from gaithub.checks.bluetooth import check_bluetooth
+        from gaithub.cli.checks.bluetooth import check_bluetooth
 
-        findings = await check_bluetooth(adapter)
-    if any(finding.verdict == "fault" for finding in findings):
-        return findings, None
+        results = await check_bluetooth(adapter)
+    if any(result.verdict == "fault" for result in results):
+        return results, None
     try:
         found = await discover(adapter)
     except GaithubError as error:
         remedy = "stop other Bluetooth programs, and: sudo systemctl restart bluetooth"
-        return [*findings, Finding("scan", "fault", str(error.__cause__), remedy)], None
+        return [*results, CheckResult("scan", "fault", str(error.__cause__), remedy)], None
     supported = sum(bool(each.driver) for each in found)
-    return [*findings, Finding("scan", "ok", f"{len(found)} in range, {supported} of them supported")], found
+    return [*results, CheckResult("scan", "ok", f"{len(found)} in range, {supported} of them supported")], found

@@ -4,23 +4,24 @@ import argparse
 
 import numpy as np
 
+from gaithub._util.errors import GaithubError
+from gaithub.alignment.recording import AlignedRecording
 from gaithub.analyses.abnormal.normal import MILESTONES_S, NormalGait
-from gaithub.analyses.base import Settings
 from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.evidence import by_site, weigh
-from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
-from gaithub.analyses.identity.tutor import enroll_at_once
+from gaithub.analyses.identity.template_learning import enroll_at_once
 from gaithub.analyses.intensity.adaptation import MIN_WINDOWS
 from gaithub.analyses.intensity.gaussians import INTENSITIES, MODERATE
-from gaithub.cli.describe import print_warnings
-from gaithub.cli.person import require_pin
-from gaithub.cli.progress import progress
-from gaithub.errors import GaithubError
-from gaithub.offline import DEFAULT_WEARER, WearerModels, events_of
+from gaithub.api import DEFAULT_WEARER, WearerModels, events_of
+from gaithub.cli.common.describe import print_warnings
+from gaithub.cli.common.person import require_pin
+from gaithub.cli.common.progress import progress
+from gaithub.config.settings import Settings
+from gaithub.reports.words import clock_time
 from gaithub.sources.files import grouped, open_source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
-from gaithub.words import clock_time
 from gaithub_protocol.events import Matching
 
 
@@ -30,19 +31,19 @@ def main(arguments: argparse.Namespace) -> int:
     template, method = (template_file := TemplateFile(arguments.state)).load(), arguments.authentication
     if template.samples:
         require_pin(arguments.state)
-    glimpses: list[Glimpse] = []
+    clips: list[WalkClip] = []
     before = {sensor: sample.seconds.copy() for sensor, sample in personal.samples.items()}
     groups = grouped(arguments.paths, arguments.site, arguments.device)
-    for source in [open_source(paths, arguments.site, arguments.device) for paths in groups]:
+    for source in [AlignedRecording(open_source(paths, arguments.site, arguments.device)) for paths in groups]:
         with progress(str(source.path), source.size_bytes) as advance:
             models, settings = WearerModels(personal, walked), Settings(authentication=method)
-            for _ in events_of(source, DEFAULT_WEARER, settings, models, advance, glimpses=glimpses):
+            for _ in events_of(source, DEFAULT_WEARER, settings, models, advance, clips=clips):
                 pass
         print_warnings(source.warnings)
     new = {sensor: sample.seconds - before.get(sensor, 0) for sensor, sample in personal.samples.items()}
     walked_s = max((seconds[MODERATE] for seconds in new.values()), default=0)
-    is_enough = max(map(len, by_site(glimpses).values()), default=0) >= LEAST_SAMPLES
-    if walked_s < MIN_WINDOWS and not any(map(walked.is_ready, walked.lessons)) and not is_enough:
+    is_enough = max(map(len, by_site(clips).values()), default=0) >= LEAST_SAMPLES
+    if walked_s < MIN_WINDOWS and not any(map(walked.is_ready, walked.examples)) and not is_enough:
         raise GaithubError(
             f"nothing was learned: the recordings hold {walked_s:.0f} s of clear walking; give half a minute or more"
         )
@@ -50,7 +51,7 @@ def main(arguments: argparse.Namespace) -> int:
         raise GaithubError("nothing was changed: a new gait template needs half a minute of steady, level walking")
     personal.refit()
     intensity_file.save(personal)
-    if walked.lessons:
+    if walked.examples:
         normal.prefer(walked)
         gait_file.save(normal)
     for sensor in (sensor for sensor in new if np.any(new[sensor])):
@@ -59,23 +60,23 @@ def main(arguments: argparse.Namespace) -> int:
         unseen = [name for name, seconds in seen.items() if seconds < MIN_WINDOWS]
         kept = f"; kept the population's {' and '.join(unseen)}" if unseen else ""
         print(f"{sensor.site}: learned {', '.join(learned) or 'nothing'}{kept}")
-    for site in walked.lessons:
+    for site in walked.examples:
         short = "" if normal.is_ready(site) else f"; noticing stumbles needs {clock_time(MILESTONES_S[0])}"
         print(f"{site}: learned normal gait from {clock_time(normal.seconds(site))}{short}")
     if is_enough:
-        _learn_template(template_file, GaitTemplate() if arguments.afresh else template, glimpses, method)
+        _learn_template(template_file, GaitTemplate() if arguments.afresh else template, clips, method)
     else:
         print("the gait template is unchanged: it needs half a minute of steady, level walking")
     print(f"Saved in {arguments.state}")
     return 0
 
 
-def _learn_template(file: TemplateFile, template: GaitTemplate, glimpses: list[Glimpse], method: Matching) -> None:
+def _learn_template(file: TemplateFile, template: GaitTemplate, clips: list[WalkClip], method: Matching) -> None:
     matcher = matcher_for(method)
-    scores = weigh(glimpses, DEFAULT_WEARER, {DEFAULT_WEARER: template}, method, matcher).scores
+    scores = weigh(clips, DEFAULT_WEARER, {DEFAULT_WEARER: template}, method, matcher).scores
     if any(score < matcher.rejected for score in scores.values()):
         print_warnings(["these walks are unlike those enrolled before, and both now pass; --afresh keeps only these"])
-    enroll_at_once(template, glimpses, method, matcher)
+    enroll_at_once(template, clips, method, matcher)
     file.save(template)
-    for site in by_site(glimpses):
+    for site in by_site(clips):
         print(f"{site}: the gait template holds {len(template.of(method)[site])} samples of walking")

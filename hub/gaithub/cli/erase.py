@@ -6,20 +6,20 @@ import contextlib
 import sys
 from pathlib import Path
 
-from gaithub.cli.person import chosen_person, require_pin
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
+from gaithub.cli.common.person import chosen_person, require_pin
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
-from gaithub.outputs.mqtt import clear_retained
+from gaithub.outputs.mqtt.connection import clear_retained
 from gaithub.store.files import claimed
-from gaithub.store.holdings import holdings
 from gaithub.store.outbox_file import FILE_NAME, OutboxFile
-from gaithub.store.sqlite_files import copies_set_aside
+from gaithub.store.person_files import person_files
+from gaithub.store.sqlite_files import renamed_copies
 from gaithub_protocol.topics import Topics
 
 
 def main(arguments: argparse.Namespace) -> int:
     name, folder, config = chosen_person(arguments)
-    holdings(folder)
+    person_files(folder)
     try:
         with claimed(folder, alone=True):
             if not arguments.yes:
@@ -30,7 +30,7 @@ def main(arguments: argparse.Namespace) -> int:
                 asyncio.run(clear_retained(config.mqtt, Topics(config.hub.name), name, devices))
                 print("Cleared the messages that the broker retained")
             _erase_waiting_events(name, folder)
-            for path in holdings(folder):
+            for path in person_files(folder):
                 if not path.is_dir():
                     path.unlink()
                     print(f"Erased {path}")
@@ -54,7 +54,7 @@ def _erase_waiting_events(name: str, folder: Path) -> None:
         with contextlib.closing(OutboxFile(path)) as outbox:
             if erased := outbox.erase(name):
                 print(f"Erased {erased} undelivered events from {path}")
-        for copy in copies_set_aside(path):
+        for copy in renamed_copies(path):
             print(f"Left {copy}, which is damaged and may hold events about anyone")
 
 

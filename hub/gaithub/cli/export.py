@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from gaithub.cli.describe import print_warnings
-from gaithub.cli.person import Chosen, chosen_person
-from gaithub.errors import GaithubError
-from gaithub.store.diary import Diary
-from gaithub.store.exported_rows import exported_rows
+from gaithub._util.errors import GaithubError
+from gaithub.cli.common.describe import print_warnings
+from gaithub.cli.common.person import Chosen, chosen_person
+from gaithub.store.diary.exported_rows import exported_rows
+from gaithub.store.diary.file import Diary
 from gaithub.store.files import replacing
-from gaithub.store.holdings import earlier_copies, holdings, model_paths
+from gaithub.store.person_files import earlier_copies, model_paths, person_files
 from gaithub.store.pin import PinFile
 
 FORMAT = 1
@@ -22,7 +22,7 @@ FORMAT = 1
 
 def main(arguments: argparse.Namespace) -> int:
     person, out = chosen_person(arguments), arguments.out
-    stored, diary = holdings(person.folder), Diary(person.folder)
+    stored, diary = person_files(person.folder), Diary(person.folder)
     if out.exists():
         raise GaithubError(f"{out} exists; give --out a new name that ends in .zip")
     with replacing(out) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:

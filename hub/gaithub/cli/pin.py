@@ -3,8 +3,8 @@
 import argparse
 import sys
 
-from gaithub.cli.person import ask_pin, chosen_person, require_pin
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
+from gaithub.cli.common.person import ask_pin, chosen_person, require_pin
 from gaithub.store.pin import PinFile
 
 

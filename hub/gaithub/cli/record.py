@@ -8,19 +8,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TextIO
 
+from gaithub._util.clock import Clock
+from gaithub._util.errors import GaithubError
+from gaithub._util.logs import configure_logging
+from gaithub._util.tasks import race
 from gaithub.alignment.feed import NodeFeed
-from gaithub.cli.describe import print_warnings
-from gaithub.cli.lifetime import run_until_signalled
-from gaithub.clock import Clock
-from gaithub.config import Config
-from gaithub.config_file import find_config, load_config
-from gaithub.errors import GaithubError
-from gaithub.logs import configure_logging
+from gaithub.cli.common.describe import print_warnings
+from gaithub.cli.common.lifetime import run_until_signalled
+from gaithub.config.file import find_config, load_config
+from gaithub.config.model import Config
+from gaithub.reports.words import clock_time
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.live import stream_all
 from gaithub.store.files import is_claimed
-from gaithub.tasks import race
-from gaithub.words import clock_time
 from gaithub_protocol.recording import header, lines, site_of
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats

@@ -6,13 +6,13 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from gaithub.cli.describe import print_warnings
-from gaithub.config import HubConfig
-from gaithub.config_file import existing_config, names_wearers, parse_section, read_config, users_config
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
+from gaithub.cli.common.describe import print_warnings
+from gaithub.config.file import existing_config, names_wearers, parse_section, read_config, users_config
+from gaithub.config.model import HubConfig
 from gaithub.store.backup_file import CONFIGURATION, files_of, unpack_backup, unreadable_rows
 from gaithub.store.files import claimed, make_folder, replacing
-from gaithub.store.sqlite_files import set_aside
+from gaithub.store.sqlite_files import rename_away
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -35,7 +35,7 @@ def main(arguments: argparse.Namespace) -> int:
         if in_the_way and not arguments.force:
             raise GaithubError(f"{in_the_way[0]} exists; add --force to set it aside and restore all the same")
         for file in in_the_way:
-            print(f"Set aside {set_aside(file, 'replaced')}")
+            print(f"Set aside {rename_away(file, 'replaced')}")
         for person, folder in saved.items():
             for file in (file for file in files_of(folder) if file.exists()):
                 with file.open("rb") as source, replacing(targets[person] / file.name) as target:

@@ -7,14 +7,14 @@ import sys
 
 import structlog
 
-from gaithub.cli.lifetime import run_until_signalled
-from gaithub.clock import Clock
-from gaithub.config_file import find_config, load_config
-from gaithub.daemon import Hub
-from gaithub.logs import configure_logging
+from gaithub._util.clock import Clock
+from gaithub._util.logs import configure_logging
+from gaithub._util.tasks import race
+from gaithub.cli.common.lifetime import run_until_signalled
+from gaithub.config.file import find_config, load_config
+from gaithub.live.hub import Hub
+from gaithub.live.systemd import supervised
 from gaithub.sources.ble.radio import Backends
-from gaithub.systemd import supervised
-from gaithub.tasks import race
 
 log = structlog.get_logger()
 

@@ -5,8 +5,8 @@ import asyncio
 import json
 from collections.abc import Sequence
 
-from gaithub.config_file import existing_config, load_config
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
+from gaithub.config.file import existing_config, load_config
 from gaithub.sources.ble.discovery import NOT_SEEN, SCAN_S, Found, discover
 
 

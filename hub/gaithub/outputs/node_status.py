@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import structlog
 
+from gaithub._util.clock import Clock
 from gaithub.alignment.feed import NodeFeed
 from gaithub.analyses.placement import misfit
-from gaithub.clock import Clock
-from gaithub.config import NodeConfig
-from gaithub.outputs.reporter import Reporter
-from gaithub.words import SENSOR_FAULT
+from gaithub.config.model import NodeConfig
+from gaithub.outputs.mqtt.publisher import Publisher
+from gaithub.reports.words import SENSOR_FAULT
 from gaithub_protocol.events import NodeStatus
 from gaithub_protocol.sites import BodyPart, Site
 
@@ -24,9 +24,9 @@ class NodeBoard:
         nodes: Mapping[Site, NodeConfig],
         feeds: Mapping[Site, NodeFeed],
         clock: Clock,
-        reporter: Reporter,
+        publisher: Publisher,
     ) -> None:
-        self._wearer, self._nodes, self._feeds, self._clock, self._reporter = wearer, nodes, feeds, clock, reporter
+        self._wearer, self._nodes, self._feeds, self._clock, self._publisher = wearer, nodes, feeds, clock, publisher
         self._misplaced: set[Site] = set()
 
     def report(self, site: Site, looks_like: BodyPart | None, is_faulty: bool) -> None:
@@ -37,7 +37,7 @@ class NodeBoard:
         status = node_status(self._wearer, site, route, self._feeds[site], looks_like, self._clock.now())
         if is_faulty and status.link == "streaming":
             status = status.model_copy(update={"problem": f"it {SENSOR_FAULT}"})
-        self._reporter.state(status)
+        self._publisher.state(status)
 
 
 def node_status(

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from typing import get_args
 
-from gaithub.clock import Clock
+from gaithub._util.clock import Clock
 from gaithub.outputs.latest import Latest
-from gaithub.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
+from gaithub.reports.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
 from gaithub_protocol.events import Activity, Alarm, Fall, FallOutcome, NodeStatus, Overview, Standing, WearerState
 
 LOW_BATTERY_PCT = 15

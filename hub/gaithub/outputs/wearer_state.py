@@ -2,19 +2,19 @@
 
 import uuid
 
-from gaithub.clock import Clock
-from gaithub.outputs.reporter import Reporter
+from gaithub._util.clock import Clock
+from gaithub.outputs.mqtt.publisher import Publisher
 from gaithub_protocol.events import Activity, Authentication, Event, Gait, Monitoring, WearerState
 from gaithub_protocol.sites import Site
 
 
 class StateBoard:
-    def __init__(self, wearer: str, authenticates: bool, clock: Clock, reporter: Reporter) -> None:
+    def __init__(self, wearer: str, authenticates: bool, clock: Clock, publisher: Publisher) -> None:
         self.verdict: Authentication | None = None
         self.storage_problem: str | None = None
         self.analysis_problems: dict[str, str] = {}
         self._monitoring: Monitoring | None = None
-        self._wearer, self._authenticates, self._clock, self._reporter = wearer, authenticates, clock, reporter
+        self._wearer, self._authenticates, self._clock, self._publisher = wearer, authenticates, clock, publisher
         self._gait: Gait | None = None
         self._activity: Activity | None = None
         self._reported: object = None
@@ -80,7 +80,7 @@ class StateBoard:
             analysis_problems=self.analysis_problems,
             missing=missing,
         )
-        self._reporter.state(state)
+        self._publisher.state(state)
 
 
 def _gist(span: Activity | None) -> object:

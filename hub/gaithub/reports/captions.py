@@ -1,6 +1,6 @@
 """What the measures are called in charts and tables, and what they mean."""
 
-from gaithub.words import TESTS
+from gaithub.reports.words import TESTS
 from gaithub_protocol.events import Reference
 
 TITLES = {

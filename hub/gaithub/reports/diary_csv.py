@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from datetime import date
 
 from gaithub.analyses.risk.measures import MEASURES
-from gaithub.store.days import Day
-from gaithub.store.diary import Diary
+from gaithub.reports.days import Day
+from gaithub.store.diary.file import Diary
 from gaithub_protocol.events import Event, GaitDay
 
 MINUTES_OF = ("ambulation", "cycling", "sedentary", "other", "uncertain", "not_worn", "light", "moderate", "vigorous")

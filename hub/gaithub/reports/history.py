@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, tzinfo
 from typing import Literal, NamedTuple, get_args
 
+from gaithub._util.dates import local_date
 from gaithub.analyses.falls.record import FallRecord, Stage
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub.analyses.risk.outages import crashes, outages
 from gaithub.reports.captions import TITLES
 from gaithub.reports.notices import CHANGE_OF_GAIT
-from gaithub.store.days import local_date
-from gaithub.store.diary import Diary
-from gaithub.store.diary_rows import StoredFall
-from gaithub.words import OUTAGES, date_of, day_of, describe_test, duration, sentence
+from gaithub.reports.words import OUTAGES, date_of, day_of, describe_test, duration, sentence
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.rows import StoredFall
 from gaithub_protocol.events import AbnormalGaitEnd, Authentication, Decline, Event, GuidedTest, Severity
 
 Kind = Literal[

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta, tzinfo
 
-from gaithub.store.days import local_date, midnight_t
-from gaithub.store.diary import Diary, Doubt
-from gaithub.words import counted, date_of, duration
+from gaithub._util.dates import local_date, midnight_t
+from gaithub.reports.words import counted, date_of, duration
+from gaithub.store.diary.file import Diary, Doubt
 from gaithub_protocol.events import Authentication
 
 CHANGE_OF_GAIT = (

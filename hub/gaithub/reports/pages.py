@@ -8,12 +8,11 @@ from pathlib import Path
 
 import jinja2
 
-from gaithub import words
-from gaithub.analyses.base import Person
 from gaithub.analyses.risk.level import HIGH, MODERATE
 from gaithub.analyses.risk.measures import MEASURES
-from gaithub.config import WearerConfig
-from gaithub.reports import captions
+from gaithub.config.model import WearerConfig
+from gaithub.config.settings import Person
+from gaithub.reports import captions, words
 from gaithub.reports.period import Period
 from gaithub.reports.recording import RecordingReport
 from gaithub.reports.trend_charts import TrendCharts

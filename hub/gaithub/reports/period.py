@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta, tzinfo
 from typing import Self
 
+from gaithub._util.dates import local_date, midnight_t
 from gaithub.analyses.risk import evidence
 from gaithub.analyses.risk.trends import Trends
+from gaithub.reports.days import Day, days_of
 from gaithub.reports.diary_csv import daily_measures
 from gaithub.reports.history import Entry, history_of
 from gaithub.reports.notices import notices_of
 from gaithub.reports.strips import Strip, strips_of
-from gaithub.store.days import Day, days_of, local_date, midnight_t
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub_protocol.events import FallRisk, Gait
 
 STRIP_DAYS = 7

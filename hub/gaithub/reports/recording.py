@@ -8,18 +8,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gaithub.alignment.recording import AlignedRecording
+from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
-from gaithub.analyses.identity.custody import is_in_doubt
+from gaithub.analyses.identity.attribution import is_in_doubt
 from gaithub.reports.chart import Chart, Label, Mark, round_step
 from gaithub.reports.history import IN_DOUBT, outcome_of
 from gaithub.reports.notices import CHANGE_OF_GAIT
 from gaithub.reports.strips import Slot, seconds_by_slot, slot_of
 from gaithub.reports.traces import Trace, trace_of
-from gaithub.sources.source import Source
-from gaithub.store.diary_rows import Span
-from gaithub.streams import GRID_HZ, Block
-from gaithub.words import DECISIONS, clock_time, describe_episode, describe_slow_walk, describe_test, sentence
+from gaithub.reports.words import DECISIONS, clock_time, describe_episode, describe_slow_walk, describe_test, sentence
+from gaithub.store.diary.rows import Span
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
     Activity,
@@ -57,7 +57,7 @@ class Excerpt:
 
 
 class RecordingReport:
-    def __init__(self, name: str, source: Source, events: Iterable[Event]) -> None:
+    def __init__(self, name: str, source: AlignedRecording, events: Iterable[Event]) -> None:
         self.name, self.source = name, source
         self.walks: list[Gait] = []
         self.falls: dict[str, Fall] = {}
@@ -77,7 +77,7 @@ class RecordingReport:
         self.duration_s = max(0.0, source.end_t - self.start_t)
         self.excerpts = list(self._excerpts())
 
-    def read_excerpts(self, again: Source) -> None:
+    def read_excerpts(self, again: AlignedRecording) -> None:
         """A second pass, since it is only known at the end which seconds are worth drawing."""
         until_t, reached = (
             max(excerpt.t for excerpt in self.excerpts) + EXCERPT_S,

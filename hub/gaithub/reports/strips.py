@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
-from gaithub.store.days import midnight_t
-from gaithub.store.diary import Diary
-from gaithub.store.diary_rows import Span
+from gaithub._util.dates import midnight_t
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.rows import Span
 
 SLOT_S, DAY_S = 900, 86_400
 _MOVING = ("ambulation", "cycling", "other")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaithub.streams import GRID_HZ, Block
-from gaithub.words import SITE_NAMES, capitalised
+from gaithub.alignment.streams import GRID_HZ, Block
+from gaithub.reports.words import SITE_NAMES, capitalised
 from gaithub_protocol.events import Stride
 from gaithub_protocol.sites import SHANK_SIDES, Site
 from gaithub_protocol.units import GRAVITY_M_S2, Floats

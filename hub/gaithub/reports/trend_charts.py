@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from statistics import fmean, median
 
-from gaithub import words
 from gaithub.analyses.risk.level import HIGH, MODERATE
 from gaithub.analyses.risk.measures import MEASURES
+from gaithub.reports import words
 from gaithub.reports.captions import MEANINGS, TITLES, range_of
 from gaithub.reports.chart import Bar, Chart, Label, Mark
+from gaithub.reports.days import Day
 from gaithub.reports.period import Period
-from gaithub.store.days import Day
-from gaithub.words import day_of
+from gaithub.reports.words import day_of
 from gaithub_protocol.events import Reference
 
 MOST_DAYS = 100

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.sources.exports.export import Export
 from gaithub.sources.exports.members import is_bundle
 from gaithub.sources.recording import open_recording

@@ -3,14 +3,14 @@
 import sys
 from collections.abc import Callable, Sequence
 
-from gaithub.clock import Clock
-from gaithub.config import Config, NodeConfig
+from gaithub._util.clock import Clock
+from gaithub._util.tasks import race
+from gaithub.config.model import Config, NodeConfig
 from gaithub.sources.ble.link import keep_streaming
 from gaithub.sources.ble.radio import Backends, Radio
 from gaithub.sources.phone.link import PhoneLink
 from gaithub.sources.phone.over_mqtt import hear_pushes
 from gaithub.sources.sink import NodeSink
-from gaithub.tasks import race
 
 
 async def stream_all(
@@ -35,8 +35,8 @@ async def stream_all(
     addresses = {node.address for node, _ in nodes if not node.is_phone}
     if on_adapter and addresses and backends.scanner is None and sys.platform == "linux":
         # dbus-fast is installed on Linux only.
-        from gaithub.sources.ble.adapter import AdapterKeeper
+        from gaithub.sources.ble.adapter import AdapterRecovery
 
-        work.append(AdapterKeeper(config.bluetooth, radio, addresses, clock, on_adapter).run())
+        work.append(AdapterRecovery(config.bluetooth, radio, addresses, clock, on_adapter).run())
     links = (keep_streaming(node, sink, radio, clock) for node, sink in nodes if not node.is_phone)
     await race(radio.run(), *links, *(phone.run() for phone in phones), *work)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 from pathlib import Path
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.sources.source import CHUNK_BYTES, OnBytes, Source, blamed_on, chunks_of, noting_gaps, unreadable
 from gaithub_protocol.recording import CsvDecoder, site_of
 from gaithub_protocol.series import Samples

@@ -1,16 +1,14 @@
-"""Read the files of several sites side by side, a little at a time."""
+"""A recording or an export, opened for reading, and what the readers of both share."""
 
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from gaithub.alignment.grid import Resampler
-from gaithub.errors import GaithubError
-from gaithub.streams import FOREVER_S, GRID_HZ, Block, Piece
+from gaithub._util.errors import GaithubError
 from gaithub_protocol.series import Samples
 from gaithub_protocol.sites import Site
 from gaithub_protocol.tables import RecordingError
@@ -21,43 +19,13 @@ CHUNK_BYTES = 2**19
 OnBytes = Callable[[int], object]
 
 
-class Source:
-    def __init__(
-        self,
-        path: Path,
-        readers: Mapping[Site, Callable[[OnBytes], Iterator[Samples]]],
-        size_bytes: int,
-        warnings: list[str],
-    ) -> None:
-        self.path, self.sites, self.size_bytes, self.warnings = path, tuple(readers), size_bytes, warnings
-        self.sampled_s = dict.fromkeys(readers, 0.0)
-        self.start_t, self.end_t = math.inf, -math.inf
-        self._readers = readers
-
-    def pieces(self, on_bytes: OnBytes = lambda count: None) -> Iterator[list[Piece]]:
-        """Always reads on in the file that is furthest behind, which keeps the analyses' memory bounded."""
-        readers = {site: read(on_bytes) for site, read in self._readers.items()}
-        resamplers = {site: Resampler(site) for site in readers}
-        reached = dict.fromkeys(readers, -math.inf)
-        while reached:
-            site = min(reached, key=reached.__getitem__)
-            if samples := next(readers[site], None):
-                reached[site] = samples.times[-1]
-                pieces = resamplers[site].push(samples.times, samples.values, samples.rate_hz)
-            else:
-                del reached[site]
-                pieces = resamplers[site].skip_to(FOREVER_S)
-            self._count(pieces)
-            yield pieces
-
-    def _count(self, pieces: list[Piece]) -> None:
-        for block in pieces:
-            if isinstance(block, Block):
-                self.sampled_s[block.site] += len(block.acc) / GRID_HZ
-                self.start_t, self.end_t = (
-                    min(self.start_t, block.start / GRID_HZ),
-                    max(self.end_t, block.end / GRID_HZ),
-                )
+class Source(NamedTuple):
+    path: Path
+    readers: Mapping[Site, Callable[[OnBytes], Iterator[Samples]]]
+    """Each reads one site's samples from the start, and reports its progress in bytes."""
+    size_bytes: int
+    warnings: list[str]
+    """The readers add to it as they go."""
 
 
 def noting_gaps(parts: Iterator[Samples], label: object, warnings: list[str]) -> Iterator[Samples]:

@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
-from gaithub.errors import GaithubError
-from gaithub.store.diary import Diary
-from gaithub.store.holdings import model_paths
+from gaithub._util.errors import GaithubError
+from gaithub.store.diary.file import Diary
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.store.person_files import model_paths
 from gaithub.store.pin import PinFile
 from gaithub_protocol.topics import check_name
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 
 DRAFT_PREFIX = ".draft-"
 

@@ -8,10 +8,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from gaithub._util.errors import GaithubError
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
-from gaithub.errors import GaithubError
 from gaithub.store.files import replacing
 
 Learned = TypeVar("Learned", PersonalIntensity, NormalGait, GaitTemplate)

@@ -9,7 +9,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
 from gaithub_protocol.events import Fall
 
@@ -50,7 +50,7 @@ class Rank(IntEnum):
         return self >= Rank.MONITORING
 
 
-class Letter(NamedTuple):
+class QueuedEvent(NamedTuple):
     number: int
     rank: Rank
     wearer: str
@@ -74,13 +74,13 @@ class OutboxFile:
             number: int = database.execute("SELECT coalesce(max(number), 0) FROM letters").fetchone()[0]
             return number
 
-    def alarms(self) -> list[Letter]:
+    def alarms(self) -> list[QueuedEvent]:
         return self._letters("rank >= ? ORDER BY number", Rank.MONITORING)
 
-    def others(self, after: int, limit: int) -> list[Letter]:
+    def others(self, after: int, limit: int) -> list[QueuedEvent]:
         return self._letters("rank < ? AND number > ? ORDER BY number LIMIT ?", Rank.MONITORING, after, limit)
 
-    def everything(self) -> list[Letter]:
+    def everything(self) -> list[QueuedEvent]:
         return self._letters("1 ORDER BY number")
 
     def count_others(self, after: int) -> int:
@@ -95,13 +95,13 @@ class OutboxFile:
             rows = database.execute("SELECT event FROM falls ORDER BY rowid").fetchall()
             return [Fall.model_validate_json(event) for (event,) in rows]
 
-    def change(self, added: Sequence[Letter], removed: Sequence[int]) -> None:
+    def change(self, added: Sequence[QueuedEvent], removed: Sequence[int]) -> None:
         """One transaction, which outlives the process. With an alarm in it, it outlives a power cut too."""
-        with self._open(sync=any(letter.rank.is_alarm for letter in added)) as database:
+        with self._open(sync=any(queued.rank.is_alarm for queued in added)) as database:
             growth = database.executemany("INSERT OR IGNORE INTO letters VALUES (?, ?, ?, ?, ?)", added).rowcount
-            for letter in filter(_is_a_fall, added):
-                fall = Fall.model_validate_json(letter.payload)
-                row = fall.fall_id, fall.wearer, fall.state, letter.payload
+            for queued in filter(_is_a_fall, added):
+                fall = Fall.model_validate_json(queued.payload)
+                row = fall.fall_id, fall.wearer, fall.state, queued.payload
                 database.execute("INSERT OR REPLACE INTO falls VALUES (?, ?, ?, ?)", row)
                 database.execute(_FORGET_FALLS, [_CLOSED_FALLS_KEPT])
             growth -= database.executemany("DELETE FROM letters WHERE number = ?", zip(removed, strict=True)).rowcount
@@ -116,7 +116,7 @@ class OutboxFile:
                 wanted = self.count - capacity + math.floor(capacity / 100)
                 condition = "rank = ? AND number > ? ORDER BY number LIMIT ?"
                 if doomed := self._letters(condition, rank, max(after, self._dropped_to[rank]), wanted):
-                    self.change([], [letter.number for letter in doomed])
+                    self.change([], [queued.number for queued in doomed])
                     self._dropped_to[rank] = doomed[-1].number
         return before - self.count
 
@@ -136,10 +136,10 @@ class OutboxFile:
             self._database.close()
         self._database = None
 
-    def _letters(self, condition: str, *values: int) -> list[Letter]:
+    def _letters(self, condition: str, *values: int) -> list[QueuedEvent]:
         with self._open() as database:
             rows = database.execute(f"SELECT * FROM letters WHERE {condition}", values).fetchall()
-            return [Letter(number, Rank(rank), *texts) for number, rank, *texts in rows]
+            return [QueuedEvent(number, Rank(rank), *texts) for number, rank, *texts in rows]
 
     @contextlib.contextmanager
     def _open(self, sync: bool = False) -> Iterator[sqlite3.Connection]:
@@ -173,5 +173,5 @@ class OutboxFile:
         return database
 
 
-def _is_a_fall(letter: Letter) -> bool:
-    return letter.rank is Rank.FALL and json.loads(letter.payload).get("type") == "fall"
+def _is_a_fall(queued: QueuedEvent) -> bool:
+    return queued.rank is Rank.FALL and json.loads(queued.payload).get("type") == "fall"

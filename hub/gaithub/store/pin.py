@@ -10,7 +10,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.store.files import replacing
 
 FORMAT = 1

@@ -5,7 +5,7 @@ import sqlite3
 from datetime import UTC, datetime
 from pathlib import Path
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.store.files import give_to_owner_of, make_folder
 
 JOURNALS = ("-journal", "-wal", "-shm")
@@ -33,7 +33,7 @@ def version_of(database: sqlite3.Connection) -> int:
     return version
 
 
-def set_aside(path: Path, why: str) -> Path:
+def rename_away(path: Path, why: str) -> Path:
     """Rename a file, with its journals, so that a new one can take its place. Raises `OSError`."""
     name = f"{path.name}.{why}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     choices = (path.with_name(f"{name}.{count}" if count else name) for count in itertools.count())
@@ -44,14 +44,14 @@ def set_aside(path: Path, why: str) -> Path:
     return target
 
 
-def copies_set_aside(path: Path, why: str = "*") -> list[Path]:
+def renamed_copies(path: Path, why: str = "*") -> list[Path]:
     return sorted(path.parent.glob(f"{path.name}.{why}-*Z*"))
 
 
 def damage_notice(path: Path) -> str | None:
     """Stands for as long as the damaged file does."""
     try:
-        copies = [copy for copy in copies_set_aside(path, "damaged") if not copy.name.endswith(JOURNALS)]
+        copies = [copy for copy in renamed_copies(path, "damaged") if not copy.name.endswith(JOURNALS)]
     except OSError:
         return None
     if not copies:

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import get_args
 
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub_protocol.events import AbnormalGait, AbnormalGaitEnd, EpisodeKind, Severity
 from gaithub_protocol.sites import Site
 

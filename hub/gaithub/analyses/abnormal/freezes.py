@@ -7,8 +7,8 @@ from statistics import fmean
 
 from gaithub.analyses.abnormal.episode import Episode
 from gaithub.analyses.abnormal.trembling import HOP, HOP_S, Trembling
-from gaithub.analyses.base import Context
-from gaithub.analyses.news import SiteNews
+from gaithub.analyses.context import Context
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.events import Event
 from gaithub_protocol.sites import SHANK_SIDES, Site
 
@@ -54,14 +54,14 @@ class Freezes:
         self._known_hop = dict.fromkeys(self._shanks, -math.inf)
         self._tracker, self._hop = FreezeTracker(), 0
 
-    def feed(self, news: SiteNews) -> list[Event]:
-        if news.site not in self._shanks:
+    def feed(self, update: SiteUpdate) -> list[Event]:
+        if update.site not in self._shanks:
             return []
-        for hop, score in self._shanks[news.site].feed(news.piece).items():
-            self._scores.setdefault(hop, {})[news.site] = score
-        self._stride_ends[news.site] += [stride.end_t for stride in news.strides]
-        sampled_hop = news.piece.end / HOP if news.piece else math.inf
-        self._known_hop[news.site] = min(sampled_hop, (news.strides_settled_t + STRIDE_LAG_S) / HOP_S)
+        for hop, score in self._shanks[update.site].feed(update.piece).items():
+            self._scores.setdefault(hop, {})[update.site] = score
+        self._stride_ends[update.site] += [stride.end_t for stride in update.strides]
+        sampled_hop = update.piece.end / HOP if update.piece else math.inf
+        self._known_hop[update.site] = min(sampled_hop, (update.strides_settled_t + STRIDE_LAG_S) / HOP_S)
         known_hop, events = min(self._known_hop.values()), []
         for hop in sorted(hop for hop in self._scores if hop <= known_hop):
             if hop > self._hop + 1:

@@ -47,10 +47,10 @@ class SuddenError:
 
     window, faded = WINDOW, 0.6
 
-    def __init__(self, lessons: Floats, units: int = UNITS) -> None:
-        """`lessons` is (seconds, ORDER + TICK_HZ, channels): each second of walking, with what came just before."""
-        rows = [rows_of(lessons[:, :, channel]) for channel in CHANNELS]
-        self._models = [Narx.with_fixed_units(_at_more_paces(lessons, channel), units) for channel in CHANNELS]
+    def __init__(self, examples: Floats, units: int = UNITS) -> None:
+        """`examples` is (seconds, ORDER + TICK_HZ, channels): each second of walking, with what came just before."""
+        rows = [rows_of(examples[:, :, channel]) for channel in CHANNELS]
+        self._models = [Narx.with_fixed_units(_at_more_paces(examples, channel), units) for channel in CHANNELS]
         self._usual = []
         for model, own in zip(self._models, rows, strict=True):
             errors = _trailing_rms(model.errors(own), WINDOW)[:, WINDOW - 1 :]
@@ -72,8 +72,8 @@ class LowFit:
 
     window, faded = _FIT_WINDOW, 1.0
 
-    def __init__(self, lessons: Floats, units: int = UNITS) -> None:
-        rows = rows_of(lessons[:, :, LOAD])
+    def __init__(self, examples: Floats, units: int = UNITS) -> None:
+        rows = rows_of(examples[:, :, LOAD])
         is_left_out = np.arange(len(rows)) // (_FIT_WINDOW // TICK_HZ) % 3 == 2
         taught = rows[~is_left_out]
         taught = taught[:: -(-len(taught) // _MOST_TRAINING_S)]
@@ -96,9 +96,9 @@ class LowFit:
         return ratio
 
 
-def _at_more_paces(lessons: Floats, channel: int) -> Floats:
+def _at_more_paces(examples: Floats, channel: int) -> Floats:
     """The rows to fit. The gentler half is also taught faster and harder, for the day when the wearer hurries."""
-    signals, vigour = lessons[:, :, channel], lessons[:, :, LOAD].std(axis=1)
+    signals, vigour = examples[:, :, channel], examples[:, :, LOAD].std(axis=1)
     versions, gentle = [signals], signals[vigour <= np.median(vigour)]
     for pace, force in _HURRIED:
         ticks, shares = np.divmod(np.arange(0, signals.shape[1] - 1, pace), 1)

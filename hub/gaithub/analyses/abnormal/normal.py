@@ -9,13 +9,13 @@ import numpy as np
 from gaithub.analyses.abnormal.judges import Judge, LowFit, SuddenError
 from gaithub.analyses.abnormal.narx import ORDER
 from gaithub.analyses.abnormal.ticks import CHANNELS, TICK_HZ
-from gaithub.analyses.base import Method
 from gaithub.analyses.model_files import Arrays
+from gaithub.config.settings import Method
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
 TRUNK_SITES: tuple[Site, ...] = ("waist", "pocket")
-LESSON_SHAPE = (ORDER + TICK_HZ, len(CHANNELS))
+EXAMPLE_SHAPE = (ORDER + TICK_HZ, len(CHANNELS))
 # A fit at each of these. Learning then stops, so that a worsening gait does not become the new normal unasked.
 MILESTONES_S = (20, 30, 45, 60, 80, 100, 130, 160, 200, 250, 300, 400, 500, 600)
 _QUICKLY_FITTED_S = 60
@@ -28,18 +28,18 @@ def _milestone(seconds: int) -> int:
 
 @dataclass(eq=False)
 class NormalGait:
-    lessons: dict[Site, list[Floats]] = field(default_factory=dict)
+    examples: dict[Site, list[Floats]] = field(default_factory=dict)
     _judges: dict[tuple[Site, Method], tuple[int, Judge]] = field(default_factory=dict)
     is_fitted_ahead: bool = False
     """Someone calls `fit_ahead` as lessons come, so `judge` can make do with the last fit."""
 
     def seconds(self, site: Site) -> int:
-        return len(self.lessons.get(site, ()))
+        return len(self.examples.get(site, ()))
 
     @property
     def revision(self) -> dict[Site, int]:
         """Changes whenever the lessons do."""
-        return {site: len(lessons) for site, lessons in self.lessons.items()}
+        return {site: len(examples) for site, examples in self.examples.items()}
 
     def used_s(self, site: Site) -> int:
         return _milestone(self.seconds(site))
@@ -50,9 +50,9 @@ class NormalGait:
     def is_learning(self, site: Site) -> bool:
         return self.seconds(site) < MILESTONES_S[-1]
 
-    def learn(self, site: Site, lesson: Floats) -> None:
+    def learn(self, site: Site, example: Floats) -> None:
         if self.is_learning(site):
-            self.lessons.setdefault(site, []).append(lesson)
+            self.examples.setdefault(site, []).append(example)
 
     def judge(self, site: Site, method: Method) -> Judge | None:
         """None until enough walking has been seen."""
@@ -64,35 +64,35 @@ class NormalGait:
 
     def fit_ahead(self, method: Method) -> None:
         """Another thread may call this."""
-        for site in list(self.lessons):
+        for site in list(self.examples):
             self._fit(site, method)
 
     def _fit(self, site: Site, method: Method) -> None:
         # Taken in this order, a fit to lessons that have just been replaced is thrown away with them.
         judges = self._judges
-        lessons = self.lessons.get(site, [])
-        if (used := _milestone(len(lessons))) and judges.get((site, method), (0, None))[0] != used:
-            judges[site, method] = used, JUDGES[method](np.stack(lessons[:used]))
+        examples = self.examples.get(site, [])
+        if (used := _milestone(len(examples))) and judges.get((site, method), (0, None))[0] != used:
+            judges[site, method] = used, JUDGES[method](np.stack(examples[:used]))
 
     def prefer(self, newer: Self) -> None:
         """Add its lessons, in place of the older ones where there is no room."""
-        for site, lessons in newer.lessons.items():
-            self.lessons[site] = [*lessons, *self.lessons.get(site, ())][: MILESTONES_S[-1]]
+        for site, examples in newer.examples.items():
+            self.examples[site] = [*examples, *self.examples.get(site, ())][: MILESTONES_S[-1]]
         self._judges = {}
 
     def become(self, other: Self) -> None:
-        self.lessons, self._judges = other.lessons, other._judges
+        self.examples, self._judges = other.examples, other._judges
 
     def copy(self) -> Self:
-        return type(self)({site: list(lessons) for site, lessons in self.lessons.items()}, dict(self._judges))
+        return type(self)({site: list(examples) for site, examples in self.examples.items()}, dict(self._judges))
 
     def to_arrays(self) -> Arrays:
-        return {site: np.stack(lessons) for site, lessons in self.lessons.items()}
+        return {site: np.stack(examples) for site, examples in self.examples.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         """Raises `ValueError` or `TypeError` if they are not what `to_arrays` gives."""
-        for name, lessons in arrays.items():
-            if name not in TRUNK_SITES or lessons.shape[1:] != LESSON_SHAPE or not (np.abs(lessons) < 1e6).all():
+        for name, examples in arrays.items():
+            if name not in TRUNK_SITES or examples.shape[1:] != EXAMPLE_SHAPE or not (np.abs(examples) < 1e6).all():
                 raise ValueError(f"{name} is malformed")
         return cls({site: list(arrays[site].astype(float)) for site in TRUNK_SITES if len(arrays.get(site, ()))})

@@ -4,14 +4,15 @@ import functools
 from collections import deque
 from dataclasses import dataclass
 
+from gaithub.alignment.streams import Block, Piece
 from gaithub.analyses.abnormal.episode import Episode
 from gaithub.analyses.abnormal.judges import LOOK_BACK, Judge
 from gaithub.analyses.abnormal.narx import ORDER
-from gaithub.analyses.abnormal.normal import LESSON_SHAPE, NormalGait
+from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, NormalGait
 from gaithub.analyses.abnormal.ticks import JOLT, TICK_HZ, Ticks
 from gaithub.analyses.activity.site_view import CYCLING, RUNNING, WALKING, SiteSecond
-from gaithub.analyses.base import Admit, Method
-from gaithub.streams import Block, Piece
+from gaithub.analyses.context import Admit
+from gaithub.config.settings import Method
 from gaithub_protocol.sites import Site
 
 # The activity of a second is known by this tick after its start.
@@ -73,7 +74,7 @@ class StumbleWatch:
         while self._lessons_due and (is_last or self._lessons_due[0] * TICK_HZ + _ACTIVITY_LAG <= ticks.end):
             start = self._lessons_due.popleft() * TICK_HZ
             lesson = ticks.between(start - ORDER, start + TICK_HZ)
-            if self._normal.is_learning(self._site) and lesson.shape == LESSON_SHAPE:
+            if self._normal.is_learning(self._site) and lesson.shape == EXAMPLE_SHAPE:
                 # A lesson counts from a fixed tick, so that the size of the blocks changes nothing.
                 self._judge_until(ticks, min(ticks.end, start + _ACTIVITY_LAG))
                 self._admit(functools.partial(self._normal.learn, self._site, lesson.copy()))

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from gaithub.analyses.abnormal.normal import TRUNK_SITES, NormalGait
 from gaithub.analyses.abnormal.stumble_watch import Spell, StumbleWatch, judged_second
 from gaithub.analyses.activity.site_view import WALKING
-from gaithub.analyses.base import Admit, Context
+from gaithub.analyses.context import Admit, Context
 from gaithub.analyses.gait.strides import FoundStride
-from gaithub.analyses.news import SiteNews
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.events import Event
 from gaithub_protocol.sites import Site
 
@@ -36,17 +36,17 @@ class Stumbles:
         self._strides_settled_t = self._falls_settled_t = -math.inf
         self._next_seconds = dict.fromkeys(sites, -math.inf)
 
-    def feed(self, news: SiteNews, fall_ts: Sequence[float], falls_settled_t: float) -> list[Event]:
+    def feed(self, update: SiteUpdate, fall_ts: Sequence[float], falls_settled_t: float) -> list[Event]:
         """`fall_ts` has every recent fall before `falls_settled_t`."""
-        if news.site not in self._watches:
+        if update.site not in self._watches:
             return []
         self._fall_ts, self._falls_settled_t = fall_ts, falls_settled_t
-        self._watches[news.site].feed(news.piece, news.seconds)
-        self._next_seconds[news.site] = news.next_second
-        if news.site == "waist":
-            self._strides += news.strides
-            self._walking_seconds += [second.second for second in news.seconds if second.kinds[WALKING] > 0.5]
-            self._strides_settled_t = news.strides_settled_t
+        self._watches[update.site].feed(update.piece, update.seconds)
+        self._next_seconds[update.site] = update.next_second
+        if update.site == "waist":
+            self._strides += update.strides
+            self._walking_seconds += [second.second for second in update.seconds if second.kinds[WALKING] > 0.5]
+            self._strides_settled_t = update.strides_settled_t
         events = [event for site, watch in self._watches.items() for event in self._publish(site, watch.spells)]
         self._forget()
         return events

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.vectors import angle_deg, length
-from gaithub.streams import GRID_HZ, Block
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 TICK_HZ = 10

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ, Block, Piece
 from gaithub.analyses.classifiers import BoostedTrees
 from gaithub.analyses.model_files import load_part
-from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.windows import WINDOW
 from gaithub.analyses.vectors import cross, sizes, unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
 _BINS = 32

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.site_view import CYCLING, KINDS, OTHER, RUNNING, SEDENTARY, WALKING, SiteSecond
-from gaithub.analyses.base import Settings
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.model_files import body_part
-from gaithub.streams import GRID_HZ
+from gaithub.config.settings import Settings
 from gaithub_protocol.events import ActivityClass, Intensity
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats

@@ -6,7 +6,7 @@ from gaithub.analyses.activity.fusion import Second
 from gaithub.analyses.activity.sedentary import Reminders
 from gaithub.analyses.activity.site_view import RUNNING, SEDENTARY, WALKING
 from gaithub.analyses.activity.spans import Spans
-from gaithub.analyses.base import Admit, Context
+from gaithub.analyses.context import Admit, Context
 from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, VIGOROUS
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub_protocol.events import Event

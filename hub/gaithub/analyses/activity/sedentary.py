@@ -1,6 +1,6 @@
 """Unbroken spells of sitting, standing still or lying, for the reminder and the diary alike."""
 
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub_protocol.events import Activity, Reminder
 
 # Shifting in a chair does not end a spell; this much movement does.

@@ -7,16 +7,16 @@ from typing import Self
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ, Piece
 from gaithub.analyses.activity.cadence import step_rates_hz
 from gaithub.analyses.activity.features import magnitude_features, motion_features
 from gaithub.analyses.activity.windows import MARGIN, Windower, Windows
-from gaithub.analyses.base import Method
 from gaithub.analyses.classifiers import Perceptrons, SupportVectorMachine, softmax
 from gaithub.analyses.intensity.features import HALVES, TILT, intensity_features, logarithmic
 from gaithub.analyses.intensity.gaussians import VIGOROUS
 from gaithub.analyses.intensity.personal import PersonalIntensity, Sensor, population_model
 from gaithub.analyses.model_files import load_part
-from gaithub.streams import GRID_HZ, Piece
+from gaithub.config.settings import Method
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from gaithub.analyses.activity.fusion import Second
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub_protocol.events import Activity
 
 LONGEST_SPAN_S = 30

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
 
+from gaithub.alignment.streams import Piece
 from gaithub.analyses.activity.fusion import Fusion, Second
 from gaithub.analyses.activity.site_view import CYCLING, RUNNING, SiteSecond, SiteView
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.intensity.personal import PersonalIntensity
-from gaithub.analyses.news import SiteNews
-from gaithub.streams import Piece
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import Site
 
 # A second hears of the strides that end up to this long after it starts. Waiting longer would make it late.
@@ -39,7 +39,7 @@ class Timeline:
         view = self._views[site]
         return view.feed(piece) if piece else view.finish(), view.next_second
 
-    def fuse(self, news: Iterable[SiteNews], strides_settled_t: float) -> list[Second]:
+    def fuse(self, news: Iterable[SiteUpdate], strides_settled_t: float) -> list[Second]:
         for site in news:
             self._add(site.seconds, site.strides)
         return self._advance(strides_settled_t)

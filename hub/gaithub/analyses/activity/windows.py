@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gaithub.streams import GRID_HZ, Block, Piece
+from gaithub.alignment.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.units import Floats
 
 WINDOW = 256

@@ -7,17 +7,17 @@ import math
 from collections import deque
 from pathlib import Path
 
+from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block, Piece
 from gaithub.analyses.activity.fusion import SURE, Second
 from gaithub.analyses.activity.site_view import WALKING
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub.analyses.falls.recovery import LONG_WALK_S, Pose
 from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY, FallScorer, ZhaoRule
 from gaithub.analyses.falls.tracker import FallObserver
-from gaithub.analyses.falls.verdict import Finding, judge
+from gaithub.analyses.falls.verdict import Detection, judge
 from gaithub.analyses.falls.watch import Suspect, Watch
 from gaithub.analyses.model_files import load_part
-from gaithub.streams import FOREVER_S, GRID_HZ, Block, Piece
 
 # A second takes effect this long after it starts, so that no suspect has to wait for one.
 _SECOND_DELAY_S = 2
@@ -66,8 +66,8 @@ class FallAnalysis:
             self._observer.advance(min(suspect_t, second_t) - _SECOND_DELAY_S)
             if second_t <= suspect_t:
                 self._take(self._seconds.popleft())
-            elif finding := judge(self._suspects.pop(0), self._watches, self._same_body):
-                self._found(finding)
+            elif detection := judge(self._suspects.pop(0), self._watches, self._same_body):
+                self._found(detection)
         if settled_t >= self._forgotten_t + 1:
             self._forgotten_t = settled_t
             for watch in self._watches.values():
@@ -76,9 +76,9 @@ class FallAnalysis:
         over = settled_t > FOREVER_S / 2
         self._observer.advance(self._samples_end_t if over else settled_t - _SECOND_DELAY_S)
 
-    def _found(self, finding: Finding) -> None:
-        self.found_ts.append(finding.t)
-        self._observer.detect(finding)
+    def _found(self, detection: Detection) -> None:
+        self.found_ts.append(detection.t)
+        self._observer.detect(detection)
 
     def _take(self, second: Second) -> None:
         self._poses = (*self._poses[1 - LONG_WALK_S :], Pose.of(second))
@@ -93,4 +93,4 @@ class FallAnalysis:
                 if load_part(ZhaoRule, self._models, "falls", site.site, rule).fires(site):
                     uprights = {site.site: self._watches[site.site].upright_before(site.start)}
                     tilt_deg = float(site.tilts_deg.max())
-                    self._found(Finding(second.start_t, [site.site], None, tilt_deg, False, uprights))
+                    self._found(Detection(second.start_t, [site.site], None, tilt_deg, False, uprights))

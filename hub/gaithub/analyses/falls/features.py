@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.windows import WINDOW
 from gaithub.analyses.falls.impacts import AFTER, BEFORE
 from gaithub.analyses.intensity.features import HALVES, intensity_features, logarithmic
 from gaithub.analyses.intensity.gaussians import VIGOROUS, Gaussians
 from gaithub.analyses.vectors import angle_deg, dot, sizes, unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 _SECONDS = np.arange(-BEFORE, AFTER + 1) / GRID_HZ

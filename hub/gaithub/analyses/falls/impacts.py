@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.vectors import dot, length
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 # Samples around an impact. The alarm has to be out within 3 s of it.

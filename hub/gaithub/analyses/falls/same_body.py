@@ -12,10 +12,10 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.fusion import Second
 from gaithub.analyses.falls.recovery import Pose
 from gaithub.analyses.falls.watch import Watch
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.sites import Site
 
 SHORTEST_WALK_S, LONGEST_WALK_S, _JUDGED_EVERY_S = 6, 16, 2
@@ -42,9 +42,9 @@ class SameBody:
         self._heard: dict[Site, int] = {}
         self._moved: dict[Site, int] = {}
 
-    def may_speak(self, witness: Site, suspect: Site) -> bool:
-        """Whether what `witness` feels is evidence about the body that `suspect` is on."""
-        return (witness, suspect) in self._pairs
+    def may_speak(self, node: Site, suspect: Site) -> bool:
+        """Whether what `node` feels is evidence about the body that `suspect` is on."""
+        return (node, suspect) in self._pairs
 
     def has_just_moved(self, site: Site, t: float) -> bool:
         """Whether it moved so shortly before that time, or since, that it can hardly have been put down."""

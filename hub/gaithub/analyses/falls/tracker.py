@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
-from gaithub.analyses.base import Context
+from gaithub.alignment.streams import GRID_HZ
+from gaithub.analyses.context import Context
 from gaithub.analyses.falls.record import TRANSITIONS, FallRecord, Stage, Trigger
 from gaithub.analyses.falls.recovery import WALKING_S, Pose, is_walk, shows_recovery
-from gaithub.analyses.falls.verdict import Finding
+from gaithub.analyses.falls.verdict import Detection
 from gaithub.analyses.falls.watch import LONGEST_OUTAGE
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.events import Event, Fall, FallDismissed, FallHelped, FallState, StillDown
 from gaithub_protocol.gatt import LONGEST_KEPT_S
 
@@ -36,7 +36,7 @@ class FallObserver(Protocol):
     @property
     def is_unresolved(self) -> bool: ...
 
-    def detect(self, finding: Finding) -> None: ...
+    def detect(self, detection: Detection) -> None: ...
 
     def observe(self, poses: Sequence[Pose]) -> None: ...
 
@@ -96,17 +96,17 @@ class FallTracker:
         ended = [self._last_ended.record] if self._last_ended else []
         return next(reversed([*ended, *records, *(record for record in records if record.is_open)]), None)
 
-    def detect(self, finding: Finding, replayed_at_s: float | None = None) -> None:
+    def detect(self, detection: Detection, replayed_at_s: float | None = None) -> None:
         """`replayed_at_s` is the present, if the finding comes from a backlog."""
         is_late = replayed_at_s is not None
-        if same := next((each for each in self._falls if self._is_same(each, finding.t, is_late)), None):
-            same.landed_s = max(same.landed_s, finding.t)
+        if same := next((each for each in self._falls if self._is_same(each, detection.t, is_late)), None):
+            same.landed_s = max(same.landed_s, detection.t)
             return
-        fall = self._new_fall(finding, is_late)
-        tracked = _Tracked(FallRecord(fall, "detected", fall.t, finding.uprights), {}, set())
-        tracked.landed_s, tracked.replayed_at_s = max(finding.t, finding.outage_end_t), replayed_at_s
-        self._date(tracked, dict.fromkeys(("fell_t", "t", "changed_t"), finding.t))
-        later = [each for each in self._falls if each.seen_s.get("fell_t", -math.inf) > finding.t]
+        fall = self._new_fall(detection, is_late)
+        tracked = _Tracked(FallRecord(fall, "detected", fall.t, detection.uprights), {}, set())
+        tracked.landed_s, tracked.replayed_at_s = max(detection.t, detection.outage_end_t), replayed_at_s
+        self._date(tracked, dict.fromkeys(("fell_t", "t", "changed_t"), detection.t))
+        later = [each for each in self._falls if each.seen_s.get("fell_t", -math.inf) > detection.t]
         self._falls.insert(self._falls.index(later[0]) if later else len(self._falls), tracked)
         self._on_change(tracked.record, [tracked.record.fall])
 
@@ -224,21 +224,21 @@ class FallTracker:
                 return [StillDown(id=event_id, wearer=wearer, t=t, fall_id=fall_id, fell_t=record.fall.fell_t)]
         return []
 
-    def _new_fall(self, finding: Finding, is_late: bool) -> Fall:
-        fall_id = self._context.event_id("fall", finding.t)
-        unseen = {"impact_g": finding.impact_g, "tilt_deg": finding.tilt_deg}
+    def _new_fall(self, detection: Detection, is_late: bool) -> Fall:
+        fall_id = self._context.event_id("fall", detection.t)
+        unseen = {"impact_g": detection.impact_g, "tilt_deg": detection.tilt_deg}
         return Fall(
             id=self._context.event_id(fall_id, "detected"),
             wearer=self._context.wearer,
-            t=finding.t,
+            t=detection.t,
             late=is_late,
             state="detected",
             fall_id=fall_id,
-            fell_t=finding.t,
-            sites=finding.sites,
-            impact_g=None if finding.impact_g is None else round(finding.impact_g, 1),
-            tilt_deg=None if finding.tilt_deg is None else round(finding.tilt_deg),
-            interrupted=finding.interrupted,
+            fell_t=detection.t,
+            sites=detection.sites,
+            impact_g=None if detection.impact_g is None else round(detection.impact_g, 1),
+            tilt_deg=None if detection.tilt_deg is None else round(detection.tilt_deg),
+            interrupted=detection.interrupted,
             missing={name: "it was not seen" for name, value in unseen.items() if value is None},
         )
 

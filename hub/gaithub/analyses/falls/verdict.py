@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.falls.features import DOWN, PRIOR, REST, SETTLING, STEADY, TIPPING, Surroundings
 from gaithub.analyses.falls.impacts import AFTER, BEFORE
 from gaithub.analyses.falls.record import Uprights
@@ -13,7 +14,6 @@ from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.analyses.falls.watch import Suspect, Watch
 from gaithub.analyses.vectors import angle_deg
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.sites import Site
 
 UPRIGHT_DEG, UNMOVED_DEG, LYING_DEG = 35.0, 25.0, 60.0
@@ -30,7 +30,7 @@ _LONGEST_BLIND_OUTAGE = 5 * GRID_HZ
 
 
 @dataclass(frozen=True)
-class Finding:
+class Detection:
     t: float
     sites: list[Site]
     impact_g: float | None
@@ -42,7 +42,7 @@ class Finding:
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class OtherNode:
     watch: Watch
     seen: Surroundings
 
@@ -63,13 +63,13 @@ class Witness:
         return bool(self.seen.tilt_deg[0] < UNMOVED_DEG and np.nanmax(movement_g[TIPPING : SETTLING + 1]) < usual_g)
 
 
-def judge(suspect: Suspect, watches: Mapping[Site, Watch], same_body: SameBody) -> Finding | None:
+def judge(suspect: Suspect, watches: Mapping[Site, Watch], same_body: SameBody) -> Detection | None:
     """Any node may speak for an alarm. Only one that has been shown to be on the same body may speak against it."""
     watch = watches[suspect.site]
     own = watch.surroundings(suspect.sample)
-    rest = (Witness(other, other.surroundings(suspect.sample)) for other in watches.values() if other is not watch)
+    rest = (OtherNode(other, other.surroundings(suspect.sample)) for other in watches.values() if other is not watch)
     # A node that missed part of it may have missed the fall.
-    present = [witness for witness in rest if witness.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
+    present = [node for node in rest if node.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
     linked = [each for each in present if same_body.may_speak(each.watch.site, suspect.site) and each.on_the_body]
     began_t = (suspect.sample if suspect.outage_start is None else suspect.outage_start) / GRID_HZ
     worn = [each for each in linked if each.stirs or same_body.has_just_moved(each.watch.site, began_t)]
@@ -77,14 +77,14 @@ def judge(suspect: Suspect, watches: Mapping[Site, Watch], same_body: SameBody) 
     against = [each for each in worn if (suspect.site, each.watch.site) != ("waist", "pocket")]
     if suspect.outage_start is not None:
         # The fall is over by now, so calm proves nothing. Only legs that are upright do.
-        legs = [witness for witness in against if witness.watch.site != "wrist"]
+        legs = [node for node in against if node.watch.site != "wrist"]
         if _all(legs, lambda leg: leg.watch.lean_deg(leg.seen.means[0, REST]) < UNMOVED_DEG):
             return None
         return _lying_after_outage(suspect.outage_start, suspect.sample, watch, own)
-    for limit_g, witnesses in (WEIGHTLESS_G, present), (NEARLY_WEIGHTLESS_G, linked):
-        if _dropped(own, limit_g) and _all(witnesses, lambda witness: witness.seen.tilt_deg[0] < UPRIGHT_DEG):
+    for limit_g, nodes in (WEIGHTLESS_G, present), (NEARLY_WEIGHTLESS_G, linked):
+        if _dropped(own, limit_g) and _all(nodes, lambda node: node.seen.tilt_deg[0] < UPRIGHT_DEG):
             return None
-    if _all(worn, lambda witness: witness.undisturbed) and against:
+    if _all(worn, lambda node: node.undisturbed) and against:
         return None
     heard = ((each, _opinion(each, suspect)) for each in present if each.watch.scorer and each.on_the_body)
     opinions = {each.watch.site: opinion for each, opinion in heard if each in worn or opinion[0] > 0}
@@ -94,22 +94,22 @@ def judge(suspect: Suspect, watches: Mapping[Site, Watch], same_body: SameBody) 
     if lead + SECOND_OPINION * sum(max(0, margin) for margin in others) <= 0:
         return None
     sites = [site for site in sites if opinions[site][0] > 0]
-    fallen = [*sites, *(witness.watch.site for witness in worn)]
+    fallen = [*sites, *(node.watch.site for node in worn)]
     uprights = {site: watches[site].upright_before(suspect.sample) for site in fallen}
-    return _finding(suspect.sample / GRID_HZ, sites, opinions[sites[0]][1], uprights)
+    return _detection(suspect.sample / GRID_HZ, sites, opinions[sites[0]][1], uprights)
 
 
-def _finding(t: float, sites: list[Site], moment: Surroundings, uprights: Uprights) -> Finding:
+def _detection(t: float, sites: list[Site], moment: Surroundings, uprights: Uprights) -> Detection:
     seen, tilt_deg = moment.seen[0], float(moment.tilt_deg[0])
     # A peak at the edge of a gap may have gone on rising.
     impact_g = float(moment.size[0, BEFORE]) if seen[BEFORE - 1 : BEFORE + 2].all() else None
     interrupted = not seen[BEFORE - GRID_HZ : -_SAME_IMPACT].all()
-    return Finding(t, sites, impact_g, None if math.isnan(tilt_deg) else tilt_deg, interrupted, uprights)
+    return Detection(t, sites, impact_g, None if math.isnan(tilt_deg) else tilt_deg, interrupted, uprights)
 
 
-def _all(witnesses: list[Witness], test: Callable[[Witness], bool]) -> bool:
+def _all(nodes: list[OtherNode], test: Callable[[OtherNode], bool]) -> bool:
     """A hand that has dropped something is anything but calm, so the wrist counts only if it is alone."""
-    heard = [witness for witness in witnesses if witness.watch.site != "wrist"] or witnesses
+    heard = [node for node in nodes if node.watch.site != "wrist"] or nodes
     return bool(heard) and all(map(test, heard))
 
 
@@ -118,15 +118,15 @@ def _dropped(own: Surroundings, limit_g: float) -> bool:
     return bool((own.seen[0, descent] & (own.size[0, descent] < limit_g)).sum() >= WEIGHTLESS_SAMPLES)
 
 
-def _opinion(witness: Witness, suspect: Suspect) -> tuple[float, Surroundings]:
+def _opinion(node: OtherNode, suspect: Suspect) -> tuple[float, Surroundings]:
     """The margin at the witness's own hardest impact near the suspect's."""
-    assert witness.watch.scorer
-    shift = int(witness.seen.size[0, BEFORE - _SAME_IMPACT : BEFORE + _SAME_IMPACT + 1].argmax()) - _SAME_IMPACT
-    seen = witness.watch.surroundings(suspect.sample + shift, until=suspect.sample + AFTER)
-    return float(witness.watch.scorer.margins(seen)[0]), seen
+    assert node.watch.scorer
+    shift = int(node.seen.size[0, BEFORE - _SAME_IMPACT : BEFORE + _SAME_IMPACT + 1].argmax()) - _SAME_IMPACT
+    seen = node.watch.surroundings(suspect.sample + shift, until=suspect.sample + AFTER)
+    return float(node.watch.scorer.margins(seen)[0]), seen
 
 
-def _lying_after_outage(start: int, end: int, watch: Watch, after: Surroundings) -> Finding | None:
+def _lying_after_outage(start: int, end: int, watch: Watch, after: Surroundings) -> Detection | None:
     earlier = watch.surroundings(start).means[0]
     before = earlier[STEADY] if np.isfinite(earlier[STEADY]).all() else earlier[TIPPING]
     tilt_deg = float(angle_deg(before, after.means[0, REST]))
@@ -136,5 +136,5 @@ def _lying_after_outage(start: int, end: int, watch: Watch, after: Surroundings)
         was_upright = watch.lean_deg(before) < UPRIGHT_DEG
     if was_upright and tilt_deg >= LYING_DEG:
         uprights = {watch.site: watch.upright_before(start)}
-        return Finding(start / GRID_HZ, [watch.site], None, tilt_deg, True, uprights, end / GRID_HZ)
+        return Detection(start / GRID_HZ, [watch.site], None, tilt_deg, True, uprights, end / GRID_HZ)
     return None

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ, Block, Piece
 from gaithub.analyses.activity.site_view import SiteSecond
 from gaithub.analyses.falls.features import PRIOR, TIPPING, Surroundings
 from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts, may_hold_impact
 from gaithub.analyses.falls.scoring import FallScorer
 from gaithub.analyses.history import History
 from gaithub.analyses.vectors import angle_deg, sizes, unit
-from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

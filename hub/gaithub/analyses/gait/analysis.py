@@ -6,7 +6,9 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from gaithub.analyses.base import Context
+from gaithub._util.interpolation import reach
+from gaithub.alignment.streams import GRID_HZ, Block, Piece
+from gaithub.analyses.context import Context
 from gaithub.analyses.gait.bouts import BoutGrouper
 from gaithub.analyses.gait.source_choice import SourceChoice
 from gaithub.analyses.gait.steadiness import MeasuredStride, measure_yaw
@@ -14,8 +16,6 @@ from gaithub.analyses.gait.strides import MAX_STRIDE_S, FoundStride, Models, Str
 from gaithub.analyses.gait.summary import summarise
 from gaithub.analyses.gait.trunk import measure_trunk
 from gaithub.analyses.history import History
-from gaithub.interpolation import reach
-from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.events import Event, Stride
 from gaithub_protocol.sites import SHANK_SIDES, Site
 from gaithub_protocol.units import Floats

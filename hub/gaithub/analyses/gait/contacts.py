@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.gait import network
 from gaithub.analyses.gait.features import Features, ShankAccelerationFeatures, ShankFeatures, WaistFeatures
 from gaithub.analyses.gait.viterbi import LAG, Cycle, CycleDecoder
-from gaithub.streams import GRID_HZ, Block
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

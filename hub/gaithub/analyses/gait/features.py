@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.vectors import cross, dot, length, unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 GRAVITY_WINDOW = round(1.2 * GRID_HZ)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.site_view import WALKING
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub.analyses.history import History
-from gaithub.analyses.news import SiteNews
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub.analyses.vectors import unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.events import SlowWalk
 from gaithub_protocol.units import Floats
 
@@ -28,18 +28,18 @@ class SlowWalks:
         self._context, self._history = context, History()
         self._walking: dict[int, float] = {}
 
-    def feed(self, news: SiteNews) -> list[SlowWalk]:
-        if news.site != "waist":
+    def feed(self, update: SiteUpdate) -> list[SlowWalk]:
+        if update.site != "waist":
             return []
-        if news.piece:
-            self._history.add(news.piece)
+        if update.piece:
+            self._history.add(update.piece)
         walks = []
-        for second in news.seconds:
+        for second in update.seconds:
             self._walking[second.second] = float(second.kinds[WALKING])
             if (end := second.second + 1) % WINDOW_S == 0:
                 walks += self._judge(end - WINDOW_S, end)
                 self._walking.clear()
-        self._history.forget_before(news.next_second - WINDOW_S)
+        self._history.forget_before(update.next_second - WINDOW_S)
         return walks
 
     def _judge(self, t: int, end_t: int) -> list[SlowWalk]:

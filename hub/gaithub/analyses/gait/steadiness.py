@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.gait.trunk import TrunkStride
 from gaithub.analyses.vectors import dot, unit
-from gaithub.streams import GRID_HZ, Block
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

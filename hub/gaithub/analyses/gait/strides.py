@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
+from gaithub.alignment.streams import GRID_HZ, Block, Piece
 from gaithub.analyses.gait.contacts import FEATURES, Contact, ContactDetector, model_name
 from gaithub.analyses.gait.network import PhaseModel
-from gaithub.streams import GRID_HZ, Block, Piece
 from gaithub_protocol.events import StrideSource
 from gaithub_protocol.sites import SHANK_SIDES, Side, Site
 

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from statistics import fmean, stdev
 
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub.analyses.gait import trunk
 from gaithub.analyses.gait.bouts import Bout
 from gaithub.analyses.gait.steadiness import MeasuredStride, steady_strides

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gaithub._util.interpolation import interpolate
+from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.vectors import cross, unit
-from gaithub.interpolation import interpolate
-from gaithub.streams import GRID_HZ, Block
 from gaithub_protocol.units import Floats
 
 HARMONICS = 20

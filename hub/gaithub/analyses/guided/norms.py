@@ -1,6 +1,6 @@
 """What the tests' results are compared with."""
 
-from gaithub.analyses.base import Person
+from gaithub.config.settings import Person
 from gaithub_protocol.events import Reference
 
 TIMED_UP_AND_GO = Reference(at_most=12.0, source="CDC STEADI")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gaithub.analyses.base import Context
+from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block
+from gaithub.analyses.context import Context
 from gaithub.analyses.guided import norms
 from gaithub.analyses.guided.timing import Invalid, Result, chair_stand, first_rise, timed_up_and_go
 from gaithub.analyses.guided.transitions import Trunk
-from gaithub.analyses.news import SiteNews
-from gaithub.streams import FOREVER_S, GRID_HZ, Block
+from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.events import GuidedTest, TestName, TestState
 from gaithub_protocol.units import Floats
 
@@ -51,10 +51,10 @@ class GuidedTests:
         """Whether the latest test was under way in that span."""
         return t < self._last_span[1] and end_t > self._last_span[0]
 
-    def feed(self, news: SiteNews) -> list[GuidedTest]:
-        if news.site != "waist" or not (attempt := self._attempt):
+    def feed(self, update: SiteUpdate) -> list[GuidedTest]:
+        if update.site != "waist" or not (attempt := self._attempt):
             return []
-        if isinstance(piece := news.piece, Block):
+        if isinstance(piece := update.piece, Block):
             self._keep(attempt, piece)
         elif attempt.first_sample is None:
             if piece and piece.end / GRID_HZ < attempt.t + WAIT_S:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.guided.transitions import RATE_HZ, Transition, Trunk
 from gaithub.analyses.vectors import dot
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
 CHAIR_STAND_S = 30.0

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.vectors import dot, length, unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
 RATE_HZ = 10

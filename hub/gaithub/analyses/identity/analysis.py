@@ -5,17 +5,18 @@ from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 
+from gaithub.alignment.streams import FOREVER_S, Piece
 from gaithub.analyses.activity.fusion import Second
-from gaithub.analyses.base import Context, Settings
+from gaithub.analyses.context import Context
 from gaithub.analyses.identity.authenticator import Authenticator, Verdict
 from gaithub.analyses.identity.cola import ColaMatcher
 from gaithub.analyses.identity.gafurov import GafurovMatcher
 from gaithub.analyses.identity.harmonic import HarmonicMatcher
 from gaithub.analyses.identity.matcher import Matcher
-from gaithub.analyses.identity.sampler import AHEAD_S, Glimpse, Sampler
+from gaithub.analyses.identity.sampler import AHEAD_S, Sampler, WalkClip
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub.analyses.model_files import SHIPPED
-from gaithub.streams import FOREVER_S, Piece
+from gaithub.config.settings import Settings
 from gaithub_protocol.events import Authentication, Event, Gait, Matching
 
 # Nodes that have all been silent for this long may have changed hands.
@@ -50,7 +51,7 @@ class IdentityAnalysis:
     def __init__(self, context: Context, method: Matching, templates: Mapping[str, GaitTemplate], models: Path) -> None:
         matcher = matcher_for(method, models, context.settings.cola_c)
         self.authenticator = Authenticator(context, templates, method, matcher)
-        self.collected: list[Glimpse] | None = None
+        self.collected: list[WalkClip] | None = None
         """If this is a list, the walks are gathered in it, and neither judged nor learned."""
         self._sampler, self._not_worn_s = Sampler(matcher), context.settings.not_worn_s
         self._verdicts: deque[tuple[float, Verdict]] = deque([(-math.inf, self.authenticator.verdict)])
@@ -70,11 +71,11 @@ class IdentityAnalysis:
                 events += self._take_off(second.index)
             if self._sampler.passes_over(second):
                 self.authenticator.walking_t = second.index + AHEAD_S
-            glimpse = self._sampler.look(second, closely=self.authenticator.is_studying)
-            if glimpse and self.collected is not None:
-                self.collected.append(glimpse)
-            elif glimpse:
-                events += self.authenticator.hear(glimpse)
+            clip = self._sampler.look(second, closely=self.authenticator.is_studying)
+            if clip and self.collected is not None:
+                self.collected.append(clip)
+            elif clip:
+                events += self.authenticator.hear(clip)
             if (verdict := self.authenticator.verdict) != self._verdicts[-1][1]:
                 self._verdicts.append((second.index, verdict))
         self._sampler.forget_before(settled_second)

@@ -6,13 +6,13 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub.analyses.identity.evidence import Weighed, weigh
 from gaithub.analyses.identity.gait_change import GaitChange
 from gaithub.analyses.identity.matcher import Matcher
-from gaithub.analyses.identity.sampler import PAUSE_S, Glimpse
+from gaithub.analyses.identity.sampler import PAUSE_S, WalkClip
 from gaithub.analyses.identity.template import GaitTemplate
-from gaithub.analyses.identity.tutor import WEARINGS_REMEMBERED, Tutor
+from gaithub.analyses.identity.template_learning import WEARINGS_REMEMBERED, TemplateLearning
 from gaithub_protocol.events import Authentication, Decision, Matching
 
 # All in glimpses, of which a walk gives its first after 6 s and then one each 3 s.
@@ -46,11 +46,11 @@ class Authenticator:
     ) -> None:
         """`templates` are the wearer's and their housemates'. They go on learning, and may be replaced at any time."""
         self._context, self._templates, self._method, self._matcher = context, templates, method, matcher
-        self._tutor = Tutor(templates, method, matcher)
+        self._learning = TemplateLearning(templates, method, matcher)
         self._change = GaitChange(context.wearer, templates, method, matcher)
         self._serial = itertools.count()
-        self._evidence: deque[Glimpse] = deque(maxlen=_REMEMBERED)
-        self._lesson: list[Glimpse] = []
+        self._evidence: deque[WalkClip] = deque(maxlen=_REMEMBERED)
+        self._lesson: list[WalkClip] = []
         self._walked = self._unpublished = 0
         self._published: object = None
         self._vouched: str | None = None
@@ -66,12 +66,12 @@ class Authenticator:
     def pupil(self) -> str | None:
         """Who is being enrolled."""
         name = self._vouched or self._context.wearer
-        return None if self._tutor.is_enrolled(name) else name
+        return None if self._learning.is_enrolled(name) else name
 
     @property
     def is_studying(self) -> bool:
         """Whether more of this walk can go into the pupil's template."""
-        return self.pupil is not None and self._tutor.wants_more_of_this_walk
+        return self.pupil is not None and self._learning.wants_more_of_this_walk
 
     @property
     def verdict(self) -> Verdict:
@@ -83,11 +83,11 @@ class Authenticator:
     def _wearing_id(self) -> str:
         return self.wearing_ids[-1]
 
-    def hear(self, glimpse: Glimpse) -> list[Authentication]:
-        events = self.advance(glimpse.end_t)
+    def hear(self, clip: WalkClip) -> list[Authentication]:
+        events = self.advance(clip.end_t)
         self.last_wearing_id = self._wearing_id
-        self._evidence.append(glimpse)
-        self._lesson.append(glimpse)
+        self._evidence.append(clip)
+        self._lesson.append(clip)
         self._walked += 1
         self._unpublished += 1
         self._judge()
@@ -96,7 +96,7 @@ class Authenticator:
         if len(self._lesson) == _LESSON:
             self._teach()
         is_news = self._walked == 1 or self._unpublished >= _LESSON or self._gist() != self._published
-        return [*events, self._event(glimpse.end_t)] if is_news else events
+        return [*events, self._event(clip.end_t)] if is_news else events
 
     def advance(self, t: float) -> list[Authentication]:
         """No glimpse still to come ends before `t`."""
@@ -107,7 +107,7 @@ class Authenticator:
     def take_off(self, t: float) -> list[Authentication]:
         events = self._end_walk()
         if self._vouched not in (None, self._context.wearer):
-            self._tutor.complete(self._vouched)
+            self._learning.complete(self._vouched)
         was_used = self.last_wearing_id == self._wearing_id or self._vouched
         self._start_over(None)
         self._change.take_off()
@@ -119,11 +119,11 @@ class Authenticator:
         """That person has said that the wearing was theirs."""
         self._teach()
         had_changed = self._change.is_found
-        if self._tutor.confirm(name, wearing_id):
+        if self._learning.confirm(name, wearing_id):
             self._change.forget()
         if wearing_id != self._wearing_id:
             if name != self._context.wearer:
-                self._tutor.complete(name)
+                self._learning.complete(name)
             return [self._event(t)] if had_changed != self._change.is_found else []
         # The walks are now in the template, so their score would mean nothing.
         self._start_over(name)
@@ -141,8 +141,8 @@ class Authenticator:
     def _start_over(self, name: str | None) -> None:
         self._evidence.clear()
         self._lesson, self._walked, self._weighed = [], 0, Weighed({}, {})
-        self._tutor.begin_walk()
-        self._vouched = name if name and not self._tutor.is_enrolled(name) else None
+        self._learning.begin_walk()
+        self._vouched = name if name and not self._learning.is_enrolled(name) else None
         self._verdict = replace(self._of(name), confirmed=True) if name else Verdict("uncertain")
 
     def _end_walk(self) -> list[Authentication]:
@@ -151,7 +151,7 @@ class Authenticator:
         end_t = self._evidence[-1].end_t
         self._teach()
         self._walked = 0
-        self._tutor.begin_walk()
+        self._learning.begin_walk()
         return [self._event(end_t)] if self._unpublished or self._gist() != self._published else []
 
     def _judge(self) -> None:
@@ -164,18 +164,18 @@ class Authenticator:
         self._weighed = self._weigh(self._evidence)
         self._verdict = self._decide()
 
-    def _is_someone_else(self, walk: list[Glimpse], than: str | None) -> bool:
+    def _is_someone_else(self, walk: list[WalkClip], than: str | None) -> bool:
         alone = self._weigh(walk)
         if alone.identified or than is None:
             return alone.identified != than
         return len(walk) >= _TO_OVERRULE and than in alone.scores and alone.scores[than] < self._matcher.rejected
 
     def _decide(self) -> Verdict:
-        weighed, glimpses, standing = self._weighed, len(self._evidence), self._verdict
+        weighed, clips, standing = self._weighed, len(self._evidence), self._verdict
         score = weighed.scores.get(self._context.wearer)
-        if weighed.identified and glimpses >= _TO_ACCEPT:
+        if weighed.identified and clips >= _TO_ACCEPT:
             return self._of(weighed.identified)
-        if glimpses < (_TO_OVERRULE if standing.confirmed else _TO_REJECT):
+        if clips < (_TO_OVERRULE if standing.confirmed else _TO_REJECT):
             return standing
         if score is not None and score < self._matcher.rejected + _STICKY * (standing.decision == "impostor"):
             return Verdict("impostor")
@@ -184,8 +184,8 @@ class Authenticator:
     def _of(self, name: str) -> Verdict:
         return Verdict("genuine" if name == self._context.wearer else "impostor", name)
 
-    def _weigh(self, glimpses: Sequence[Glimpse]) -> Weighed:
-        return weigh(glimpses, self._context.wearer, self._templates, self._method, self._matcher)
+    def _weigh(self, clips: Sequence[WalkClip]) -> Weighed:
+        return weigh(clips, self._context.wearer, self._templates, self._method, self._matcher)
 
     def _teach(self) -> None:
         lesson, self._lesson = self._lesson, []
@@ -193,22 +193,22 @@ class Authenticator:
             return
         if (pupil := self.pupil) and self.verdict.decision == "enrolling":
             if self._vouched or not self._weighed.identified:
-                self._tutor.enroll(pupil, lesson)
-            if self._tutor.is_enrolled(pupil):
+                self._learning.enroll(pupil, lesson)
+            if self._learning.is_enrolled(pupil):
                 # These walks are the template, so the first score is the next one's.
                 self._start_over(None)
             return
         if name := self._verdict.identified:
-            self._tutor.adapt(name, lesson)
+            self._learning.adapt(name, lesson)
         if name != self._context.wearer:
-            self._tutor.doubt(self._wearing_id, lesson)
+            self._learning.doubt(self._wearing_id, lesson)
         if self._verdict == Verdict("impostor"):
             self._change.doubt(lesson)
         elif self._verdict.decision == "uncertain" and len(lesson) >= _TO_REJECT:
             self._change.consider(lesson)
 
     def _gist(self) -> object:
-        return self.verdict, self._tutor.progress_pct(self.pupil or self._context.wearer), self._change.is_found
+        return self.verdict, self._learning.progress_pct(self.pupil or self._context.wearer), self._change.is_found
 
     def _event(self, t: float) -> Authentication:
         self._published, self._unpublished = self._gist(), 0
@@ -229,15 +229,15 @@ class Authenticator:
             confirmed=verdict.confirmed,
             wearing_id=self._wearing_id,
             since_t=self._evidence[0].t if self._evidence else round(t, 4),
-            walking_s=len({second for glimpse in self._evidence for second in range(glimpse.t, glimpse.end_t)}),
-            enrolment_pct=self._tutor.progress_pct(self.pupil or self._context.wearer),
+            walking_s=len({second for clip in self._evidence for second in range(clip.t, clip.end_t)}),
+            enrolment_pct=self._learning.progress_pct(self.pupil or self._context.wearer),
             gait_changed=self._change.is_found,
             method=self._method,
             missing=missing,
         )
 
     def _why_no_score(self) -> str:
-        if not self._tutor.is_enrolled(self._context.wearer):
+        if not self._learning.is_enrolled(self._context.wearer):
             return "the wearer's gait is still being learned"
         if self._evidence:
             return "none of the nodes in use is enrolled; confirm the wearer to teach them"

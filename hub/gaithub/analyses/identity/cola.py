@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.identity.matcher import ACCEPTED, Sample
 from gaithub.analyses.vectors import length, unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.vectors import cross, unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
 Complexes = NDArray[np.complex128]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from gaithub.analyses.identity.matcher import ACCEPTED, Matcher, Sample
-from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import Site
@@ -28,18 +28,18 @@ class Weighed:
         return max(self.scores, key=self.scores.__getitem__) if best >= max(ACCEPTED, second + _LEAD) else None
 
 
-def by_site(glimpses: Sequence[Glimpse]) -> dict[Site, list[Sample]]:
+def by_site(clips: Sequence[WalkClip]) -> dict[Site, list[Sample]]:
     samples: dict[Site, list[Sample]] = {}
-    for glimpse in glimpses:
-        for site, sample in glimpse.samples.items():
+    for clip in clips:
+        for site, sample in clip.samples.items():
             samples.setdefault(site, []).append(sample)
     return samples
 
 
 def weigh(
-    glimpses: Sequence[Glimpse], wearer: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher
+    clips: Sequence[WalkClip], wearer: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher
 ) -> Weighed:
-    heard, scores, own = by_site(glimpses), {}, {}
+    heard, scores, own = by_site(clips), {}, {}
     for name, template in templates.items():
         known = template.of(method) if method in template.enrolled else {}
         sites = [site for site in heard if len(known.get(site, ())) >= LEAST_SAMPLES]

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.identity.cycle import level_axes, stride_samples
 from gaithub.analyses.identity.matcher import ACCEPTED, Sample
 from gaithub.analyses.model_files import body_part, load_part
 from gaithub.analyses.vectors import length
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from gaithub.analyses.identity.evidence import by_site, weigh
 from gaithub.analyses.identity.matcher import Matcher
-from gaithub.analyses.identity.sampler import Glimpse
+from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub_protocol.events import Matching
 
@@ -22,7 +22,7 @@ class GaitChange:
 
     def __init__(self, owner: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher) -> None:
         self._owner, self._templates, self._method, self._matcher = owner, templates, method, matcher
-        self._heard: list[Glimpse] = []
+        self._heard: list[WalkClip] = []
         self._due_t = -math.inf
 
     @property
@@ -30,17 +30,17 @@ class GaitChange:
         unknown, occasions = (template := self._templates[self._owner]).unknown, template.unknown_occasions
         return bool(unknown and self._method in unknown.enrolled and occasions >= OCCASIONS)
 
-    def doubt(self, glimpses: Sequence[Glimpse]) -> None:
+    def doubt(self, clips: Sequence[WalkClip]) -> None:
         """These were judged to be from nobody who is enrolled."""
-        self._heard += (glimpse for glimpse in glimpses if glimpse.t >= self._due_t)
+        self._heard += (clip for clip in clips if clip.t >= self._due_t)
         if max(map(len, by_site(self._heard).values()), default=0) >= LEAST_SAMPLES:
             heard, self._heard = self._heard, []
             self._compare(heard)
 
-    def consider(self, glimpses: Sequence[Glimpse]) -> None:
+    def consider(self, clips: Sequence[WalkClip]) -> None:
         """These were left uncertain, as the owner's often are on a new day. They are whose they are most like."""
         if unknown := (template := self._templates[self._owner]).unknown:
-            scores = weigh(glimpses, "", {"owner": template, "unknown": unknown}, self._method, self._matcher).scores
+            scores = weigh(clips, "", {"owner": template, "unknown": unknown}, self._method, self._matcher).scores
             if len(scores) == 2 and scores["owner"] > max(scores["unknown"], self._matcher.rejected):
                 self.forget()
 
@@ -53,7 +53,7 @@ class GaitChange:
         if (template := self._templates[self._owner]).unknown:
             template.follow_unknown(None, 0)
 
-    def _compare(self, heard: list[Glimpse]) -> None:
+    def _compare(self, heard: list[WalkClip]) -> None:
         template = self._templates[self._owner]
         unknown, occasions = (template.unknown or GaitTemplate()).copy(), template.unknown_occasions
         score = weigh(heard, "", {"": unknown}, self._method, self._matcher).scores.get("")

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.identity.cycle import HARMONICS, Complexes, mean_stride, stride_samples
 from gaithub.analyses.identity.matcher import Sample
 from gaithub.analyses.identity.shape import both_sides, feature_groups
 from gaithub.analyses.model_files import load_part
 from gaithub.analyses.vectors import unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ, Piece
 from gaithub.analyses.activity.fusion import Second
 from gaithub.analyses.activity.site_view import WALKING
 from gaithub.analyses.activity.windows import MARGIN
 from gaithub.analyses.history import History
 from gaithub.analyses.identity.matcher import Matcher, Sample
-from gaithub.streams import GRID_HZ, Piece
 from gaithub_protocol.sites import Site
 
 # The samples reach this far past a second's start by the time its activity is known.
@@ -24,7 +24,7 @@ _SLOWER_AFTER = {12: 4, 32: 16}
 
 
 @dataclass(frozen=True, eq=False)
-class Glimpse:
+class WalkClip:
     t: int
     end_t: int
     samples: dict[Site, Sample]
@@ -40,7 +40,7 @@ class Sampler:
     def feed(self, piece: Piece) -> None:
         self._histories[piece.site].add(piece)
 
-    def look(self, second: Second, closely: bool) -> Glimpse | None:
+    def look(self, second: Second, closely: bool) -> WalkClip | None:
         if second.kind != WALKING:
             return None
         if second.index > self._last_walking + 1:
@@ -59,7 +59,7 @@ class Sampler:
         if not samples or not self._matcher.is_comparable(samples):
             return None
         self._looks += 1
-        return Glimpse(t, end_t, samples)
+        return WalkClip(t, end_t, samples)
 
     def passes_over(self, second: Second) -> bool:
         """Whether it is walking, so long into a walk that the time between looks could be taken for a pause."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.windows import MARGIN, WINDOW
 from gaithub.analyses.vectors import angle_deg, dot, length, sizes, unit
-from gaithub.streams import GRID_HZ
 from gaithub_protocol.units import Floats
 
 CUTOFF_HZ = 0.3

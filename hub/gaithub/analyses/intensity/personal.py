@@ -8,10 +8,10 @@ from typing import NamedTuple, Self, get_args
 
 import numpy as np
 
-from gaithub.analyses.base import Method
 from gaithub.analyses.intensity.adaptation import MIN_WINDOWS, adapt, adapt_as_published
 from gaithub.analyses.intensity.gaussians import INTENSITIES, Gaussians
 from gaithub.analyses.model_files import SHIPPED, Arrays, from_arrays, load_part, to_arrays
+from gaithub.config.settings import Method
 from gaithub_protocol.sites import SITES, Site
 from gaithub_protocol.units import Floats
 

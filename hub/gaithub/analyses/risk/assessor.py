@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from typing import get_args
 
 from gaithub.analyses.abnormal.normal import TRUNK_SITES
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.analyses.guided.norms import NEEDS_AGE
 from gaithub.analyses.risk import evidence, factors
@@ -122,10 +122,10 @@ class Assessor:
     def rate(self, t: float, watches_stumbles: bool) -> FallRisk:
         today = self._day_of(t)
         days = [known for day, known in self._days.items() if 0 <= (today - day).days < POOLED_DAYS]
-        of_gait = evidence.findings(days)
-        findings = of_gait | evidence.active_minutes([day for day in days if day.date < today])
-        found = [factors.of_measure(name, findings[name]) for name in MEASURES if name in findings]
-        missing = {name: self._why_not(name, days) for name in MEASURES if name not in findings}
+        of_gait = evidence.measurements(days)
+        measurements = of_gait | evidence.active_minutes([day for day in days if day.date < today])
+        found = [factors.of_measure(name, measurements[name]) for name in MEASURES if name in measurements]
+        missing = {name: self._why_not(name, days) for name in MEASURES if name not in measurements}
         for name, factor in self._history(t, days, watches_stumbles).items():
             if isinstance(factor, Factor):
                 found.append(factor)

@@ -56,7 +56,7 @@ class DayEvidence:
     episodes: int = 0
 
 
-class Finding(NamedTuple):
+class Measurement(NamedTuple):
     value: float
     strides: int | None
     days: int
@@ -66,7 +66,7 @@ def steady_strides(days: Sequence[DayEvidence]) -> int:
     return sum(bout.strides for day in days for bout in day.bouts)
 
 
-def findings(days: Sequence[DayEvidence]) -> dict[str, Finding]:
+def measurements(days: Sequence[DayEvidence]) -> dict[str, Measurement]:
     """By measure; only those with enough evidence."""
     found = _pooled(_steadiest([(day.date, bout) for day in days for bout in day.bouts]), LEAST_STRIDES)
     slow = [(day.date, walk) for day in days for walk in day.slow_walks]
@@ -76,17 +76,17 @@ def findings(days: Sequence[DayEvidence]) -> dict[str, Finding]:
     return found
 
 
-def active_minutes(days: Sequence[DayEvidence]) -> dict[str, Finding]:
+def active_minutes(days: Sequence[DayEvidence]) -> dict[str, Measurement]:
     """Give it only days that are over."""
     worn = [day.active_s / 60 for day in days if day.worn_s >= LEAST_WORN_S]
-    return {"active_minutes": Finding(sum(worn) / len(worn), None, len(worn))} if worn else {}
+    return {"active_minutes": Measurement(sum(worn) / len(worn), None, len(worn))} if worn else {}
 
 
 def measures_of(day: DayEvidence) -> dict[str, float]:
     return {
-        name: round(finding.value, MEASURES[name].digits + 1)
-        for name, finding in (findings([day]) | active_minutes([day])).items()
-        if finding.strides is None or finding.strides >= LEAST_STRIDES_A_DAY
+        name: round(measurement.value, MEASURES[name].digits + 1)
+        for name, measurement in (measurements([day]) | active_minutes([day])).items()
+        if measurement.strides is None or measurement.strides >= LEAST_STRIDES_A_DAY
     }
 
 
@@ -99,7 +99,7 @@ def _steadiest(bouts: list[tuple[date, Walk]]) -> list[tuple[date, Walk]]:
     return chosen
 
 
-def _pooled(walks: list[tuple[date, Walk]], least_strides: int) -> dict[str, Finding]:
+def _pooled(walks: list[tuple[date, Walk]], least_strides: int) -> dict[str, Measurement]:
     found = {}
     for name in dict.fromkeys(name for _, walk in walks for name in walk.values):
         known = [(day, walk.strides, walk.values[name]) for day, walk in walks if name in walk.values]
@@ -111,5 +111,5 @@ def _pooled(walks: list[tuple[date, Walk]], least_strides: int) -> dict[str, Fin
             # The asymmetry keeps its sign until here, so that chance differences cancel.
             value = abs(sum(count * own for _, count, own in known) / strides)
         if strides >= (LEAST_STRIDES_FOR_CV if name == "stride_time_cv" else least_strides):
-            found[name] = Finding(value, strides, len({day for day, *_ in known}))
+            found[name] = Measurement(value, strides, len({day for day, *_ in known}))
     return found

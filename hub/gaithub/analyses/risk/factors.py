@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from gaithub.analyses.guided.norms import TIMED_UP_AND_GO
-from gaithub.analyses.risk.evidence import LEAST_WORN_S, DayEvidence, Finding
+from gaithub.analyses.risk.evidence import LEAST_WORN_S, DayEvidence, Measurement
 from gaithub.analyses.risk.measures import GUIDELINES, MEASURES, Scale
 from gaithub_protocol.events import Factor, GuidedTest, Reference
 
@@ -16,13 +16,13 @@ _EPISODES_AN_HOUR, _SPARE_EPISODES = 3, 2
 _TIMED_UP_AND_GO = Scale(10, TIMED_UP_AND_GO.at_most or 0, 16, 45, TIMED_UP_AND_GO.source)
 
 
-def of_measure(name: str, finding: Finding) -> Factor:
+def of_measure(name: str, measurement: Measurement) -> Factor:
     measure = MEASURES[name]
-    scale, value = measure.scale, round(finding.value, measure.digits)
+    scale, value = measure.scale, round(measurement.value, measure.digits)
     verdict = measure.fine if scale.reference.holds(value) else measure.concern
     usual = f"{'up to' if scale.higher_is_worse else 'at least'} {measure.text(scale.limit)}"
     sentence = f"{verdict} ({measure.text(value)}; healthy is {usual})."
-    return _factor(name, value, measure.unit, scale, finding.days, sentence, finding.strides)
+    return _factor(name, value, measure.unit, scale, measurement.days, sentence, measurement.strides)
 
 
 def of_episodes(days: Sequence[DayEvidence], kinds: Sequence[str]) -> Factor:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gaithub.analyses.base import Context
+from gaithub.analyses.context import Context
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub_protocol.events import Decline, DeclineState, Event, GaitDay
 

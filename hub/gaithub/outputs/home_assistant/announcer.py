@@ -12,13 +12,13 @@ from typing import NoReturn
 import aiomqtt
 import structlog
 
-from gaithub.broker import client_for, resume_cancellation
-from gaithub.config import Config
-from gaithub.faults import Faults
+from gaithub._util.contained_errors import ContainedErrors
+from gaithub._util.tasks import Backoff, race
+from gaithub.config.model import Config
+from gaithub.net.mqtt_client import client_for, resume_cancellation
 from gaithub.outputs.home_assistant.devices import Device, devices_of
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
-from gaithub.outputs.mqtt import QOS, STABLE_S, MqttPublisher, publish
-from gaithub.tasks import Backoff, race
+from gaithub.outputs.mqtt.connection import QOS, STABLE_S, BrokerConnection, publish
 from gaithub_protocol.events import Alarm, Event
 from gaithub_protocol.topics import ONLINE
 
@@ -31,18 +31,18 @@ log = structlog.get_logger()
 
 
 class Announcer:
-    def __init__(self, config: Config, publisher: MqttPublisher, faults: Faults) -> None:
-        self._mqtt, self._topics, self._publisher, self._faults = (
+    def __init__(self, config: Config, connection: BrokerConnection, errors: ContainedErrors) -> None:
+        self._mqtt, self._topics, self._connection, self._errors = (
             config.mqtt,
             DiscoveryTopics.of(config),
-            publisher,
-            faults,
+            connection,
+            errors,
         )
         self._config, self._down = config, set[str]()
         self._devices = self._current_devices()
         self._has_warned = self._is_introduced = False
         self._wanted, self._tried = asyncio.Event(), asyncio.Event()
-        publisher.introduce = self._introduce
+        connection.introduce = self._introduce
 
     def hear(self, published: Event) -> None:
         """A wearer's fall sensors are announced differently while a fall is unresolved."""
@@ -60,7 +60,7 @@ class Announcer:
         while True:
             self._wanted.clear()
             try:
-                async with client_for(self._mqtt, self._publisher.tls) as client:
+                async with client_for(self._mqtt, self._connection.tls) as client:
                     # The first subscription brings what the broker retains, before any of it is overwritten.
                     for topic in self._topics.devices, self._topics.birth:
                         await client.subscribe(topic, QOS)
@@ -70,7 +70,7 @@ class Announcer:
                 resume_cancellation()
                 log.debug("discovery was interrupted", problem=str(error))
             except Exception as error:
-                self._faults.note("home_assistant", error)
+                self._errors.note("home_assistant", error)
             self._tried.set()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(backoff.next_s()):
@@ -110,7 +110,7 @@ class Announcer:
                         await self._take_back(client, message.topic.value, message.payload)
                 elif message.payload == ONLINE.encode() and self._devices and not message.retain:
                     await self._announce(client)
-                    self._publisher.repeat()
+                    self._connection.repeat()
         finally:
             unheard.cancel()
             stable.cancel()
@@ -120,7 +120,7 @@ class Announcer:
             await publish(client, topic, json.dumps(self._devices[topic]), retain=True)
         if self._devices:
             # Heartbeats are not retained, so one that came before Home Assistant had subscribed is lost on it.
-            asyncio.get_running_loop().call_later(SETTLING_S, self._publisher.repeat, "heartbeat")
+            asyncio.get_running_loop().call_later(SETTLING_S, self._connection.repeat, "heartbeat")
 
     async def _take_back(self, client: aiomqtt.Client, topic: str, earlier: bytes) -> None:
         if not (device := self._devices.get(topic)):

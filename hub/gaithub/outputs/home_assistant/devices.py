@@ -4,13 +4,13 @@ from collections.abc import Collection
 from importlib import metadata
 from typing import Any
 
-from gaithub.config import Config, HubConfig
+from gaithub.config.model import Config, HubConfig
 from gaithub.outputs.home_assistant import entities
 from gaithub.outputs.home_assistant.source import Entity
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
-from gaithub.outputs.mqtt import QOS
+from gaithub.outputs.mqtt.connection import QOS
 from gaithub.outputs.web.address import page_url
-from gaithub.words import SITE_NAMES, capitalised
+from gaithub.reports.words import SITE_NAMES, capitalised
 from gaithub_protocol.topics import Topics
 
 Device = dict[str, Any]

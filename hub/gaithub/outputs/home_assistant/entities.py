@@ -5,10 +5,10 @@ An entity's key is part of its unique id, so it never changes.
 
 from typing import get_args
 
-from gaithub.config import WearerConfig
+from gaithub.config.model import WearerConfig
 from gaithub.outputs.home_assistant.falls import of_falls
 from gaithub.outputs.home_assistant.source import Entity, Source, looked_up, template
-from gaithub.words import ACTIVITIES, DECISIONS, NOT_WORN
+from gaithub.reports.words import ACTIVITIES, DECISIONS, NOT_WORN
 from gaithub_protocol.events import EpisodeKind, LinkState
 from gaithub_protocol.sites import SHANK_SIDES, Site
 from gaithub_protocol.topics import FRESH_S, Topics

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from typing import Self
 
-from gaithub.config import Config
+from gaithub.config.model import Config
 from gaithub_protocol.sites import SITES, Site
 
 

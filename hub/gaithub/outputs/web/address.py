@@ -3,7 +3,7 @@
 import ipaddress
 import socket
 
-from gaithub.config import Endpoint, WebConfig, parse_listen
+from gaithub.config.model import Endpoint, WebConfig, parse_listen
 
 
 def own_name() -> str:

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from gaithub.config import WebConfig
+from gaithub.config.model import WebConfig
 from gaithub.outputs.web.address import own_name
 
 HEADERS = {

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from gaithub.clock import Clock
-from gaithub.config import Config
-from gaithub.faults import Faults
+from gaithub._util.clock import Clock
+from gaithub._util.contained_errors import ContainedErrors
+from gaithub.config.model import Config
 from gaithub.outputs.board import Board
-from gaithub.outputs.mqtt import MqttPublisher
-from gaithub.outputs.recent import RecentSamples
-from gaithub.store.scribe import Scribe
+from gaithub.outputs.mqtt.connection import BrokerConnection
+from gaithub.outputs.web.recent_samples import RecentSamples
+from gaithub.store.diary.writer import DiaryWriter
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class HubView:
     showing: Showing
     clock: Clock
     board: Board
-    publisher: MqttPublisher
-    faults: Faults
+    connection: BrokerConnection
+    errors: ContainedErrors
     recent: Mapping[str, RecentSamples]
     """By wearer."""
-    scribes: Mapping[str, Scribe]
+    writers: Mapping[str, DiaryWriter]
     """By person."""
     command: Callable[[str, bytes], None]
     """Takes a topic and a payload, as from the broker."""

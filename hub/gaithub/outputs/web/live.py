@@ -9,9 +9,9 @@ from typing import NoReturn
 
 from aiohttp import WSMsgType, web
 
+from gaithub._util.tasks import race
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.outputs.web.snapshot import Json, snapshot_of, traces_of
-from gaithub.tasks import race
 from gaithub_protocol.events import Event
 
 # The page takes a few missed beats for a lost hub.

@@ -10,12 +10,12 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from gaithub.errors import GaithubError
+from gaithub._util.dates import local_date
+from gaithub._util.errors import GaithubError
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.diary_csv import as_csv
 from gaithub.reports.period import Period, last_recorded_day, recorded_days
-from gaithub.store.days import local_date
-from gaithub.store.diary import Diary
+from gaithub.store.diary.file import Diary
 from gaithub_protocol.commands import COMMANDS
 from gaithub_protocol.events import Event, Response
 from gaithub_protocol.topics import Topics
@@ -107,7 +107,7 @@ class PersonRoutes:
             answer.set_result(published)
 
     def _name(self, request: web.Request) -> str:
-        if (name := request.match_info["name"]) not in self._hub.scribes:
+        if (name := request.match_info["name"]) not in self._hub.writers:
             raise web.HTTPNotFound(text="this hub knows nobody of that name; reload the page")
         return name
 
@@ -127,11 +127,11 @@ class PersonRoutes:
         return today, int(days)
 
     async def _from_diary(self, request: web.Request, read: Callable[[Diary], str]) -> str:
-        scribe = self._hub.scribes[self._name(request)]
+        writer = self._hub.writers[self._name(request)]
         try:
             async with asyncio.timeout(DIARY_TIMEOUT_S):
                 # What waits is written first. Reading on the diary's own thread could keep a fall from the disk.
-                diary = await asyncio.wrap_future(scribe.run(lambda diary: diary))
+                diary = await asyncio.wrap_future(writer.run(lambda diary: diary))
                 return await asyncio.wrap_future(self._thread.submit(read, diary))
         except GaithubError as error:
             raise web.HTTPServiceUnavailable(text=str(error)) from None

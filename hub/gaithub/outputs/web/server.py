@@ -10,14 +10,14 @@ import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gaithub.config import parse_listen
+from gaithub.config.model import parse_listen
+from gaithub.net.http_server import Server, admit
 from gaithub.outputs.web.address import url_of
 from gaithub.outputs.web.guard import HEADERS, Guard
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.outputs.web.live import Viewers
 from gaithub.outputs.web.login import Login
 from gaithub.outputs.web.person_routes import PersonRoutes
-from gaithub.serving import Server, admit
 
 RETRY_S = 5.0
 MAX_BODY_BYTES = 2048
@@ -92,7 +92,7 @@ class Page:
         except (ConnectionError, web.RequestPayloadError):
             return web.Response(status=400, text="the request did not arrive whole; try again")
         except Exception as error:
-            return web.Response(status=500, text=self._hub.faults.note("web", error))
+            return web.Response(status=500, text=self._hub.errors.note("web", error))
 
     async def _index(self, request: web.Request) -> web.Response:
         response = web.Response(

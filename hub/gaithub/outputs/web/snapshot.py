@@ -9,7 +9,7 @@ from gaithub.outputs.latest import Latest
 from gaithub.outputs.overview import needs_charging
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.traces import trace_of
-from gaithub.words import (
+from gaithub.reports.words import (
     ACTIVITIES,
     DECISIONS,
     NOT_WORN,
@@ -71,11 +71,11 @@ def _marks_at(site: Site) -> list[str]:
 
 
 def _problems(hub: HubView) -> Iterator[str]:
-    if hub.publisher.problem:
+    if hub.connection.problem:
         yield "The hub cannot reach its MQTT broker, so Home Assistant and other apps are told nothing for now."
     if hub.clock.is_unset:
         yield "The hub's clock follows no time server, so the times shown may be wrong. Connect it to the internet."
-    if health := hub.board.reporter.latest_health:
+    if health := hub.board.publisher.latest_health:
         yield from (sentence(f"{part.replace('_', ' ')}: {text}") for part, text in health.problems.items())
 
 

@@ -12,12 +12,12 @@ from bleak.backends.bluezdbus.manager import get_global_bluez_manager
 from dbus_fast import BusType, Message
 from dbus_fast.aio import MessageBus
 
-from gaithub.clock import Clock
-from gaithub.config import BluetoothConfig
+from gaithub._util.clock import Clock
+from gaithub._util.tasks import Backoff
+from gaithub.config.model import BluetoothConfig
 from gaithub.sources.ble import bluez
 from gaithub.sources.ble.radio import Radio, guarded
 from gaithub.sources.sink import LinkError
-from gaithub.tasks import Backoff
 
 CHECK_EVERY_S = 3.0
 # A problem has to last this long, since bluetoothd may be restarting or the Pi still booting.
@@ -29,7 +29,7 @@ FIRST_WAIT_S, LONGEST_WAIT_S = 30.0, 1800.0
 log = structlog.get_logger()
 
 
-class AdapterKeeper:
+class AdapterRecovery:
     def __init__(
         self,
         config: BluetoothConfig,

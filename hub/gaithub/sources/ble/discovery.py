@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from bleak import BleakScanner
 
-from gaithub.clock import Clock
-from gaithub.errors import GaithubError
+from gaithub._util.clock import Clock
+from gaithub._util.errors import GaithubError
 from gaithub.sources.ble.drivers import DRIVERS
 from gaithub.sources.ble.radio import CALL_TIMEOUT_S, guarded
 from gaithub.sources.sink import LinkError
@@ -40,6 +40,6 @@ async def discover(adapter: str | None, seconds: float = SCAN_S) -> list[Found]:
     for device, advertisement in seen.values():
         name, uuids = advertisement.local_name or device.name or "", advertisement.service_uuids
         driver = next((key for key, kind in DRIVERS.items() if kind.recognises(name, uuids)), None)
-        shown = "".join(letter if letter.isprintable() else "?" for letter in name)
+        shown = "".join(queued if queued.isprintable() else "?" for queued in name)
         found.append(Found(device.address.upper(), driver, shown, advertisement.rssi))
     return sorted(found, key=lambda each: (-each.rssi_dbm, each.address))

@@ -6,13 +6,13 @@ from typing import NoReturn
 
 import structlog
 
-from gaithub.clock import Clock
-from gaithub.config import NodeConfig
-from gaithub.faults import Faults
+from gaithub._util.clock import Clock
+from gaithub._util.contained_errors import ContainedErrors
+from gaithub._util.tasks import Backoff, race
+from gaithub.config.model import NodeConfig
 from gaithub.sources.ble.drivers import DRIVERS
 from gaithub.sources.ble.radio import NotFoundError, Radio
 from gaithub.sources.sink import LinkError, NodeSink
-from gaithub.tasks import Backoff, race
 
 # A link can die with no callback at all, for one when bluetoothd is killed.
 WATCHDOG_S, _NAP_S = 6.0, 2.0
@@ -22,7 +22,7 @@ FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 20.0
 async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: Clock) -> NoReturn:
     log = structlog.get_logger().bind(address=node.address)
     backoff, last_problem = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), ""
-    faults = Faults(clock, address=node.address)
+    errors = ContainedErrors(clock, address=node.address)
     while True:
         linked_t = None
         try:
@@ -52,7 +52,7 @@ async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: 
                 continue
             sink.link_changed("lost", last_problem)
         except Exception as error:
-            sink.link_changed("lost", faults.note("link", error))
+            sink.link_changed("lost", errors.note("link", error))
         # At the edge of the range links are short, and each one that brings samples is worth having at once.
         if linked_t is not None and sink.silent_s < clock.now() - linked_t:
             backoff.reset()

@@ -14,7 +14,7 @@ from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError
 
-from gaithub.clock import Clock
+from gaithub._util.clock import Clock
 from gaithub.sources.sink import LinkError
 
 CALL_TIMEOUT_S = 5.0

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gaithub.alignment.join import Assembly, Series
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.sources.exports import context
 from gaithub.sources.exports.headers import PHYPHOX, SENSOR_LOGGER
 from gaithub.sources.exports.members import Member, members_of
 from gaithub.sources.exports.recognition import recognise
 from gaithub.sources.exports.streams import Kind, Stream
+from gaithub.sources.join import Assembly, Series
 from gaithub.sources.source import CHUNK_BYTES, OnBytes, blamed_on, noting_gaps
 from gaithub_protocol.plausibility import FASTEST_FILE_HZ, SLOWEST_FILE_HZ, checked
 from gaithub_protocol.series import Samples

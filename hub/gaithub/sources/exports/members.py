@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from gaithub.errors import GaithubError
+from gaithub._util.errors import GaithubError
 from gaithub.sources.source import OnBytes, chunks_of, unreadable
 
 MAX_FILES, MAX_UNPACKED_BYTES = 1000, 16 * 2**30

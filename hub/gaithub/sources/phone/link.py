@@ -8,9 +8,9 @@ from typing import NoReturn
 
 import structlog
 
-from gaithub.clock import Clock
-from gaithub.config import NodeConfig
-from gaithub.faults import Faults
+from gaithub._util.clock import Clock
+from gaithub._util.contained_errors import ContainedErrors
+from gaithub.config.model import NodeConfig
 from gaithub.sources.phone.session import REORDER_S, Session
 from gaithub.sources.sink import NodeSink
 from gaithub_protocol.devices.sensor_logger import Push
@@ -59,7 +59,7 @@ class PhoneLink:
 
     async def run(self) -> NoReturn:
         began_t, reported = self._clock.now(), None
-        faults = Faults(self._clock, address=self.node.route)
+        errors = ContainedErrors(self._clock, address=self.node.route)
         self._sink.link_changed("searching")
         while True:
             with contextlib.suppress(TimeoutError):
@@ -70,7 +70,7 @@ class PhoneLink:
                 self._work()
             except Exception as error:
                 self._session = None
-                self._sink.link_changed("lost", faults.note("link", error))
+                self._sink.link_changed("lost", errors.note("link", error))
             problem = None
             if min(self._sink.silent_s, self._clock.now() - began_t) > self._clock.patience_s(SILENCE_S):
                 problem = self.obstacle or self.complaint or SILENT

@@ -8,8 +8,8 @@ from typing import NoReturn
 import structlog
 from aiohttp import web
 
-from gaithub.config import PushConfig, parse_listen
-from gaithub.serving import Server, admit
+from gaithub.config.model import PushConfig, parse_listen
+from gaithub.net.http_server import Server, admit
 from gaithub.sources.phone.link import PhoneLink
 from gaithub_protocol.devices.sensor_logger import MAX_MESSAGE_BYTES
 

@@ -6,10 +6,10 @@ from typing import NoReturn
 
 import aiomqtt
 
-from gaithub.broker import client_for, resume_cancellation, tls_context
-from gaithub.config import MqttConfig
+from gaithub._util.tasks import Backoff
+from gaithub.config.model import MqttConfig
+from gaithub.net.mqtt_client import client_for, resume_cancellation, tls_context
 from gaithub.sources.phone.link import MAX_WAITING, PhoneLink
-from gaithub.tasks import Backoff
 
 FIRST_RETRY_S, LONGEST_RETRY_S, KEEPALIVE_S = 0.5, 5.0, 15
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaithub.alignment.join import Assembly, Series
+from gaithub.sources.join import Assembly, Series
 from gaithub.sources.sink import FASTEST_HZ, Batch, Device, LinkError, NodeSink, TimingError
 from gaithub_protocol.devices import sensor_logger as app
 from gaithub_protocol.units import MIN_RATE_HZ, Floats, Role, mean_step_s

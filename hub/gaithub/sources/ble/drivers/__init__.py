@@ -1,4 +1,4 @@
-"""One driver for each protocol that nodes speak. To add a device, add its module to `DRIVERS`."""
+"""One driver for each protocol that nodes speak. To add a device, add it to `DRIVERS` and `BLE_DRIVERS`."""
 
 from gaithub.sources.ble.drivers.base import Driver
 from gaithub.sources.ble.drivers.dot import DotDriver

@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from typing import ClassVar, Generic, NoReturn, TypeVar
 
-from gaithub.clock import Clock
+from gaithub._util.clock import Clock
+from gaithub._util.tasks import race
 from gaithub.sources.ble.radio import Connection, Notification, WrongServicesError
 from gaithub.sources.sink import Device, LinkError, NodeSink
-from gaithub.tasks import race
 from gaithub_protocol import gatt
 
 BATTERY_INTERVAL_S = 60.0

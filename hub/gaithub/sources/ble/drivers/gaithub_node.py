@@ -8,11 +8,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from gaithub.clock import Clock
+from gaithub._util.clock import Clock
+from gaithub._util.tasks import race
 from gaithub.sources.ble.drivers.base import BATTERY_INTERVAL_S, Driver
 from gaithub.sources.ble.radio import Connection, Notification, WrongServicesError
 from gaithub.sources.sink import KEEP_EVERY_S, Backlog, Batch, Device, LinkError, NodeSink
-from gaithub.tasks import race
 from gaithub_protocol import gatt
 
 # Every packet wakes the hub, which costs more than what is in it. Any longer, and events would be late.

@@ -3,11 +3,11 @@
 import dataclasses
 from typing import NamedTuple
 
-from gaithub.alignment.join import Join, Series
-from gaithub.clock import Clock
+from gaithub._util.clock import Clock
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
 from gaithub.sources.ble.drivers.stamps import Stamps
 from gaithub.sources.ble.radio import Connection, Notification
+from gaithub.sources.join import Join, Series
 from gaithub.sources.sink import Batch, Device, LinkError, NodeSink
 from gaithub_protocol.devices import polar
 from gaithub_protocol.gatt import PacketError

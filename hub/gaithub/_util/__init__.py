@@ -1,0 +1,1 @@
+"""Helpers that know nothing of gait: the clock, tasks, logs and errors."""

@@ -1,0 +1,43 @@
+"""Read the files of several sites side by side, a little at a time, onto the grid that the analyses take."""
+
+import math
+from collections.abc import Iterator
+
+from gaithub.alignment.grid import Resampler
+from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block, Piece
+from gaithub.sources.source import OnBytes, Source
+
+
+class AlignedRecording:
+    """`start_t`, `end_t` and `sampled_s` cover what `pieces` has given so far."""
+
+    def __init__(self, source: Source) -> None:
+        self.path, self._readers, self.size_bytes, self.warnings = source
+        self.sites = tuple(source.readers)
+        self.sampled_s = dict.fromkeys(self.sites, 0.0)
+        self.start_t, self.end_t = math.inf, -math.inf
+
+    def pieces(self, on_bytes: OnBytes = lambda count: None) -> Iterator[list[Piece]]:
+        """Always reads on in the file that is furthest behind, which keeps the analyses' memory bounded."""
+        readers = {site: read(on_bytes) for site, read in self._readers.items()}
+        resamplers = {site: Resampler(site) for site in readers}
+        reached = dict.fromkeys(readers, -math.inf)
+        while reached:
+            site = min(reached, key=reached.__getitem__)
+            if samples := next(readers[site], None):
+                reached[site] = samples.times[-1]
+                pieces = resamplers[site].push(samples.times, samples.values, samples.rate_hz)
+            else:
+                del reached[site]
+                pieces = resamplers[site].skip_to(FOREVER_S)
+            self._count(pieces)
+            yield pieces
+
+    def _count(self, pieces: list[Piece]) -> None:
+        for block in pieces:
+            if isinstance(block, Block):
+                self.sampled_s[block.site] += len(block.acc) / GRID_HZ
+                self.start_t, self.end_t = (
+                    min(self.start_t, block.start / GRID_HZ),
+                    max(self.end_t, block.end / GRID_HZ),
+                )

@@ -1,0 +1,83 @@
+"""Hold back what is about to be counted or learned, until it is known whose it is."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from gaithub_protocol.events import Authentication, Fall
+
+# Long enough for a walk to be judged, and for a change of hands to be noticed.
+HOLD_S = 60.0
+_VERDICTS_REMEMBERED = 256
+
+T = TypeVar("T")
+
+
+class Claim(NamedTuple):
+    name: str | None
+    """None for a stranger."""
+    wearing_id: str
+
+
+@dataclass
+class _Verdict:
+    t: float
+    since_t: float
+    claim: Claim
+    is_firm: bool
+
+
+class Attribution(Generic[T]):
+    """What stays uncertain is the wearer's: most of the time it is, and a diary with holes would mislead too."""
+
+    def __init__(self, first: Claim) -> None:
+        """`first` is the wearer's claim, before any verdict."""
+        self._first, self._wearer = first, first.name
+        self._verdicts: deque[_Verdict] = deque(maxlen=_VERDICTS_REMEMBERED)
+        self._held: deque[tuple[T, float, float]] = deque()
+
+    def add(self, item: T, end_t: float, due_t: float) -> None:
+        self._held.append((item, end_t, due_t))
+
+    def hear(self, event: Authentication) -> None:
+        is_firm = event.decision == "impostor" or event.identified is not None
+        claim = Claim(event.identified if is_firm else self._wearer, event.wearing_id)
+        self._verdicts.append(_Verdict(event.t, event.since_t if is_firm else event.t, claim, is_firm))
+
+    def confirm(self, claim: Claim) -> None:
+        for verdict in self._verdicts:
+            if verdict.claim.wearing_id == claim.wearing_id and verdict.claim.name != self._wearer:
+                verdict.claim = claim
+
+    def held(self) -> list[tuple[Claim, T]]:
+        """By what is known so far."""
+        return [(self.claim_on(end_t, due_t), item) for item, end_t, due_t in self._held]
+
+    def release(self, t: float) -> list[tuple[Claim, T]]:
+        """In the order in which they came."""
+        due = []
+        while self._held and self._held[0][2] <= t:
+            item, end_t, due_t = self._held.popleft()
+            due.append((self.claim_on(end_t, due_t), item))
+        return due
+
+    def claim_on(self, t: float, known_t: float = math.inf) -> Claim:
+        """By the latest verdict whose evidence reaches back that far. If that is open, by the next firm one."""
+        later: list[_Verdict] = []
+        for verdict in reversed(self._verdicts):
+            if verdict.t <= known_t:
+                later.insert(0, verdict)
+                if verdict.since_t < t:
+                    break
+        firm = (v.claim for v in later if v.is_firm and v.claim.wearing_id == later[0].claim.wearing_id)
+        return next(firm, later[0].claim if later else self._first)
+
+
+def is_in_doubt(fall: Fall, verdicts: Iterable[Authentication]) -> bool:
+    """Whether a recording's fall came while someone else seemed to wear the nodes."""
+    attribution = Attribution[None](Claim(fall.wearer, ""))
+    for verdict in (verdict for verdict in verdicts if verdict.t <= fall.fell_t + HOLD_S):
+        attribution.hear(verdict)
+    return attribution.claim_on(fall.fell_t).name != fall.wearer

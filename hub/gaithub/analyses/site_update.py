@@ -1,0 +1,21 @@
+"""What the first analyses have just made of one site, for those that build on them."""
+
+from dataclasses import dataclass
+
+from gaithub.alignment.streams import Piece
+from gaithub.analyses.activity.site_view import SiteSecond
+from gaithub.analyses.gait.strides import FoundStride
+from gaithub_protocol.sites import Site
+
+
+@dataclass(frozen=True, eq=False)
+class SiteUpdate:
+    site: Site
+    piece: Piece | None
+    """None at the end of the stream."""
+    seconds: list[SiteSecond]
+    next_second: float
+    """Every second before this one has been judged."""
+    strides: list[FoundStride]
+    strides_settled_t: float
+    """No stride still to be found ends earlier than this."""

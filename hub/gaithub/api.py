@@ -1,0 +1,142 @@
+"""Analyse a recording with the code that runs live."""
+
+import math
+import os
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import get_args
+
+from gaithub._util.errors import GaithubError
+from gaithub.alignment.recording import AlignedRecording
+from gaithub.analyses.abnormal.normal import NormalGait
+from gaithub.analyses.context import Context
+from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim
+from gaithub.analyses.identity.sampler import WalkClip
+from gaithub.analyses.identity.template import GaitTemplate
+from gaithub.analyses.intensity.personal import PersonalIntensity
+from gaithub.analyses.pipeline import Pipeline
+from gaithub.analyses.placement import misfit
+from gaithub.analyses.risk.assessor import Assessor
+from gaithub.config.settings import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Authenticating, Person, Settings, Sex
+from gaithub.sources.files import open_source
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub_protocol.events import Activity, Authentication, Event, Fall, Stride, TestName
+from gaithub_protocol.sites import Site
+
+DEFAULT_WEARER = "wearer"
+
+
+@dataclass(frozen=True)
+class WearerModels:
+    intensity: PersonalIntensity = field(default_factory=PersonalIntensity)
+    normal: NormalGait = field(default_factory=NormalGait)
+    template: GaitTemplate = field(default_factory=GaitTemplate)
+
+    def for_one_recording(self) -> "WearerModels":
+        """Gait is learned on the way, which must not carry over to the next recording."""
+        return WearerModels(self.intensity, self.normal.copy(), self.template.copy())
+
+
+def analyze(
+    recording: str | os.PathLike[str],
+    *,
+    wearer: str = DEFAULT_WEARER,
+    state: str | os.PathLike[str] | None = None,
+    height_cm: float | None = None,
+    age: int | None = None,
+    sex: Sex | None = None,
+    test: TestName | None = None,
+    authentication: Authenticating = "default",
+    site: Site | None = None,
+) -> Iterator[Event]:
+    """Yield the events of a recording folder. `state` is a wearer's folder, whose models are read and not changed.
+
+    With `site`, `recording` is an app's export instead: a file, an archive or a folder.
+    Raises `GaithubError` if either cannot be read. Damage that can be read past gives a `UserWarning`.
+    """
+    if authentication not in get_args(Authenticating):
+        raise GaithubError(f"there is no such authentication; use {', '.join(get_args(Authenticating))}")
+    settings = Settings(person=person_of(height_cm, age, sex), authentication=authentication)
+    source = AlignedRecording(open_source([os.fspath(recording)], site))
+    yield from events_of(source, wearer, settings, learned_in(None if state is None else Path(state)), test=test)
+    for message in source.warnings:
+        warnings.warn(message, stacklevel=2)
+
+
+def person_of(height_cm: float | None, age: int | None, sex: Sex | None) -> Person:
+    if height_cm is not None and not MIN_HEIGHT_CM <= height_cm <= MAX_HEIGHT_CM:
+        raise GaithubError(f"give the height in centimetres, from {MIN_HEIGHT_CM} to {MAX_HEIGHT_CM}")
+    if age is not None and not 0 < age <= MAX_AGE:
+        raise GaithubError(f"give the age in years, from 1 to {MAX_AGE}")
+    if sex not in (None, *get_args(Sex)):
+        raise GaithubError(f"give the sex as {' or '.join(get_args(Sex))}, or leave it out")
+    return Person(height_cm, None if age is None else int(age), sex)
+
+
+def learned_in(folder: Path | None) -> WearerModels:
+    if folder and not folder.is_dir():
+        raise GaithubError(f"{folder} does not exist; give --state a wearer's folder, or leave it out")
+    if not folder:
+        return WearerModels()
+    return WearerModels(IntensityFile(folder).load(), NormalGaitFile(folder).load(), TemplateFile(folder).load())
+
+
+def events_of(
+    source: AlignedRecording,
+    wearer: str,
+    settings: Settings,
+    models: WearerModels,
+    on_bytes: Callable[[int], object] = lambda count: None,
+    test: TestName | None = None,
+    clips: list[WalkClip] | None = None,
+) -> Iterator[Event]:
+    """The last is the recording's fall-risk rating. With `clips`, walks are gathered there, and not judged."""
+    if test not in (None, *get_args(TestName)):
+        raise GaithubError(f"there is no such test; use {' or '.join(get_args(TestName))}")
+    if test and "waist" not in source.sites:
+        raise GaithubError(f"{source.path} has no waist.csv; the guided tests are measured at the waist")
+    stream_id = uuid.uuid5(uuid.NAMESPACE_URL, source.path.resolve().as_uri())
+    context = Context(wearer, source.sites, stream_id, settings)
+    pipeline = Pipeline(context, models.intensity, normal=models.normal, templates={wearer: models.template})
+    assessor, attribution = Assessor(context, _day_of), Attribution[Event](Claim(wearer, ""))
+    if pipeline.identity:
+        pipeline.identity.collected = clips
+
+    def analysed() -> Iterator[Event]:
+        waiting = test
+        for pieces in source.pieces(on_bytes):
+            if waiting and pieces:
+                yield from pipeline.tests.start(waiting, source.start_t)
+                waiting = None
+            yield from pipeline.feed(pieces)
+        yield from pipeline.finish()
+        source.warnings += [f"{source.path}: {misfit(*entry)}" for entry in pipeline.placement.looks_like.items()]
+
+    def assess(until_t: float) -> Iterator[Event]:
+        for claim, event in attribution.release(until_t):
+            if claim.name == wearer or isinstance(event, Fall):
+                assessor.add(event, in_doubt=claim.name != wearer)
+            if isinstance(event, Activity):
+                yield from assessor.close_days(event.t)
+
+    for event in analysed():
+        yield event
+        if isinstance(event, Authentication):
+            attribution.hear(event)
+        elif not isinstance(event, Stride):
+            end_t = getattr(event, "end_t", event.t)
+            attribution.add(event, end_t, end_t + HOLD_S)
+        if isinstance(event, Activity):
+            yield from assess(event.t)
+    yield from assess(math.inf)
+    yield assessor.rate(source.end_t, any(map(models.normal.is_ready, context.sites)))
+
+
+def _day_of(t: float) -> date:
+    """In UTC, if the recording's clock is Unix time."""
+    day = date(1970, 1, 1).toordinal() + int(t // 86_400)
+    return date.fromordinal(min(max(day, 366), date.max.toordinal()))

@@ -1,0 +1,95 @@
+"""Events and warnings in words, for the terminal."""
+
+import sys
+import textwrap
+from collections.abc import Iterable
+
+from gaithub.analyses.risk.level import level_of
+from gaithub.reports.words import clock_time, points
+from gaithub_protocol.events import (
+    Activity,
+    Authentication,
+    Axes,
+    Fall,
+    FallRisk,
+    Gait,
+    Stride,
+)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"gaithub: warning: {warning}", file=sys.stderr)
+
+
+def activity_name(span: Activity) -> str:
+    return "not worn" if not span.worn else f"{span.activity}, {span.intensity}" if span.intensity else span.activity
+
+
+def describe_fall(fall: Fall) -> str:
+    if fall.state != "detected":
+        state = "seen up" if fall.state == "recovered" else fall.state.replace("_", " ")
+        return f"{state}, {clock_time(fall.t - fall.fell_t)} after the fall"
+    known = [f"DETECTED at the {' + '.join(fall.sites)}"]
+    known += [] if fall.impact_g is None else [f"impact {fall.impact_g:.1f} g"]
+    known += [] if fall.tilt_deg is None else [f"tilt {fall.tilt_deg:.0f}°"]
+    return ", ".join(known + ["samples are missing"] * fall.interrupted)
+
+
+def describe_authentication(verdict: Authentication) -> str:
+    if verdict.decision == "enrolling":
+        return f"enrolling, {verdict.enrolment_pct} %"
+    name = "SOMEONE ELSE" if verdict.decision == "impostor" else verdict.decision
+    if verdict.score is None:
+        return f"{name}: {'confirmed' if verdict.confirmed else verdict.missing['score']}"
+    changed = "; it is always the same walker, so the wearer's gait may have changed" * verdict.gait_changed
+    return f"{name}, score {verdict.score:.2f} from {verdict.walking_s} s of walking{changed}"
+
+
+def describe_risk(rating: FallRisk, indent: str) -> str:
+    """A heading, then a line for each factor. A mark stands before those outside their reference range."""
+    if rating.score is None:
+        return f"unknown: {rating.missing['score']}"
+    lines = [f"{' ' if f.within_reference else '!'} {int(f.points):2} pt  {f.explanation}" for f in rating.factors]
+    heading = f"{rating.level}, score {points(rating.score)} (a screening aid)"
+    if level_of(rating.score) != rating.level:
+        heading += "; the level comes down after a day clearly lower"
+    return heading + "\n" + textwrap.indent("\n".join(lines), indent)
+
+
+def describe_stride(stride: Stride) -> str:
+    duration_s = stride.end_t - stride.t
+    stance = "" if stride.toe_off_t is None else f", stance {100 * (stride.toe_off_t - stride.t) / duration_s:.0f} %"
+    return f"{stride.side or '':5} {duration_s:.3f} s{stance}"
+
+
+def describe_gait(gait: Gait, indent: str) -> str:
+    """A heading, then a line for each measure, or for why it is missing."""
+    rows = {
+        "stride_time_s": ("stride time", "{:.3f} s"),
+        "stride_time_cv_pct": ("variability (CV)", "{:.2f} %"),
+        "cadence_steps_per_min": ("cadence", "{:.0f} steps/min"),
+        "speed_m_s": ("speed", "{:.2f} m/s"),
+        "stance_pct": ("stance", "{:.1f} %"),
+        "step_time_asymmetry_pct": ("step asymmetry", "{:+.1f} % (left minus right)"),
+        "vertical_rms_m_s2": ("vertical RMS", "{:.2f} m/s²"),
+        "harmonic_ratio": ("harmonic ratio", "{:.2f}"),
+        "improved_harmonic_ratio_pct": ("improved ratio", "{:.0f} %"),
+    }
+    lines = []
+    for field, (label, layout) in rows.items():
+        value = getattr(gait, field)
+        if field in gait.missing:
+            text = f"unknown: {gait.missing[field]}"
+        elif isinstance(value, Axes):
+            axes = {"vertical": value.vt, "forward": value.ap, "sideways": value.ml}
+            text = ", ".join(f"{layout.format(number)} {axis}" for axis, number in axes.items())
+        else:
+            text = layout.format(value)
+        lines.append(f"{label:18}{text}")
+    if not gait.turns_removed:
+        lines.append("turns may be included: no gyroscope saw this walk")
+    if gait.authentication == "impostor":
+        lines.append("this walk seems to be someone else's, and does not count")
+    heading = f"{gait.strides} strides from the {gait.source}, {gait.strides_used} of them steady"
+    return heading + "\n" + textwrap.indent("\n".join(lines), indent)

@@ -1,0 +1,57 @@
+"""Whom a command is about, and their PIN."""
+
+import argparse
+import getpass
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from gaithub._util.errors import GaithubError
+from gaithub.config.file import find_config, load_config
+from gaithub.config.model import Config
+from gaithub.store.pin import PinFile
+
+
+class Chosen(NamedTuple):
+    name: str
+    folder: Path
+    config: Config | None
+
+
+def chosen_people(arguments: argparse.Namespace) -> list[Chosen]:
+    """With neither --state nor --wearer, everyone in the configuration."""
+    if arguments.state:
+        if arguments.wearer is not None:
+            raise GaithubError("--state is one wearer's folder already; leave out --wearer")
+        return [Chosen(arguments.state.resolve().name, arguments.state, None)]
+    config = load_config(arguments.config or find_config())
+    if arguments.wearer not in (None, *config.people):
+        raise GaithubError(f"{arguments.wearer!r} is no wearer of this hub; use {', '.join(config.people)}")
+    names = (name for name in config.people if arguments.wearer in (None, name))
+    return [Chosen(name, config.hub.folder_of(name), config) for name in names]
+
+
+def chosen_person(arguments: argparse.Namespace) -> Chosen:
+    if len(people := chosen_people(arguments)) > 1:
+        names = ", ".join(person.name for person in people)
+        raise GaithubError(f"say whom with --wearer; use {names}, or give their folder with --state")
+    return people[0]
+
+
+def ask_pin(prompt: str) -> str:
+    """Never from the arguments, which other users and the shell's history can see."""
+    try:
+        if sys.stdin and sys.stdin.isatty():
+            return getpass.getpass(f"{prompt}: ")
+        if sys.stdin and (line := sys.stdin.buffer.readline(1024).decode("utf-8-sig")):
+            return line.rstrip("\r\n")
+    except (EOFError, UnicodeDecodeError):
+        pass
+    raise GaithubError(f"no {prompt} was given; type it at a terminal, or pipe it in as a line of UTF-8")
+
+
+def require_pin(folder: Path) -> None:
+    """If one is set."""
+    if (pin := PinFile(folder)).is_set:
+        pin.check(ask_pin("PIN"), time.time())

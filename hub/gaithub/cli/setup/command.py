@@ -1,0 +1,203 @@
+"""`gaithub setup`"""
+
+import argparse
+import asyncio
+import os
+import secrets
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from gaithub._util.errors import GaithubError
+from gaithub._util.logs import configure_logging
+from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.cli.checks.broker import check_broker
+from gaithub.cli.common.describe import print_warnings
+from gaithub.cli.doctor import describe
+from gaithub.cli.scan import print_found
+from gaithub.cli.setup import questions
+from gaithub.cli.setup.draft import Draft
+from gaithub.cli.setup.shaking import assign_by_shaking
+from gaithub.config.file import SERVICE_CONFIG, existing_config, users_config
+from gaithub.config.model import PHONE, Config, check_address, parse_broker, parse_listen
+from gaithub.config.secrets import PASSWORD_VARIABLE
+from gaithub.outputs.web.address import page_url, url_of
+from gaithub.sources.ble.discovery import NOT_SEEN, Found, discover
+from gaithub.sources.ble.drivers import DRIVERS
+from gaithub_protocol.sites import Site
+from gaithub_protocol.topics import Topics, check_name
+
+FIRST_WEARER = "resident"
+ALL_NETWORKS = "0.0.0.0:8471"
+
+
+@dataclass
+class _Wishes:
+    sensors: dict[Site, tuple[str, str | None]] = field(default_factory=dict)
+    """The address, and the driver if it is known."""
+    to_shake: list[Site] = field(default_factory=list)
+    phones: dict[Site, tuple[str, str]] = field(default_factory=dict)
+    """The platform, and the topic if it is to publish."""
+    found: list[Found] | None = None
+
+
+def main(arguments: argparse.Namespace) -> int:
+    configure_logging("error")
+    wishes, draft = _wishes_in(arguments), Draft(arguments.config or existing_config() or users_config())
+    _set_from_flags(draft, arguments)
+    is_asked = not (arguments.node or arguments.phone or (draft.wearers and _has_settings(arguments)))
+    wearer = arguments.wearer or next(iter(draft.wearers), FIRST_WEARER)
+    if not arguments.wearer and is_asked:
+        wearer = questions.ask_wearer(wearer)
+    elif not arguments.wearer and len(draft.wearers) > 1 and (arguments.node or arguments.phone or arguments.height_cm):
+        raise GaithubError(f"say whom with --wearer; use {', '.join(draft.wearers)}, or a new name")
+    if arguments.height_cm is not None:
+        draft.set("wearers", wearer, "height_cm", value=arguments.height_cm)
+    if is_asked and not (arguments.broker or arguments.no_check):
+        questions.ask_broker(draft, wearer)
+    elif not arguments.no_check:
+        _require_broker(draft.config(wearer))
+    if is_asked:
+        _ask_for_nodes(wishes, draft.config(wearer))
+    _add_sensors(draft, wearer, _identified(wishes, draft.config(wearer)))
+    _add_phones(draft, wearer, wishes.phones)
+    if wearer not in draft.wearers:
+        raise GaithubError("there are no nodes, so nothing was saved; `gaithub demo` runs without any")
+    draft.save()
+    _say_what_next(draft, wearer, wishes, arguments)
+    return 0
+
+
+def _wishes_in(arguments: argparse.Namespace) -> _Wishes:
+    wishes, taken = _Wishes(), set[str]()
+    for flag, text in [("--node", text) for text in arguments.node] + [("--phone", text) for text in arguments.phone]:
+        name, _, rest = text.partition("=")
+        first, _, second = (part.strip() for part in rest.partition(","))
+        try:
+            site = questions.parse_site(name)
+            if taken & (mine := {site, first.upper()} - {"", "ANDROID", "IOS"}):
+                raise ValueError("its site or address is given twice")
+            taken |= mine
+            if flag == "--phone":
+                if first.lower() not in ("android", "ios"):
+                    raise ValueError("should look like pocket=android or pocket=ios")
+                wishes.phones[site] = first.lower(), second
+            elif not rest:
+                wishes.to_shake.append(site)
+            elif second.lower() not in ("", *DRIVERS):
+                raise ValueError(f"{second!r} is no driver; use one of: {', '.join(DRIVERS)}")
+            else:
+                wishes.sensors[site] = check_address(first), second.lower() or None
+        except ValueError as error:
+            raise GaithubError(f"{flag} {text}: {error}") from None
+    return wishes
+
+
+def _has_settings(arguments: argparse.Namespace) -> bool:
+    return any(getattr(arguments, name) for name in ("broker", "username", "hub", "listen", "adapter", "height_cm"))
+
+
+def _set_from_flags(draft: Draft, arguments: argparse.Namespace) -> None:
+    checks = {"wearer": check_name, "hub": check_name, "broker": parse_broker, "listen": parse_listen}
+    for flag, check in checks.items():
+        try:
+            if getattr(arguments, flag) is not None:
+                check(getattr(arguments, flag))
+        except ValueError as error:
+            raise GaithubError(f"--{flag}: {error}") from None
+    values = {
+        ("hub", "name"): arguments.hub,
+        ("mqtt", "broker"): arguments.broker,
+        ("mqtt", "username"): arguments.username,
+        # Never from the arguments, which other users and the shell's history can see.
+        ("mqtt", "password"): os.environ.get(PASSWORD_VARIABLE),
+        ("bluetooth", "adapter"): arguments.adapter,
+        ("push", "listen"): arguments.listen,
+    }
+    for keys, value in values.items():
+        if value:
+            draft.set(*keys, value=value)
+
+
+def _require_broker(config: Config) -> None:
+    result = asyncio.run(check_broker(config.mqtt, Topics(config.hub.name)))
+    if result.verdict != "ok":
+        raise GaithubError(f"{result.text}; {result.remedy}. Nothing was saved: --no-check saves it all the same")
+    print(describe(result))
+
+
+def _supported(config: Config) -> list[Found]:
+    print("Looking for sensors.", flush=True)
+    if found := [each for each in asyncio.run(discover(config.bluetooth.adapter)) if each.driver]:
+        print_found(found)
+    return found
+
+
+def _ask_for_nodes(wishes: _Wishes, config: Config) -> None:
+    try:
+        wishes.found = _supported(config)
+    except GaithubError as error:
+        # A phone needs no Bluetooth.
+        print_warnings([str(error)])
+    if wishes.found:
+        wishes.to_shake = questions.ask_sites(len(wishes.found))
+    elif wishes.found is not None:
+        print(f"None was found. If you have one: {NOT_SEEN}.")
+    if "pocket" not in wishes.to_shake and (platform := questions.ask_phone()):
+        wishes.phones["pocket"] = platform, ""
+
+
+def _identified(wishes: _Wishes, config: Config) -> dict[Site, tuple[str, str]]:
+    if wishes.found is None and (wishes.to_shake or not all(driver for _, driver in wishes.sensors.values())):
+        wishes.found = _supported(config)
+    free, sensors = {each.address: each for each in wishes.found or ()}, {}
+    for site, (address, given) in wishes.sensors.items():
+        each = free.pop(address, None)
+        if not (driver := given or (each and each.driver)):
+            raise GaithubError(f"{address} was not found; {NOT_SEEN}. Or give --node {site}={address},DRIVER")
+        sensors[site] = address, driver
+    if len(free) < len(wishes.to_shake):
+        raise GaithubError(f"found {len(free)} of {len(wishes.to_shake)} sensors; for each that is missing: {NOT_SEEN}")
+    shaken = asyncio.run(assign_by_shaking(config, list(free.values()), wishes.to_shake)) if wishes.to_shake else {}
+    return sensors | {site: (each.address, str(each.driver)) for site, each in shaken.items()}
+
+
+def _add_sensors(draft: Draft, wearer: str, sensors: Mapping[Site, tuple[str, str]]) -> None:
+    for site, (address, driver) in sensors.items():
+        rate = {key: value for key, value in draft.node(wearer, site).items() if key == "rate_hz"}
+        for owner, place in list(draft.release(address)):
+            if (owner, place) != (wearer, site):
+                print(f"{address} is no longer {owner}'s {place}")
+        draft.set_node(wearer, site, {"address": address, "driver": driver, **rate})
+
+
+def _add_phones(draft: Draft, wearer: str, phones: Mapping[Site, tuple[str, str]]) -> None:
+    for site, (platform, topic) in phones.items():
+        # A phone that is set up already goes on working.
+        token = draft.node(wearer, site).get("token") or secrets.token_hex(12)
+        draft.set_node(
+            wearer, site, {"driver": PHONE, "platform": platform} | ({"topic": topic} if topic else {"token": token})
+        )
+        if not topic and not draft.get("push", "listen"):
+            draft.set("push", "listen", value=ALL_NETWORKS)
+
+
+def _say_what_next(draft: Draft, wearer: str, wishes: _Wishes, arguments: argparse.Namespace) -> None:
+    config = draft.config()
+    nodes = config.wearers[wearer].nodes
+    print(f"Saved {draft.path}, with {wearer}'s {', '.join(nodes)}.")
+    for node in (nodes[site] for site in wishes.phones):
+        print("In Sensor Logger: switch on Accelerometer, Gravity and Gyroscope, and leave Standardise Units off.")
+        if node.token:
+            url = url_of(parse_listen(config.push.listen))
+            print(f"Enable HTTP Push to {url}/push/{node.token.get_secret_value()} and record.")
+        else:
+            print(f"Enable MQTT Publish to your broker, with the topic {node.topic}, and record.")
+    if not ALARM_PROBABILITY.keys() & nodes:
+        print_warnings(["falls are not detected without a waist, pocket or wrist node"])
+    command = "gaithub run" + (f" --config {shlex.quote(str(draft.path))}" if arguments.config else "")
+    if draft.path.resolve() == SERVICE_CONFIG:
+        command = "sudo systemctl restart gaithub"
+    print(f"Start the hub, or restart it, with `{command}`. Events appear under gaithub/{config.hub.name}/{wearer}/.")
+    if config.web.enabled:
+        print(f"Its page is then at {page_url(config.web)}{', on this machine only' * config.web.is_local}.")

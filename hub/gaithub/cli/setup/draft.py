@@ -1,0 +1,98 @@
+"""A configuration that is being changed. All that the user wrote in it stays, comments too."""
+
+import contextlib
+import copy
+import os
+from collections.abc import Iterator, Mapping, MutableMapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from gaithub._util.errors import GaithubError
+from gaithub.config.file import parse_config, read_config
+from gaithub.config.model import Config
+from gaithub.config.secrets import SECRET_KEYS
+from gaithub.store.files import replacing
+from gaithub_protocol.sites import Site
+
+Table = MutableMapping[str, Any]
+
+
+class Draft:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._document = tomlkit.parse(read_config(path) if path.exists() else "")
+        except tomlkit.exceptions.TOMLKitError as error:
+            raise GaithubError(f"{path} is not valid TOML: {error}; correct it, or give --config a new file") from None
+
+    @property
+    def wearers(self) -> list[str]:
+        return list(self._table("wearers", create=False))
+
+    def get(self, section: str, key: str) -> Any:
+        table = self._table(section, create=False)
+        return table.get(_as_written(table, key))
+
+    def set(self, *keys: str, value: object) -> None:
+        table = self._table(*keys[:-1])
+        table[_as_written(table, keys[-1])] = value
+        for source in ("file", "env") if keys[-1] in SECRET_KEYS else ():
+            table.pop(_as_written(table, f"{keys[-1]}_{source}"), None)
+
+    def set_node(self, wearer: str, site: Site, keys: Mapping[str, object]) -> None:
+        nodes = self._table("wearers", wearer, "nodes")
+        nodes.pop(_as_written(nodes, site), None)
+        nodes[site] = tomlkit.inline_table()
+        nodes[site].update(keys)
+
+    def node(self, wearer: str, site: Site) -> dict[str, Any]:
+        return {
+            key.lower(): value for key, value in self._table("wearers", wearer, "nodes", site, create=False).items()
+        }
+
+    def release(self, address: str) -> Iterator[tuple[str, str]]:
+        """Take the sensor from wherever it was, and say where that was."""
+        for wearer in self.wearers:
+            nodes = self._table("wearers", wearer, "nodes", create=False)
+            for site, node in list(nodes.items()):
+                if isinstance(node, Mapping) and str(node.get(_as_written(node, "address"))).strip().upper() == address:
+                    del nodes[site]
+                    yield wearer, site.lower()
+
+    def config(self, to_be_fitted: str | None = None) -> Config:
+        """Raises `GaithubError`. The wearer `to_be_fitted` may still lack nodes."""
+        trial = copy.copy(self)
+        trial._document = tomlkit.parse(tomlkit.dumps(self._document))
+        if to_be_fitted is not None and not self._table("wearers", to_be_fitted, "nodes", create=False):
+            trial.set_node(to_be_fitted, "waist", {"address": "00:00:00:00:00:00"})
+        return parse_config(tomlkit.dumps(trial._document), self.path)
+
+    def save(self) -> None:
+        self.config()
+        target = self.path.resolve()
+        before = target.stat() if target.exists() else None
+        with replacing(target) as file:
+            file.write(tomlkit.dumps(self._document).encode())
+            if before and os.name == "posix":
+                os.fchmod(file.fileno(), before.st_mode)
+                with contextlib.suppress(PermissionError):
+                    os.fchown(file.fileno(), before.st_uid, before.st_gid)
+
+    def _table(self, *keys: str, create: bool = True) -> Table:
+        table: Table = self._document
+        for depth, key in enumerate(keys):
+            written = key if keys[:depth] == ("wearers",) else _as_written(table, key)
+            if written not in table:
+                if not create:
+                    return {}
+                is_inline = isinstance(table, tomlkit.items.InlineTable)
+                table[written] = tomlkit.inline_table() if is_inline else tomlkit.table()
+            if not isinstance(table := table[written], MutableMapping):
+                raise GaithubError(f"{self.path}: {'.'.join(keys[: depth + 1])} should be a table; correct it")
+        return table
+
+
+def _as_written(table: Mapping[str, Any], key: str) -> str:
+    return next((written for written in table if written.lower() == key), key)

@@ -1,0 +1,91 @@
+"""What `gaithub setup` asks when it is given no flags."""
+
+import asyncio
+import getpass
+import re
+import sys
+from collections.abc import Callable
+from typing import TypeVar
+
+from gaithub._util.errors import GaithubError
+from gaithub.cli.checks.broker import check_broker
+from gaithub.cli.doctor import describe
+from gaithub.cli.setup.draft import Draft
+from gaithub.config.model import parse_broker
+from gaithub_protocol.sites import SITES, Site
+from gaithub_protocol.topics import Topics, check_name
+
+T = TypeVar("T")
+
+
+def parse_site(text: str) -> Site:
+    words = sorted(text.lower().replace("_", " ").replace("-", " ").split())
+    if site := next((site for site in SITES if sorted(site.split("_")) == words), None):
+        return site
+    raise ValueError(f"{text!r} is no site; use {', '.join(SITES)}")
+
+
+def ask_wearer(default: str) -> str:
+    return _ask("Who wears the sensors? The name becomes part of the MQTT topics", default, check_name)
+
+
+def ask_broker(draft: Draft, wearer: str) -> None:
+    def url(text: str) -> str:
+        parse_broker(whole := text if "://" in text else f"mqtt://{text}")
+        return whole
+
+    while True:
+        before = draft.config(wearer).mqtt
+        draft.set("mqtt", "broker", value=_ask("The MQTT broker", before.broker, url))
+        if username := _ask("Its username, if it needs one", before.username or "", str):
+            draft.set("mqtt", "username", value=username)
+            if password := _line("Its password" + " [as before]" * bool(before.password), hidden=True):
+                draft.set("mqtt", "password", value=password)
+        config = draft.config(wearer)
+        print(describe(result := asyncio.run(check_broker(config.mqtt, Topics(config.hub.name)))))
+        if result.verdict == "ok" or _ask("Try again? (yes, no)", "yes", _one_of("yes", "no")) == "no":
+            return
+
+
+def ask_sites(sensors: int) -> list[Site]:
+    def sites(text: str) -> list[Site]:
+        chosen = [] if text.lower() == "none" else list(dict.fromkeys(map(parse_site, re.split("[,;]", text))))
+        if len(chosen) > sensors:
+            raise ValueError(f"that is {len(chosen)} sites, but {sensors} in range")
+        return chosen
+
+    usual = ", ".join(("waist", "shank_left", "shank_right", "wrist", "pocket")[:sensors])
+    return _ask(f"Where are they worn? ({', '.join(SITES)}, or none)", usual, sites)
+
+
+def ask_phone() -> str | None:
+    answer = _ask("A phone in the pocket? (no, android, ios)", "no", _one_of("no", "android", "ios"))
+    return None if answer == "no" else answer
+
+
+def _one_of(*choices: str) -> Callable[[str], str]:
+    def choose(text: str) -> str:
+        if choice := next(
+            (choice for choice in choices if choice.startswith(text.lower().replace("iphone", "ios"))), None
+        ):
+            return choice
+        raise ValueError(f"answer {' or '.join(choices)}")
+
+    return choose
+
+
+def _ask(question: str, default: str, parse: Callable[[str], T]) -> T:
+    while True:
+        try:
+            return parse(_line(f"{question} [{default}]" if default else question).strip() or default)
+        except ValueError as error:
+            print(f"  {error}")
+
+
+def _line(question: str, hidden: bool = False) -> str:
+    try:
+        if sys.stdin:
+            return (getpass.getpass if hidden and sys.stdin.isatty() else input)(f"{question}: ")
+    except (EOFError, UnicodeDecodeError):
+        print()
+    raise GaithubError("no answer was given, and nothing was changed; in a script, use the flags of `setup --help`")

@@ -1,0 +1,143 @@
+"""Find the configuration, read it however it was saved, and explain what is wrong with it."""
+
+import contextlib
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from gaithub._util.errors import GaithubError
+from gaithub.config.model import Config, NodeConfig, Section, WearerConfig
+from gaithub.config.secrets import SECRET_KEYS, resolve_references
+from gaithub_protocol.text import encoding_of
+
+S = TypeVar("S", bound=Section)
+SERVICE_CONFIG = Path("/etc/gaithub/gaithub.toml")
+MAX_BYTES = 2**20
+# The keys whose values are words of ours, and so may be in any letter case.
+_CHOICES = ("adapter", "authentication", "driver", "format", "level", "method", "platform", "sex")
+_DECIMAL_COMMA = re.compile(r"^([ \t]*\w+[ \t]*=[ \t]*\d+),(\d{1,2}[ \t]*(?:#.*)?)$", re.MULTILINE)
+
+
+def users_config() -> Path:
+    return Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "gaithub" / "gaithub.toml"
+
+
+def existing_config() -> Path | None:
+    return next((place for place in _places() if place.exists()), None)
+
+
+def _places() -> list[Path]:
+    return [Path("gaithub.toml"), users_config(), SERVICE_CONFIG]
+
+
+def find_config() -> Path:
+    if found := existing_config():
+        return found
+    raise GaithubError(
+        f"there is no configuration at {', '.join(map(str, _places()))}; run `gaithub setup`, "
+        "or name it with --config. `gaithub demo` needs none"
+    )
+
+
+def load_config(path: Path) -> Config:
+    return parse_config(read_config(path), path)
+
+
+def parse_config(text: str, path: Path) -> Config:
+    with _explained(path):
+        return Config.model_validate(resolve_references(_lower_case(tomllib.loads(text), path), path))
+
+
+def parse_section(text: str, path: Path, name: str, kind: type[S]) -> S:
+    """For commands that need no more, and so work before there are wearers."""
+    with _explained(path, name):
+        table = _lower_case(tomllib.loads(text), path).get(name, {})
+        return kind.model_validate(resolve_references({name: table}, path)[name])
+
+
+def names_wearers(text: str, path: Path) -> bool:
+    with _explained(path):
+        return bool(_lower_case(tomllib.loads(text), path).get("wearers"))
+
+
+@contextlib.contextmanager
+def _explained(path: Path, *section: str) -> Iterator[None]:
+    try:
+        yield
+    except tomllib.TOMLDecodeError as error:
+        raise GaithubError(f"{path} is not valid TOML: {error}; text values need straight quotes") from None
+    except ValidationError as error:
+        problems = "".join(f"\n  {_explain(problem, (*section, *problem['loc']))}" for problem in error.errors())
+        raise GaithubError(f"{path} needs correcting:{problems}") from None
+
+
+def read_config(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise GaithubError(f"{path} is over 1 MB, so it is no configuration; check the path")
+        return _DECIMAL_COMMA.sub(r"\1.\2", re.sub(r"\r\n?", "\n", data.decode(encoding_of(data))))
+    except OSError as error:
+        remedy = "it is the service's, so use sudo" if path == SERVICE_CONFIG else "check the path and its permissions"
+        raise GaithubError(f"cannot read {path}: {error.strerror}; {remedy}") from None
+    except UnicodeDecodeError:
+        raise GaithubError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+
+
+def _lower_case(table: dict[str, Any], path: Path, at: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The wearers' names stay as they are, since topics and folders are named after them."""
+    lowered: dict[str, Any] = {}
+    for written, value in table.items():
+        key = written if at == ("wearers",) else written.lower()
+        if isinstance(value, dict):
+            value = _lower_case(value, path, (*at, key))
+        elif isinstance(value, str) and key in _CHOICES:
+            value = value.strip().lower()
+        lowered = _merged(lowered, {key: value}, path, at)
+    return lowered
+
+
+def _merged(first: dict[str, Any], second: dict[str, Any], path: Path, at: tuple[str, ...]) -> dict[str, Any]:
+    for key, value in second.items():
+        if key in first and not (isinstance(value, dict) and isinstance(first[key], dict)):
+            raise GaithubError(f"{path} has {'.'.join((*at, key))} twice, in different letter case; remove one")
+        first[key] = _merged(first[key], value, path, (*at, key)) if key in first else value
+    return first
+
+
+def _explain(problem: ErrorDetails, location: tuple[int | str, ...]) -> str:
+    key = ".".join(str(part) for part in location if part != "[key]")
+    match problem["type"]:
+        case "extra_forbidden":
+            known = _keys_beside(location)
+            close = difflib.get_close_matches(str(location[-1]).lower(), known, n=1)
+            text = f"unknown key; did you mean {close[0]}?" if close else f"unknown key; use {', '.join(known)}"
+        case "missing" | "too_short":
+            text = "is required; run `gaithub setup`, or add a table such as [wearers.NAME.nodes.waist]"
+        case "model_type" | "dict_type":
+            text = f"should be a table, written [{key}]"
+        case "list_type":
+            text = 'should be a list, written ["NAME"]'
+        case "literal_error" if key == "version":
+            text = "this gaithub reads version 1 only; upgrade gaithub"
+        case _:
+            text = re.sub(r"^(Value error,|Input|String) ", "", problem["msg"])
+    return f"{key}: {text}" if key else text
+
+
+def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+    section: Any = Config
+    if location[0] == "wearers":
+        section = WearerConfig if len(location) == 3 else NodeConfig
+    elif len(location) > 1:
+        section = Config.model_fields[str(location[0])].annotation
+    secrets = [key for key in SECRET_KEYS if key in section.model_fields]
+    return [*section.model_fields, *(f"{key}_{source}" for key in secrets for source in ("file", "env"))]

@@ -1,0 +1,342 @@
+"""What the daemon can be configured with. docs/configuration.md lists the keys."""
+
+import ipaddress
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from gaithub.config.quiet_hours import QuietHours
+from gaithub.config.settings import (
+    MAX_COLA_C,
+    MAX_HEIGHT_CM,
+    MAX_LONG_LIE_S,
+    MIN_HEIGHT_CM,
+    MIN_LONG_LIE_S,
+    Authenticating,
+    Method,
+    Person,
+    Settings,
+    Sex,
+)
+from gaithub_protocol.devices.sensor_logger import Platform
+from gaithub_protocol.sites import Site
+from gaithub_protocol.topics import check_name
+from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
+
+BLE_DRIVERS, PHONE = ("gaithub", "movesense", "witmotion", "polar", "dot"), "sensor_logger"
+MIN_TOKEN_CHARS, MIN_PASSWORD_CHARS = 16, 8
+WEB_PORT = 8470
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+# macOS hides addresses behind UUIDs.
+_ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}|[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+
+def parse_broker(url: str) -> Endpoint:
+    """Raises `ValueError`, without quoting the URL, which may hold a password."""
+    try:
+        parts = urlsplit(url.strip())
+        port = _PORTS.get(parts.scheme) if parts.port is None else parts.port
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        raise ValueError("should look like mqtt://HOST:PORT, with a port from 1 to 65535") from None
+    if parts.username is not None:
+        raise ValueError("should hold no login; give that as mqtt.username and mqtt.password in the configuration")
+    if parts.scheme not in _PORTS or not parts.hostname or not port or parts.path.strip("/") or parts.query:
+        raise ValueError("should look like mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
+    return Endpoint(parts.hostname, port)
+
+
+def parse_listen(text: str) -> Endpoint:
+    try:
+        parts = urlsplit(f"//{text.strip()}")
+        if parts.port and parts.netloc == text.strip():
+            return Endpoint(str(ipaddress.ip_address(parts.hostname or "")), parts.port)
+    except ValueError:
+        pass
+    raise ValueError("should be an IP address and a port, such as 0.0.0.0:8000 for all of this machine's networks")
+
+
+def is_loopback(listen: str) -> bool:
+    return ipaddress.ip_address(parse_listen(listen).host).is_loopback
+
+
+def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Keeps the text as it was written."""
+
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
+
+
+def check_address(text: str) -> str:
+    if not _ADDRESS.fullmatch(address := text.strip().upper()):
+        raise ValueError(f"{text!r} is no Bluetooth address; it should look like C0:FF:EE:00:00:01")
+    return address
+
+
+def _driver(name: str) -> str:
+    if name not in (*BLE_DRIVERS, PHONE):
+        raise ValueError(f"{name!r} is no driver; use one of: {', '.join(BLE_DRIVERS)}, {PHONE}")
+    return name
+
+
+def _token(token: SecretStr) -> SecretStr:
+    if not re.fullmatch(rf"[\w-]{{{MIN_TOKEN_CHARS},200}}", token.get_secret_value(), re.ASCII):
+        raise ValueError(f"should be {MIN_TOKEN_CHARS} or more letters, digits, - and _; `gaithub setup` makes one")
+    return token
+
+
+def _topic(topic: str, example: str = "sensor-logger") -> str:
+    if not (topic.isprintable() and re.fullmatch(r"[^+#$]{1,200}", topic)) or topic.startswith("gaithub/"):
+        raise ValueError(f"should be one topic with no wildcard, outside gaithub/, such as {example}")
+    return topic
+
+
+def _prefix(prefix: str) -> str:
+    return _topic(f"{prefix.strip().rstrip('/')}/".lstrip("/"), "homeassistant").removesuffix("/")
+
+
+def _web_password(password: SecretStr) -> SecretStr:
+    if len(password.get_secret_value()) < MIN_PASSWORD_CHARS:
+        raise ValueError(f"should have {MIN_PASSWORD_CHARS} characters or more")
+    return password
+
+
+def _host_name(text: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_.-]{1,253}", name := text.strip().lower().removesuffix(".")):
+        raise ValueError("should be a host name with no scheme and no port, such as hub.home.arpa")
+    return name
+
+
+def _absolute(folder: str) -> str:
+    if "\0" in folder or not (Path(folder).is_absolute() or folder.startswith("~/")):
+        raise ValueError("should be a full path, such as /var/lib/gaithub")
+    return folder
+
+
+def parse_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone; use a name such as Europe/Rome") from None
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class HubConfig(Section):
+    name: Name = "home"
+    state_dir: Annotated[str, AfterValidator(_absolute)] | None = None
+    time_zone: Annotated[str, _readable_by(parse_zone)] | None = None
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """None for the system's."""
+        return None if self.time_zone is None else ZoneInfo(self.time_zone)
+
+    @property
+    def own_folder(self) -> Path:
+        """No wearer's name starts with an underscore."""
+        return self.folder_of(f"_hub-{self.name}")
+
+    def folder_of(self, wearer: str) -> Path:
+        # systemd names a service's folder in STATE_DIRECTORY.
+        named = self.state_dir or os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+        home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
+        return Path(os.path.expanduser(named or f"{home}/gaithub")) / wearer  # noqa: PTH111 (pathlib raises for a user with no home)
+
+
+class MqttConfig(Section):
+    broker: Annotated[str, _readable_by(parse_broker)] = "mqtt://localhost:1883"
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    queue_frequent: bool = False
+
+    @property
+    def uses_tls(self) -> bool:
+        return urlsplit(self.broker.strip()).scheme == "mqtts"
+
+    @model_validator(mode="after")
+    def _certificates_are_used(self) -> Self:
+        if (self.ca_file or self.cert_file or self.key_file) and not self.uses_tls:
+            raise ValueError("certificates need TLS; write the broker as mqtts://HOST:PORT")
+        if self.key_file and not self.cert_file:
+            raise ValueError("a key needs its certificate; add mqtt.cert_file")
+        return self
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password is not None and self.username is None:
+            raise ValueError("a password needs a username; add mqtt.username")
+        return self
+
+
+class BluetoothConfig(Section):
+    adapter: Annotated[str, Field(pattern=r"^hci[0-9]+$")] | None = None
+    recover: bool = True
+
+
+class StorageConfig(Section):
+    outbox_events: Annotated[int, Field(ge=1000, le=10_000_000)] = 200_000
+    diary_days: Annotated[int, Field(ge=7, le=36_500)] = 3650
+
+
+class PushConfig(Section):
+    listen: Annotated[str, _readable_by(parse_listen)] = "127.0.0.1:8471"
+
+
+class WebConfig(Section):
+    enabled: bool = True
+    listen: Annotated[str, _readable_by(parse_listen)] = f"127.0.0.1:{WEB_PORT}"
+    password: Annotated[SecretStr, AfterValidator(_web_password)] | None = None
+    hosts: list[Annotated[str, AfterValidator(_host_name)]] = []
+
+    @property
+    def is_local(self) -> bool:
+        return is_loopback(self.listen)
+
+    @model_validator(mode="after")
+    def _others_need_a_password(self) -> Self:
+        if self.enabled and not self.password and (self.hosts or not self.is_local):
+            raise ValueError("a page that other machines can reach needs a password; add web.password")
+        return self
+
+
+class HomeAssistantConfig(Section):
+    discovery: bool = True
+    prefix: Annotated[str, AfterValidator(_prefix)] = "homeassistant"
+
+
+class LogConfig(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
+
+
+class NodeConfig(Section):
+    driver: Annotated[str, AfterValidator(_driver)] = "gaithub"
+    address: Annotated[str, Field(validate_default=True)] = ""
+    rate_hz: Annotated[int, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 50
+    platform: Platform | None = None
+    token: Annotated[SecretStr, AfterValidator(_token)] | None = None
+    topic: Annotated[str, AfterValidator(_topic)] | None = None
+
+    @property
+    def is_phone(self) -> bool:
+        return self.driver == PHONE
+
+    @property
+    def route(self) -> str:
+        """How the node is reached, with no secret in it."""
+        return self.address or (f"mqtt:{self.topic}" if self.topic else "http:/push")
+
+    @field_validator("address")
+    @classmethod
+    def _address_fits_the_driver(cls, address: str, info: ValidationInfo) -> str:
+        if info.data.get("driver", PHONE) == PHONE:
+            return address
+        if not address:
+            raise ValueError("is required; `gaithub scan` lists the sensors in range")
+        return check_address(address)
+
+    @model_validator(mode="after")
+    def _keys_fit_the_driver(self) -> Self:
+        given = self.model_fields_set
+        if not self.is_phone:
+            if stray := given & {"platform", "token", "topic"}:
+                raise ValueError(f'{min(stray)} is for a phone; take it out, or set driver = "{PHONE}"')
+        elif stray := given & {"address", "rate_hz"}:
+            raise ValueError(f"{min(stray)} is not for a phone; take it out")
+        elif not self.platform:
+            raise ValueError('a phone needs platform = "android" or "ios"')
+        elif bool(self.token) == bool(self.topic):
+            raise ValueError("a phone needs either a token, for HTTP, or a topic, for MQTT")
+        return self
+
+
+class WearerConfig(Section):
+    nodes: Annotated[dict[Site, NodeConfig], Field(min_length=1)]
+    method: Method = Settings.method
+    long_lie_s: Annotated[float, Field(ge=MIN_LONG_LIE_S, le=MAX_LONG_LIE_S)] = Settings.long_lie_s
+    still_down_min: Annotated[float, Field(ge=1, le=240)] = Settings.still_down_s / 60
+    not_worn_min: Annotated[float, Field(ge=1, le=240)] = Settings.not_worn_s / 60
+    reminder_min: Annotated[float, Field(ge=0, le=1440)] = Settings.reminder_s / 60
+    quiet_hours: Annotated[str, _readable_by(QuietHours.parse)] = "21:00-08:00"
+    height_cm: Annotated[float, Field(ge=MIN_HEIGHT_CM, le=MAX_HEIGHT_CM)] | None = None
+    birth_year: Annotated[int, Field(ge=1900, le=2100)] | None = None
+    sex: Sex | None = None
+    authentication: Authenticating = Settings.authentication
+    cola_c: Annotated[float, Field(ge=0, le=MAX_COLA_C)] = Settings.cola_c
+    shared_with: list[Name] = []
+
+    def settings(self, year: int) -> Settings:
+        person = Person(self.height_cm, self.birth_year and year - self.birth_year, self.sex)
+        times_s = self.long_lie_s, 60 * self.not_worn_min, 60 * self.reminder_min
+        return Settings(self.method, *times_s, person, self.authentication, self.cola_c, 60 * self.still_down_min)
+
+
+class Config(Section):
+    version: Literal[1] = 1
+    hub: HubConfig = HubConfig()
+    mqtt: MqttConfig = MqttConfig()
+    bluetooth: BluetoothConfig = BluetoothConfig()
+    storage: StorageConfig = StorageConfig()
+    push: PushConfig = PushConfig()
+    web: WebConfig = WebConfig()
+    home_assistant: HomeAssistantConfig = HomeAssistantConfig()
+    log: LogConfig = LogConfig()
+    wearers: Annotated[dict[Name, WearerConfig], Field(min_length=1)]
+
+    @property
+    def people(self) -> list[str]:
+        """The wearers, and those who share their nodes."""
+        return [person for name, wearer in self.wearers.items() for person in (name, *wearer.shared_with)]
+
+    @model_validator(mode="after")
+    def _each_person_once(self) -> Self:
+        for name, wearer in self.wearers.items():
+            key = f"wearers.{name}.shared_with"
+            if wearer.shared_with and wearer.authentication == "off":
+                raise ValueError(f'{key}: telling people apart needs authentication; take out authentication = "off"')
+            if twice := next((other for other in wearer.shared_with if self.people.count(other) > 1), None):
+                raise ValueError(f"{key}: {twice!r} is named elsewhere too; list only people without nodes, each once")
+        return self
+
+    @model_validator(mode="after")
+    def _each_node_once(self) -> Self:
+        keys: dict[object, str] = {}
+        for name, wearer in self.wearers.items():
+            for site, node in wearer.nodes.items():
+                field = "token" if node.token else "topic" if node.topic else "address"
+                key, value = f"wearers.{name}.nodes.{site}.{field}", getattr(node, field)
+                if keys.setdefault(value, key) != key:
+                    raise ValueError(f"{key}: the same as {keys[value]}; give each node its own {field}")
+        return self

@@ -1,0 +1,74 @@
+"""Secrets and certificates that the configuration refers to, and does not hold."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gaithub._util.errors import GaithubError
+from gaithub_protocol.text import encoding_of
+
+SECRET_KEYS = ("password", "token")
+PASSWORD_VARIABLE = "GAITHUB_MQTT_PASSWORD"
+_MAX_BYTES = 4096
+
+Table = dict[str, Any]
+
+
+def resolve_references(document: Table, path: Path) -> Table:
+    """Put each secret in place of its `_file` or `_env` key, and make paths whole. Raises `GaithubError`."""
+    if isinstance(mqtt := document.get("mqtt"), dict):
+        _fill(mqtt, "mqtt", "password", path)
+        if "username" in mqtt and (password := os.environ.get(PASSWORD_VARIABLE)):
+            mqtt.setdefault("password", password)
+        for key in ("ca_file", "cert_file", "key_file"):
+            if isinstance(mqtt.get(key), str):
+                mqtt[key] = str(_beside(path, mqtt[key]))
+    if isinstance(web := document.get("web"), dict):
+        _fill(web, "web", "password", path)
+    for wearer, section in _tables(document.get("wearers")):
+        for site, node in _tables(section.get("nodes")):
+            _fill(node, f"wearers.{wearer}.nodes.{site}", "token", path)
+    return document
+
+
+def _tables(parent: object) -> Iterator[tuple[str, Table]]:
+    if isinstance(parent, dict):
+        yield from ((name, table) for name, table in parent.items() if isinstance(table, dict))
+
+
+def _fill(table: Table, at: str, key: str, path: Path) -> None:
+    given = [name for name in (key, f"{key}_file", f"{key}_env") if name in table]
+    if len(given) > 1:
+        raise GaithubError(f"{path}: {at} has {' and '.join(given)}; keep one")
+    if not given or given == [key]:
+        return
+    label, reference = f"{path}: {at}.{given[0]}", table.pop(given[0])
+    if not isinstance(reference, str) or "\0" in reference:
+        raise GaithubError(f"{label} should be text, in quotes")
+    # Neither error quotes the reference, which may be the secret itself, put under the wrong key.
+    if given[0].endswith("_file"):
+        table[key] = _read_secret(_beside(path, reference), label)
+    elif secret := os.environ.get(reference):
+        table[key] = secret
+    else:
+        raise GaithubError(f"{label} names an environment variable that is not set; set it, or use {key}_file")
+
+
+def _read_secret(file: Path, label: str) -> str:
+    try:
+        with file.open("rb") as opened:
+            data = opened.read(_MAX_BYTES + 1)
+        lines = [line for line in data.decode(encoding_of(data)).replace("\r", "\n").split("\n") if line.strip()]
+    except OSError as error:
+        raise GaithubError(f"{label} cannot be read: {error.strerror}; check the path and its permissions") from None
+    except UnicodeDecodeError:
+        lines = []
+    if len(lines) != 1 or len(data) > _MAX_BYTES or not lines[0].strip().isprintable():
+        raise GaithubError(f"{label} should name a UTF-8 file that holds the secret alone, on one line")
+    return lines[0].strip()
+
+
+def _beside(configuration: Path, name: str) -> Path:
+    # systemd hands credentials over in $CREDENTIALS_DIRECTORY.
+    return configuration.absolute().parent / os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111 (pathlib raises for a user with no home)

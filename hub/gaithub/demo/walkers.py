@@ -1,0 +1,55 @@
+"""Who wears the demo's nodes, and what happens to them."""
+
+import tempfile
+from pathlib import Path
+
+import gaithub_nodes as emulated
+from gaithub.alignment.recording import AlignedRecording
+from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.sampler import WalkClip
+from gaithub.analyses.identity.template_learning import enroll_at_once
+from gaithub.api import DEFAULT_WEARER, WearerModels, events_of
+from gaithub.config.settings import Settings
+from gaithub.sources.recording import open_recording
+from gaithub.store.learned_files import NormalGaitFile, TemplateFile
+
+OWNER = emulated.Walker(individuality=1)
+VISITOR = emulated.Walker(identity=1, individuality=1, cadence_steps_per_min=116)
+SCENES = (
+    emulated.Stand(3),
+    emulated.Walk(14),
+    emulated.Stand(7),
+    emulated.Walk(18),
+    emulated.Walk(3, turn_deg=180),
+    emulated.Walk(10),
+    emulated.Stumble(),
+    emulated.Walk(7),
+    emulated.Stand(2),
+    emulated.Sit(10, fidget=True),
+    emulated.Walk(10),
+    emulated.Fall(16),
+    emulated.Stand(2),
+    emulated.Walk(12),
+)
+
+
+def performance() -> emulated.Recording:
+    visit = VISITOR.perform(emulated.Stand(8), emulated.Walk(30), emulated.Stand(14))
+    return OWNER.perform(*SCENES, emulated.Stand(8)).followed_by(visit)
+
+
+def meet_the_owner(folder: Path) -> None:
+    """Enrolment takes three walks, which is longer than anyone watches a demo. Leaves what was learned before."""
+    template_file, normal_file = TemplateFile(folder), NormalGaitFile(folder)
+    if template_file.path.exists():
+        return
+    models, clips = WearerModels(), list[WalkClip]()
+    with tempfile.TemporaryDirectory() as earlier:
+        OWNER.perform(emulated.Walk(25), emulated.Walk(3, turn_deg=180), emulated.Walk(17), seed=1).save(earlier)
+        list(
+            events_of(AlignedRecording(open_recording(Path(earlier))), DEFAULT_WEARER, Settings(), models, clips=clips)
+        )
+    enroll_at_once(models.template, clips, "default", matcher_for("default"))
+    template_file.save(models.template)
+    if not normal_file.path.exists():
+        normal_file.save(models.normal)

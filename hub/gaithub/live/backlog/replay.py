@@ -1,0 +1,129 @@
+"""Analyse what one node kept. It is judged alone: so far back, the nodes' clocks are not aligned well enough."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from gaithub.alignment.grid import Resampler
+from gaithub.alignment.streams import GRID_HZ, Block, Gap, Piece
+from gaithub.analyses.falls.recovery import Pose
+from gaithub.analyses.falls.tracker import FallObserver, FallTracker
+from gaithub.analyses.falls.verdict import Detection
+from gaithub.analyses.identity.analysis import unmarked
+from gaithub.analyses.pipeline import Pipeline
+from gaithub.live.backlog.coverage import SHORTEST_HOLE_S, Interval
+from gaithub_protocol.events import Event, Fall, Reminder
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+# A fall is judged by the samples this far to each side of it.
+AROUND_FALL_S = 3.0
+# Large enough to be cheap, and small enough not to hold up the live nodes.
+_SLICE_S = 5.0
+_SHORTEST_FILL_S = 5.0
+
+
+class ReplayedFalls:
+    """Passes on to the wearer's tracker what a backlog shows: falls that nobody saw, and the wearer getting up."""
+
+    def __init__(self, tracker: FallTracker, unwatched: list[Interval], now: Callable[[], float]) -> None:
+        self.new_s = 0.0
+        """How much of `unwatched` the backlog has had samples for."""
+        self._tracker, self._unwatched, self._now = tracker, unwatched, now
+
+    @property
+    def is_unresolved(self) -> bool:
+        return self._tracker.is_unresolved
+
+    def detect(self, detection: Detection) -> None:
+        # With no new samples, the live analysis has had its say, and with more nodes to go by.
+        is_near = any(t - AROUND_FALL_S < detection.t < end_t + AROUND_FALL_S for t, end_t in self._unwatched)
+        if is_near and self.new_s >= SHORTEST_HOLE_S / 2:
+            self._tracker.detect(detection, replayed_at_s=self._now())
+
+    def observe(self, poses: Sequence[Pose]) -> None:
+        self._tracker.observe(poses, is_late=True)
+
+    def advance(self, now_s: float) -> None:
+        self._tracker.advance(now_s, is_late=True)
+
+
+class ReplayAnalysis:
+    def __init__(
+        self,
+        site: Site,
+        make_pipeline: Callable[[FallObserver | None], Pipeline],
+        falls: ReplayedFalls,
+        unwatched: list[Interval],
+        unrecorded: list[Interval],
+        run_in_s: float,
+    ) -> None:
+        """Falls are wanted around `unwatched`, and all else within `unrecorded`, but not in the first `run_in_s`."""
+        self.first_t, self.last_t = math.inf, -math.inf
+        self._resampler, self._make_pipeline = Resampler(site), make_pipeline
+        self._unwatched, self._unrecorded, self._run_in_s = unwatched, unrecorded, run_in_s
+        self._wanted_until_t = max(end_t for _, end_t in (*unwatched, *unrecorded))
+        self._for_falls = make_pipeline(falls) if unwatched else None
+        self._falls = falls
+        self._for_the_rest: Pipeline | None = None
+        self._filled: int | None = None
+        self._waiting: list[tuple[Floats, Floats]] = []
+        self._rate_hz = 0.0
+
+    def add(self, times: Floats, values: Floats, rate_hz: float) -> list[Event]:
+        if times[0] <= self.last_t or min(self.first_t, times[0]) >= self._wanted_until_t:
+            return []
+        events = []
+        if abs(self._rate_hz / rate_hz - 1) > 0.05:
+            events, self._rate_hz = self._release(), rate_hz
+        self.first_t, self.last_t = min(self.first_t, float(times[0])), float(times[-1])
+        self._waiting.append((times, values))
+        return events + (self._release() if self.last_t - self._waiting[0][0][0] >= _SLICE_S else [])
+
+    def finish(self) -> list[Event]:
+        """An impact in the last seconds is left for a replay that has what followed it."""
+        events = self._release() + self._analyse(self._resampler.finish())
+        return events + _for_the_diary(self._for_the_rest.finish() if self._for_the_rest else [])
+
+    def _release(self) -> list[Event]:
+        if not self._waiting:
+            return []
+        times, values = (np.concatenate(parts) for parts in zip(*self._waiting, strict=True))
+        self._waiting = []
+        return self._analyse(self._resampler.push(times, values, self._rate_hz))
+
+    def _analyse(self, pieces: list[Piece]) -> list[Event]:
+        events: list[Event] = []
+        for piece in pieces:
+            if isinstance(piece, Block):
+                self._falls.new_s += sum(end - start for start, end in _overlaps(piece, self._unwatched)) / GRID_HZ
+                events += self._fill(piece)
+            if self._for_falls:
+                self._for_falls.feed([piece])
+        return events
+
+    def _fill(self, block: Block) -> list[Event]:
+        clipped = ((max(t, self.first_t + self._run_in_s), end_t) for t, end_t in self._unrecorded)
+        events: list[Event] = []
+        for start, end in _overlaps(block, [(t, end_t) for t, end_t in clipped if end_t - t >= _SHORTEST_FILL_S]):
+            rows = slice(start - block.start, end - block.start)
+            gyro = None if block.gyro is None else block.gyro[rows]
+            part = Block(block.site, start, block.acc[rows], gyro, block.source_rate_hz)
+            pipeline = self._for_the_rest = self._for_the_rest or self._make_pipeline(None)
+            events += pipeline.feed([part] if start == self._filled else [Gap(block.site, start), part])
+            self._filled = end
+        return _for_the_diary(events)
+
+
+def _overlaps(block: Block, intervals: list[Interval]) -> Iterator[tuple[int, int]]:
+    """In samples."""
+    for t, end_t in intervals:
+        start, end = round(max(block.start, t * GRID_HZ)), round(min(block.end, end_t * GRID_HZ))
+        if start < end:
+            yield start, end
+
+
+def _for_the_diary(events: list[Event]) -> list[Event]:
+    why = "the walk was out of range"
+    return [unmarked(event, why) for event in events if not isinstance(event, Fall | Reminder)]

@@ -1,0 +1,52 @@
+"""Give an assessor what the diary knows."""
+
+import itertools
+from collections.abc import Iterable
+from datetime import date, timedelta, tzinfo
+
+from gaithub._util.dates import by_day, local_date, midnight_t
+from gaithub.analyses.risk.assessor import POOLED_DAYS, Assessor
+from gaithub.analyses.risk.factors import HISTORY_DAYS
+from gaithub.store.diary.file import Diary
+from gaithub_protocol.events import Event, Gait
+
+_RECENT = ("gait", "slow_walk", "abnormal_gait_end")
+_LASTING = ("gait_day", "decline", "guided_test", "fall_dismissed")
+_LASTING_DAYS = 180
+
+
+def is_evidence(event: Event) -> bool:
+    if isinstance(event, Gait):
+        return event.stride_time_sd_s is not None
+    return event.type in _RECENT + _LASTING
+
+
+def recall(assessor: Assessor, diary: Diary, zone: tzinfo | None, changed: Iterable[date] = ()) -> Assessor:
+    """Counts back from the diary's end, so that its last day is still summed up, and so are the `changed` days."""
+    end_t, limit_t = diary.end()
+    last_day = local_date(diary.present_t() if end_t is None else end_t, zone)
+    recent_t, history_t, lasting_t = (
+        midnight_t(last_day - timedelta(days), zone) for days in (POOLED_DAYS, HISTORY_DAYS, _LASTING_DAYS)
+    )
+    for fall in diary.falls(lasting_t):
+        if not fall.is_dismissed:
+            assessor.add_fall(fall.record.fall.fall_id, fall.t, fall.is_in_doubt)
+    for interval in diary.worn(history_t, limit_t):
+        for _, t, until_t in by_day(*interval, zone, history_t):
+            assessor.add_wear(t, until_t)
+    for event in (*diary.events(_LASTING, lasting_t), *diary.watch_events(history_t)):
+        assessor.add(event)
+    earlier = ((midnight_t(day, zone), midnight_t(day + timedelta(1), zone)) for day in changed)
+    for since_t, until_t in (*(day for day in earlier if day[0] < recent_t), (recent_t, limit_t)):
+        _recall_days(assessor, diary, zone, since_t, until_t)
+    if (rating := diary.last_event("fall_risk")) and rating.t >= lasting_t:
+        assessor.add(rating)
+    return assessor
+
+
+def _recall_days(assessor: Assessor, diary: Diary, zone: tzinfo | None, since_t: float, until_t: float) -> None:
+    for span in itertools.takewhile(lambda span: span.t < until_t, diary.spans(since_t)):
+        for _, t, end_t in by_day(span.t, min(span.end_t, until_t), zone, since_t):
+            assessor.add_span(t, end_t, span.activity, span.intensity, span.worn)
+    for event in diary.events(_RECENT, since_t, until_t):
+        assessor.add(event)

@@ -1,0 +1,49 @@
+"""What the running hub works out from the diary once, and then keeps up with each new event."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any, Generic, TypeVar
+
+from gaithub._util.errors import GaithubError
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.writer import DiaryWriter
+
+T = TypeVar("T")
+
+
+class RunningTotal(Generic[T]):
+    def __init__(self, writer: DiaryWriter, recall: Callable[[Diary], T], empty: T) -> None:
+        """Blocks. `empty` serves if the diary cannot be read."""
+        self.value = writer.read(recall) or empty
+        self._writer, self._recall = writer, recall
+        self._job: Future[T] | None = None
+        self._since: list[Callable[[T], None]] = []
+
+    def change(self, change: Callable[[T], None]) -> None:
+        change(self.value)
+        if self._job:
+            self._since.append(change)
+
+    def recall_again(self, after: Future[Any] | None) -> Future[T]:
+        """From all that has been noted until now, on the diary's thread, once that other job is over."""
+
+        def job(diary: Diary) -> T:
+            wait([after] if after else [])
+            self._writer.require_written()
+            return self._recall(diary)
+
+        self._job, self._since = self._writer.run(job), []
+        return self._job
+
+    def settle(self, may_block: bool = False) -> bool:
+        """Take over what has been recalled. Returns False while that is under way."""
+        if self._job and (may_block or self._job.done()):
+            job, self._job = self._job, None
+            try:
+                self.value = job.result()
+            except GaithubError:
+                # The scribe reports it, and what was counted so far is the best that is known.
+                return True
+            for change in self._since:
+                change(self.value)
+        return not self._job

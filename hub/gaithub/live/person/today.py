@@ -1,0 +1,99 @@
+"""The retained `today` of one person."""
+
+import uuid
+from concurrent.futures import Future
+from dataclasses import dataclass
+from datetime import date, datetime, tzinfo
+from typing import Any
+
+from gaithub._util.clock import Clock
+from gaithub._util.dates import by_day, local_date, midnight_t
+from gaithub.live.person.running_total import RunningTotal
+from gaithub.outputs.mqtt.publisher import Publisher
+from gaithub.reports.days import Day, days_of
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.rows import Span
+from gaithub.store.diary.writer import DiaryWriter
+from gaithub_protocol.events import Activity, Event, Gait, Today
+
+# Within this time, a short walk does not take the place of one that had all its measures.
+_FULL_WALK_STANDS_S = 86_400
+
+
+@dataclass
+class _SoFar:
+    day: Day
+    walk: Gait | None = None
+
+    def add(self, event: Event, zone: tzinfo | None) -> None:
+        if isinstance(event, Activity):
+            for when, t, end_t in by_day(event.t, event.end_t, zone):
+                if when == self.day.date:
+                    self.day.add(Span.of(event), end_t - t)
+        elif isinstance(event, Gait) and self._is_better(event):
+            self.walk = event
+
+    def turn_to(self, today: date) -> None:
+        if today != self.day.date:
+            self.day = Day(today)
+
+    def _is_better(self, walk: Gait) -> bool:
+        if walk.stride_time_sd_s is None or not self.walk:
+            return walk.stride_time_sd_s is not None
+        is_as_full = walk.stride_time_cv_pct is not None or self.walk.stride_time_cv_pct is None
+        return walk.t > self.walk.t + (0 if is_as_full else _FULL_WALK_STANDS_S)
+
+
+class TodayBoard:
+    def __init__(
+        self, person: str, zone: tzinfo | None, clock: Clock, publisher: Publisher, writer: DiaryWriter
+    ) -> None:
+        self._person, self._zone, self._clock, self._publisher = person, zone, clock, publisher
+        self._so_far = RunningTotal(writer, self._recall, _SoFar(Day(self._date())))
+        self._reported: object = None
+
+    def count(self, published: Event) -> None:
+        today = self._date()
+        self._so_far.change(lambda so_far: so_far.turn_to(today))
+        self._so_far.change(lambda so_far: so_far.add(published, self._zone))
+
+    def recall_again(self, after: Future[Any] | None) -> Future[Any]:
+        return self._so_far.recall_again(after)
+
+    def report(self, may_block: bool = False) -> None:
+        """If it has changed, and is not being recalled."""
+        if not self._so_far.settle(may_block):
+            return
+        self._so_far.value.turn_to(self._date())
+        day, walk = self._so_far.value.day, self._so_far.value.walk
+        figures = {"steps": day.steps, "walking_min": day.seconds["ambulation"] / 60, "active_min": day.active_s / 60}
+        totals = {name: round(value) if day.worn_s > 0 else None for name, value in figures.items()}
+        worn_min = round(day.worn_s / 60)
+        if (content := (day.date, worn_min, totals, walk)) == self._reported:
+            return
+        self._reported = content
+        missing = {name: "no sensor has been worn today" for name, value in totals.items() if value is None}
+        today = Today(
+            id=str(uuid.uuid4()),
+            wearer=self._person,
+            t=self._clock.now(),
+            midnight=datetime.fromtimestamp(midnight_t(day.date, self._zone)).astimezone(self._zone).isoformat(),
+            worn_min=worn_min,
+            steps=totals["steps"],
+            walking_min=totals["walking_min"],
+            active_min=totals["active_min"],
+            walk=walk,
+            missing=missing | ({} if walk else {"walk": "no walk has been long enough"}),
+        )
+        self._publisher.state(today)
+
+    def _recall(self, diary: Diary) -> _SoFar:
+        today = local_date(diary.present_t(), self._zone)
+        so_far = _SoFar(next(iter(days_of(diary, self._zone, midnight_t(today, self._zone), today)), Day(today)))
+        if last := diary.last_event("gait"):
+            for walk in diary.events(["gait"], last.t - _FULL_WALK_STANDS_S):
+                so_far.add(walk, self._zone)
+        return so_far
+
+    def _date(self) -> date:
+        return local_date(self._clock.unix_now(), self._zone)

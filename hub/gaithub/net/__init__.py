@@ -1,0 +1,1 @@
+"""The MQTT client and the HTTP server, which both the sources and the outputs use."""

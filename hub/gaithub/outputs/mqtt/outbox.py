@@ -1,0 +1,144 @@
+"""Events on their way to the broker: on disk before they are sent, and there until they are acknowledged."""
+
+import asyncio
+import contextlib
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NoReturn
+
+import structlog
+
+from gaithub.store.outbox_file import QueuedEvent, Rank
+from gaithub.store.outbox_writer import SPARE_CAPACITY, OutboxWriter
+
+PAGE = 200
+MAX_ALARMS = 5000
+# An event that has waited for longer is marked as late.
+FRESH_S = 10.0
+# An alarm waits this long for a slow disk, and then goes out all the same.
+DISK_PATIENCE_S = 1.0
+DISK_SILENT_S = 20.0
+# Acknowledgements are written with the next event, or after this long.
+TIDY_S = 5.0
+
+log = structlog.get_logger()
+
+
+class Outbox:
+    def __init__(self, path: Path, capacity: int) -> None:
+        """Blocks while it reads what an earlier run left."""
+        self.on_ready: Callable[[], None] = lambda: None
+        self.dropped = 0
+        self._path, self._writer, self._thread = path, OutboxWriter(path, capacity), ThreadPoolExecutor(1, "outbox")
+        self._now = asyncio.get_running_loop().time
+        found = self._writer.open()
+        self.earlier_falls = found.falls
+        """The latest event of each fall that earlier runs put in."""
+        # If the file cannot be read yet, the date keeps new numbers clear of those in it.
+        self._numbers = itertools.count(max(found.last_number + 1, time.time_ns() // 1000))
+        self._alarms, self._page = deque(found.alarms), deque[QueuedEvent]()
+        self._unpaged, self._has_more = found.others, True
+        self._unstored: list[QueuedEvent] = []
+        self._delivered: list[int] = []
+        self._released = found.last_number
+        # When each of the last few seconds' letters was put in.
+        self._fresh: dict[int, float] = {}
+        self._work = asyncio.Event()
+        self._busy_since_t = math.inf
+        self._work.set()
+
+    def __len__(self) -> int:
+        return len(self._alarms) + len(self._page) + self._unpaged
+
+    @property
+    def problem(self) -> str | None:
+        if time.monotonic() - self._busy_since_t > DISK_SILENT_S:
+            return f"the disk that holds {self._path} does not answer, so only alarms go out; replace it"
+        return self._writer.problem
+
+    @property
+    def is_storing_an_alarm(self) -> bool:
+        return bool(self._alarms) and self._alarms[-1].number > self._released
+
+    def add(self, rank: Rank, wearer: str, topic: str, payload: str) -> None:
+        queued = QueuedEvent(next(self._numbers), rank, wearer, topic, payload)
+        if not rank.is_alarm and len(self._unstored) >= SPARE_CAPACITY:
+            self.dropped += 1
+            return
+        self._note_as_fresh(queued)
+        self._unstored.append(queued)
+        self._work.set()
+        if not rank.is_alarm:
+            self._unpaged += 1
+            return
+        self._alarms.append(queued)
+        asyncio.get_running_loop().call_later(DISK_PATIENCE_S, self._release, queued.number)
+        if len(self._alarms) > MAX_ALARMS:
+            self.acknowledge(min(self._alarms, key=lambda alarm: alarm.rank))
+            self.dropped += 1
+
+    def next_alarm(self) -> QueuedEvent | None:
+        return self._dated(self._alarms[0]) if self._alarms and self._alarms[0].number <= self._released else None
+
+    def next_other(self) -> QueuedEvent | None:
+        return self._dated(self._page[0]) if self._page else None
+
+    def acknowledge(self, queued: QueuedEvent) -> None:
+        queue = self._alarms if queued.rank.is_alarm else self._page
+        if (row := next((row for row, known in enumerate(queue) if known.number == queued.number), None)) is not None:
+            del queue[row]
+            self._delivered.append(queued.number)
+        if queued.rank.is_alarm or (self._has_more and len(self._page) <= PAGE // 2):
+            self._work.set()
+
+    async def run(self) -> NoReturn:
+        while True:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(TIDY_S):
+                    await self._work.wait()
+            if self._work.is_set() or self._delivered or self._writer.problem:
+                self._work.clear()
+                await self._turn()
+
+    def close(self) -> int:
+        """Blocks. Returns how many events are lost for good."""
+        self._thread.shutdown()
+        return self.dropped + self._writer.close(self._unstored, self._delivered)
+
+    async def _turn(self) -> None:
+        # They stay in the lists meanwhile, for `close` to write if this is cancelled.
+        added, delivered = list(self._unstored), list(self._delivered)
+        self._busy_since_t = time.monotonic()
+        job = self._thread.submit(self._writer.turn, added, delivered, PAGE - len(self._page))
+        page, self._has_more, dropped = await asyncio.wrap_future(job)
+        self._busy_since_t = math.inf
+        del self._unstored[: len(added)], self._delivered[: len(delivered)]
+        self._page += page
+        self._unpaged = max(0, self._unpaged - len(page) - dropped)
+        if not self._has_more:
+            # A file that was set aside has taken the rest with it.
+            unstored = sum(not queued.rank.is_alarm for queued in self._unstored)
+            dropped, self._unpaged = dropped + max(0, self._unpaged - unstored), unstored
+        self.dropped += dropped
+        for queued in added:
+            log.debug("event stored", topic=queued.topic, payload=queued.payload)
+        self._release(added[-1].number if added else 0)
+
+    def _release(self, number: int) -> None:
+        self._released = max(self._released, number)
+        self.on_ready()
+
+    def _note_as_fresh(self, queued: QueuedEvent) -> None:
+        now = self._fresh[queued.number] = self._now()
+        while now - self._fresh[oldest := next(iter(self._fresh))] > FRESH_S:
+            del self._fresh[oldest]
+
+    def _dated(self, queued: QueuedEvent) -> QueuedEvent:
+        if self._now() - self._fresh.get(queued.number, -math.inf) <= FRESH_S or '"late":true' in queued.payload:
+            return queued
+        return queued._replace(payload=f'{queued.payload[:-1]},"late":true}}')

@@ -1,0 +1,75 @@
+"""The diary, added up by local day."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date, tzinfo
+
+from gaithub._util.dates import by_day, local_date
+from gaithub.analyses.activity.sedentary import SedentarySpell
+from gaithub.analyses.risk.outages import seconds_outside, unwatched
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.rows import Span
+
+# A bout is ambulation that lasts this long, with no longer pause.
+SHORTEST_BOUT_S, LONGEST_PAUSE_S = 5.0, 3.0
+
+
+@dataclass
+class Day:
+    date: date
+    seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """By activity, by intensity, and `not_worn`."""
+    recorded_s: float = 0.0
+    steps: float = 0.0
+    bouts: int = 0
+    longest_sedentary_s: float = 0.0
+    falls: int = 0
+    """With those in doubt."""
+    falls_in_doubt: int = 0
+    in_doubt_s: float = 0.0
+    """Recorded while someone else seemed to wear the nodes, and in none of the other times."""
+    watched_s: float = 0.0
+    """Worn, while a fall would have been noticed."""
+
+    @property
+    def worn_s(self) -> float:
+        return self.recorded_s - self.seconds["not_worn"]
+
+    @property
+    def active_s(self) -> float:
+        return self.seconds["moderate"] + self.seconds["vigorous"]
+
+    def add(self, span: Span, seconds: float) -> None:
+        """So many of the span's seconds lie in this day."""
+        self.recorded_s += seconds
+        self.seconds[span.activity if span.worn else "not_worn"] += seconds
+        self.seconds[span.intensity or "no_intensity"] += seconds
+        self.steps += span.steps * seconds / (span.end_t - span.t)
+
+
+def days_of(diary: Diary, zone: tzinfo | None, since_t: float, last: date = date.max) -> list[Day]:
+    """Only the days of which something is known."""
+    days: dict[date, Day] = {}
+    spells: dict[date, SedentarySpell] = {}
+    walked_s, walked_until_t = 0.0, -float("inf")
+    excluded = unwatched(diary.watch_events(since_t), diary.end().limit_t)
+    for span in diary.spans(since_t):
+        for when, t, end_t in by_day(span.t, span.end_t, zone, since_t):
+            if when not in days:
+                days[when], spells[when] = Day(when), SedentarySpell()
+            day, seconds = days[when], end_t - t
+            day.add(span, seconds)
+            day.watched_s += span.worn and seconds_outside(excluded, t, end_t)
+            day.longest_sedentary_s = max(day.longest_sedentary_s, spells[when].add(t, end_t, span.activity, span.worn))
+            if span.activity == "ambulation":
+                before_s = walked_s if t - walked_until_t <= LONGEST_PAUSE_S else 0.0
+                walked_s, walked_until_t = before_s + seconds, end_t
+                day.bouts += before_s < SHORTEST_BOUT_S <= walked_s
+    for span in diary.spans(since_t, in_doubt=True):
+        for when, t, end_t in by_day(span.t, span.end_t, zone, since_t):
+            days.setdefault(when, Day(when)).in_doubt_s += end_t - t
+    for fall in diary.falls(since_t):
+        when = local_date(fall.t, zone)
+        day = days.setdefault(when, Day(when))
+        day.falls, day.falls_in_doubt = day.falls + 1, day.falls_in_doubt + fall.is_in_doubt
+    return [days[when] for when in sorted(days) if when <= last]

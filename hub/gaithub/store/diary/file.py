@@ -1,0 +1,346 @@
+"""One wearer's activity, falls and the evidence for their fall risk, in SQLite. Times are Unix times.
+
+Every record is stored with its wearing and its owner, and readers choose by the owner. A row that cannot be read is
+skipped, counted and kept.
+"""
+
+import contextlib
+import itertools
+import math
+import sqlite3
+import threading
+import time
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from gaithub._util.errors import GaithubError
+from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.risk.outages import WATCH_TYPES, Interval
+from gaithub.store.diary import end as diary_end
+from gaithub.store.diary import statements as diary_writes
+from gaithub.store.diary.end import DAY_S, End
+from gaithub.store.diary.formats import FORMAT, OWNED_TABLES, upgrade
+from gaithub.store.diary.rows import (
+    FIRST_T,
+    IS_OWN,
+    LAST_T,
+    LONGEST_SPAN_S,
+    Entry,
+    Owner,
+    Span,
+    StoredFall,
+    as_own,
+    is_time,
+    read_event,
+    read_fall,
+    read_span,
+)
+from gaithub.store.diary.statements import SPAN_COLUMNS
+from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
+from gaithub_protocol.events import Event, FallDismissed
+
+BUSY_TIMEOUT_S = 5.0
+# A reader that held its lock for a year's rows would keep the hub from writing.
+_PAGE = 10_000
+_LATEST_FALLS = 1000
+# No backlog is this old, so a fall that lies further behind the diary's end is misdated.
+_LATEST_NEWS_S = 2 * DAY_S
+
+
+class Doubt(NamedTuple):
+    """What is in doubt of one wearing."""
+
+    wearing_id: str
+    t: float
+    end_t: float
+    seconds: float
+    walks: int
+    falls: int
+
+
+class Diary:
+    """Each call is one transaction on its own connection, so any thread may make it. Raises `GaithubError`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "diary.sqlite3"
+        self.now_t: float | None = None
+        """The hub's time, if the system's is not to be used."""
+        self.unreadable: set[tuple[str, int]] = set()
+        """The table and the number of each row that a reader has had to skip."""
+        self._upgraded: tuple[int, sqlite3.Connection] | None = None
+        self._upgraded_lock = threading.RLock()
+
+    @property
+    def unreadable_notice(self) -> str | None:
+        if not (count := len(self.unreadable)):
+            return None
+        skipped = (
+            f"{count} damaged row{'s' * (count != 1)} of {self.path.name} could not be read, and the rest is in use"
+        )
+        return f"{skipped}; check the disk, and restore a backup if what is missing matters"
+
+    def present_t(self) -> float:
+        return time.time() if self.now_t is None else self.now_t
+
+    def add(self, entries: Iterable[Entry]) -> None:
+        """Only the latest rating is kept whole. Of the others, the level and score of each hour's last remain."""
+        with self._open(create=True) as database:
+            for entry in entries:
+                diary_writes.write(database, entry, self.present_t())
+
+    def keep_only(self, days: int) -> None:
+        with self._open(create=True) as database:
+            diary_writes.prune(database, days, self.present_t())
+
+    def set_owner(self, wearing_id: str, owner: Owner, first: Iterable[Entry] = ()) -> None:
+        """Of all in that wearing that was not judged to be the wearer's. `first` goes into the same transaction."""
+        with self._open(create=True) as database:
+            for entry in first:
+                diary_writes.write(database, entry, self.present_t())
+            for table in OWNED_TABLES:
+                query = f"UPDATE {table} SET owner = ? WHERE wearing_id = ? AND owner != 'wearer'"
+                database.execute(query, [owner, wearing_id])
+
+    def of_wearing(self, wearing_id: str, wearer: str, with_own: bool) -> list[Event]:
+        """Its spans and events, but not its falls. Without `with_own`, none that were judged to be the wearer's."""
+        chosen, values = "wearing_id = ?" + " AND owner != 'wearer'" * (not with_own), [wearing_id]
+        with self._open() as database:
+            rows = database.execute(f"SELECT rowid, {SPAN_COLUMNS} FROM spans WHERE {chosen} ORDER BY end_t", values)
+            return [*(span.as_event(wearer) for span in self._spans(rows)), *self._events(database, chosen, values)]
+
+    def wearings_in_doubt(self, since_t: float = -math.inf) -> list[Doubt]:
+        """Oldest first."""
+        parts = {
+            "spans": "t, end_t, end_t - t AS seconds, 0 AS walks, 0 AS falls",
+            "events": "t, t, 0, type = 'gait', 0",
+            "falls": "fell_t, fell_t, 0, 0, 1",
+        }
+        rows = " UNION ALL ".join(f"SELECT wearing_id, {parts[table]} FROM {_in_doubt(table)}" for table in parts)
+        is_dated = f"t > {FIRST_T} AND end_t < {LAST_T} AND end_t >= t"
+        totals = "CAST(wearing_id AS TEXT), min(t), max(end_t), total(seconds), sum(walks), sum(falls)"
+        query = f"SELECT {totals} FROM ({rows}) WHERE {is_dated} GROUP BY 1 HAVING max(end_t) >= ? ORDER BY 2"
+        with self._open() as database:
+            return [Doubt(*row) for row in database.execute(query, [since_t])]
+
+    def latest_falls(self) -> list[FallRecord]:
+        """Each fall that is unresolved or among the latest, whosever it is, oldest first."""
+        with self._open(create=True) as database:
+            records = [record for record, _ in self._falls(database)]
+        unresolved = [record for record in records[:-_LATEST_FALLS] if record.is_unresolved]
+        return sorted(unresolved + records[-_LATEST_FALLS:], key=lambda record: record.fall.fell_t)
+
+    def stored_falls(self, since_t: float) -> list[StoredFall]:
+        """Whosever they are, oldest first."""
+        found = []
+        with self._open() as database:
+            end_t, limit_t = diary_end.end_of(database, self.present_t())
+            dismissals = self._events(database, "type = 'fall_dismissed'", [])
+            dismissed = {event.fall_id for event in dismissals if isinstance(event, FallDismissed)}
+            for record, row in self._falls(database):
+                fall, t = record.fall, record.fall.fell_t
+                diary_t = row["diary_t"] if is_time(row["diary_t"]) else None
+                if end_t is not None and (t > limit_t or t < (diary_t or t) - _LATEST_NEWS_S):
+                    t = min(diary_t or end_t, end_t)
+                is_timed = t == fall.fell_t and fall.t <= limit_t
+                is_dismissed = record.stage == "false_alarm" or fall.fall_id in dismissed
+                found.append(StoredFall(record, row["wearing_id"], row["owner"], t, is_timed, is_dismissed))
+        return sorted((fall for fall in found if fall.t >= since_t), key=lambda fall: fall.t)
+
+    def falls(self, since_t: float) -> list[StoredFall]:
+        """Those that count as this person's: their own, and those in doubt."""
+        return [fall for fall in self.stored_falls(since_t) if fall.owner != "housemate"]
+
+    def events(self, types: Sequence[str], since_t: float, until_t: float = math.inf) -> list[Event]:
+        """This person's own, in the order in which they were added. None that cannot have happened yet."""
+        with self._open() as database:
+            until_t = min(until_t, diary_end.end_of(database, self.present_t()).limit_t)
+            chosen = f"type IN ({', '.join('?' * len(types))}) AND t >= ? AND t < ? AND {IS_OWN}"
+            found = self._events(database, chosen, [*types, since_t, until_t])
+        return [as_own(event) for event in found]
+
+    def last_event(self, kind: str) -> Event | None:
+        """The last to be added of the latest, so that a clock that was far off does not decide."""
+        with self._open() as database:
+            until_t = min(diary_end.end_of(database, self.present_t()).limit_t, LAST_T)
+            query = f"SELECT t FROM events WHERE type = ? AND t <= ? AND {IS_OWN} ORDER BY t DESC LIMIT 1"
+            latest = database.execute(query, [kind, until_t]).fetchone()
+        return next(reversed(self.events([kind], latest[0] - 2 * DAY_S)), None) if latest else None
+
+    def watch_events(self, since_t: float) -> list[Event]:
+        """What tells of outages, whatever its date, from the last time before `since_t` that falls were watched."""
+        is_watched = "CASE WHEN json_valid(event) THEN json_extract(event, '$.falls_watched') END"
+        first = f"SELECT rowid FROM events WHERE type = 'monitoring' AND t < ? AND {is_watched} ORDER BY t DESC LIMIT 1"
+        with self._open() as database:
+            chosen = f"type IN {WATCH_TYPES} AND (t >= ? OR rowid >= coalesce(({first}), 0))"
+            return self._events(database, chosen, [since_t, since_t])
+
+    def spans(self, since_t: float, in_doubt: bool = False) -> Iterator[Span]:
+        """This person's own, or else those in doubt, by their ends."""
+        chosen = f"{_in_doubt('spans') if in_doubt else f'spans WHERE {IS_OWN}'} AND (end_t, rowid) > (?, ?)"
+        query = f"SELECT rowid, {SPAN_COLUMNS} FROM {chosen} ORDER BY end_t, rowid LIMIT {_PAGE}"
+        after: tuple[float, int] = (since_t, 2**62)
+        while True:
+            with self._open() as database:
+                rows = database.execute(query, after).fetchall()
+            yield from self._spans(rows)
+            if len(rows) < _PAGE or not isinstance(rows[-1][2], float):
+                return
+            after = rows[-1][2], rows[-1][0]
+
+    def worn(self, since_t: float, until_t: float) -> list[Interval]:
+        """When this person wore the nodes, by the spans that end within that time. Much faster than `spans`."""
+        chosen = f"end_t > ? AND end_t <= ? AND t <= end_t AND end_t - t < {LONGEST_SPAN_S} AND worn = 1 AND {IS_OWN}"
+        found: list[Interval] = []
+        with self._open() as database:
+            for t, end_t in database.execute(
+                f"SELECT t, end_t FROM spans WHERE {chosen} ORDER BY end_t", [since_t, until_t]
+            ):
+                if found and t <= found[-1][1] + 0.001:
+                    t = min(t, found.pop()[0])
+                found.append((t, end_t))
+        return found
+
+    def end(self) -> End:
+        with self._open() as database:
+            return diary_end.end_of(database, self.present_t())
+
+    def latest_t(self) -> float | None:
+        """Of the last span or fall whose date is plausible."""
+        return self.end().t
+
+    def recorded_after(self, t: float) -> tuple[float, float | None]:
+        """How many seconds are dated later, and until when."""
+        with self._open() as database:
+            return diary_end.seconds_between(database, t), diary_end.last_between(database, t, LAST_T)
+
+    def snapshot(self, folder: Path) -> Self:
+        """In the format that it has."""
+        copy = type(self)(folder)
+        with self._open(as_it_is=True) as database, contextlib.closing(sqlite3.connect(copy.path)) as target:
+            database.backup(target)
+        return copy
+
+    def rows(self) -> Iterator[tuple[str, dict[str, Any], Span | Event | FallRecord | None, bool]]:
+        """Every row as it is stored: its table, its columns, what can be read of it, and whether that is all."""
+        with self._open(as_it_is=True) as database:
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        for table in (table for table in ("spans", "falls", "events", "set_aside") if table in tables):
+            after, query = -(2**63), f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {_PAGE}"
+            while True:
+                with self._open(as_it_is=True) as database:
+                    page = _named(database.execute(query, [after]))
+                if not page:
+                    break
+                for row in page:
+                    after, (content, is_whole) = row.pop("rowid"), _read(table, row)
+                    if not is_whole:
+                        self.unreadable.add((table, after))
+                    yield table, row, content, is_whole
+
+    def count_unreadable(self, since_t: float = -math.inf) -> int:
+        """Reads the falls, and all else from that time on."""
+        self.unreadable.clear()
+        for _ in itertools.chain(self.spans(since_t), self.spans(since_t, in_doubt=True), self.stored_falls(since_t)):
+            pass
+        with self._open() as database:
+            undated = database.execute(f"SELECT rowid FROM spans WHERE end_t <= {FIRST_T}")
+            self.unreadable.update(("spans", rowid) for (rowid,) in undated)
+            (last,) = database.execute("SELECT coalesce(max(rowid), 0) FROM events").fetchone()
+        for first in range(0, last, _PAGE):
+            with self._open() as database:
+                self._events(database, "rowid > ? AND rowid <= ? AND t >= ?", [first, first + _PAGE, since_t])
+        return len(self.unreadable)
+
+    def check(self) -> None:
+        """Reads every page."""
+        with self._open(as_it_is=True) as database:
+            if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                raise self._damage()
+
+    def _spans(self, rows: Iterable[Sequence[Any]]) -> Iterator[Span]:
+        for rowid, *columns in rows:
+            if span := read_span(*columns):
+                yield span
+            else:
+                self.unreadable.add(("spans", rowid))
+
+    def _events(self, database: sqlite3.Connection, chosen: str, values: Sequence[object]) -> list[Event]:
+        rows = database.execute(f"SELECT rowid, type, event FROM events WHERE {chosen} ORDER BY rowid", values)
+        read = [(rowid, read_event(kind, text)) for rowid, kind, text in rows.fetchall()]
+        self.unreadable.update(("events", rowid) for rowid, event in read if not event)
+        return [event for _, event in read if event]
+
+    def _falls(self, database: sqlite3.Connection) -> list[tuple[FallRecord, dict[str, Any]]]:
+        """In the order in which they were added. A fall whose key was damaged has got a second row, which counts."""
+        found = {}
+        self.unreadable.update(("set_aside", rowid) for (rowid,) in database.execute("SELECT rowid FROM set_aside"))
+        for row in _named(database.execute("SELECT rowid, * FROM falls ORDER BY rowid")):
+            record, is_whole = read_fall(row)
+            if not is_whole:
+                self.unreadable.add(("falls", row["rowid"]))
+            if record:
+                found[record.fall.fall_id] = record, row
+        return list(found.values())
+
+    def _damage(self) -> DamageError:
+        return DamageError(f"{self.path} is damaged; restore it, or move it away to start a new diary")
+
+    @contextlib.contextmanager
+    def _open(self, create: bool = False, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
+        """Only a writer, which may `create` it, upgrades the file. A reader of an older one gets an upgraded copy."""
+        try:
+            if create:
+                create_private(self.path)
+            uri = f"{self.path.absolute().as_uri()}?mode=rw"
+            with contextlib.closing(sqlite3.connect(uri, BUSY_TIMEOUT_S, uri=True)) as database, database:
+                database.text_factory = _text
+                if (version := version_of(database)) > FORMAT:
+                    raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
+                if version < FORMAT and create:
+                    upgrade(database)
+                if version == FORMAT or create or as_it_is:
+                    yield database
+                else:
+                    with self._upgraded_lock:
+                        yield self._upgraded_copy(database)
+        except (OSError, sqlite3.Error) as error:
+            if is_damage(error):
+                raise self._damage() from None
+            raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
+
+    def _upgraded_copy(self, database: sqlite3.Connection) -> sqlite3.Connection:
+        stamp = self.path.stat().st_mtime_ns
+        if not self._upgraded or self._upgraded[0] != stamp:
+            # With no name, SQLite keeps it in memory or in a private file that it deletes.
+            copy = sqlite3.connect("", check_same_thread=False)
+            if self._upgraded:
+                self._upgraded[1].close()
+            self._upgraded, copy.text_factory = None, _text
+            weakref.finalize(self, copy.close)
+            database.backup(copy)
+            upgrade(copy)
+            self._upgraded = stamp, copy
+        return self._upgraded[1]
+
+
+def _in_doubt(table: str) -> str:
+    """Left to itself, SQLite would read the whole table, and keep the hub from writing meanwhile."""
+    return f"{table} INDEXED BY {table}_of_others WHERE owner != 'wearer' AND owner NOT IN ('confirmed', 'housemate')"
+
+
+def _text(stored: bytes) -> str:
+    """By default, one byte that is no UTF-8 would fail the whole query."""
+    return stored.decode(errors="replace")
+
+
+def _named(rows: sqlite3.Cursor) -> list[dict[str, Any]]:
+    return [dict(zip((column[0] for column in rows.description), row, strict=True)) for row in rows.fetchall()]
+
+
+def _read(table: str, row: dict[str, Any]) -> tuple[Span | Event | FallRecord | None, bool]:
+    if table == "falls":
+        return read_fall(row)
+    content = read_span(*map(row.get, Span._fields)) if table == "spans" else read_event(row.get("type"), row["event"])
+    return content, content is not None

@@ -1,0 +1,104 @@
+"""Keep the live diary without holding up the event loop, and without failing when the disk does."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from gaithub._util.errors import GaithubError
+from gaithub.analyses.falls.record import FallRecord
+from gaithub.store.diary.file import Diary
+from gaithub.store.diary.rows import Entry, Filed, Followed, Withdrawn
+from gaithub.store.sqlite_files import DamageError, damage_notice, rename_away
+
+# Seldom enough to spare an SD card. What is rare and matters is written at once.
+WRITE_EVERY_S = 60.0
+# Events that may wait for a disk that fails: some days' worth.
+MAX_WAITING = 20_000
+PRUNE_EVERY_S = 86_400.0
+_AT_ONCE = ("fall", "fall_dismissed", "guided_test", "decline", "authentication")
+
+T = TypeVar("T")
+
+
+class DiaryWriter:
+    def __init__(self, diary: Diary, keep_days: int) -> None:
+        self.problem = damage_notice(diary.path)
+        self.diary, self._keep_days = diary, keep_days
+        self._thread = ThreadPoolExecutor(1, "diary")
+        self._written_t = 0.0
+        self._prune_t = WRITE_EVERY_S
+        self._fresh: list[Entry] = []
+        # These belong to the thread.
+        self._routine: deque[Entry] = deque(maxlen=MAX_WAITING)
+        self._falls: dict[str, FallRecord] = {}
+
+    def read(self, reader: Callable[[Diary], T]) -> T | None:
+        """Blocks, so from the event loop call it before the nodes stream."""
+        try:
+            return self._past_damage(reader)
+        except GaithubError as error:
+            self.problem = str(error)
+            return None
+
+    def run(self, job: Callable[[Diary], T]) -> Future[T]:
+        """On the diary's thread, after all that has been noted."""
+        self._hand_over()
+        return self._thread.submit(job, self.diary)
+
+    def flush(self) -> Future[None]:
+        """Write all that has been noted. The result raises `GaithubError` if that fails."""
+        return self.run(lambda _: self.require_written())
+
+    def require_written(self) -> None:
+        """For a job on the diary's thread that must not overlook anything. Raises `GaithubError`."""
+        if self._routine or self._falls:
+            raise GaithubError(self.problem)
+
+    def note(self, entry: Entry) -> None:
+        self._fresh.append(entry)
+        news = entry.event if isinstance(entry, Filed | Withdrawn) else entry
+        if isinstance(news, FallRecord | Followed) or news.type in _AT_ONCE:
+            self._hand_over()
+
+    def tick(self, now: float) -> None:
+        if now - self._written_t >= WRITE_EVERY_S and (self._fresh or self.problem):
+            self._written_t = now
+            self._hand_over()
+        if now >= self._prune_t:
+            if now > PRUNE_EVERY_S:
+                # A damaged row is told of for a day, and not for as long as it is kept.
+                self._thread.submit(self.diary.unreadable.clear)
+            self._prune_t = now + PRUNE_EVERY_S
+            self._thread.submit(self.read, lambda diary: diary.keep_only(self._keep_days))
+
+    def close(self) -> None:
+        self._hand_over()
+        self._thread.shutdown()
+
+    def _hand_over(self) -> None:
+        events, self._fresh = self._fresh, []
+        self._thread.submit(self._write, events)
+
+    def _write(self, events: list[Entry]) -> None:
+        self._routine += (event for event in events if not isinstance(event, FallRecord))
+        self._falls |= {event.fall.fall_id: event for event in events if isinstance(event, FallRecord)}
+        try:
+            self._past_damage(lambda diary: diary.add([*self._falls.values(), *self._routine]))
+        except GaithubError as error:
+            self.problem = str(error)
+        else:
+            self._routine.clear()
+            self._falls, self.problem = {}, damage_notice(self.diary.path)
+
+    def _past_damage(self, work: Callable[[Diary], T]) -> T:
+        try:
+            return work(self.diary)
+        except DamageError as damage:
+            try:
+                rename_away(self.diary.path, "damaged")
+            except OSError:
+                raise damage from None
+        self.problem = damage_notice(self.diary.path)
+        self.diary.add([])
+        return work(self.diary)

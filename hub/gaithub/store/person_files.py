@@ -1,0 +1,40 @@
+"""Everything that is stored about one person."""
+
+from pathlib import Path
+
+from gaithub._util.errors import GaithubError
+from gaithub.store.diary.file import Diary
+from gaithub.store.files import DRAFT_PREFIX
+from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.store.pin import PinFile
+from gaithub.store.sqlite_files import JOURNALS, renamed_copies
+
+
+def model_paths(folder: Path) -> list[Path]:
+    return [file(folder).path for file in (IntensityFile, NormalGaitFile, TemplateFile)]
+
+
+def earlier_copies(folder: Path) -> list[Path]:
+    """Of the diary and the models: what was damaged, or was replaced from a backup."""
+    return [copy for path in (Diary(folder).path, *model_paths(folder)) for copy in renamed_copies(path)]
+
+
+def person_files(folder: Path) -> list[Path]:
+    """The hub's own files, with what a crash left behind, each folder after its content and the PIN last."""
+    diary = Diary(folder).path
+    journals = [diary.with_name(diary.name + suffix) for suffix in JOURNALS]
+    files = [diary, *journals, *model_paths(folder)]
+    # Earlier releases kept their drafts in folders with the standard library's prefix.
+    drafts = [draft for file in files for draft in folder.glob(f"tmp*/{file.name}")]
+    drafts += folder.glob(f"{DRAFT_PREFIX}*/*")
+    paths = [
+        *files,
+        *earlier_copies(folder),
+        *renamed_copies(PinFile(folder).path),
+        *drafts,
+        *dict.fromkeys(draft.parent for draft in drafts),
+        PinFile(folder).path,
+    ]
+    if not (found := [path for path in paths if path.exists()]):
+        raise GaithubError(f"nothing is stored in {folder}; check the name, and that the hub runs as this user")
+    return found

@@ -1,0 +1,1 @@
+"""Fit the shipped models and measure their accuracy: `python -m research --help`."""

@@ -1,0 +1,1 @@
+"""Measure the whole hub: its speed, its memory, and what faults cost."""

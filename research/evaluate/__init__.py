@@ -1,0 +1,1 @@
+"""Measure accuracy on people whom the models have not seen."""

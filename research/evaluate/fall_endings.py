@@ -1,0 +1,122 @@
+"""The tables on what may silence an alarm and what may end one."""
+
+import uuid
+from itertools import pairwise
+
+import numpy as np
+
+from gaithub.analyses.context import Context
+from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.tracker import FallTracker
+from gaithub.analyses.pipeline import Pipeline
+from gaithub.config.settings import Settings
+from gaithub_protocol.events import Fall
+from research.evaluate.abnormal import acted_trials, enrolled, onsets
+from research.evaluate.falls import alarms, having
+from research.evaluate.scoring import pieces_of, run, streams_of
+from research.tables import names, people, print_table
+
+SPEEDS_M_S = (0, 0.4, 0.8, 2)
+# (data set, node, the site that it stands for)
+RESTING = (("har70", "waist", "waist"), ("harth", "waist", "waist"), ("har70", "thigh", "pocket"))
+
+
+def walks_of(chosen, node, site, seconds):
+    """The first so many seconds of each recording's first walk that is long enough."""
+    for recording in having(chosen, [node]):
+        if start_s := next((start + 0.1 for start, end in recording.spans("walking") if end - start > seconds), None):
+            times, samples = streams_of(recording, {site: node}, (start_s, start_s + seconds))[site]
+            yield times - times[0], samples
+
+
+def with_another_phone(chosen, models):
+    """Each fall at the waist, alone and while someone else walks about with the phone."""
+    phones = list(walks_of(chosen("motionsense"), "pocket", "pocket", 30))
+    for dataset in "sisfall", "umafall":
+        falls = [trial for trial in having(chosen(dataset), ["waist"]) if trial.spans("fall")]
+        alone = found = ended = 0
+        for number, trial in enumerate(falls):
+            waist = streams_of(trial, {"waist": "waist"})
+            events = run(waist | {"pocket": phones[number % len(phones)]}, models)
+            alone, found = alone + bool(alarms(run(waist, models))), found + bool(alarms(events))
+            ended += any(event.type == "fall" and event.state == "recovered" for event in events)
+        yield names([dataset]), people(falls), len(falls), alone, found, ended
+
+
+def recovered_t(streams, upright, models):
+    """When a fall from before these samples counts as recovered, or None."""
+    context, ended_ts = Context("wearer", tuple(streams), uuid.uuid4(), Settings()), []
+    unseen = {"impact_g": None, "tilt_deg": None, "interrupted": True}
+    fall = Fall(id="0", wearer="wearer", t=-1, state="detected", fall_id="0", fell_t=-1, sites=[*streams], **unseen)
+    record = FallRecord(fall, "detected", -1, dict.fromkeys(streams, upright.tolist()))
+
+    def note(changed, _):
+        if changed.stage == "recovered":
+            ended_ts.append(changed.changed_t)
+
+    pipeline = Pipeline(context, None, FallTracker(context, note, [record]), models.folder, models.gait)
+    for site, stream in streams.items():
+        pipeline.feed(pieces_of(site, *stream))
+    pipeline.finish()
+    return min(ended_ts, default=None)
+
+
+def unturned(recording, node, span_s=(0, np.inf)):
+    """In the sensor's own axes, which all of one person's recordings share."""
+    samples = recording.samples(node)
+    times = np.arange(len(samples)) / recording.rate_hz(node)
+    keep = (times >= span_s[0]) & (times < span_s[1])
+    return times[keep], samples[keep]
+
+
+def walking_posture(recording, node):
+    return unturned(recording, node, max(recording.spans("walking"), key=np.ptp))[1][:, :3].mean(axis=0)
+
+
+def walking_again(chosen, models):
+    """How soon people who are recovering from a stroke are seen up, once they walk."""
+    walks = [walk for walk in chosen("stroke_rehab") if walk.entry["meta"].get("speed_m_s")]
+    for slowest, fastest in pairwise(SPEEDS_M_S):
+        band, delays_s = [walk for walk in walks if slowest <= walk.entry["meta"]["speed_m_s"] < fastest], []
+        for walk in band:
+            start_s = walk.spans("walking")[0][0]
+            ended_t = recovered_t({"waist": unturned(walk, "waist")}, walking_posture(walk, "waist"), models)
+            delays_s.append(np.inf if ended_t is None else ended_t - start_s)
+        within = (sum(delay_s <= limit_s for delay_s in delays_s) for limit_s in (15, 60))
+        yield f"{slowest} to {fastest}", people(band), len(band), f"{np.median(delays_s):.0f}", *within
+
+
+def staying_down(chosen, models):
+    """Spells of sitting and lying that would have ended a fall, had they been on the floor."""
+    for dataset, node, site in RESTING:
+        own, spells, ended, minutes = having(chosen(dataset), [node]), 0, 0, 0
+        uprights = {each.subject: walking_posture(each, node) for each in own if each.spans("walking")}
+        for recording in (own := [each for each in own if each.subject in uprights]):
+            for span_s in (span for span in recording.spans("sitting", "lying") if span[1] - span[0] > 15):
+                stream = unturned(recording, node, span_s)
+                ended += recovered_t({site: stream}, uprights[recording.subject], models) is not None
+                spells, minutes = spells + 1, minutes + (span_s[1] - span_s[0]) / 60
+        yield site, names([dataset]), people(own), spells, f"{minutes:.0f}", ended
+
+
+def falls_as_stumbles(trials, models):
+    """Of the falls of people whose normal gait is known: how many there are, and how many are stumbles as well."""
+    falls = begun = confirmed = 0
+    for walks, _ in acted_trials(trials):
+        normal = enrolled(walks, models, (50, np.inf))
+        for trial in (trial for trial in trials if trial.subject == walks[0].subject and trial.spans("fall")):
+            events = run(streams_of(trial, {"waist": "waist"}), models, normal=normal.copy())
+            falls, begun = falls + 1, begun + bool(onsets(events))
+            confirmed += any(event.type == "abnormal_gait_end" and event.confirmed for event in events)
+    yield falls, begun, confirmed
+
+
+def print_aftermath(chosen, models):
+    header = ("Data", "People", "Falls", "Found by the waist alone", "Found beside that phone", "Ended by it")
+    print_table("Someone else walks with the phone", header, with_another_phone(chosen, models))
+    header = ("Speed, m/s", "People", "Walks", "Median, s", "Within 15 s", "Within 60 s")
+    print_table("From the first step to `recovered`", header, walking_again(chosen, models))
+    header = ("Node", "Data", "People", "Spells", "Minutes", "Taken for a recovery")
+    print_table("Sitting and lying", header, staying_down(chosen, models))
+    header = ("Falls", "With an `abnormal_gait`", "With a confirmed one")
+    print_table("Falls taken for stumbles", header, falls_as_stumbles(chosen("sisfall"), models))

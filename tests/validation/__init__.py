@@ -1,1 +1,0 @@
-"""Fit the shipped models and measure their accuracy: `python -m tests.validation --help`."""
