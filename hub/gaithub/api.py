@@ -14,7 +14,7 @@ from gaithub._util.errors import GaithubError
 from gaithub.alignment.recording import AlignedRecording
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.context import Context
-from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim
+from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim, counts
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
@@ -24,7 +24,7 @@ from gaithub.analyses.risk.assessor import Assessor
 from gaithub.config.settings import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Authenticating, Person, Settings, Sex
 from gaithub.sources.files import open_source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
-from gaithub_protocol.events import Activity, Authentication, Event, Fall, Stride, TestName
+from gaithub_protocol.events import Activity, Authentication, Event, Stride, TestName
 from gaithub_protocol.sites import Site
 
 DEFAULT_WEARER = "wearer"
@@ -118,8 +118,8 @@ def events_of(
 
     def assess(until_t: float) -> Iterator[Event]:
         for claim, event in attribution.release(until_t):
-            if claim.name == wearer or isinstance(event, Fall):
-                assessor.add(event, in_doubt=claim.name != wearer)
+            if counts(event, in_doubt := claim.name != wearer):
+                assessor.add(event, in_doubt)
             if isinstance(event, Activity):
                 yield from assessor.close_days(event.t)
 

@@ -36,7 +36,7 @@ async def publishing(url, folder, clock=None, **settings):
     connection = mqtt.BrokerConnection(MqttConfig(broker=url, **settings), TOPICS, outbox)
     tasks = [asyncio.create_task(work) for work in (connection.run(), outbox.run())]
     try:
-        yield connection, Publisher(connection, TOPICS, clock or Clock(), lambda event: None)
+        yield connection, Publisher(connection, TOPICS, clock or Clock())
     finally:
         for task in tasks:
             task.cancel()

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from gaithub._util.dates import local_date
 from gaithub.analyses.risk.assessor import Assessor
-from gaithub.live.person.risk_history import recall
+from gaithub.live.person.risk_history import load_assessor
 from gaithub.reports.diary_csv import as_csv
 from gaithub.reports.pages import diary_page, trends_fragment
 from gaithub.reports.period import Period
@@ -106,7 +106,7 @@ def test_no_reader_fails_on_any_one_damaged_cell(tmp_path, sample, data):
     assert diary_page("one", period, None) + trends_fragment(period) + as_csv([("one", diary, period.days)])
     assert sum(day.recorded_s for day in period.days) < 1000
     json.dumps(list(exported_rows(diary, "one")), allow_nan=False)
-    assessor = recall(Assessor(context_for(["waist"]), lambda t: local_date(t, UTC)), diary, UTC)
+    assessor = load_assessor(Assessor(context_for(["waist"]), lambda t: local_date(t, UTC)), diary, UTC)
     diary.add([*assessor.close_days(EPOCH + 2 * DAY_S), assessor.rate(EPOCH + DAY_S, True)])
     diary.keep_only(7)
     assert (len(diary.latest_falls()), diary.count_unreadable() <= 1) == (3, True)

@@ -145,7 +145,7 @@ def test_the_diary_gets_a_walk_at_once_and_the_verdict_moves_it(folder):
         return lambda diary: sum(s.end_t - s.t for s in diary.spans(0, in_doubt) if s.activity == "ambulation")
 
     async def script(run):
-        writer = run.hub._monitors[0].records["one"].writer
+        writer = run.hub._wearers[0].records["one"].writer
         for seconds, decision, is_in_doubt in (12, "uncertain", False), (20, "impostor", True):
             await asyncio.sleep(seconds)
             assert run.events("authentication")[-1].decision == decision

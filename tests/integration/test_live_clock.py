@@ -23,7 +23,7 @@ def report(state_home, *options):
 async def settle(run, seconds):
     """The diary's thread does not keep virtual time."""
     for _ in range(seconds):
-        run.hub._monitors[0].records["one"].writer.flush().result()
+        run.hub._wearers[0].records["one"].writer.flush().result()
         await asyncio.sleep(1)
 
 
@@ -59,4 +59,4 @@ def test_a_run_of_ten_seconds_by_a_wrong_clock_hides_nothing(state_home, off_s):
     assert "to 15 January 2027" in report(state_home, "--html")
     again = run_live(waist(Stand(20)), 5, start_s=600)
     assert again.events("fall_risk")[0].score == first.events("fall_risk")[-1].score
-    assert again.hub._monitors[0].records["one"].writer.diary.latest_t() < EPOCH + 610
+    assert again.hub._wearers[0].records["one"].writer.diary.latest_t() < EPOCH + 610

@@ -32,7 +32,7 @@ from gaithub.config.model import Config, HubConfig, MqttConfig, NodeConfig, Wear
 from gaithub.demo.walkers import meet_the_owner, performance
 from gaithub.demo.weeks import emulate_weeks
 from gaithub.live.hub import Hub
-from gaithub.outputs.web.hub_view import Showing
+from gaithub.outputs.web.hub_view import PageOptions
 from gaithub.reports.words import describe_episode, describe_test
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import open_recording
@@ -121,8 +121,8 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
         if has_weeks := not (arguments.recording or arguments.state):
             emulate_weeks(folder, Context(DEFAULT_WEARER, tuple(nodes), uuid.uuid4()), time.time())
         notice = _WITH_WEEKS if has_weeks else _WITH_RECORDING if arguments.recording else _WITH_WALKER
-        config, showing = _config(broker, nodes, scratch), Showing(notice, any_port=True)
-        hub = Hub(config, _clock(arguments.speed), backends, _Display().show, folder, showing)
+        config, page_options = _config(broker, nodes, scratch), PageOptions(notice, any_port=True)
+        hub = Hub(config, _clock(arguments.speed), backends, _Display().show, folder, page_options)
 
         async def perform() -> None:
             assert hub.page

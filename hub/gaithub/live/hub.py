@@ -16,11 +16,12 @@ from gaithub._util.tasks import race
 from gaithub.config.model import Config
 from gaithub.live.commands import Commands
 from gaithub.live.wearer import LiveWearer
-from gaithub.outputs.board import Board
 from gaithub.outputs.home_assistant.announcer import Announcer
 from gaithub.outputs.mqtt.connection import BrokerConnection
 from gaithub.outputs.mqtt.outbox import Outbox
-from gaithub.outputs.web.hub_view import HubView, Showing
+from gaithub.outputs.mqtt.publisher import Publisher
+from gaithub.outputs.status.person import PersonStatus
+from gaithub.outputs.web.hub_view import HubView, PageOptions
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.live import stream_all
 from gaithub.store.files import claimed, make_folder
@@ -39,6 +40,8 @@ log = structlog.get_logger()
 
 
 class Hub:
+    """Wires the configured wearers to their sources and outputs. Making one reads their files, and so blocks."""
+
     def __init__(
         self,
         config: Config,
@@ -46,7 +49,7 @@ class Hub:
         backends: Backends,
         listener: Callable[[Event], None] = lambda event: None,
         folder: Path | None = None,
-        showing: Showing | None = None,
+        page_options: PageOptions | None = None,
     ) -> None:
         """`folder` replaces the configured one, for a hub with one wearer."""
         topics, self._claim = Topics(config.hub.name), _claim(config.hub.own_folder)
@@ -55,38 +58,40 @@ class Hub:
         self._config, self._clock, self._backends = config, clock, backends
         self._errors = ContainedErrors(clock)
         self._announcer = Announcer(config, self.connection, self._errors)
-        board = self._board = Board(config, self.connection, clock, self._errors)
-        board.listeners += listener, self._announcer.hear
-        self._publisher = board.publisher
+        publisher = self._publisher = Publisher(self.connection, topics, clock)
+        publisher.listeners += listener, self._announcer.hear
+        statuses = {person: PersonStatus(person, config, clock, publisher, self._errors) for person in config.people}
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
-        self._monitors = [LiveWearer(name, config, folders, clock, self._publisher) for name in config.wearers]
-        people = {person: monitor for monitor in self._monitors for person in monitor.records}
-        self._commands = Commands(people, clock, self._publisher, self._errors)
+        self._wearers = [LiveWearer(name, config, folders, statuses, clock, publisher) for name in config.wearers]
+        people = {person: wearer for wearer in self._wearers for person in wearer.records}
+        self._commands = Commands(people, clock, self._errors)
         self.connection.on_command = self._commands.receive
         self.page: Page | None = None
         if config.web.enabled:
             # A hub with no page is spared the server's memory.
             from gaithub.outputs.web import server
 
-            recent = {monitor.name: monitor.recent for monitor in self._monitors}
-            writers = {person: monitor.records[person].writer for person, monitor in people.items()}
-            parts = clock, board, self.connection, self._errors, recent, writers, self._commands.receive
-            self.page = server.Page(HubView(config, showing or Showing(), *parts))
+            recent = {wearer.name: wearer.recent for wearer in self._wearers}
+            writers = {person: wearer.records[person].writer for person, wearer in people.items()}
+            parts = clock, publisher, self.connection, self._errors, recent, statuses, writers, self._commands.receive
+            self.page = server.Page(HubView(config, page_options or PageOptions(), *parts))
         self._adapter_problem: str | None = None
         self._push_problem: str | None = None
         self._problems: dict[str, str] = {}
 
     @property
     def is_advancing(self) -> bool:
-        """One wearer's known failure is reported, and is no reason to restart the hub of all the others."""
-        stalled = [monitor for monitor in self._monitors if not monitor.is_advancing]
-        return len(stalled) < len(self._monitors) and all(monitor.falls_problem for monitor in stalled)
+        """Whether the watchdog may be fed. One wearer's reported failure is no reason to restart everyone's hub."""
+        stalled = [wearer for wearer in self._wearers if not wearer.is_advancing]
+        return len(stalled) < len(self._wearers) and all(wearer.falls_problem for wearer in stalled)
 
     @property
     def summary(self) -> str:
-        wearers = f"{sum(monitor.monitored for monitor in self._monitors)} of {len(self._monitors)} wearers monitored"
+        monitored = (
+            f"{sum(wearer.status.is_streaming for wearer in self._wearers)} of {len(self._wearers)} wearers monitored"
+        )
         broker = "broker connected" if self.connection.connected.is_set() else "no broker"
-        return f"{wearers}, {broker}, {len(self.outbox)} events waiting"
+        return f"{monitored}, {broker}, {len(self.outbox)} events waiting"
 
     async def run(self, until: Callable[[], Awaitable[object]]) -> int:
         """Run until `until()` returns, then shut down cleanly. Returns how many events have not been delivered."""
@@ -95,10 +100,10 @@ class Hub:
                 outputs = self.connection.run(), self.outbox.run(), self._announcer.run(), self._serve_page()
                 await race(self._monitor(until), *outputs)
             finally:
-                self._commands.close()
-                for monitor in self._monitors:
+                await self._commands.close()
+                for wearer in self._wearers:
                     with self._errors.contained("closing"):
-                        monitor.close()
+                        wearer.close()
                 if lost := self.outbox.close():
                     log.error("events were lost", events=lost, problem=self.outbox.problem or "the outbox was full")
         return len(self.outbox) + self.outbox.dropped
@@ -107,11 +112,12 @@ class Hub:
         async def stopped() -> None:
             await until()
 
-        nodes = [(monitor.nodes[site], feed) for monitor in self._monitors for site, feed in monitor.feeds.items()]
+        groups = [wearer.nodes for wearer in self._wearers]
+        nodes = [(group.configs[site], feed) for group in groups for site, feed in group.feeds.items()]
         streaming = stream_all(self._config, nodes, self._clock, self._backends, self._on_adapter, self._on_push_flood)
         await race(stopped(), streaming, self._tick())
-        for monitor in self._monitors:
-            monitor.finish()
+        for wearer in self._wearers:
+            wearer.finish()
         await self.connection.flush(FLUSH_TIMEOUT_S)
 
     async def _serve_page(self) -> NoReturn:
@@ -131,18 +137,18 @@ class Hub:
         # A slowed demo must not seem dead between its reports.
         reported_t, interval_s = -math.inf, REPEAT_S / max(1.0, self._clock.real_s(1))
         while True:
-            self._commands.tick()
             is_due = self._clock.now() - reported_t >= interval_s
-            for monitor in self._monitors:
-                with self._errors.contained(f"wearer {monitor.name}"):
-                    monitor.tick(self._adapter_problem)
+            for wearer in self._wearers:
+                with self._errors.contained(f"wearer {wearer.name}"):
+                    wearer.tick(self._adapter_problem)
                     if is_due:
-                        monitor.report_nodes()
+                        wearer.nodes.report()
+                if is_due:
+                    wearer.status.beat()
             if is_due:
                 reported_t = self._clock.now()
-                self._board.beat()
             self._report_health(is_due)
-            is_calm = self._commands.is_idle and all(monitor.is_calm for monitor in self._monitors)
+            is_calm = all(wearer.nodes.are_calm for wearer in self._wearers)
             await self._clock.sleep(CALM_TICK_S if is_calm else TICK_S)
 
     def _report_health(self, is_due: bool) -> None:

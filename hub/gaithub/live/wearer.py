@@ -1,7 +1,5 @@
-"""One wearer, live: their nodes' feeds, their analyses, and where the events go."""
+"""One wearer in the running hub: samples go from the nodes to the analyses, and events to the status and the diary."""
 
-import dataclasses
-import functools
 import math
 import uuid
 from collections.abc import Iterable, Mapping
@@ -14,9 +12,7 @@ from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
 from gaithub._util.dates import local_date
 from gaithub._util.errors import GaithubError
-from gaithub.alignment.feed import NodeFeed
 from gaithub.alignment.streams import Piece
-from gaithub.analyses.abnormal.normal import TRUNK_SITES
 from gaithub.analyses.context import Context
 from gaithub.analyses.falls.tracker import FallObserver
 from gaithub.analyses.identity.attribution import Claim
@@ -24,105 +20,79 @@ from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.pipeline import FALLS, Pipeline
 from gaithub.config.model import Config
 from gaithub.config.quiet_hours import QuietHours
-from gaithub.config.settings import Person
 from gaithub.live.backlog.catch_up import CatchUp
 from gaithub.live.falls.alarm import FallAlarm
-from gaithub.live.learner import Learner
-from gaithub.live.memory import Memory
+from gaithub.live.models import LiveModels
+from gaithub.live.nodes import WearerNodes
 from gaithub.live.outages import OutageDetector
 from gaithub.live.person.filing import Filing
-from gaithub.live.person.record import PersonRecord
+from gaithub.live.person.record import open_records
 from gaithub.outputs.mqtt.publisher import Publisher
-from gaithub.outputs.node_status import NodeBoard
-from gaithub.outputs.wearer_state import StateBoard
+from gaithub.outputs.status.person import Condition, PersonStatus
 from gaithub.outputs.web.recent_samples import RecentSamples
 from gaithub.store.diary.file import Diary
-from gaithub.store.learned_files import IntensityFile, NormalGaitFile
 from gaithub_protocol.events import Authentication, Event, Reminder, TestName
-from gaithub_protocol.sites import Site
 
 # The fall analysis runs this far behind at the very most, even with a phone that sends seldom.
 STALLED_S = 25.0
-CHORES_EVERY_S = 0.9
+CHECK_EVERY_S = 0.9
 
 log = structlog.get_logger()
 
 
 class LiveWearer:
-    def __init__(self, name: str, hub: Config, folders: Mapping[str, Path], clock: Clock, publisher: Publisher) -> None:
-        config, zone = hub.wearers[name], hub.hub.zone
-        self.nodes, self.recent = config.nodes, RecentSamples()
-        self.feeds = {
-            site: NodeFeed(site, clock, self._analyse, functools.partial(self._link_changed, site))
-            for site in config.nodes
-        }
-        self.name, self._zone, self._clock, self._publisher = name, zone, clock, publisher
-        self._quiet_hours = QuietHours.parse(config.quiet_hours)
-        year = local_date(clock.unix_now(), zone).year
+    """`folders` and `statuses` are by person. Housemates who share these nodes are looked after here too."""
+
+    def __init__(
+        self,
+        name: str,
+        hub: Config,
+        folders: Mapping[str, Path],
+        statuses: Mapping[str, PersonStatus],
+        clock: Clock,
+        publisher: Publisher,
+    ) -> None:
+        config = hub.wearers[name]
+        self.name, self.status, self.recent = name, statuses[name], RecentSamples()
+        self._zone, self._clock, self._errors = hub.hub.zone, clock, ContainedErrors(clock, wearer=name)
+        self._quiet_hours, self._checked_t = QuietHours.parse(config.quiet_hours), -math.inf
+        year = local_date(clock.unix_now(), self._zone).year
         context = Context(name, tuple(config.nodes), uuid.uuid4(), config.settings(year))
-        shared = dataclasses.replace(context.settings, person=Person())
-        contexts = [
-            context,
-            *(dataclasses.replace(context, wearer=other, settings=shared) for other in config.shared_with),
-        ]
-        own, *housemates = (PersonRecord(each, folders[each.wearer], hub, clock, publisher) for each in contexts)
-        authenticates = config.authentication != "off"
-        self._filing = Filing(own, housemates, authenticates, clock)
-        self.records = self._filing.records
-        self._learner = Learner(IntensityFile(folders[name]))
-        self._memory = Memory(NormalGaitFile(folders[name]), lambda normal: normal.fit_ahead(config.method))
-        self._memory.model.is_fitted_ahead = True
-        self._errors = ContainedErrors(clock, wearer=name)
-        parts = clock, publisher, self._filing, self._errors
-        self._alarm = FallAlarm(context, own.earlier_falls, *parts, on_change=self._report_state)
-        self.falls = self._alarm.tracker
-        if not self._alarm.can_detect:
-            log.warning("falls are not detected without a waist, pocket or wrist node", wearer=name)
+        self.records = open_records(context, hub, folders, statuses, clock, publisher)
+        self._models = LiveModels(context, {person: folders[person] for person in self.records})
+        self._filing = Filing(self.records, self._models.gait_templates, clock)
+        self.falls = FallAlarm(self.records[name], self._filing, clock, self._errors).tracker
         self._pipeline = Pipeline(
             context,
-            self._learner.personal,
+            self._models.intensity.model,
             self.falls,
-            normal=self._memory.model,
-            templates={person: person_record.template.model for person, person_record in self.records.items()},
+            normal=self._models.normal.model,
+            templates=self._models.gait_templates,
             admit=self._filing.admit,
             on_failure=self._errors.note,
         )
-        self._catch_up = CatchUp(context, clock, self._for_replay, self.falls, self._publish, self._errors)
-        self._catch_up.resume(own.writer.read(Diary.latest_t))
-        for site, feed in self.feeds.items():
-            feed.backlog = self._catch_up.backlogs[site]
-        self._outages, self._chores_t = OutageDetector(name, self.nodes, self.feeds), -math.inf
-        self._node_board = NodeBoard(name, self.nodes, self.feeds, clock, publisher)
-        self._board = StateBoard(name, authenticates, clock, publisher)
-        self._alarm.report()
-        self._report_state()
-
-    @property
-    def monitored(self) -> bool:
-        return any(feed.link == "streaming" for feed in self.feeds.values())
-
-    @property
-    def is_calm(self) -> bool:
-        return all(feed.link == "streaming" and feed.silent_s < 1 for feed in self.feeds.values())
+        self.nodes = WearerNodes(name, config, clock, self.status, self._pipeline, self._analyse)
+        self._outages = OutageDetector(name, config.nodes, self.nodes.feeds)
+        self._catch_up = CatchUp(context, clock, self._replay_pipeline, self.falls, self._publish, self._errors)
+        self._catch_up.resume(self.nodes.feeds, self.records[name].writer.read(Diary.latest_t))
+        self._report_condition()
 
     @property
     def is_advancing(self) -> bool:
+        """Whether the fall analysis keeps up with the clock, which it does with no samples too."""
         return self._clock.now() - max(self._pipeline.watched_t, 0.0) < self._clock.patience_s(STALLED_S)
 
     @property
     def falls_problem(self) -> str | None:
-        """An error that has been caught."""
+        """An error that the fall analysis has raised lately."""
         return self._errors.current.get(FALLS)
 
     def tick(self, adapter_problem: str | None) -> None:
-        for feed in self.feeds.values():
-            try:
-                feed.tick()
-            except Exception as error:
-                self._errors.note("alignment", error)
-        if (now := self._clock.now()) - self._chores_t < CHORES_EVERY_S:
+        """Do what depends on the passing of time. Call it several times a second while a node is silent."""
+        self.nodes.tick(self._errors)
+        if (now := self._clock.now()) - self._checked_t < CHECK_EVERY_S:
             return
-        self._chores_t = now
+        self._checked_t = now
         with self._errors.contained(FALLS):
             self.falls.follow_clock()
             # An analysis that has failed must not keep a long lie from being told.
@@ -133,101 +103,92 @@ class LiveWearer:
             self._publish([change])
         with self._errors.contained("learning"):
             self._filing.release(now)
-            self._learner.tick(now)
-            self._memory.tick(now)
-        for person, person_record in self.records.items():
+            self._models.tick(now)
+        for person, record in self.records.items():
             with self._errors.contained("diary"):
-                person_record.tick(self._watches_stumbles_of(person))
-        self._check_storage()
+                record.tick(self._watches_stumbles_of(person))
+        self._report_condition()
 
-    def report_nodes(self) -> None:
-        for site in self.feeds:
-            self._report_node(site)
+    def relearn_gait(self) -> None:
+        """Forget the wearer's normal gait. Raises `GaithubError`."""
+        self._models.relearn_gait()
+        self._report_condition()
 
-    def relearn_gait(self) -> str | None:
-        """Returns why it cannot be done."""
-        if not self.nodes.keys() & set(TRUNK_SITES):
-            return "normal gait is learned at the waist or pocket; add such a node"
-        if not self._memory.keeper.is_writable:
-            return self._memory.keeper.problem
-        self._memory.forget()
-        self._report_state()
-        return None
-
-    def start_test(self, test: TestName) -> str | None:
-        """Returns why it cannot be done."""
-        if "waist" not in self.feeds:
-            return "the tests are measured at the waist; add a waist node"
-        if self.feeds["waist"].link != "streaming":
-            return "the waist node is not streaming; switch it on, and bring it in range"
+    def start_test(self, test: TestName) -> None:
+        """Start a guided test. Raises `GaithubError`."""
+        if not (waist := self.nodes.feeds.get("waist")):
+            raise GaithubError("the tests are measured at the waist; add a waist node")
+        if waist.link != "streaming":
+            raise GaithubError("the waist node is not streaming; switch it on, and bring it in range")
         self._publish(self._pipeline.tests.start(test, self._clock.now()))
-        return None
 
     def cancel_test(self) -> bool:
-        """Returns whether one was under way."""
+        """End a guided test with no result. Returns whether one was under way."""
         self._publish(events := self._pipeline.tests.cancel(self._clock.now()))
         return bool(events)
 
     def confirm(self, person: str, wearing_id: str | None) -> tuple[bool, Future[list[Event]]]:
-        """Returns whether the wearing is a recent one, and what the diary gives back. Raises `GaithubError`."""
+        """Take a doubted wearing for that person's. Raises `GaithubError`.
+
+        Returns whether the wearing is a recent one, and what the diaries held of it.
+        """
         authenticator = self._authenticator_for(person)
         if not (wearing_id := wearing_id or authenticator.last_wearing_id):
             raise GaithubError("no walk has been seen since the hub started; walk first, or give a wearing_id")
-        given_back = self._filing.confirm(Claim(person, wearing_id), self.records[person])
+        moved = self._filing.confirm(Claim(person, wearing_id))
         self._publish(authenticator.confirm(person, wearing_id, self._clock.now()))
-        self.records[person].template.save()
-        return wearing_id in authenticator.wearing_ids, given_back
+        self._models.templates[person].save()
+        return wearing_id in authenticator.wearing_ids, moved
 
     def reenroll(self, person: str) -> None:
-        """Raises `GaithubError`."""
+        """Forget that person's gait template. Raises `GaithubError`."""
         authenticator = self._authenticator_for(person)
-        self.records[person].template.forget()
+        self._models.templates[person].forget()
         self._publish(authenticator.reenroll(person, self._clock.now()))
 
     def finish(self) -> None:
-        for feed in self.feeds.values():
+        """Publish what is under way, and say that monitoring has stopped."""
+        for feed in self.nodes.feeds.values():
             feed.finish()
         self._publish(self._pipeline.finish())
         with self._errors.contained("diary"):
             self._filing.release(math.inf)
-            for person, person_record in self.records.items():
-                person_record.finish(self._watches_stumbles_of(person))
+            for person, record in self.records.items():
+                record.finish(self._watches_stumbles_of(person))
         self._publish(filter(None, [self._outages.stop(self._clock.now())]))
-        for feed in self.feeds.values():
+        for feed in self.nodes.feeds.values():
             feed.link_changed("stopped")
 
     def close(self) -> None:
         """Write what is left. Blocks."""
         self._filing.release(math.inf)
-        self._learner.close()
-        self._memory.close()
-        for person_record in self.records.values():
-            person_record.close()
-        self._check_storage()
+        self._models.close()
+        for record in self.records.values():
+            record.close()
+        self._report_condition()
 
     def _authenticator_for(self, person: str) -> Authenticator:
         if not self._pipeline.identity:
             raise GaithubError('authentication is off; take authentication = "off" out of the configuration')
-        if not (keeper := self.records[person].template.keeper).is_writable:
-            raise GaithubError(keeper.problem)
+        self._models.templates[person].require_writable()
         return self._pipeline.identity.authenticator
 
     def _watches_stumbles_of(self, person: str) -> bool:
-        return person == self.name and any(map(self._memory.model.is_ready, self.nodes))
+        return person == self.name and any(self._models.normal_gait_s.values())
 
     def _analyse(self, pieces: list[Piece]) -> None:
         self._publish(self._pipeline.feed(pieces))
         self._catch_up.saw(pieces)
         self.recent.add(pieces)
 
-    def _for_replay(self, context: Context, falls: FallObserver | None) -> Pipeline:
-        """It uses the wearer's models, and teaches them nothing: nobody has checked who wore the node."""
+    def _replay_pipeline(self, context: Context, falls: FallObserver | None) -> Pipeline:
+        """A pipeline for a backlog. It teaches the wearer's models nothing: nobody has checked who wore the node."""
         return Pipeline(
             context,
-            self._learner.personal,
+            self._models.intensity.model,
             falls,
-            normal=self._memory.model,
-            admit=lambda lesson: None,
+            normal=self._models.normal.model,
+            admit=lambda update: None,
             on_failure=lambda _, error: self._errors.note("backlog", error),
         )
 
@@ -237,39 +198,21 @@ class LiveWearer:
                 continue
             if isinstance(event, Authentication):
                 self._filing.hear(event)
-                if not self._board.verdict or self._board.verdict.decision != event.decision:
+                if not (last := self.status.authentication) or last.decision != event.decision:
                     log.info("authentication", wearer=self.name, decision=event.decision)
-            published = self._publisher.event(event)
+            published = self.status.publish(event)
             with self._errors.contained("diary"):
                 self._filing.note(published, getattr(event, "end_t", event.t))
-            if self._board.follow(published):
-                self._report_state()
 
     def _may_remind(self, reminder: Reminder) -> bool:
-        """Nobody on the floor is told to get up."""
+        """False in quiet hours, and for someone who may be on the floor."""
         is_quiet = self._quiet_hours.cover(reminder.t + self._clock.unix_offset_s(), self._zone)
         return not (self.falls.is_unresolved or is_quiet)
 
-    def _check_storage(self) -> None:
-        problems = [person_record.problem for person_record in self.records.values()]
-        problem = next(filter(None, [*problems, self._learner.keeper.problem, self._memory.keeper.problem]), None)
-        if problem != self._board.storage_problem:
-            self._board.storage_problem = problem
-            if problem:
-                log.error("storage fails; events and alarms go on", wearer=self.name, problem=problem)
-        self._board.analysis_problems = self._errors.current
-        self._report_state()
-
-    def _link_changed(self, site: Site) -> None:
-        self._report_node(site)
-        self._report_state()
-
-    def _report_state(self) -> None:
-        normal = self._memory.model
-        learned_s = {site: normal.used_s(site) for site in TRUNK_SITES if site in self.nodes}
-        watched = any(seconds and self.feeds[site].link == "streaming" for site, seconds in learned_s.items())
-        self._board.report(self.monitored, learned_s, watched, self.falls.is_unresolved)
-
-    def _report_node(self, site: Site) -> None:
-        looks_like, wear = self._pipeline.placement.looks_like.get(site), self._pipeline.wear.nodes[site]
-        self._node_board.report(site, looks_like, wear.is_faulty)
+    def _report_condition(self) -> None:
+        problems = [*(record.writer.problem for record in self.records.values()), self._models.problem]
+        notices = (record.writer.diary.unreadable_notice for record in self.records.values())
+        problem = next(filter(None, [*problems, *notices]), None)
+        if problem and not (self.status.condition and self.status.condition.storage_problem == problem):
+            log.error("storage fails; events and alarms go on", wearer=self.name, problem=problem)
+        self.status.set_condition(Condition(self._models.normal_gait_s, problem, self._errors.current))

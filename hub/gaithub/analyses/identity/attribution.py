@@ -1,4 +1,4 @@
-"""Hold back what is about to be counted or learned, until it is known whose it is."""
+"""Decide whose each record is, from the verdicts of authentication. Recordings and the live hub both use it."""
 
 import math
 from collections import deque
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from gaithub_protocol.events import Authentication, Fall
+from gaithub_protocol.events import Authentication, Event, Fall
 
 # Long enough for a walk to be judged, and for a change of hands to be noticed.
 HOLD_S = 60.0
@@ -30,7 +30,10 @@ class _Verdict:
 
 
 class Attribution(Generic[T]):
-    """What stays uncertain is the wearer's: most of the time it is, and a diary with holes would mislead too."""
+    """Holds back what is about to be counted or learned, until it is known whose it is.
+
+    What stays uncertain is the wearer's: most of the time it is, and a diary with holes would mislead too.
+    """
 
     def __init__(self, first: Claim) -> None:
         """`first` is the wearer's claim, before any verdict."""
@@ -73,6 +76,11 @@ class Attribution(Generic[T]):
                     break
         firm = (v.claim for v in later if v.is_firm and v.claim.wearing_id == later[0].claim.wearing_id)
         return next(firm, later[0].claim if later else self._first)
+
+
+def counts(event: Event, in_doubt: bool) -> bool:
+    """Whether it goes into the wearer's rating. To leave a fall out for doubt would be to say that there was none."""
+    return not in_doubt or isinstance(event, Fall)
 
 
 def is_in_doubt(fall: Fall, verdicts: Iterable[Authentication]) -> bool:

@@ -62,6 +62,14 @@ class PersonalIntensity:
             sample.windows[intensity, place] = features
         sample.seconds[intensity] += 1
 
+    @property
+    def revision(self) -> float:
+        """Changes whenever the samples do."""
+        return self.seconds
+
+    def become(self, other: Self) -> None:
+        self.samples, self.fitted = other.samples, other.fitted
+
     def copy(self) -> Self:
         return copy.deepcopy(self)
 

@@ -3,10 +3,11 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
+from gaithub.alignment.feed import NodeFeed
 from gaithub.alignment.streams import GRID_HZ, Block, Piece
 from gaithub.analyses.context import Context
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
@@ -45,8 +46,10 @@ class CatchUp:
         self._falls, self._publish, self._errors = falls, publish, errors
         self._replay: ReplayAnalysis | None = None
 
-    def resume(self, recorded_t: float | None) -> None:
-        """Where the diary of earlier runs ends, in Unix time."""
+    def resume(self, feeds: Mapping[Site, NodeFeed], recorded_t: float | None) -> None:
+        """Take charge of these feeds' backlogs. `recorded_t` is where the diary of earlier runs ends, in Unix time."""
+        for site, feed in feeds.items():
+            feed.backlog = self.backlogs[site]
         offset_s = self._clock.unix_offset_s()
         # A Pi may boot with its date set back, but nothing has been recorded of the future.
         self._recorded_t = -math.inf if recorded_t is None else min(recorded_t - offset_s, 0.0)

@@ -6,7 +6,7 @@ the models cannot unlearn, so they wait for that minute.
 
 import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +14,9 @@ from typing import Any
 from gaithub._util.clock import Clock
 from gaithub.analyses.context import ModelUpdate
 from gaithub.analyses.falls.record import FallRecord
-from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim
+from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim, counts
 from gaithub.analyses.identity.authenticator import first_wearing_id
+from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.risk.outages import CLOCK_STEP, HUB_START
 from gaithub.live.person.handover import borrowed, borrowed_fall, hand_over
 from gaithub.live.person.record import PersonRecord
@@ -25,7 +26,7 @@ from gaithub.store.diary.rows import Filed, Followed, Owner, Withdrawn, as_own
 from gaithub_protocol.events import Activity, Authentication, Event, Fall, FallDismissed, Gait, GuidedTest, Monitoring
 
 # Half an hour or so. The models lose little with the rest.
-_LESSONS_ASIDE = 6000
+_DOUBTED_UPDATES = 6000
 # A smaller step of the wall clock makes no difference to a day or an outage.
 _CLOCK_STEP_S = 60.0
 
@@ -40,19 +41,22 @@ class _Held:
 
 
 class Filing:
+    """The first of `records` is the wearer's, and the others are the housemates'."""
+
     def __init__(
-        self, own: PersonRecord, housemates: Sequence[PersonRecord], authenticates: bool, clock: Clock
+        self, records: Mapping[str, PersonRecord], templates: Mapping[str, GaitTemplate], clock: Clock
     ) -> None:
-        self.records = {person_record.name: person_record for person_record in (own, *housemates)}
-        self._own, self._housemates, self._authenticates, self._clock = own, housemates, authenticates, clock
+        self._own, *self._housemates = records.values()
+        self._records, self._templates, self._clock = records, templates, clock
+        self._authenticates = self._own.context.settings.authentication != "off"
         self._attribution: Attribution[_Held | ModelUpdate] = Attribution(
-            Claim(own.name, first_wearing_id(own.context))
+            Claim(self._own.name, first_wearing_id(self._own.context))
         )
-        self._lessons_aside: deque[tuple[str, ModelUpdate]] = deque(maxlen=_LESSONS_ASIDE)
+        self._doubted_updates: deque[tuple[str, ModelUpdate]] = deque(maxlen=_DOUBTED_UPDATES)
         self._held_falls: dict[str, FallRecord] = {}
         self._offset_s = clock.unix_offset_s()
-        last = own.writer.read(lambda diary: diary.last_event("authentication"))
-        self.gait_changed = authenticates and isinstance(last, Authentication) and last.gait_changed
+        last = self._own.writer.read(lambda diary: diary.last_event("authentication"))
+        self._gait_changed = self._authenticates and isinstance(last, Authentication) and last.gait_changed
         """As the latest verdict said, which may be from an earlier run."""
         self._mark(HUB_START)
 
@@ -60,18 +64,18 @@ class Filing:
         self._attribution.hear(verdict)
         self._correct()
 
-    def admit(self, lesson: ModelUpdate) -> None:
-        self._hold(lesson, self._clock.now())
+    def admit(self, update: ModelUpdate) -> None:
+        self._hold(update, self._clock.now())
 
     def note(self, published: Event, end_t: float) -> None:
-        """`end_t` is on the hub's clock."""
+        """File an event as published. `end_t` is on the hub's clock."""
         self._follow_clock()
         match published:
             case Monitoring():
                 # An outage is the nodes', whoever wears them.
                 self._tell_everyone(published)
-            case Authentication() if published.gait_changed != self.gait_changed:
-                self.gait_changed = published.gait_changed
+            case Authentication() if published.gait_changed != self._gait_changed:
+                self._gait_changed = published.gait_changed
                 self._own.writer.note(published)
             case GuidedTest() | Gait(authentication="genuine"):
                 self._count(self._store(published, end_t))
@@ -82,8 +86,8 @@ class Filing:
         """Store a fall as it now stands. `published` are the events that told of this change, if any did."""
         # Whoever fell, a restart must not switch the alarm off.
         self._own.writer.note(record)
-        for person_record in self._housemates:
-            person_record.writer.note(Followed(borrowed_fall(record, person_record.name)))
+        for person in self._housemates:
+            person.writer.note(Followed(borrowed_fall(record, person.name)))
         if record.fall.fall_id in self._held_falls:
             self._held_falls[record.fall.fall_id] = record
         for event in published:
@@ -95,27 +99,29 @@ class Filing:
             elif isinstance(event, FallDismissed):
                 self._tell_everyone(event)
 
-    def confirm(self, claim: Claim, person_record: PersonRecord) -> Future[list[Event]]:
+    def confirm(self, claim: Claim) -> Future[list[Event]]:
         """Give that person what was judged to be someone else's. The result is what the diaries held of it."""
+        name = claim.name
+        assert name
         self._attribution.confirm(claim)
         self._correct()
-        lessons = [lesson for wearing_id, lesson in self._lessons_aside if wearing_id == claim.wearing_id]
-        self._lessons_aside = deque((e for e in self._lessons_aside if e[0] != claim.wearing_id), _LESSONS_ASIDE)
-        for lesson in lessons:
-            self._teach(claim, lesson)
-        diaries = {name: each.writer.diary for name, each in self.records.items()}
-        written = [each.writer.flush() for each in self.records.values()]
+        updates = [update for wearing_id, update in self._doubted_updates if wearing_id == claim.wearing_id]
+        self._doubted_updates = deque((e for e in self._doubted_updates if e[0] != claim.wearing_id), _DOUBTED_UPDATES)
+        for update in updates:
+            self._teach(claim, update)
+        diaries = {person: each.writer.diary for person, each in self._records.items()}
+        written = [each.writer.flush() for each in self._records.values()]
 
         def move(_: Diary) -> list[Event]:
             for job in written:
                 job.result()
-            return hand_over(claim.wearing_id, person_record.name, self._own.name, diaries)
+            return hand_over(claim.wearing_id, name, self._own.name, diaries)
 
         moved = self._own.writer.run(move)
-        recalled = self._recall_again(moved)
+        reloads = self._reload(moved)
 
         def answer(_: Diary) -> list[Event]:
-            wait(recalled)
+            wait(reloads)
             return moved.result()
 
         return self._own.writer.run(answer)
@@ -130,22 +136,20 @@ class Filing:
                 self._teach(claim, item)
 
     def _hold(self, item: _Held | ModelUpdate, end_t: float) -> None:
-        can_tell = self._authenticates and any(
-            person_record.template.model.enrolled for person_record in self.records.values()
-        )
+        can_tell = self._authenticates and any(template.enrolled for template in self._templates.values())
         self._attribution.add(item, end_t, self._clock.now() + HOLD_S * can_tell)
         self.release(self._clock.now())
 
-    def _teach(self, claim: Claim, lesson: ModelUpdate) -> None:
+    def _teach(self, claim: Claim, update: ModelUpdate) -> None:
         if claim.name == self._own.name:
-            lesson()
+            update()
         elif claim.name is None:
-            self._lessons_aside.append((claim.wearing_id, lesson))
+            self._doubted_updates.append((claim.wearing_id, update))
 
     def _store(self, event: Event, end_t: float) -> _Held:
         held = _Held(event, self._attribution.claim_on(end_t))
-        for person_record, filed in self._places(held):
-            self._write(person_record, filed)
+        for person, filed in self._places(held):
+            self._write(person, filed)
         return held
 
     def _correct(self) -> None:
@@ -154,14 +158,14 @@ class Filing:
         for claim, held in self._attribution.held():
             if isinstance(held, _Held) and claim != held.claim:
                 is_miscounted |= held.is_counted and claim.name != held.claim.name
-                for person_record, filed in self._places(held):
-                    if not (person_record is self._own and isinstance(filed.event, Fall)):
-                        person_record.writer.note(Withdrawn(filed.event, filed.wearing_id))
+                for person, filed in self._places(held):
+                    if not (person is self._own and isinstance(filed.event, Fall)):
+                        person.writer.note(Withdrawn(filed.event, filed.wearing_id))
                 held.claim = claim
-                for person_record, filed in self._places(held):
-                    self._write(person_record, filed)
+                for person, filed in self._places(held):
+                    self._write(person, filed)
         if is_miscounted:
-            self._recall_again()
+            self._reload()
 
     def _places(self, held: _Held) -> list[tuple[PersonRecord, Filed]]:
         """Which diaries hold it, and as whose."""
@@ -171,43 +175,42 @@ class Filing:
         owner: Owner = "wearer" if name == self._own.name else "unknown" if name is None else "housemate"
         here = self._own, Filed(as_own(event) if owner == "wearer" else event, wearing_id, owner, is_fresh=True)
         if name and owner == "housemate" and (copy := borrowed(event, name)):
-            there = self.records[name], Filed(copy, wearing_id, "wearer", is_fresh=True)
+            there = self._records[name], Filed(copy, wearing_id, "wearer", is_fresh=True)
             return [here, there] if isinstance(event, Fall) else [there]
         return [here]
 
-    def _write(self, person_record: PersonRecord, filed: Filed) -> None:
-        if isinstance(filed.event, Fall) and person_record is not self._own:
-            person_record.writer.note(borrowed_fall(self._held_falls[filed.event.fall_id], person_record.name))
-        person_record.writer.note(filed)
+    def _write(self, person: PersonRecord, filed: Filed) -> None:
+        if isinstance(filed.event, Fall) and person is not self._own:
+            person.writer.note(borrowed_fall(self._held_falls[filed.event.fall_id], person.name))
+        person.writer.note(filed)
 
     def _count(self, held: _Held) -> None:
         if held.is_counted:
             return
         held.is_counted = True
-        for person_record, filed in self._places(held):
-            # To leave a fall out for doubt would be to say that there was none.
-            if filed.owner == "wearer" or (filed.owner == "unknown" and isinstance(filed.event, Fall)):
-                person_record.count(filed.event, filed.owner == "unknown")
+        for person, filed in self._places(held):
+            if filed.owner != "housemate" and counts(filed.event, in_doubt=filed.owner == "unknown"):
+                person.count(filed.event, filed.owner == "unknown")
 
-    def _recall_again(self, after: Future[list[Event]] | None = None, is_step: bool = False) -> list[Future[Any]]:
-        """What is held is in the diaries already, and so is counted by this."""
+    def _reload(self, after: Future[list[Event]] | None = None, is_step: bool = False) -> list[Future[Any]]:
+        """Work each person's figures out afresh. What is held is in the diaries already, and so is counted by this."""
         for _, held in self._attribution.held():
             if isinstance(held, _Held):
                 held.is_counted = True
-        return [job for person_record in self.records.values() for job in person_record.recall_again(after, is_step)]
+        return [job for person in self._records.values() for job in person.reload(after, is_step)]
 
     def _follow_clock(self) -> None:
-        """Which days are over, and which records count, was worked out by the clock as it stood."""
+        """After a step of the clock, work out again which days are over and which records count."""
         step_s, self._offset_s = self._clock.unix_offset_s() - self._offset_s, self._clock.unix_offset_s()
         if abs(step_s) > _CLOCK_STEP_S:
             self._mark(CLOCK_STEP, step_s=round(step_s, 3))
-            self._recall_again(is_step=True)
+            self._reload(is_step=True)
 
     def _mark(self, kind: str, **fields: float) -> None:
         event = {"type": kind, "id": str(uuid.uuid4()), "wearer": self._own.name, "t": self._clock.unix_now()}
         self._tell_everyone(Event.model_validate(event | fields))
 
     def _tell_everyone(self, published: Event) -> None:
-        for name, person_record in self.records.items():
-            person_record.writer.note(event := published.model_copy(update={"wearer": name}))
-            person_record.count(event)
+        for name, person in self._records.items():
+            person.writer.note(event := published.model_copy(update={"wearer": name}))
+            person.count(event)

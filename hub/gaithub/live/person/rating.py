@@ -9,9 +9,10 @@ from gaithub._util.clock import Clock
 from gaithub._util.dates import local_date
 from gaithub.analyses.context import Context
 from gaithub.analyses.risk.assessor import Assessor
-from gaithub.live.person.risk_history import recall
+from gaithub.live.person.risk_history import load_assessor
 from gaithub.live.person.running_total import RunningTotal
-from gaithub.outputs.mqtt.publisher import Publisher, shifted
+from gaithub.outputs.mqtt.publisher import shifted
+from gaithub.outputs.status.person import PersonStatus
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.writer import DiaryWriter
 from gaithub_protocol.events import Event, FallDismissed, FallRisk
@@ -26,14 +27,14 @@ _WALKS = ("gait", "slow_walk")
 
 
 class LiveRating:
-    """The assessor thinks in Unix time, so it is given events as they were published."""
+    """Rates one person every ten minutes, and at once after a fall or a test. It takes events as published."""
 
     def __init__(
-        self, context: Context, zone: tzinfo | None, clock: Clock, publisher: Publisher, writer: DiaryWriter
+        self, context: Context, zone: tzinfo | None, clock: Clock, status: PersonStatus, writer: DiaryWriter
     ) -> None:
-        self._context, self._zone, self._clock, self._publisher, self._writer = context, zone, clock, publisher, writer
+        self._context, self._zone, self._clock, self._status, self._writer = context, zone, clock, status, writer
         self._handed_over: list[Future[list[Event]]] = []
-        self._assessor = RunningTotal(writer, self._recall, self._new_assessor())
+        self._assessor = RunningTotal(writer, self._load, self._new_assessor())
         self._rating: FallRisk | None = None
         self._due_t = -math.inf
 
@@ -46,18 +47,18 @@ class LiveRating:
         if published.type in _URGENT or (published.type in _WALKS and not self._rates_gait):
             self._due_t = -math.inf
 
-    def recall_again(self, after: Future[list[Event]] | None, is_step: bool) -> Future[Assessor]:
-        """`after` gives the records that have changed hands, whose days are then summed up again."""
+    def reload(self, after: Future[list[Event]] | None, is_step: bool) -> Future[Assessor]:
+        """Start afresh from the diary. `after` gives the records that have changed hands, whose days are redone."""
         self._handed_over = [*self._handed_over, after] if after else self._handed_over
         self._due_t = self._clock.now() + _STEADY_CLOCK_S * is_step
-        return self._assessor.recall_again(after)
+        return self._assessor.reload(after)
 
     def dismiss_fall(self, fall_id: str | None) -> bool:
-        """By default the latest. Returns whether there was such a fall."""
+        """Take an ended fall out of the rating, by default the latest. Returns whether there was such a fall."""
         if not (falls := [known for known in self._assessor.value.fall_ids if fall_id in (None, known)]):
             return False
         event = FallDismissed(id=str(uuid.uuid4()), wearer=self._context.wearer, t=self._clock.now(), fall_id=falls[-1])
-        self._writer.note(published := self._publisher.event(event))
+        self._writer.note(published := self._status.publish(event))
         self.count(published)
         return True
 
@@ -66,25 +67,25 @@ class LiveRating:
             self.rate(watches_stumbles)
 
     def rate(self, watches_stumbles: bool) -> None:
-        """Blocks if the diary is being recalled."""
+        """Sum up finished days, and publish the rating if it has changed. Blocks if the diary is being read."""
         self._assessor.settle(may_block=True)
         now, offset_s, assessor = self._clock.now(), self._clock.unix_offset_s(), self._assessor.value
         self._due_t, self._handed_over = now + RATE_EVERY_S, []
         for event in assessor.close_days(now + offset_s):
-            self._writer.note(self._publisher.event(shifted(event, -offset_s)))
+            self._writer.note(self._status.publish(shifted(event, -offset_s)))
         before, rating = self._rating, assessor.rate(now + offset_s, watches_stumbles)
         self._rating = rating
         if not before or _content(before) != _content(rating) or abs(rating.t - before.t) > _MISDATED_S:
-            self._publisher.state(shifted(rating, -offset_s))
+            self._status.retain(shifted(rating, -offset_s))
             self._writer.note(rating)
 
     def _new_assessor(self) -> Assessor:
         return Assessor(self._context, lambda t: local_date(t, self._zone))
 
-    def _recall(self, diary: Diary) -> Assessor:
+    def _load(self, diary: Diary) -> Assessor:
         jobs = (job for job in self._handed_over if job.done() and not job.exception())
         changed = {local_date(event.t, self._zone) for job in jobs for event in job.result()}
-        return recall(self._new_assessor(), diary, self._zone, changed)
+        return load_assessor(self._new_assessor(), diary, self._zone, changed)
 
 
 def _content(rating: FallRisk) -> object:

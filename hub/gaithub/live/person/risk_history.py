@@ -21,8 +21,8 @@ def is_evidence(event: Event) -> bool:
     return event.type in _RECENT + _LASTING
 
 
-def recall(assessor: Assessor, diary: Diary, zone: tzinfo | None, changed: Iterable[date] = ()) -> Assessor:
-    """Counts back from the diary's end, so that its last day is still summed up, and so are the `changed` days."""
+def load_assessor(assessor: Assessor, diary: Diary, zone: tzinfo | None, changed: Iterable[date] = ()) -> Assessor:
+    """Feed it the diary's latest records, and those of the `changed` days, so that it sums these up again."""
     end_t, limit_t = diary.end()
     last_day = local_date(diary.present_t() if end_t is None else end_t, zone)
     recent_t, history_t, lasting_t = (
@@ -38,13 +38,13 @@ def recall(assessor: Assessor, diary: Diary, zone: tzinfo | None, changed: Itera
         assessor.add(event)
     earlier = ((midnight_t(day, zone), midnight_t(day + timedelta(1), zone)) for day in changed)
     for since_t, until_t in (*(day for day in earlier if day[0] < recent_t), (recent_t, limit_t)):
-        _recall_days(assessor, diary, zone, since_t, until_t)
+        _load_days(assessor, diary, zone, since_t, until_t)
     if (rating := diary.last_event("fall_risk")) and rating.t >= lasting_t:
         assessor.add(rating)
     return assessor
 
 
-def _recall_days(assessor: Assessor, diary: Diary, zone: tzinfo | None, since_t: float, until_t: float) -> None:
+def _load_days(assessor: Assessor, diary: Diary, zone: tzinfo | None, since_t: float, until_t: float) -> None:
     for span in itertools.takewhile(lambda span: span.t < until_t, diary.spans(since_t)):
         for _, t, end_t in by_day(span.t, min(span.end_t, until_t), zone, since_t):
             assessor.add_span(t, end_t, span.activity, span.intensity, span.worn)

@@ -12,10 +12,10 @@ T = TypeVar("T")
 
 
 class RunningTotal(Generic[T]):
-    def __init__(self, writer: DiaryWriter, recall: Callable[[Diary], T], empty: T) -> None:
-        """Blocks. `empty` serves if the diary cannot be read."""
-        self.value = writer.read(recall) or empty
-        self._writer, self._recall = writer, recall
+    def __init__(self, writer: DiaryWriter, load: Callable[[Diary], T], empty: T) -> None:
+        """`load` works the value out from the diary, which blocks. `empty` serves if that cannot be read."""
+        self.value = writer.read(load) or empty
+        self._writer, self._load = writer, load
         self._job: Future[T] | None = None
         self._since: list[Callable[[T], None]] = []
 
@@ -24,25 +24,25 @@ class RunningTotal(Generic[T]):
         if self._job:
             self._since.append(change)
 
-    def recall_again(self, after: Future[Any] | None) -> Future[T]:
-        """From all that has been noted until now, on the diary's thread, once that other job is over."""
+    def reload(self, after: Future[Any] | None) -> Future[T]:
+        """Load it again from all that has been noted, on the diary's thread, once that other job is over."""
 
         def job(diary: Diary) -> T:
             wait([after] if after else [])
             self._writer.require_written()
-            return self._recall(diary)
+            return self._load(diary)
 
         self._job, self._since = self._writer.run(job), []
         return self._job
 
     def settle(self, may_block: bool = False) -> bool:
-        """Take over what has been recalled. Returns False while that is under way."""
+        """Take over what has been reloaded. Returns False while that is under way."""
         if self._job and (may_block or self._job.done()):
             job, self._job = self._job, None
             try:
                 self.value = job.result()
             except GaithubError:
-                # The scribe reports it, and what was counted so far is the best that is known.
+                # The writer reports it, and what was counted so far is the best that is known.
                 return True
             for change in self._since:
                 change(self.value)

@@ -9,7 +9,7 @@ from typing import Any
 from gaithub._util.clock import Clock
 from gaithub._util.dates import by_day, local_date, midnight_t
 from gaithub.live.person.running_total import RunningTotal
-from gaithub.outputs.mqtt.publisher import Publisher
+from gaithub.outputs.status.person import PersonStatus
 from gaithub.reports.days import Day, days_of
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.rows import Span
@@ -44,24 +44,25 @@ class _SoFar:
         return walk.t > self.walk.t + (0 if is_as_full else _FULL_WALK_STANDS_S)
 
 
-class TodayBoard:
+class TodayTotals:
+    """Adds up the local day's activity, beginning with what the diary has of it."""
+
     def __init__(
-        self, person: str, zone: tzinfo | None, clock: Clock, publisher: Publisher, writer: DiaryWriter
+        self, person: str, zone: tzinfo | None, clock: Clock, status: PersonStatus, writer: DiaryWriter
     ) -> None:
-        self._person, self._zone, self._clock, self._publisher = person, zone, clock, publisher
-        self._so_far = RunningTotal(writer, self._recall, _SoFar(Day(self._date())))
-        self._reported: object = None
+        self._person, self._zone, self._clock, self._status = person, zone, clock, status
+        self._so_far = RunningTotal(writer, self._load, _SoFar(Day(self._date())))
 
     def count(self, published: Event) -> None:
         today = self._date()
         self._so_far.change(lambda so_far: so_far.turn_to(today))
         self._so_far.change(lambda so_far: so_far.add(published, self._zone))
 
-    def recall_again(self, after: Future[Any] | None) -> Future[Any]:
-        return self._so_far.recall_again(after)
+    def reload(self, after: Future[Any] | None) -> Future[Any]:
+        return self._so_far.reload(after)
 
     def report(self, may_block: bool = False) -> None:
-        """If it has changed, and is not being recalled."""
+        """Publish `today` if it has changed, unless the diary is still being read."""
         if not self._so_far.settle(may_block):
             return
         self._so_far.value.turn_to(self._date())
@@ -69,9 +70,6 @@ class TodayBoard:
         figures = {"steps": day.steps, "walking_min": day.seconds["ambulation"] / 60, "active_min": day.active_s / 60}
         totals = {name: round(value) if day.worn_s > 0 else None for name, value in figures.items()}
         worn_min = round(day.worn_s / 60)
-        if (content := (day.date, worn_min, totals, walk)) == self._reported:
-            return
-        self._reported = content
         missing = {name: "no sensor has been worn today" for name, value in totals.items() if value is None}
         today = Today(
             id=str(uuid.uuid4()),
@@ -85,9 +83,9 @@ class TodayBoard:
             walk=walk,
             missing=missing | ({} if walk else {"walk": "no walk has been long enough"}),
         )
-        self._publisher.state(today)
+        self._status.retain_if_changed(today)
 
-    def _recall(self, diary: Diary) -> _SoFar:
+    def _load(self, diary: Diary) -> _SoFar:
         today = local_date(diary.present_t(), self._zone)
         so_far = _SoFar(next(iter(days_of(diary, self._zone, midnight_t(today, self._zone), today)), Day(today)))
         if last := diary.last_event("gait"):

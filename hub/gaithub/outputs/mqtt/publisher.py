@@ -1,4 +1,4 @@
-"""Give events their wall-clock times and their topics."""
+"""Give each message its Unix times and its topic, and pass it to the outbox, the broker and the listeners."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -21,6 +21,7 @@ from gaithub_protocol.events import (
 from gaithub_protocol.topics import FRESH_S, Topics
 
 E = TypeVar("E", bound=Event)
+Retained = NodeStatus | WearerState | Alarm | FallRisk | Overview | Today
 _RANKS = {
     **dict.fromkeys(("fall", "still_down", "fall_helped", "fall_dismissed"), Rank.FALL),
     "monitoring": Rank.MONITORING,
@@ -29,38 +30,40 @@ _RANKS = {
 
 
 class Publisher:
-    def __init__(
-        self, connection: BrokerConnection, topics: Topics, clock: Clock, listener: Callable[[Event], None]
-    ) -> None:
-        self._connection, self._topics, self._clock, self._listener = connection, topics, clock, listener
+    """Events wait in the outbox until the broker has them. Of retained messages, only the latest is sent."""
+
+    def __init__(self, connection: BrokerConnection, topics: Topics, clock: Clock) -> None:
+        self._connection, self._topics, self._clock = connection, topics, clock
+        self.listeners: list[Callable[[Event], None]] = []
+        """Each is given every event and retained message about a person, as published."""
         self.latest_health: HubHealth | None = None
         self.earlier_falls = connection.outbox.earlier_falls
         self._version = metadata.version("gaithub")
 
-    def event(self, event: E) -> E:
-        """Publish an event whose times are on the hub's clock, and return it as published."""
-        return self._announce(self._live(event))
-
-    def dated_event(self, event: E) -> E:
-        """Publish an event that has its Unix times already, and return it as published."""
-        return self._announce(with_time(event))
+    def event(self, event: E, is_dated: bool = False) -> E:
+        """Publish an event, and return it as published. Its times are on the hub's clock, unless it `is_dated`."""
+        self.send(published := with_time(event) if is_dated else self._dated(event))
+        self._tell_listeners(published)
+        return published
 
     def send(self, published: Event) -> None:
-        """An event that has its Unix times."""
+        """Put an event that has its Unix times in the outbox, without telling the listeners."""
         topic, rank = self._topics.event(published.wearer, published.type), _RANKS.get(published.type, Rank.NOTABLE)
         self._connection.outbox.add(rank, published.wearer, topic, published.model_dump_json())
 
-    def state(self, state: NodeStatus | WearerState | Alarm | FallRisk | Overview | Today) -> None:
-        live = self._live(state)
-        if isinstance(live, NodeStatus):
-            topic = self._topics.node(live.wearer, live.site)
-            live = live.model_copy(update={"expires_t": self._expires_t()})
+    def retain(self, message: Retained) -> Retained:
+        """Publish a retained message whose times are on the hub's clock, and return it as published."""
+        published = self._dated(message)
+        if isinstance(published, NodeStatus):
+            topic = self._topics.node(published.wearer, published.site)
+            published = published.model_copy(update={"expires_t": self._expires_t()})
         else:
-            topic = self._topics.event(live.wearer, live.type)
-        self._connection.set_state(live.type, topic, live.model_dump_json())
-        if isinstance(live, Overview):
-            self.heartbeat(live)
-        self._listener(live)
+            topic = self._topics.event(published.wearer, published.type)
+        self._connection.set_state(published.type, topic, published.model_dump_json())
+        if isinstance(published, Overview):
+            self.heartbeat(published)
+        self._tell_listeners(published)
+        return published
 
     def heartbeat(self, published: Overview) -> None:
         """Say that an overview still holds."""
@@ -86,15 +89,14 @@ class Publisher:
         self._connection.set_state(health.type, self._topics.health, health.model_dump_json())
 
     def _expires_t(self) -> float:
-        """By the wall clock, which a reader shares. In a demo at another speed, the times of events part from it."""
+        """When a message goes stale, by the wall clock. In a demo at another speed, events' times part from that."""
         return round(self._clock.unix_offset_s() + self._clock.real_s(self._clock.now()) + FRESH_S, 3)
 
-    def _announce(self, live: E) -> E:
-        self.send(live)
-        self._listener(live)
-        return live
+    def _tell_listeners(self, published: Event) -> None:
+        for listener in self.listeners:
+            listener(published)
 
-    def _live(self, event: E) -> E:
+    def _dated(self, event: E) -> E:
         # One offset for all of an event's times, so that a step of the wall clock cannot change a duration.
         return shifted(event, self._clock.unix_offset_s(), dated=True)
 

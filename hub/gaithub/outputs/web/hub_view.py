@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
 from gaithub.config.model import Config
-from gaithub.outputs.board import Board
 from gaithub.outputs.mqtt.connection import BrokerConnection
+from gaithub.outputs.mqtt.publisher import Publisher
+from gaithub.outputs.status.person import PersonStatus
 from gaithub.outputs.web.recent_samples import RecentSamples
 from gaithub.store.diary.writer import DiaryWriter
 
 
 @dataclass(frozen=True)
-class Showing:
+class PageOptions:
     """How a demo's page differs from a real hub's."""
 
     notice: str | None = None
@@ -25,13 +26,15 @@ class Showing:
 @dataclass(frozen=True)
 class HubView:
     config: Config
-    showing: Showing
+    options: PageOptions
     clock: Clock
-    board: Board
+    publisher: Publisher
     connection: BrokerConnection
     errors: ContainedErrors
     recent: Mapping[str, RecentSamples]
     """By wearer."""
+    statuses: Mapping[str, PersonStatus]
+    """By person."""
     writers: Mapping[str, DiaryWriter]
     """By person."""
     command: Callable[[str, bytes], None]

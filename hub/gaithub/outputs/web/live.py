@@ -24,27 +24,27 @@ class Viewers:
     def __init__(self, hub: HubView, release: str) -> None:
         """A page of another `release` reloads itself."""
         self._hub, self._release = hub, release
-        self._news: set[asyncio.Event] = set()
+        self._changes: set[asyncio.Event] = set()
         self._texts: dict[str | None, str] = {}
-        hub.board.listeners.append(self._hear)
+        hub.publisher.listeners.append(self._hear)
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         socket = web.WebSocketResponse(timeout=1, heartbeat=PING_S, max_msg_size=1024, compress=False)
         await socket.prepare(request)
-        self._news.add(news := asyncio.Event())
+        self._changes.add(changed := asyncio.Event())
         watched: asyncio.Queue[str] = asyncio.Queue()
         try:
             with contextlib.suppress(ConnectionError, TimeoutError):
-                await race(self._listen(socket, watched), self._tell(socket, news), self._draw(socket, watched))
+                await race(self._listen(socket, watched), self._tell(socket, changed), self._draw(socket, watched))
         finally:
-            self._news.remove(news)
+            self._changes.remove(changed)
         return socket
 
     def _hear(self, published: Event) -> None:
         if published.type in _SHOWN:
             self._texts.pop(None, None)
-            for news in self._news:
-                news.set()
+            for changed in self._changes:
+                changed.set()
 
     async def _listen(self, socket: web.WebSocketResponse, watched: asyncio.Queue[str]) -> None:
         """A browser sends the name of the wearer whose traces it wants, or nothing for none."""
@@ -56,14 +56,14 @@ class Viewers:
             # One that never stops sending must not have the hub to itself.
             await asyncio.sleep(LEAST_GAP_S)
 
-    async def _tell(self, socket: web.WebSocketResponse, news: asyncio.Event) -> NoReturn:
+    async def _tell(self, socket: web.WebSocketResponse, changed: asyncio.Event) -> NoReturn:
         while True:
-            news.clear()
+            changed.clear()
             await _send(socket, self._shared(None, self._snapshot))
             await asyncio.sleep(LEAST_GAP_S)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(BEAT_S):
-                    await news.wait()
+                    await changed.wait()
 
     async def _draw(self, socket: web.WebSocketResponse, watched: asyncio.Queue[str]) -> NoReturn:
         while True:

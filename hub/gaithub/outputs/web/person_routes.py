@@ -31,7 +31,7 @@ class PersonRoutes:
         # One, since each thread that computes takes its turns at the interpreter from the event loop.
         self._thread = ThreadPoolExecutor(1, "page")
         self._awaited: dict[object, asyncio.Future[Response]] = {}
-        hub.board.listeners.append(self._hear)
+        hub.publisher.listeners.append(self._hear)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -58,7 +58,7 @@ class PersonRoutes:
         def render(diary: Diary) -> str:
             from gaithub.reports.pages import diary_page
 
-            return diary_page(name, period(diary), self._hub.config.wearers.get(name), self._hub.showing.notice)
+            return diary_page(name, period(diary), self._hub.config.wearers.get(name), self._hub.options.notice)
 
         page = await self._from_diary(request, render)
         return web.Response(text=page, content_type="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})
@@ -70,7 +70,7 @@ class PersonRoutes:
             return as_csv([(name, diary, recorded_days(diary, self._zone, self._last_day(diary, today), count))])
 
         text = await self._from_diary(request, render)
-        file = quote(f"{name}-{'demo' if self._hub.showing.notice else 'diary'}.csv")
+        file = quote(f"{name}-{'demo' if self._hub.options.notice else 'diary'}.csv")
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file}"}
         return web.Response(text=text, content_type="text/csv", headers=headers)
 

@@ -66,7 +66,7 @@ class Page:
     async def _listen(self, server: Server) -> None:
         wanted = parse_listen(self._config.listen)
         while reason := server.listen(wanted):
-            if self._hub.showing.any_port and wanted.port:
+            if self._hub.options.any_port and wanted.port:
                 wanted = wanted._replace(port=0)
                 continue
             if (problem := f"cannot listen on {self._config.listen}: {reason}; change web.listen") != self.problem:

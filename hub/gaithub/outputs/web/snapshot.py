@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from gaithub.outputs.latest import Latest
-from gaithub.outputs.overview import needs_charging
+from gaithub.outputs.status.overview import needs_charging
+from gaithub.outputs.status.person import PersonStatus
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.traces import trace_of
 from gaithub.reports.words import (
@@ -38,20 +38,20 @@ def snapshot_of(hub: HubView) -> Json:
     return {
         "hub": hub.config.hub.name,
         "time": f"{datetime.fromtimestamp(hub.clock.unix_now(), hub.config.hub.zone):%H:%M}",
-        "notice": hub.showing.notice,
+        "notice": hub.options.notice,
         "has_password": hub.config.web.password is not None,
         "problems": list(_problems(hub)),
         "people": list(hub.config.people),
-        "wearers": [_wearer(name, hub.board.latest[name], hub) for name in hub.config.wearers],
+        "wearers": [_wearer(name, hub.statuses[name], hub) for name in hub.config.wearers],
     }
 
 
 def traces_of(hub: HubView, wearer: str) -> Json:
     """Times are seconds from now, so that they do not depend on the browser's clock."""
     now, now_t, traces = hub.clock.now(), hub.clock.unix_now(), []
-    sites, latest = hub.config.wearers[wearer].nodes, hub.board.latest[wearer]
+    sites, status = hub.config.wearers[wearer].nodes, hub.statuses[wearer]
     for site in sorted(sites, key=SITES.index):
-        trace = trace_of(site, sites, list(hub.recent[wearer].blocks[site]), latest.strides)
+        trace = trace_of(site, sites, list(hub.recent[wearer].blocks[site]), status.strides)
         traces.append(
             {
                 "name": trace.name,
@@ -75,26 +75,26 @@ def _problems(hub: HubView) -> Iterator[str]:
         yield "The hub cannot reach its MQTT broker, so Home Assistant and other apps are told nothing for now."
     if hub.clock.is_unset:
         yield "The hub's clock follows no time server, so the times shown may be wrong. Connect it to the internet."
-    if health := hub.board.publisher.latest_health:
+    if health := hub.publisher.latest_health:
         yield from (sentence(f"{part.replace('_', ' ')}: {text}") for part, text in health.problems.items())
 
 
-def _wearer(name: str, latest: Latest, hub: HubView) -> Json:
-    overview, risk, test = latest.overview, latest.fall_risk, latest.guided_test
+def _wearer(name: str, status: PersonStatus, hub: HubView) -> Json:
+    overview, risk, test = status.overview, status.fall_risk, status.guided_test
     assert overview
-    fall, now_t = overview.fall, hub.clock.unix_now()
-    verdict = latest.state and latest.state.authentication
+    fall = overview.fall
+    verdict = status.state and status.state.authentication
     return {
         "name": name,
         "standing": overview.standing,
         "sentence": overview.sentence,
         "notes": overview.notes,
         "alarm": _alarm(fall, hub) if fall and overview.unresolved else None,
-        "dismissable": fall.fall_id if fall and not overview.unresolved and latest.is_news(fall, now_t) else None,
+        "dismissable": fall.fall_id if fall and not overview.unresolved and status.has_recent_fall else None,
         "doubted": verdict.wearing_id if verdict and verdict.decision == "impostor" else None,
-        "facts": list(_facts(latest, hub, name)),
+        "facts": list(_facts(status, hub, name)),
         "risk": risk and risk.summary,
-        "nodes": [_node(latest.nodes[site]) for site in SITES if site in latest.nodes],
+        "nodes": [_node(status.nodes[site]) for site in SITES if site in status.nodes],
         "has_waist": "waist" in hub.config.wearers[name].nodes,
         "test": test and {"state": test.state, "text": sentence(describe_test(test))},
     }
@@ -107,11 +107,11 @@ def _alarm(fall: Fall, hub: HubView) -> Json:
     return {"fall_id": fall.fall_id, "is_on": fall.is_open, "ago": duration(ago_s) if is_known else None}
 
 
-def _facts(latest: Latest, hub: HubView, name: str) -> Iterator[Json]:
+def _facts(status: PersonStatus, hub: HubView, name: str) -> Iterator[Json]:
     """A value that is not known is None, with the reason in its place."""
-    state, today, risk = latest.state, latest.today, latest.fall_risk
+    state, today, risk = status.state, status.today, status.fall_risk
     span = state and state.activity
-    if latest.alarm and latest.alarm.unresolved:
+    if status.alarm and status.alarm.unresolved:
         yield _fact("Activity", "not seen up", "since the fall")
     elif span:
         doing = ACTIVITIES[span.activity] if span.worn else NOT_WORN

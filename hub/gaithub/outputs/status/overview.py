@@ -1,12 +1,11 @@
 """Say in one sentence how things are with a wearer."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, tzinfo
 from typing import get_args
 
 from gaithub._util.clock import Clock
-from gaithub.outputs.latest import Latest
 from gaithub.reports.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
 from gaithub_protocol.events import Activity, Alarm, Fall, FallOutcome, NodeStatus, Overview, Standing, WearerState
 
@@ -14,22 +13,23 @@ LOW_BATTERY_PCT = 15
 _DOINGS = ACTIVITIES | {"sedentary": "resting", "uncertain": "being monitored"}
 
 
-class Overviews:
+class OverviewWording:
+    """Words an `overview`. Times are told in `zone`, and with their date unless that is today."""
+
     def __init__(self, zone: tzinfo | None, clock: Clock) -> None:
         self._zone, self._clock = zone, clock
 
-    def news_of(self, latest: Latest) -> Overview | None:
-        """None if the last one still holds."""
-        if not ((state := latest.state) and (alarm := latest.alarm)):
-            return None
+    def overview_of(
+        self, state: WearerState, alarm: Alarm, nodes: Sequence[NodeStatus], has_recent_fall: bool
+    ) -> Overview:
         monitoring = state.monitoring
-        findings = list(self._findings(latest, state, alarm))
-        (_, first), *others = findings
-        overview = Overview(
+        remarks = list(self._remarks(state, alarm, nodes, has_recent_fall))
+        (_, first), *others = remarks
+        return Overview(
             id=str(uuid.uuid4()),
             wearer=state.wearer,
             t=self._clock.now(),
-            standing=min((standing for standing, _ in findings), key=get_args(Standing).index),
+            standing=min((standing for standing, _ in remarks), key=get_args(Standing).index),
             sentence=first,
             notes=[text for standing, text in others if standing != "fine"],
             monitored=monitoring.ok if monitoring else None,
@@ -38,10 +38,11 @@ class Overviews:
             unresolved=alarm.unresolved,
             missing=alarm.missing | ({} if monitoring else {"monitored": state.missing["monitoring"]}),
         )
-        return None if latest.overview and _content(latest.overview) == _content(overview) else overview
 
-    def _findings(self, latest: Latest, state: WearerState, alarm: Alarm) -> Iterator[tuple[Standing, str]]:
-        """A wearer who may be down first, and then the gravest."""
+    def _remarks(
+        self, state: WearerState, alarm: Alarm, nodes: Sequence[NodeStatus], has_recent_fall: bool
+    ) -> Iterator[tuple[Standing, str]]:
+        """All that there is to say: first that the wearer may be down, and then the gravest."""
         fall, monitoring = alarm.fall, state.monitoring
         if fall and alarm.unresolved:
             several = f" This is the latest of {alarm.unresolved_count} falls." * (alarm.unresolved_count > 1)
@@ -55,10 +56,10 @@ class Overviews:
             yield "not_monitored", sentence(monitoring.problem or "")
         else:
             yield from (("attention", text) for text in _doubts(state, alarm.unresolved))
-        if fall and not alarm.unresolved and latest.is_news(fall, self._clock.unix_now()):
+        if fall and not alarm.unresolved and has_recent_fall:
             yield "attention", self._of_fall(fall, alarm.outcome)
         if monitoring and monitoring.ok:
-            yield from (("attention", text) for node in latest.nodes.values() for text in _of_node(node, state))
+            yield from (("attention", text) for node in nodes for text in _of_node(node, state))
         if state.storage_problem:
             yield "attention", "The hub cannot keep its records, though alarms still work."
             yield "attention", state.storage_problem
@@ -124,7 +125,3 @@ def _of_node(node: NodeStatus, state: WearerState) -> Iterator[str]:
 def _of_activity(span: Activity | None, falls_watched: bool) -> str:
     doing = _DOINGS[span.activity if span else "uncertain"]
     return sentence(doing + (", with no sign of trouble" if falls_watched else "; these sensors cannot detect a fall"))
-
-
-def _content(overview: Overview) -> object:
-    return [value for name, value in overview if name not in ("id", "t", "time")]

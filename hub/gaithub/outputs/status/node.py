@@ -1,48 +1,17 @@
-"""The retained health of one wearer's nodes."""
+"""Word the retained status of one node."""
 
 import uuid
-from collections.abc import Mapping
 
-import structlog
-
-from gaithub._util.clock import Clock
 from gaithub.alignment.feed import NodeFeed
-from gaithub.analyses.placement import misfit
-from gaithub.config.model import NodeConfig
-from gaithub.outputs.mqtt.publisher import Publisher
 from gaithub.reports.words import SENSOR_FAULT
 from gaithub_protocol.events import NodeStatus
 from gaithub_protocol.sites import BodyPart, Site
 
-log = structlog.get_logger()
-
-
-class NodeBoard:
-    def __init__(
-        self,
-        wearer: str,
-        nodes: Mapping[Site, NodeConfig],
-        feeds: Mapping[Site, NodeFeed],
-        clock: Clock,
-        publisher: Publisher,
-    ) -> None:
-        self._wearer, self._nodes, self._feeds, self._clock, self._publisher = wearer, nodes, feeds, clock, publisher
-        self._misplaced: set[Site] = set()
-
-    def report(self, site: Site, looks_like: BodyPart | None, is_faulty: bool) -> None:
-        route = self._nodes[site].route
-        if looks_like and site not in self._misplaced:
-            log.warning("node misplaced", wearer=self._wearer, address=route, problem=misfit(site, looks_like))
-        (self._misplaced.add if looks_like else self._misplaced.discard)(site)
-        status = node_status(self._wearer, site, route, self._feeds[site], looks_like, self._clock.now())
-        if is_faulty and status.link == "streaming":
-            status = status.model_copy(update={"problem": f"it {SENSOR_FAULT}"})
-        self._publisher.state(status)
-
 
 def node_status(
-    wearer: str, site: Site, address: str, feed: NodeFeed, looks_like: BodyPart | None, t: float
+    wearer: str, site: Site, address: str, feed: NodeFeed, looks_like: BodyPart | None, is_faulty: bool, t: float
 ) -> NodeStatus:
+    """`looks_like` is where it seems to be worn, if that is not `site`. `is_faulty` is about its samples."""
     streaming = feed.link == "streaming"
     node_clock = feed.node_clock if streaming else None
     status = NodeStatus(
@@ -52,7 +21,7 @@ def node_status(
         site=site,
         address=address,
         link=feed.link,
-        problem=feed.problem,
+        problem=f"it {SENSOR_FAULT}" if is_faulty and streaming else feed.problem,
         firmware=feed.device.firmware if feed.device else None,
         battery_pct=feed.battery_pct,
         rate_hz=_rounded(feed.rate_hz if streaming else None, 3),

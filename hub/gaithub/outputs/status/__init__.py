@@ -1,0 +1,1 @@
+"""How things stand with each person: the retained messages, which the page and Home Assistant show alike."""
