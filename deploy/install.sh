@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install, upgrade or remove gaithub as a service, on Raspberry Pi OS or Debian. docs/deployment.md explains it.
+# Install, upgrade or remove gaithub as a service, on Raspberry Pi OS or Debian. docs/reference/deployment.md explains it.
 set -euo pipefail
 umask 022
 PATH="$PATH:/usr/sbin:/sbin"

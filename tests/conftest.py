@@ -29,7 +29,7 @@ def exports(corpus):
     """Files that the devices' own apps wrote. Their licences do not let them be shipped."""
     folder = corpus.parent / "reference" / "exports"
     if not folder.is_dir() and os.environ.get("CI") != "true":
-        pytest.skip(f"needs real exports in {folder} (see docs/recordings.md)")
+        pytest.skip(f"needs real exports in {folder} (see docs/reference/recordings.md)")
     return folder
 
 

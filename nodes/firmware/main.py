@@ -1,4 +1,4 @@
-"""A gaithub node: MicroPython on an ESP32, with an MPU-6050. docs/firmware.md has the wiring and the flashing.
+"""A gaithub node: MicroPython on an ESP32, with an MPU-6050. docs/development/firmware.md says how to build it.
 
 Times are whole numbers throughout, since the ESP32's floats have too few digits for microseconds.
 """

@@ -1,4 +1,4 @@
-"""The bytes of the gaithub node protocol, in both directions. docs/node-protocol.md is the specification."""
+"""The bytes of the gaithub node protocol, in both directions. docs/development/node-protocol.md specifies it."""
 
 import functools
 import struct

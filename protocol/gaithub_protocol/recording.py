@@ -1,4 +1,4 @@
-"""One node's CSV file of a recording, to samples and back. docs/recordings.md describes the format."""
+"""One node's CSV file of a recording, to samples and back. docs/reference/recordings.md describes the format."""
 
 import math
 import re

@@ -22,10 +22,10 @@ def examples(page):
 
 def test_the_emulation_and_recording_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    test, *rest = examples("emulation.md")
+    test, *rest = examples("development/emulation.md")
     assert test == (ROOT / "examples" / "test_with_emulated_nodes.py").read_text()
     names = {}
-    for example in rest + examples("recordings.md"):
+    for example in rest + examples("reference/recordings.md"):
         exec(example, names)
     assert isinstance(names["node"], EmulatedNode)
     assert names["bouts"][0].step_time_asymmetry_pct == pytest.approx(10, abs=4)
@@ -64,7 +64,7 @@ def test_the_subscriber_example_and_the_asyncapi_document_fit_a_running_hub(mosq
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
-    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+    for page in ROOT / "README.md", *(ROOT / "docs").rglob("*.md"):
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / name if name else page
             assert target.is_file(), (page.name, name)

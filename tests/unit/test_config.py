@@ -27,9 +27,9 @@ def test_one_node_is_enough(load, encoding):
     assert (config.hub.name, parse_broker(config.mqtt.broker)) == ("home", ("localhost", 1883))
 
 
-@pytest.mark.parametrize("page", ["docs/configuration.md", "docs/authentication.md", "docs/page.md"])
+@pytest.mark.parametrize("page", ["reference/configuration.md", "methods/authentication.md", "guide/page.md"])
 def test_the_documented_examples_load(load, page):
-    examples = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / page).read_text(), re.DOTALL)
+    examples = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs" / page).read_text(), re.DOTALL)
     assert examples
     assert all(load(example).wearers for example in examples)
 

@@ -1,4 +1,4 @@
-"""Captures are from real devices, and vectors from the makers' own tests. docs/devices.md names their sources."""
+"""Captures are from real devices, and vectors from the makers' own tests. docs/reference/sensors.md credits them."""
 
 import contextlib
 import json

@@ -1,4 +1,4 @@
-"""What the daemon can be configured with. docs/configuration.md lists the keys."""
+"""What the daemon can be configured with. docs/reference/configuration.md lists the keys."""
 
 import ipaddress
 import os

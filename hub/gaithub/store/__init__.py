@@ -1,1 +1,1 @@
-"""What is kept in a wearer's folder. docs/diary.md describes the formats."""
+"""What is kept in a wearer's folder. docs/reference/storage.md describes the formats."""

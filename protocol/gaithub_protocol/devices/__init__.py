@@ -1,1 +1,1 @@
-"""The bytes of other makers' sensors, in both directions. docs/devices.md says what each was checked against."""
+"""The bytes of other makers' sensors, in both directions. docs/reference/sensors.md says how each was checked."""

@@ -1,4 +1,4 @@
-"""Strides and walking bouts. docs/gait.md describes the method."""
+"""Strides and walking bouts. docs/methods/gait.md describes the method."""
 
 from gaithub.analyses.gait.analysis import GaitAnalysis
 

@@ -1,1 +1,1 @@
-"""Files that the apps of sensors and phones export. docs/recordings.md lists them."""
+"""Files that the apps of sensors and phones export. docs/reference/recordings.md lists them."""
