@@ -9,17 +9,20 @@ from gaithub_nodes.private_bus import private_system_bus
 
 
 class EmulatedBlueZ(Emulation):
-    """Use with `async with`. Inside, this process and its children find the nodes on adapter `hci0`."""
+    """Nodes behind an emulated bluetoothd.
+
+    Use with `async with`. Inside, this process and its children find the nodes on adapter `hci0`.
+    """
 
     bus_address: str
     """The value of `DBUS_SYSTEM_BUS_ADDRESS` for another process that should see the nodes."""
 
     def restart(self, away_s: float = 1.0) -> None:
-        """bluetoothd is killed, with no word to its clients, and comes back knowing no device."""
+        """Kill bluetoothd, with no word to its clients. It comes back knowing no device."""
         self._loop.call_soon_threadsafe(self._restarts.put_nowait, away_s)
 
     def power_off(self) -> None:
-        """Until a client sets the adapter's `Powered`."""
+        """Switch the adapter off, until a client sets its `Powered`."""
         self._loop.call_soon_threadsafe(lambda: self._service.set_power(False))
 
     def go_deaf(self) -> None:

@@ -31,6 +31,8 @@ class CallError(Exception):
 
 
 class BlueZService:
+    """Answers the D-Bus calls that bluetoothd would, for one adapter and the emulated nodes."""
+
     def __init__(self, nodes: Sequence[Peripheral], timeline: Timeline, restart: Callable[[], None]) -> None:
         """It also stands in for systemd, as far as calling `restart` when asked to restart bluetoothd."""
         self.is_deaf = self.is_hung = False

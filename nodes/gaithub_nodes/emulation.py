@@ -15,6 +15,8 @@ _DRAIN_S = 1.0
 
 
 class Emulation:
+    """Puts nodes on one timeline, which runs at `speed`, and plays their motions."""
+
     scanner_backend: type[BaseBleakScanner] | None = None
     """For `BleakScanner(backend=...)`. None is bleak's own."""
     client_backend: type[BaseBleakClient] | None = None

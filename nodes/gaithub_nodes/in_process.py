@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 
 class InProcess(Emulation):
+    """Nodes in this process. Give bleak its `scanner_backend` and `client_backend`."""
+
     def __init__(self, nodes: Iterable[Peripheral], *, speed: float = 1.0, paused: bool = False) -> None:
         super().__init__(nodes, speed=speed, paused=paused)
         # bleak takes backends as classes, so each emulation needs its own.

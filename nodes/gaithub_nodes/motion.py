@@ -19,6 +19,8 @@ _SPLINE_DEGREE = 5
 
 @dataclass(frozen=True, eq=False)
 class Motion:
+    """What one node feels over time."""
+
     times: Floats
     """Seconds, increasing."""
     values: Floats
@@ -59,6 +61,8 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """The motions of several sites on one clock."""
+
     motions: Mapping[Site, Motion]
     strikes: Mapping[Side, Floats] = field(default_factory=dict)
     """The true times of the foot strikes, where they are known."""
@@ -80,7 +84,7 @@ class Recording:
         return cls(motions)
 
     def followed_by(self, other: Self, pause_s: float = 0.0) -> Self:
-        """Both on one clock, with the sites that both have. In the pause, the nodes have no samples."""
+        """Join two recordings, with the sites that both have. In the pause, the nodes have no samples."""
         if not (sites := [site for site in self.motions if site in other.motions]) or not pause_s >= 0:
             raise ValueError("recordings can be joined if they have a site in common, with a pause of 0 s or more")
         end = max(self.motions[site].times[-1] + 1 / self.motions[site].rate_hz for site in sites)

@@ -20,6 +20,8 @@ _REPLAY = 1
 
 
 class EmulatedNode(Sensor):
+    """A node with gaithub's own protocol, which plays a motion and keeps a backlog."""
+
     name = "gaithub node"
     advertised_uuids: ClassVar[list[str]] = [gatt.SERVICE_UUID]
     services: ClassVar[Services] = {
@@ -76,7 +78,10 @@ class EmulatedNode(Sensor):
 
     @functools.cached_property
     def _max_rate_hz(self) -> int:
-        """Sampling faster than the motion was recorded would promise detail that is not there."""
+        """The motion's own rate.
+
+        Sampling faster than the motion was recorded would promise detail that is not there.
+        """
         return int(np.clip(round(self.motion.rate_hz), MIN_RATE_HZ, MAX_RATE_HZ))
 
     def on_boot(self, t: float) -> None:
@@ -143,7 +148,7 @@ class EmulatedNode(Sensor):
             sequence, self.sampled_t = sequence + batch, times[-1]
 
     async def _replay(self, connection: Connection, t: float) -> None:
-        """What a real node would have stored is read from the motion again."""
+        """Send the backlog. What a real node would have stored is read from the motion again."""
         if self._rate_hz and self._kept_since_t is not None:
             period_s = self._period_us(self._rate_hz) / 1e6 / self._clock_rate
             times = np.arange(max(self._kept_since_t, t - self.backlog_s), t, period_s, dtype=np.float64)

@@ -29,6 +29,8 @@ class GattError(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
+    """How good the radio link is."""
+
     connection_interval_s: float = 0.03
     """Packets cross only this often, so they arrive in bursts."""
     mtu: int = 247
@@ -44,6 +46,8 @@ class Link:
 
 
 class Peripheral(ABC):
+    """A BLE device that can be found, connected to, and made to fail."""
+
     name: str
     services: ClassVar[Services]
     """Characteristics by service."""
@@ -99,7 +103,7 @@ class Peripheral(ABC):
     def on_write(self, connection: "Connection", uuid: str, data: bytes, t: float) -> None: ...
 
     def on_subscribe(self, connection: "Connection", uuid: str, wanted: bool, t: float) -> None:  # noqa: B027
-        """Most firmware waits for a command."""
+        """React to a subscription. By default nothing happens, since most firmware waits for a command."""
 
     def flags(self, uuid: str) -> list[Flag]:
         return next((found[uuid] for found in self.services.values() if uuid in found), [])
@@ -115,6 +119,8 @@ class Peripheral(ABC):
 
 
 class Connection:
+    """One link to a peripheral, which carries packets at each connection event."""
+
     def __init__(
         self,
         peripheral: Peripheral,

@@ -7,6 +7,8 @@ from gaithub_nodes.limits import check_limits
 
 @dataclass(frozen=True)
 class Scene:
+    """Something that the walker does for so many seconds."""
+
     seconds: float
 
     def __post_init__(self) -> None:
@@ -16,12 +18,12 @@ class Scene:
 
 @dataclass(frozen=True)
 class Stand(Scene):
-    pass
+    """Stand still."""
 
 
 @dataclass(frozen=True)
 class Walk(Scene):
-    """Walks that follow each other join into one."""
+    """Walk. Walks that follow each other join into one."""
 
     _: KW_ONLY
     turn_deg: float = 0.0
@@ -55,6 +57,8 @@ class Freeze(Scene):
 
 @dataclass(frozen=True)
 class Sit(Scene):
+    """Sit down, and stand up as the scene ends."""
+
     _: KW_ONLY
     fidget: bool = False
     """Swing the legs."""
@@ -80,5 +84,7 @@ class Fall(Lie):
 
 @dataclass(frozen=True)
 class Cycle(Scene):
+    """Pedal, seated."""
+
     _: KW_ONLY
     rpm: float = 65.0

@@ -15,6 +15,8 @@ from gaithub_protocol.units import Floats
 
 
 class Sensor(Peripheral):
+    """The base of every emulated sensor. A subclass adds its maker's protocol."""
+
     usual_rate_error_pct: ClassVar[float] = 0.0
     needs_gyro: ClassVar[bool] = False
 
@@ -64,7 +66,7 @@ class Sensor(Peripheral):
         self._streams[stream] = connection.spawn(sampling)
 
     def _stop_stream(self, stream: int = 0) -> bool:
-        """Returns whether it was running."""
+        """Stop a stream, and return whether it was running."""
         return stream in self._streams and self._streams.pop(stream).cancel()
 
     def _clock_s(self, t: float) -> float:
@@ -74,7 +76,7 @@ class Sensor(Peripheral):
         return 1 / rate_hz / self._rate_factor / self._clock_rate
 
     def _readings(self, times: Floats, rate_hz: int) -> Floats:
-        """Rows are NaN where the motion has no samples."""
+        """What the sensor reads at those times. Rows are NaN where the motion has no samples."""
         if self.timeline.motion_offset_s is None:
             return np.full((len(times), self.motion.values.shape[1]), np.nan)
         times, first = times + self.timeline.motion_offset_s, float(self.motion.times[0])

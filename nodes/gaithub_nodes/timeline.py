@@ -4,6 +4,8 @@ import asyncio
 
 
 class Timeline:
+    """A clock that runs at `speed` times the event loop's."""
+
     def __init__(self, speed: float) -> None:
         if not 0 < speed < float("inf"):
             raise ValueError(f"speed must be more than 0, not {speed}")

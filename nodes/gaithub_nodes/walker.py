@@ -53,6 +53,8 @@ class _Limb:
 
 @dataclass(frozen=True, kw_only=True)
 class Walker:
+    """A synthetic person. `perform` turns scenes into a recording."""
+
     cadence_steps_per_min: float = 108.0
     variability_pct: float = 2.0
     """The coefficient of variation of stride time."""

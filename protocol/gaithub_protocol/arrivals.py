@@ -48,6 +48,7 @@ class _Line:
         self._earliest, self._t, self._expected_s = {}, math.nan, self.period_s
 
     def add(self, number: int, arrived_t: float) -> None:
+        """Take samples that have just arrived, and give those that can be timed."""
         bucket = int(number * self._expected_s / BUCKET_S)
         known = self._earliest.get(bucket)
         if known is None:
@@ -70,6 +71,8 @@ class _Line:
 
 
 class ArrivalClock:
+    """Gives each sample a time, from a line fitted under the arrival times of the last minute."""
+
     def __init__(self, period_s: float, packet_samples: int) -> None:
         """The period may be 3 % off. Samples go missing in multiples of `packet_samples`."""
         self._line, self._packet_samples = _Line(period_s), packet_samples

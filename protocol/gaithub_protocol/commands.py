@@ -101,7 +101,7 @@ COMMANDS: dict[str, type[Command]] = {
 
 
 def parse_command(name: str, payload: bytes) -> Command:
-    """An empty payload counts as `{}`. Raises `ValueError`, without quoting the payload."""
+    """Read a command's payload. An empty payload counts as `{}`. Raises `ValueError`, without quoting the payload."""
     if name not in COMMANDS:
         raise ValueError(f"there is no such command; use {', '.join(COMMANDS)}")
     if len(payload) > MAX_BYTES:

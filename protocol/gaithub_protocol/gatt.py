@@ -52,6 +52,8 @@ def _unpack(layout: struct.Struct, data: bytes, what: str) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class NodeInfo:
+    """What a node says of itself: its ranges, its rates, and which boot this is."""
+
     acc_range_g: int
     gyro_range_deg_s: int
     """0 on a node with no gyroscope."""
@@ -88,6 +90,8 @@ class NodeInfo:
 
 @dataclass(frozen=True, eq=False)
 class SamplePacket:
+    """Evenly spaced samples, with the node's time of the first."""
+
     sequence: int
     """The number of the first sample since `Start`, modulo 2**16."""
     clock_us: int

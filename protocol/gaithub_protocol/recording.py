@@ -32,13 +32,15 @@ def header(has_gyro: bool) -> str:
 
 
 def lines(times: Floats, values: Floats, has_gyro: bool) -> str:
-    """Samples that lack the file's gyro leave its cells empty."""
+    """Write samples as lines of the file. Samples that lack the file's gyro leave its cells empty."""
     kept = min(values.shape[1], 6 if has_gyro else 3)
     row = "%.6f" + ",%.4f" * kept + "," * (3 + 3 * has_gyro - kept) + "\n"
     return row * len(times) % tuple(np.column_stack([times, values[:, :kept]]).ravel().tolist())
 
 
 class CsvDecoder:
+    """Reads one node's CSV file, a chunk at a time."""
+
     def __init__(self) -> None:
         self._damage = Damage()
         self._names_gyro_unit = False
@@ -49,7 +51,10 @@ class CsvDecoder:
         return self._damage.warnings()
 
     def decode(self, chunks: Iterable[bytes], again: Callable[[], Iterable[bytes]]) -> Iterator[Samples]:
-        """`again` gives the same bytes once more, since the gyro's unit may show only late in the file."""
+        """Yield the file's samples.
+
+        `again` gives the same bytes once more, since the gyro's unit may show only late in the file.
+        """
         unit = None
         for part in self._as_written(chunks):
             if not unit:

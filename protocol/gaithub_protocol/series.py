@@ -19,6 +19,8 @@ UNEVEN_STEPS, UNEVEN_SHARE = 5, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """A run of samples with their times and their rate."""
+
     times: Floats
     values: Floats
     """In a recording: acceleration in m/s², then angular rate in deg/s if the file has it."""
@@ -28,7 +30,10 @@ class Samples:
 def samples_of(
     tables: Iterable[Table], damage: Damage, clock_for: Callable[[float], ArrivalClock] | None = None
 ) -> Iterator[Samples]:
-    """`clock_for` a rough rate is for a file whose times are known to be those of arrival."""
+    """Turn tables of rows into samples.
+
+    `clock_for` a rough rate is for a file whose times are known to be those of arrival.
+    """
     first, tables = _probed(iter(tables))
     if len(first.rows) < 2 and damage.first_cause:
         raise RecordingError(f"it has only rows {damage.first_cause}; fill in or remove such columns")

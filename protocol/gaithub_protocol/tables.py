@@ -79,6 +79,8 @@ class Damage:
 
 
 class TableReader:
+    """Finds the header, the delimiter and the decimal mark, and reads the rows under them."""
+
     def __init__(self, recognise: Callable[[list[Column]], Layout | None], damage: Damage) -> None:
         self.layout: Layout | None = None
         """None until the header is found."""
@@ -90,7 +92,7 @@ class TableReader:
         self._blank_run = self._empty_rows = 0
 
     def tables(self, chunks: Iterable[bytes]) -> Iterator[Table]:
-        """Yields nothing if no header is found."""
+        """Yield the rows, a chunk at a time, or nothing if no header is found."""
         for lines in self._lines(chunks):
             while lines and not self.layout:
                 if self._line > MAX_TITLE_LINES:
@@ -123,7 +125,10 @@ class TableReader:
             yield [rest.rstrip("\r")]
 
     def _is_cut(self, layout: Layout, last: str, before: list[str]) -> bool:
-        """A number that is cut may still be a number, but it is not written like those above it."""
+        """Whether the file ends in mid-number.
+
+        A number that is cut may still be a number, but it is not written like those above it.
+        """
         try:
             self._row(layout, last, 0)
         except RecordingError:
@@ -178,7 +183,7 @@ class TableReader:
         return table
 
     def _all_at_once(self, layout: Layout, lines: list[str]) -> Floats | None:
-        """Ten times as fast, for lines with nothing unusual in them."""
+        """Read lines with nothing unusual in them, ten times as fast as one by one."""
         if not lines or layout.parse_time or layout.keep or self._short_row or self._blank_run:
             return None
         pointed = lines if self._delimiter == "," else [line.replace(",", ".") for line in lines]
@@ -254,7 +259,7 @@ def _number(text: str, line: int, parse: Callable[[str], float] | None = None) -
 
 
 def _plain_numbers(lines: list[str], delimiter: str, width: int) -> Floats | None:
-    """A JSON parser reads them three times as fast as NumPy does."""
+    """Read plain numbers with a JSON parser, which is three times as fast as NumPy."""
     text = "\n".join(lines).replace(delimiter, ",").encode(errors="replace")
     if text.translate(None, b"0123456789.-+eE") + b"\n" != (b"," * (width - 1) + b"\n") * len(lines):
         return None

@@ -6,7 +6,7 @@ from itertools import chain
 
 
 def encoding_of(start: bytes) -> str:
-    """Going by the first four bytes of text that is mostly ASCII."""
+    """Guess the encoding from the first four bytes of text that is mostly ASCII."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -15,7 +15,7 @@ def encoding_of(start: bytes) -> str:
 
 
 def texts(chunks: Iterable[bytes]) -> Iterator[str]:
-    """For files in which only ASCII matters, so that a title in any code page may be garbled freely."""
+    """Decode a file in which only ASCII matters, so that a title in any code page may be garbled freely."""
     chunks, start = iter(chunks), b""
     while len(start) < 4 and (chunk := next(chunks, None)) is not None:
         start += chunk

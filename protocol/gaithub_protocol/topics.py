@@ -31,6 +31,8 @@ def check_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class Topics:
+    """Builds the topics under `gaithub/<hub>/`, and refuses a name that would leave its level."""
+
     hub: str
 
     def __post_init__(self) -> None:

@@ -15,11 +15,11 @@ MAX_RATE_HZ = 200
 
 
 def longest_step_s(rate_hz: float) -> float:
-    """Samples further apart than this have a gap between them. Anything closer is uneven timing."""
+    """The longest time between two samples that is uneven timing, and not yet a gap."""
     return max(1.75 / rate_hz, 0.05)
 
 
 def mean_step_s(times: Floats) -> float:
-    """Without the gaps. The median alone is off when times are rounded to milliseconds."""
+    """The mean time between samples, without the gaps. The median alone is off when times are rounded."""
     steps = np.diff(times)
     return float(steps[steps <= 1.75 * np.median(steps)].mean())

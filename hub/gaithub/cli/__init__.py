@@ -1,4 +1,7 @@
-"""The `gaithub` command. Each subcommand is a module with a `main`, imported only when it runs."""
+"""The `gaithub` command. Each subcommand is a file or a folder with a `main`, imported only when it runs.
+
+`common/` has the arguments and what else they share, and `checks/` what `doctor` and `setup` check.
+"""
 
 import gc
 import importlib
@@ -41,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _imported(command: str) -> ModuleType:
-    """What is imported lives for good. Searching it for garbage costs a recording time, and the hub long pauses."""
+    """Import a command with the garbage collector off. What is imported lives for good, and searching it is slow."""
     gc.disable()
     try:
         return importlib.import_module(f"gaithub.cli.{command}")

@@ -1,4 +1,4 @@
-"""`gaithub analyze`"""
+"""`gaithub analyze`: run the analyses on recordings, and give a summary, the events or a page."""
 
 import argparse
 import functools

@@ -1,4 +1,4 @@
-"""`gaithub backup`"""
+"""`gaithub backup`: save the configuration and everyone's files in one archive."""
 
 import argparse
 import tempfile

@@ -1,4 +1,4 @@
-"""`gaithub convert`"""
+"""`gaithub convert`: turn an app's export into a recording."""
 
 import argparse
 import contextlib
@@ -43,7 +43,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 @contextlib.contextmanager
 def _draft_in(folder: Path) -> Iterator[Path]:
-    """An export that is refused leaves nothing behind."""
+    """Give a place to write in first, so that an export that is refused leaves nothing behind."""
     made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     try:
@@ -57,7 +57,7 @@ def _draft_in(folder: Path) -> Iterator[Path]:
 
 
 def _write(export: Export, path: Path, start_t: float | None) -> tuple[float, float, Samples]:
-    """Returns the first time, the last, and the first samples."""
+    """Write the samples, and return the first time, the last, and the first samples."""
     with path.open("w", encoding="ascii") as file, progress(export.label, export.size_bytes) as advance:
         first = next(parts := export.samples(advance))
         shift_s, has_gyro = 0.0 if start_t is None else start_t - first.times[0], first.values.shape[1] > 3

@@ -1,4 +1,4 @@
-"""`gaithub doctor`"""
+"""`gaithub doctor`: check the configuration, Bluetooth, the broker, the clock and the nodes, with a remedy for each."""
 
 import argparse
 import asyncio

@@ -1,4 +1,4 @@
-"""`gaithub enroll`"""
+"""`gaithub enroll`: learn a wearer's intensities, normal gait and gait template from recordings."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""`gaithub erase`"""
+"""`gaithub erase`: delete all that is stored and retained about one person."""
 
 import argparse
 import asyncio

@@ -1,4 +1,4 @@
-"""`gaithub export`"""
+"""`gaithub export`: write all that is stored about one person to an archive that they can read."""
 
 import argparse
 import json
@@ -51,7 +51,7 @@ def _about(person: Chosen) -> dict[str, object]:
 
 
 def _add_diary(archive: zipfile.ZipFile, diary: Diary, wearer: str, scratch: Path) -> Iterator[str]:
-    """Yields what went wrong."""
+    """Add the diary, as SQLite and as JSON lines. Yields what went wrong."""
     name = f"state/{diary.path.name}"
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
         try:

@@ -1,4 +1,4 @@
-"""`gaithub pin`"""
+"""`gaithub pin`: set the PIN that guards a person's gait template and files."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""`gaithub record`"""
+"""`gaithub record`: write what a wearer's nodes send to a recording."""
 
 import argparse
 import asyncio

@@ -1,4 +1,4 @@
-"""`gaithub restore`"""
+"""`gaithub restore`: put a backup's files back. Those in the way are renamed, and never deleted."""
 
 import argparse
 import contextlib
@@ -33,9 +33,9 @@ def main(arguments: argparse.Namespace) -> int:
             except BlockingIOError:
                 raise GaithubError(f"a hub is using {folder}; stop the hub first") from None
         if in_the_way and not arguments.force:
-            raise GaithubError(f"{in_the_way[0]} exists; add --force to set it aside and restore all the same")
+            raise GaithubError(f"{in_the_way[0]} exists; add --force to rename it and restore all the same")
         for file in in_the_way:
-            print(f"Set aside {rename_away(file, 'replaced')}")
+            print(f"Kept the old file as {rename_away(file, 'replaced')}")
         for person, folder in saved.items():
             for file in (file for file in files_of(folder) if file.exists()):
                 with file.open("rb") as source, replacing(targets[person] / file.name) as target:
@@ -51,7 +51,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _restore_config(saved: Path, path: Path) -> None:
     if path.exists():
-        print(f"Set aside {shutil.copy(path, f'{path}.replaced')}")
+        print(f"Kept the old file as {shutil.copy(path, f'{path}.replaced')}")
         # In place, which keeps the owner and the mode that let the service read it.
         path.write_bytes(saved.read_bytes())
     else:

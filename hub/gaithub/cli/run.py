@@ -1,4 +1,4 @@
-"""`gaithub run`"""
+"""`gaithub run`: run the hub until it is told to stop."""
 
 import argparse
 import asyncio

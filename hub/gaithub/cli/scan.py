@@ -1,4 +1,4 @@
-"""`gaithub scan`"""
+"""`gaithub scan`: list the sensors in range."""
 
 import argparse
 import asyncio
@@ -32,7 +32,7 @@ def print_found(found: Sequence[Found]) -> None:
 
 
 def _configured_adapter() -> str | None:
-    """Scanning is how a broken configuration gets mended, so it must not need a sound one."""
+    """The configuration's adapter, if it can be read: scanning is how a broken one gets mended."""
     try:
         return load_config(path).bluetooth.adapter if (path := existing_config()) else None
     except GaithubError:

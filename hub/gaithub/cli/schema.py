@@ -1,4 +1,4 @@
-"""`gaithub schema`"""
+"""`gaithub schema`: print the hub's messages as JSON Schema or AsyncAPI."""
 
 import argparse
 import json

@@ -32,6 +32,8 @@ class _PacedSelector(selectors.SelectSelector):
 
 
 class PacedLoop(asyncio.SelectorEventLoop):
+    """An event loop whose clock waits for the work to be done."""
+
     def __init__(self, speed: float) -> None:
         self._pacer = _PacedSelector(speed)
         super().__init__(self._pacer)

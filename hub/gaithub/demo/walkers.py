@@ -39,7 +39,7 @@ def performance() -> emulated.Recording:
 
 
 def meet_the_owner(folder: Path) -> None:
-    """Enrolment takes three walks, which is longer than anyone watches a demo. Leaves what was learned before."""
+    """Enrol the demo's wearer, which would take longer than anyone watches. What was learned before stays."""
     template_file, normal_file = TemplateFile(folder), NormalGaitFile(folder)
     if template_file.path.exists():
         return

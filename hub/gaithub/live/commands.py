@@ -32,7 +32,7 @@ log = structlog.get_logger()
 
 
 class Commands:
-    """Those with a PIN wait for other threads, so each runs as a task. All others are answered at once."""
+    """Takes commands and answers them. One with a PIN waits for other threads, and so runs as a task."""
 
     def __init__(self, wearers: Mapping[str, LiveWearer], clock: Clock, errors: ContainedErrors) -> None:
         """`wearers` has, for each person, the wearer whose nodes they wear."""
@@ -104,7 +104,7 @@ class Commands:
 
 
 def _carry_out(command: Command, person: str, wearer: LiveWearer, now: float) -> None:
-    """Raises `GaithubError` if it cannot be done."""
+    """Carry out a command that needs no PIN. Raises `GaithubError` if it cannot be done."""
     match command:
         case Acknowledge() if not wearer.falls.acknowledge(now, command.fall_id):
             raise GaithubError("no alarm is on" if command.fall_id is None else "no fall with that fall_id is open")

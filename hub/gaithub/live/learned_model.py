@@ -24,7 +24,7 @@ log = structlog.get_logger()
 
 @functools.cache
 def _thread() -> ThreadPoolExecutor:
-    """One for all wearers, since each thread that computes takes its turns at the interpreter from the event loop."""
+    """The thread that fits and saves. It is shared, since each thread that computes slows the event loop."""
     return ThreadPoolExecutor(1, "learning")
 
 
@@ -46,6 +46,7 @@ class LearnedModel(Generic[Learned]):
         self._note_as_loaded()
 
     def tick(self, now: float) -> None:
+        """Take over a file that has changed, or else save the model if that is due."""
         if any(job and not job.done() for job in (self._saving, self._loading)):
             return
         saving, loading, self._saving, self._loading = self._saving, self._loading, None, None
@@ -113,7 +114,7 @@ class LearnedModel(Generic[Learned]):
 
 
 class LearnedIntensity(LearnedModel[PersonalIntensity]):
-    """The intensity model changes every second, so it is written only when it is refitted, and at the end."""
+    """The intensity model. It changes every second, so it is written only when refitted, and at the end."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(IntensityFile(folder))

@@ -20,7 +20,10 @@ log = structlog.get_logger()
 
 
 class WearerNodes:
-    """`on_pieces` is given each node's aligned samples. `pipeline` knows which node is misplaced or faulty."""
+    """Makes a feed for each node, and publishes the node's status.
+
+    `on_pieces` is given the aligned samples. `pipeline` knows which node is misplaced or faulty.
+    """
 
     def __init__(
         self,

@@ -25,6 +25,8 @@ _TAKING_OVER_S = 60
 
 
 class OutageDetector:
+    """Makes one wearer's `monitoring` events from what each node has sent lately, and whether it is worn."""
+
     def __init__(self, wearer: str, nodes: Mapping[Site, NodeConfig], feeds: Mapping[Site, NodeFeed]) -> None:
         self.latest: Monitoring | None = None
         self._wearer, self._nodes, self._feeds = wearer, nodes, feeds
@@ -37,7 +39,7 @@ class OutageDetector:
         self._spare: set[Site] = set()
 
     def check(self, now: float, wear: Wear, adapter_problem: str | None, fault: str | None) -> Monitoring | None:
-        """Returns an event if anything has changed. `fault` is that of the fall analysis."""
+        """Return a `monitoring` event if anything has changed. `fault` is what is wrong with the fall analysis."""
         self._present = {
             site
             for site, feed in self._feeds.items()

@@ -41,7 +41,10 @@ log = structlog.get_logger()
 
 
 class LiveWearer:
-    """`folders` and `statuses` are by person. Housemates who share these nodes are looked after here too."""
+    """Runs the analyses on one set of nodes, for the wearer and any housemates who share them.
+
+    `folders` and `statuses` are by person. Making one reads their files, and so blocks.
+    """
 
     def __init__(
         self,
@@ -205,7 +208,7 @@ class LiveWearer:
                 self._filing.note(published, getattr(event, "end_t", event.t))
 
     def _may_remind(self, reminder: Reminder) -> bool:
-        """False in quiet hours, and for someone who may be on the floor."""
+        """Whether to pass a reminder on: not in quiet hours, and not to someone who may be on the floor."""
         is_quiet = self._quiet_hours.cover(reminder.t + self._clock.unix_offset_s(), self._zone)
         return not (self.falls.is_unresolved or is_quiet)
 

@@ -14,11 +14,15 @@ _MOST_STEPS = 4
 
 
 class Label(NamedTuple):
+    """A text at a place on one axis."""
+
     at: float
     text: str
 
 
 class Mark(NamedTuple):
+    """A symbol at one point. `text` is its tooltip."""
+
     x: float
     y: float
     shape: str
@@ -26,6 +30,8 @@ class Mark(NamedTuple):
 
 
 class Bar(NamedTuple):
+    """One column. It is drawn hollow if it `is_partial`."""
+
     x: float
     width: float
     y: float
@@ -35,6 +41,8 @@ class Bar(NamedTuple):
 
 @dataclass
 class Chart:
+    """A chart with a vertical axis in round steps. Its maker adds the bars, marks and lines, placed with `y`."""
+
     title: str
     values: Iterable[float]
     """The axis is made to hold these."""
@@ -72,5 +80,6 @@ class Chart:
 
 
 def round_step(least: float) -> float:
+    """The smallest of 1, 2 or 5 times a power of ten that is at least this large."""
     power = 10.0 ** math.floor(math.log10(least))
     return next(step for factor in (1, 2, 5, 10) if (step := factor * power) >= least * (1 - 1e-9))

@@ -16,6 +16,8 @@ SHORTEST_BOUT_S, LONGEST_PAUSE_S = 5.0, 3.0
 
 @dataclass
 class Day:
+    """The totals of one local day."""
+
     date: date
     seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     """By activity, by intensity, and `not_worn`."""
@@ -40,7 +42,7 @@ class Day:
         return self.seconds["moderate"] + self.seconds["vigorous"]
 
     def add(self, span: Span, seconds: float) -> None:
-        """So many of the span's seconds lie in this day."""
+        """Count the part of a span that lies in this day, which lasts so many seconds."""
         self.recorded_s += seconds
         self.seconds[span.activity if span.worn else "not_worn"] += seconds
         self.seconds[span.intensity or "no_intensity"] += seconds
@@ -48,7 +50,7 @@ class Day:
 
 
 def days_of(diary: Diary, zone: tzinfo | None, since_t: float, last: date = date.max) -> list[Day]:
-    """Only the days of which something is known."""
+    """Add the diary up by day, from `since_t` to `last`. Days of which nothing is known are left out."""
     days: dict[date, Day] = {}
     spells: dict[date, SedentarySpell] = {}
     walked_s, walked_until_t = 0.0, -float("inf")

@@ -20,7 +20,7 @@ LAST_COLUMNS = ("falls_in_doubt", "in_doubt_min", "falls_watched_min")
 
 
 def figures_of(day: Day, digits: int) -> list[str]:
-    """One for each of `COLUMNS`."""
+    """A day's cells, one for each of `COLUMNS`."""
 
     def minutes(seconds: float) -> str:
         return f"{seconds / 60:.{digits}f}"

@@ -40,6 +40,8 @@ class _Dated(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """One line of the history: a fall, an outage, a test or a change, in words."""
+
     when: datetime
     kind: Kind
     text: str
@@ -48,12 +50,12 @@ class Entry(NamedTuple):
 
     @property
     def is_fall(self) -> bool:
-        """One that counts as this person's."""
+        """Whether it is a fall that counts as this person's."""
         return self.kind in ("Fall", "Fall in doubt")
 
 
 def history_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Entry]:
-    """The latest first."""
+    """List what has happened since that time, the latest first."""
     events = diary.events(["abnormal_gait_end", "decline", "guided_test", "authentication"], since_t)
     found = [*_episodes(events, zone), *_changes(events), *_outages(diary, since_t)]
     found += (_fall(fall, zone) for fall in diary.stored_falls(since_t))
@@ -67,6 +69,7 @@ def history_of(diary: Diary, zone: tzinfo | None, since_t: float) -> list[Entry]
 
 
 def outcome_of(record: FallRecord, is_timed: bool = True) -> str:
+    """Say in a sentence or two what is known of a fall and how it ended."""
     fall = record.fall
     impact = "" if fall.impact_g is None else f", with an impact of {fall.impact_g:.1f} g"
     # A damaged row, and a housemate's copy, know only when the fall was.
@@ -139,7 +142,7 @@ def _changed(change: Decline) -> str:
 
 
 def _outages(diary: Diary, since_t: float) -> Iterator[_Dated]:
-    """Those that had not ended by `since_t`. An outage may have begun long before."""
+    """The outages that had not ended by `since_t`. One may have begun long before."""
     events, (end_t, limit_t) = diary.watch_events(since_t), diary.end()
     for outage in outages(events, limit_t):
         began_t, why = outage.first.since_t, OUTAGES[outage.first.reason or "no_signal"]

@@ -15,7 +15,7 @@ CHANGE_OF_GAIT = (
 
 
 def notices_of(diary: Diary, zone: tzinfo | None, last: date, doubts: Sequence[Doubt]) -> Iterator[str]:
-    """Call it after the rest has been read, so that the rows that were skipped are known."""
+    """Word what is wrong or in doubt in a diary. Call it last, so that the rows that were skipped are known."""
     verdict = diary.last_event("authentication")
     if doubts and isinstance(verdict, Authentication) and verdict.gait_changed:
         yield f"Change of gait, noticed on {date_of(local_date(verdict.t, zone))}. {CHANGE_OF_GAIT}"

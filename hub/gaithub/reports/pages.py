@@ -23,7 +23,7 @@ def trends_fragment(period: Period) -> str:
 
 
 def diary_page(name: str, period: Period, config: WearerConfig | None, notice: str | None = None) -> str:
-    """`notice` says what the reader must know about the data."""
+    """The doctor's report on a period, as HTML. `notice` says what the reader must know about the data."""
     return _render("diary.html", name=name, period=period, charts=TrendCharts(period), config=config, notice=notice)
 
 

@@ -24,6 +24,8 @@ OUTAGES_LISTED = 8
 
 @dataclass
 class Period:
+    """All that a report shows about the days from `first` to `last`."""
+
     first: date
     last: date
     days: list[Day] = field(default_factory=list)
@@ -39,7 +41,7 @@ class Period:
 
     @classmethod
     def read(cls, diary: Diary, zone: tzinfo | None, last: date, count: int) -> Self:
-        """Raises `GaithubError`."""
+        """Read the `count` days up to `last` from a diary, which need not exist. Raises `GaithubError`."""
         period = cls(last - timedelta(count - 1), last)
         if not diary.path.exists():
             return period
@@ -76,12 +78,12 @@ class Period:
 
     @property
     def whole_days(self) -> list[Day]:
-        """Those that can be compared: over, and with the nodes worn for long enough."""
+        """The days that can be compared: over, and with the nodes worn for long enough."""
         return [day for day in self.worn_days if day.date < self.last]
 
     @property
     def falls(self) -> int:
-        """With those in doubt, and without the alarms that were marked as false."""
+        """How many falls there were, with those in doubt and without the alarms that were marked as false."""
         return sum(entry.is_fall for entry in self.history)
 
     @property
@@ -94,7 +96,7 @@ class Period:
 
     @property
     def printed_history(self) -> list[Entry]:
-        """Without the stumbles, and of the outages only the longest."""
+        """The history for a printed report: without the stumbles, and with only the longest outages."""
         return [entry for entry in self.history if entry.kind != "Unsteady" and entry not in self.lesser_outages]
 
     @functools.cached_property
@@ -113,18 +115,18 @@ class Period:
 
 
 def recorded_days(diary: Diary, zone: tzinfo | None, last: date, count: int) -> list[Day]:
-    """Of the `count` days up to `last`. Raises `GaithubError`."""
+    """The totals of the `count` days up to `last`, as far as they were recorded. Raises `GaithubError`."""
     return days_of(diary, zone, midnight_t(last - timedelta(count - 1), zone), last) if diary.path.exists() else []
 
 
 def last_recorded_day(diary: Diary, zone: tzinfo | None) -> date | None:
-    """Raises `GaithubError`."""
+    """The day on which the diary ends, or None if it is empty. Raises `GaithubError`."""
     latest_t = diary.latest_t() if diary.path.exists() else None
     return None if latest_t is None else local_date(latest_t - 0.001, zone)
 
 
 def latest_rating(diary: Diary) -> FallRisk | None:
-    """None too if the latest is damaged, since the earlier ones are kept without their reasons."""
+    """The latest rating with its reasons. None if it is damaged, since earlier ones are kept without them."""
     rating = diary.last_event("fall_risk")
     return rating if isinstance(rating, FallRisk) and rating.summary else None
 

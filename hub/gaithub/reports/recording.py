@@ -41,6 +41,8 @@ _SLOTS, _MOST_STRIDES_DRAWN = 120, 600
 
 @dataclass
 class Excerpt:
+    """A few seconds of signal to draw: the middle of a walk, or a fall."""
+
     title: str
     t: float
     sites: list[Site]
@@ -57,6 +59,8 @@ class Excerpt:
 
 
 class RecordingReport:
+    """Gathers a recording's events into what its report shows. Only a few seconds of the signal are kept."""
+
     def __init__(self, name: str, source: AlignedRecording, events: Iterable[Event]) -> None:
         self.name, self.source = name, source
         self.walks: list[Gait] = []
@@ -78,7 +82,7 @@ class RecordingReport:
         self.excerpts = list(self._excerpts())
 
     def read_excerpts(self, again: AlignedRecording) -> None:
-        """A second pass, since it is only known at the end which seconds are worth drawing."""
+        """Read the recording again for the excerpts' samples, since only its end shows which are worth drawing."""
         until_t, reached = (
             max(excerpt.t for excerpt in self.excerpts) + EXCERPT_S,
             dict.fromkeys(again.sites, -math.inf),
@@ -120,7 +124,7 @@ class RecordingReport:
 
     @property
     def findings(self) -> list[tuple[float, str]]:
-        """Every fall, and the first of the others."""
+        """The time and text of every fall, and of the first stumbles, tests and verdicts."""
         falls = [
             (fall.fell_t, outcome_of(FallRecord.of(fall)) + f" {IN_DOUBT}" * is_in_doubt(fall, self._verdicts))
             for fall in self.falls.values()

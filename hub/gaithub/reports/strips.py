@@ -15,7 +15,7 @@ _MOVING = ("ambulation", "cycling", "other")
 
 
 class Slot(NamedTuple):
-    """Its place and width are percentages of the strip."""
+    """One stretch of a strip. Its place and width are percentages of the strip."""
 
     x: float
     width: float
@@ -26,6 +26,8 @@ class Slot(NamedTuple):
 
 @dataclass
 class Strip:
+    """One day from midnight to midnight. `falls` are places on it."""
+
     date: date
     slots: list[Slot] = field(default_factory=list)
     falls: list[float] = field(default_factory=list)
@@ -33,7 +35,7 @@ class Strip:
 
 
 def strips_of(diary: Diary, zone: tzinfo | None, first: date, last: date) -> list[Strip]:
-    """The latest first. The hour that repeats as the clocks go back is drawn over itself."""
+    """A strip for each day, the latest first. The hour that repeats as the clocks go back is drawn over itself."""
     strips = {day: Strip(day) for day in (last - timedelta(n) for n in range((last - first).days + 1))}
 
     def placed(t: float) -> Iterator[tuple[Strip, float]]:
@@ -53,7 +55,7 @@ def strips_of(diary: Diary, zone: tzinfo | None, first: date, last: date) -> lis
 
 
 def seconds_by_slot(spans: Iterable[Span], slot_s: int) -> dict[int, Counter[str]]:
-    """By each slot's start, its whole seconds of `moving`, `resting` and `not_worn`."""
+    """Add up the whole seconds of `moving`, `resting` and `not_worn` in each slot, by the slot's start."""
     slots: defaultdict[int, Counter[str]] = defaultdict(Counter)
     for span in spans:
         kind = "not_worn" if not span.worn else "moving" if span.activity in _MOVING else "resting"

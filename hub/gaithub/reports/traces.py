@@ -17,6 +17,8 @@ _SWING_DEG_S, _BOUNCE_M_S2 = 100.0, 2.0
 
 @dataclass(frozen=True)
 class Trace:
+    """One node's signal, with the foot strikes and toe offs to mark on it. `least_reach` is the axis's least extent."""
+
     name: str
     quantity: str
     least_reach: float
@@ -27,7 +29,7 @@ class Trace:
 
 
 def trace_of(site: Site, sites: Collection[Site], blocks: Sequence[Block], strides: Iterable[Stride]) -> Trace:
-    """`sites` are all of the wearer's."""
+    """Make the trace of one site from its blocks. `sites` are all of the wearer's."""
     quantity, least_reach, values = _signal(site, blocks)
     index = np.concatenate([np.arange(block.start, block.end) for block in blocks] or [np.arange(0)])
     cuts = np.flatnonzero(np.diff(index) != 1) + 1
@@ -56,7 +58,7 @@ def _signal(site: Site, blocks: Sequence[Block]) -> tuple[str, float, Floats]:
 
 
 def _shows_in(stride: Stride, site: Site, sites: Collection[Site]) -> bool:
-    """The waist feels every foot strike, and a shank only its own."""
+    """Whether to mark a stride at that site. The waist feels every foot strike, and a shank only its own."""
     if site not in SHANK_SIDES or stride.source != "shank":
         return site == "waist"
     return site == next((each for each in sites if stride.side and SHANK_SIDES.get(each) == stride.side), "shank")

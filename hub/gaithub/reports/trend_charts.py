@@ -20,6 +20,8 @@ _MOST_LABELS = 4
 
 
 class TrendCharts:
+    """Draws a period's activity, fall risk and gait measures, all over the same columns of time."""
+
     def __init__(self, period: Period) -> None:
         self._period, dates = period, period.dates
         size = 1 if len(dates) <= MOST_DAYS else 7

@@ -66,7 +66,7 @@ def date_of(day: date) -> str:
 
 
 def points(score: float) -> str:
-    """Rounded down, so that it never seems to have reached a level that it has not."""
+    """Word a score. It is rounded down, so that it never seems to have reached a level that it has not."""
     return f"{int(score)} of 100"
 
 

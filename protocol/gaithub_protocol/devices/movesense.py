@@ -60,11 +60,13 @@ class Data:
 
 
 class Decoder:
+    """Reads notifications, and joins the data that comes in two parts."""
+
     def __init__(self) -> None:
         self._first_part: bytes | None = None
 
     def decode(self, packet: bytes) -> Answer | Data | None:
-        """None for the first part of two."""
+        """Read one notification. Gives None for the first part of two."""
         if len(packet) < 3:
             raise PacketError(f"a packet has only {len(packet)} bytes")
         kind, reference, payload = packet[0], packet[1], packet[2:]

@@ -55,7 +55,7 @@ def encode_settings(settings: Settings) -> bytes:
 
 
 def decode_settings(data: bytes) -> Settings:
-    """Stops at a setting of an unknown kind, since its size is unknown too."""
+    """Read a stream's settings. Stops at a setting of an unknown kind, since its size is unknown too."""
     settings = {}
     while len(data) >= 2 and data[0] in _SETTING_FORMATS:
         layout = struct.Struct(f"<2x{data[1]}{_SETTING_FORMATS[data[0]]}")
@@ -100,6 +100,8 @@ def decode_control(packet: bytes) -> Answer | StreamsStopped:
 
 @dataclass(frozen=True)
 class Frame:
+    """One packet of one stream's samples."""
+
     stream: int
     clock_ns: int
     """At the last sample."""
@@ -117,7 +119,7 @@ class Frame:
         return cls(stream & _STREAM_MASK, clock_ns, coding, packet[HEADER.size :])
 
     def values(self, factor: float = 1.0) -> Floats:
-        """In m/s² or deg/s. The factor is the one in the answer to the stream's start."""
+        """The samples in m/s² or deg/s. The factor is the one in the answer to the stream's start."""
         if not 0 < factor < 1e6:
             raise PacketError(f"the scale factor is {factor}")
         if self.stream == ACC and self.coding <= 2:

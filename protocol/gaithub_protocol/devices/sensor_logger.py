@@ -28,7 +28,7 @@ def roles(sensors: Collection[str]) -> dict[str, Role]:
 
 
 def scale(sensor: str, platform: Platform) -> float:
-    """To m/s² that read +1 g upwards, or to deg/s. Only Android has the total."""
+    """The factor to m/s² that read +1 g upwards, or to deg/s. Only Android has the total."""
     if sensor == GYROSCOPE:
         return math.degrees(1)
     return -1.0 if platform == "ios" and sensor != TOTAL else 1.0
@@ -36,6 +36,8 @@ def scale(sensor: str, platform: Platform) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Push:
+    """One message from the app, with the readings of its sensors."""
+
     number: int
     session: str
     sensors: Mapping[str, Floats]

@@ -30,7 +30,7 @@ _PERCENTS = (0, 5, 10, 15, 20, 30, 40, 50, 60, 75, 90, 100)
 
 
 def frames_per_packet(rate_hz: float) -> int:
-    """A packet leaves every 40 ms, or with each sample if that is slower."""
+    """How many samples come together. A packet leaves every 40 ms, or with each sample if that is slower."""
     return max(1, round(0.04 * rate_hz))
 
 
@@ -47,7 +47,7 @@ def decode_command(data: bytes) -> tuple[int, int] | None:
 
 
 def battery_pct(centivolts: int) -> int | None:
-    """None for 0, which the sensor gives while it is busy."""
+    """The charge at that reading. None for 0, which the sensor gives while it is busy."""
     return round(float(np.interp(centivolts, _CENTIVOLTS, _PERCENTS))) if centivolts > 0 else None
 
 
@@ -56,7 +56,7 @@ def centivolts(percent: int) -> int:
 
 
 def encode_samples(values: Floats) -> bytes:
-    """The three angles are left at zero."""
+    """Write samples as frames. The three angles are left at zero."""
     counts = np.rint(values / _UNITS_PER_COUNT).clip(-(2**15), 2**15 - 1).astype("<i2")
     return b"".join(_SAMPLE + row.tobytes() + bytes(6) for row in counts)
 
@@ -74,6 +74,8 @@ class Frames(NamedTuple):
 
 
 class Decoder:
+    """Finds the frames in a stream of notifications."""
+
     def __init__(self) -> None:
         self._rest = b""
 

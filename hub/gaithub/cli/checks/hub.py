@@ -39,7 +39,7 @@ def check_files(config: Config, path: Path) -> Iterator[CheckResult]:
 
 
 def check_nodes(config: Config, found: list[Found] | None) -> Iterator[CheckResult]:
-    """`found` is None if there was no scan."""
+    """Check each configured node against a scan. `found` is None if there was no scan."""
     seen = {each.address: each for each in found or ()}
     for wearer, section in config.wearers.items():
         is_running = is_claimed(config.hub.folder_of(wearer))

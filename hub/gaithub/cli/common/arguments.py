@@ -164,7 +164,9 @@ def command_line() -> argparse.ArgumentParser:
     backup.add_argument("--out", type=Path, metavar="FILE", required=True, help="the ZIP archive to write")
     restore = configured("restore", "bring back what a backup holds")
     restore.add_argument("archive", type=Path, metavar="FILE", help="made by `gaithub backup`")
-    restore.add_argument("--force", action="store_true", help="replace files that are there, which are set aside")
+    restore.add_argument(
+        "--force", action="store_true", help="replace files that are there, which are kept under another name"
+    )
 
     schema = command("schema", "print the schema of the hub's messages")
     schema.add_argument("--asyncapi", action="store_true", help="print an AsyncAPI document, with topics and commands")

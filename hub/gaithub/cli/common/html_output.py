@@ -1,4 +1,4 @@
-"""Where --html goes."""
+"""Write the pages that --html asks for."""
 
 import sys
 from collections.abc import Callable, Iterable
@@ -15,7 +15,7 @@ STANDARD_OUTPUT = "-"
 
 
 def check_target(target: str) -> None:
-    """Before the work is done. The suffix also keeps a slip from overwriting a recording or a diary."""
+    """Refuse a bad target before the work is done. The suffix keeps a slip from overwriting a recording or a diary."""
     if target == STANDARD_OUTPUT:
         if sys.stdout.isatty():
             raise GaithubError("a terminal cannot show the page; name a file, as in --html report.html")
@@ -35,6 +35,8 @@ def write_page(page: str, target: str) -> None:
 
 
 class RecordingPages:
+    """Collects the reports on several recordings into one page."""
+
     def __init__(self, target: str, person: Person) -> None:
         check_target(target)
         self._target, self._person = target, person

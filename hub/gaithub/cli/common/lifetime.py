@@ -9,7 +9,7 @@ from gaithub.demo.paced_loop import PacedLoop
 
 
 def run_until_signalled(main: Callable[[asyncio.Event], Coroutine[Any, Any, int]], speed: float = 1.0) -> int:
-    """The first SIGINT or SIGTERM sets the event; a second one ends the process at once."""
+    """Run `main` with an event that the first SIGINT or SIGTERM sets. A second one ends the process at once."""
 
     async def guarded() -> int:
         stop, loop = asyncio.Event(), asyncio.get_running_loop()

@@ -14,13 +14,15 @@ from gaithub.store.pin import PinFile
 
 
 class Chosen(NamedTuple):
+    """A person and their folder. `config` is None if the folder was given with --state."""
+
     name: str
     folder: Path
     config: Config | None
 
 
 def chosen_people(arguments: argparse.Namespace) -> list[Chosen]:
-    """With neither --state nor --wearer, everyone in the configuration."""
+    """Whom the arguments name. With neither --state nor --wearer, that is everyone in the configuration."""
     if arguments.state:
         if arguments.wearer is not None:
             raise GaithubError("--state is one wearer's folder already; leave out --wearer")
@@ -40,7 +42,7 @@ def chosen_person(arguments: argparse.Namespace) -> Chosen:
 
 
 def ask_pin(prompt: str) -> str:
-    """Never from the arguments, which other users and the shell's history can see."""
+    """Read a PIN from the terminal or a pipe. It is never an argument, which other users could see."""
     try:
         if sys.stdin and sys.stdin.isatty():
             return getpass.getpass(f"{prompt}: ")
@@ -52,6 +54,6 @@ def ask_pin(prompt: str) -> str:
 
 
 def require_pin(folder: Path) -> None:
-    """If one is set."""
+    """Ask for the person's PIN and check it, if one is set."""
     if (pin := PinFile(folder)).is_set:
         pin.check(ask_pin("PIN"), time.time())

@@ -1,4 +1,4 @@
-"""`gaithub report`"""
+"""Choose the people and the days, and print or write their report."""
 
 import argparse
 import math

@@ -1,4 +1,4 @@
-"""`gaithub setup`"""
+"""Apply the flags or the answers to the configuration, check it, and save it."""
 
 import argparse
 import asyncio

@@ -20,6 +20,8 @@ Table = MutableMapping[str, Any]
 
 
 class Draft:
+    """The configuration file as a TOML document, with the changes that have not been saved yet."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
@@ -62,7 +64,10 @@ class Draft:
                     yield wearer, site.lower()
 
     def config(self, to_be_fitted: str | None = None) -> Config:
-        """Raises `GaithubError`. The wearer `to_be_fitted` may still lack nodes."""
+        """Check the draft, and give it as a configuration.
+
+        Raises `GaithubError`. The wearer `to_be_fitted` may still lack nodes.
+        """
         trial = copy.copy(self)
         trial._document = tomlkit.parse(tomlkit.dumps(self._document))
         if to_be_fitted is not None and not self._table("wearers", to_be_fitted, "nodes", create=False):

@@ -1,4 +1,4 @@
-"""`gaithub status`"""
+"""Ask the broker for what it retains, and print it."""
 
 import argparse
 import asyncio

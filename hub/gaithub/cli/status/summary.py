@@ -15,6 +15,8 @@ Messages = Mapping[str, Event | HubHealth]
 
 @dataclass(frozen=True)
 class WearerReport:
+    """What `gaithub status` says about one wearer."""
+
     wearer: str
     monitored: bool | None
     """None while the hub is offline."""
@@ -34,6 +36,8 @@ class WearerReport:
 
 @dataclass(frozen=True)
 class HubReport:
+    """What `gaithub status` says about one hub."""
+
     hub: str
     online: bool
     version: str | None
@@ -50,7 +54,10 @@ class HubReport:
 
 
 def reports_from(retained: Mapping[str, bytes], now_t: float, heard: Collection[str] = ()) -> list[HubReport]:
-    """`heard` names the hubs that have just reported their health, and so are alive whatever their clocks say."""
+    """Sum up the retained messages by hub.
+
+    `heard` names the hubs that have just reported their health, and so are alive whatever their clocks say.
+    """
     hubs: dict[str, dict[str, Event | HubHealth]] = {}
     for topic, payload in retained.items():
         _, hub, rest = topic.split("/", 2)
@@ -110,7 +117,7 @@ def _wearer(name: str, online: bool, messages: Messages) -> WearerReport:
 
 
 def _why_unwatched(monitoring: Monitoring) -> list[str]:
-    """Where that is no outage."""
+    """Why falls are not watched although there is no outage."""
     if monitoring.falls_watched or not monitoring.ok:
         return []
     if monitoring.worn is False:

@@ -31,6 +31,8 @@ _PAUSE_S = 4.0
 
 
 class CatchUp:
+    """Runs one replay at a time for a wearer. The most trusted node goes first, and no time is counted twice."""
+
     def __init__(
         self,
         context: Context,
@@ -59,6 +61,7 @@ class CatchUp:
             self.backlogs[piece.site].saw(piece)
 
     def begin(self, own: "NodeBacklog") -> bool:
+        """Start a replay for that node if it can fill a gap and it is its turn. Returns whether one has started."""
         everyone = list(self.backlogs.values())
         # Until every node has had its say, it is not known what was missed.
         known_t = min(backlog.reached_t for backlog in everyone)
@@ -89,7 +92,7 @@ class CatchUp:
                 self._take(self._replay.add(times, values, rate_hz))
 
     def end(self, is_complete: bool) -> Interval:
-        """Returns the time that the replay has covered."""
+        """Finish the replay, and return the time that it has covered."""
         assert self._replay
         replay, self._replay = self._replay, None
         with self._errors.contained("backlog"):
@@ -103,7 +106,7 @@ class CatchUp:
 
 
 class NodeBacklog:
-    """One node's side of it, as its driver sees it."""
+    """Tracks the gaps in one node's live stream, and takes the samples that its driver replays for them."""
 
     def __init__(self, site: Site, catch_up: CatchUp, clock: Clock) -> None:
         self.site, self.covered = site, Coverage()
@@ -115,12 +118,14 @@ class NodeBacklog:
 
     @property
     def keep_s(self) -> float:
+        """How many seconds of samples the node should go on keeping."""
         holes = self.holes(math.inf)
         needed_t = holes[0][0] if holes else self._live.intervals[-1][1] if self._live.intervals else -math.inf
         return min(self._clock.now() - needed_t + CONTEXT_S, LONGEST_KEPT_S)
 
     @property
     def is_about_to(self) -> bool:
+        """Whether this node has a gap and has just asked to replay it."""
         return self._clock.now() - self._asked_t < _PAUSE_S and bool(self.holes(math.inf))
 
     def saw(self, piece: Piece) -> None:
@@ -131,7 +136,7 @@ class NodeBacklog:
                 coverage.forget_before(self.reached_t - LONGEST_KEPT_S)
 
     def holes(self, until_t: float) -> list[Interval]:
-        """Those that the live stream had closed by then."""
+        """The gaps in the live stream that are still to be dealt with, of those that had ended by `until_t`."""
         ends = [-math.inf, *(end_t for _, end_t in self._live.intervals)]
         between = zip(ends, (t for t, _ in self._live.intervals), strict=False)
         return [(max(t, self.settled_t), end_t) for t, end_t in between if self.settled_t < end_t <= until_t]

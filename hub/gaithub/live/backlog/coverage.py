@@ -9,6 +9,8 @@ SHORTEST_HOLE_S = 0.5
 
 
 class Coverage:
+    """A sorted set of time intervals. Those with only a short gap between them are joined."""
+
     def __init__(self) -> None:
         self.intervals: list[Interval] = []
 
@@ -20,11 +22,12 @@ class Coverage:
         self.intervals[first:last] = [(t, end_t)]
 
     def forget_before(self, t: float) -> None:
-        """The last interval always stays."""
+        """Drop the intervals that ended before `t`, but never the last one."""
         del self.intervals[: min(bisect.bisect_left(self.intervals, t, key=lambda k: k[1]), len(self.intervals) - 1)]
 
 
 def uncovered(wanted: list[Interval], coverages: Iterable[Coverage]) -> list[Interval]:
+    """The parts of `wanted` that none of the coverages has."""
     for coverage in coverages:
         for known_t, known_end_t in coverage.intervals:
             sides = (side for t, end_t in wanted for side in ((t, min(end_t, known_t)), (max(t, known_end_t), end_t)))

@@ -50,6 +50,8 @@ class ReplayedFalls:
 
 
 class ReplayAnalysis:
+    """Runs one node's backlog through pipelines of its own: one for falls, and one for walks and activity."""
+
     def __init__(
         self,
         site: Site,
@@ -82,7 +84,7 @@ class ReplayAnalysis:
         return events + (self._release() if self.last_t - self._waiting[0][0][0] >= _SLICE_S else [])
 
     def finish(self) -> list[Event]:
-        """An impact in the last seconds is left for a replay that has what followed it."""
+        """Give the last events. An impact in the last seconds is left for a replay that has what followed it."""
         events = self._release() + self._analyse(self._resampler.finish())
         return events + _for_the_diary(self._for_the_rest.finish() if self._for_the_rest else [])
 
@@ -117,7 +119,7 @@ class ReplayAnalysis:
 
 
 def _overlaps(block: Block, intervals: list[Interval]) -> Iterator[tuple[int, int]]:
-    """In samples."""
+    """The parts of the block that lie within the intervals, as sample numbers."""
     for t, end_t in intervals:
         start, end = round(max(block.start, t * GRID_HZ)), round(min(block.end, end_t * GRID_HZ))
         if start < end:

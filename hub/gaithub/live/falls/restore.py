@@ -20,7 +20,10 @@ _MAY_BE_DOWN_S = 86_400
 
 
 def restore_falls(wearer: str, writer: DiaryWriter, publisher: Publisher, now_t: float) -> list[FallRecord]:
-    """The falls of earlier runs that are unresolved or recent, oldest first. Blocks."""
+    """Return the unresolved and recent falls of earlier runs, oldest first.
+
+    What a crash kept out of the diary is stored, and what it kept from the broker is sent. Blocks.
+    """
     # Reading these also makes the folder, and brings an older diary up to date.
     records = {record.fall.fall_id: record for record in writer.read(Diary.latest_falls) or []}
     sent = {fall.fall_id: fall for fall in publisher.earlier_falls if fall.wearer == wearer}

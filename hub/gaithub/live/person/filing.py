@@ -1,7 +1,7 @@
-"""File what the nodes feel with its wearing, and with the person who seems to wear them.
+"""Store each event in the diary of the person who seems to wear the nodes.
 
-The diary gets each record at once, and a correction if a verdict within the next minute says otherwise. The rating and
-the models cannot unlearn, so they wait for that minute.
+`Attribution` decides whose it is. The diary gets each record at once, and a correction if a verdict within the next
+minute says otherwise. The rating and the models cannot unlearn, so they wait for that minute.
 """
 
 import uuid
@@ -41,7 +41,7 @@ class _Held:
 
 
 class Filing:
-    """The first of `records` is the wearer's, and the others are the housemates'."""
+    """Files the events of one set of nodes. The first of `records` is the wearer's, and the others are housemates'."""
 
     def __init__(
         self, records: Mapping[str, PersonRecord], templates: Mapping[str, GaitTemplate], clock: Clock
@@ -61,10 +61,12 @@ class Filing:
         self._mark(HUB_START)
 
     def hear(self, verdict: Authentication) -> None:
+        """Take a verdict on who wears the nodes, and correct what it gives to someone else."""
         self._attribution.hear(verdict)
         self._correct()
 
     def admit(self, update: ModelUpdate) -> None:
+        """Hold an update to the wearer's models until it is known that the wearer is the one who moved."""
         self._hold(update, self._clock.now())
 
     def note(self, published: Event, end_t: float) -> None:
@@ -127,6 +129,7 @@ class Filing:
         return self._own.writer.run(answer)
 
     def release(self, until_t: float) -> None:
+        """Count and learn all that has been held for long enough."""
         self._follow_clock()
         for claim, item in self._attribution.release(until_t):
             if isinstance(item, _Held):

@@ -11,7 +11,7 @@ from gaithub_protocol.events import Event, Gait
 
 
 def hand_over(wearing_id: str, name: str, wearer: str, diaries: Mapping[str, Diary]) -> list[Event]:
-    """All of it but what was judged to be the wearer's, whose nodes they are. Returns what that is.
+    """Move a wearing's records to the diary of `name`, and return them. What was judged `wearer`'s own stays.
 
     Each record is copied before it is removed, and replaces an earlier copy, so a power cut loses or doubles nothing.
     """
@@ -40,7 +40,7 @@ def hand_over(wearing_id: str, name: str, wearer: str, diaries: Mapping[str, Dia
 
 
 def borrowed(event: Event, name: str) -> Event | None:
-    """As a housemate's, without what rests on the wearer's own height, age or normal gait."""
+    """Copy an event for a housemate, without what rests on the wearer's own height, age or normal gait."""
     if event.type == "guided_test" or getattr(event, "kind", None) == "stumble":
         return None
     changes: dict[str, object] = {"wearer": name}
@@ -51,7 +51,7 @@ def borrowed(event: Event, name: str) -> Event | None:
 
 
 def borrowed_fall(record: FallRecord, name: str) -> FallRecord:
-    """As a housemate's. It is followed in the wearer's diary alone, so until it ends, the copy has no outcome."""
+    """Copy a fall for a housemate. Only the wearer's diary follows it, so the copy has no outcome until it ends."""
     fall = record.fall.model_copy(update={"wearer": name})
     if record.is_unresolved:
         return FallRecord.of(fall.model_copy(update={"state": "acknowledged", "t": fall.fell_t, "time": None}))

@@ -24,7 +24,10 @@ from gaithub_protocol.events import Event
 
 
 class PersonRecord:
-    """Opening it reads the diary, and so blocks. It claims the folder, so that nobody erases it meanwhile."""
+    """One person's diary, rating, day and PIN. It claims their folder, so that nobody erases it meanwhile.
+
+    Making one reads the diary, and so blocks.
+    """
 
     def __init__(
         self, context: Context, config: Config, folder: Path, status: PersonStatus, clock: Clock, publisher: Publisher
@@ -76,7 +79,7 @@ def open_records(
     clock: Clock,
     publisher: Publisher,
 ) -> dict[str, PersonRecord]:
-    """The wearer's record, and then those of the housemates, who do not share the wearer's height, age or sex."""
+    """Open the wearer's record, and then the housemates', who do not share the wearer's height, age or sex."""
     shared = dataclasses.replace(wearer, settings=dataclasses.replace(wearer.settings, person=Person()))
     housemates = (dataclasses.replace(shared, wearer=name) for name in config.wearers[wearer.wearer].shared_with)
     return {

@@ -1,4 +1,4 @@
-"""Give an assessor what the diary knows."""
+"""Load the fall-risk assessor with what the diary knows, so that the rating outlives a restart."""
 
 import itertools
 from collections.abc import Iterable
@@ -16,6 +16,7 @@ _LASTING_DAYS = 180
 
 
 def is_evidence(event: Event) -> bool:
+    """Whether the rating or the trends rest on such an event, so that the diary must keep it."""
     if isinstance(event, Gait):
         return event.stride_time_sd_s is not None
     return event.type in _RECENT + _LASTING

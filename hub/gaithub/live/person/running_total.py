@@ -12,6 +12,8 @@ T = TypeVar("T")
 
 
 class RunningTotal(Generic[T]):
+    """A value that follows each event, and can be reloaded from the diary without losing those that come meanwhile."""
+
     def __init__(self, writer: DiaryWriter, load: Callable[[Diary], T], empty: T) -> None:
         """`load` works the value out from the diary, which blocks. `empty` serves if that cannot be read."""
         self.value = writer.read(load) or empty

@@ -22,6 +22,8 @@ _FULL_WALK_STANDS_S = 86_400
 
 @dataclass
 class _SoFar:
+    """The day's totals, and the latest walk that had its measures."""
+
     day: Day
     walk: Gait | None = None
 

@@ -11,7 +11,10 @@ from gaithub_protocol.sites import BodyPart, Site
 def node_status(
     wearer: str, site: Site, address: str, feed: NodeFeed, looks_like: BodyPart | None, is_faulty: bool, t: float
 ) -> NodeStatus:
-    """`looks_like` is where it seems to be worn, if that is not `site`. `is_faulty` is about its samples."""
+    """Describe a node's link, clock and battery, with the reason for each value that is unknown.
+
+    `looks_like` is where it seems to be worn, if that is not `site`. `is_faulty` is about its samples.
+    """
     streaming = feed.link == "streaming"
     node_clock = feed.node_clock if streaming else None
     status = NodeStatus(

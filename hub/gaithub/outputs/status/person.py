@@ -46,7 +46,10 @@ class Condition(NamedTuple):
 
 
 class PersonStatus:
-    """A housemate, who has no nodes, has only a rating and a day."""
+    """Publishes what concerns one person, and keeps the latest of each kind.
+
+    A housemate, who has no nodes, has only a rating and a day.
+    """
 
     def __init__(self, name: str, config: Config, clock: Clock, publisher: Publisher, errors: ContainedErrors) -> None:
         self.state: WearerState | None = None
@@ -69,7 +72,10 @@ class PersonStatus:
 
     @property
     def is_streaming(self) -> bool:
-        """Published as `state.monitored`. `overview.monitored` overlooks short breaks, and is `monitoring.ok`."""
+        """Whether any node is streaming just now.
+
+        It is published as `state.monitored`. `overview.monitored` is `monitoring.ok`, which overlooks short breaks.
+        """
         return any(node.link == "streaming" for node in self.nodes.values())
 
     @property
