@@ -22,7 +22,7 @@ from gaithub.analyses.pipeline import Pipeline
 from gaithub.analyses.placement import misfit
 from gaithub.analyses.risk.assessor import Assessor
 from gaithub.config.settings import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Authenticating, Person, Settings, Sex
-from gaithub.sources.files import open_source
+from gaithub.sources.paths import open_source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub_protocol.events import Activity, Authentication, Event, Stride, TestName
 from gaithub_protocol.sites import Site

@@ -13,7 +13,7 @@ from gaithub.alignment.feed import NodeFeed
 from gaithub.config.model import Config
 from gaithub.sources.ble import adapter
 from gaithub.sources.ble.radio import Backends
-from gaithub.sources.live import stream_all
+from gaithub.sources.streaming import stream_all
 from gaithub_nodes import EmulatedBlueZ, EmulatedNode
 from gaithub_nodes.bluez_service import BlueZService, CallError
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from gaithub.store.diary.file import Diary
-from gaithub.store.files import claimed
+from gaithub.store.files import locked
 from harness.command import gaithub
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -63,7 +63,7 @@ def test_format_1_opens(tmp_path, state_home):
 def test_nothing_is_replaced_unasked_or_under_a_running_hub_and_nothing_is_deleted(config, backup, state_home):
     (diary := state_home / "one" / "diary.sqlite3").write_bytes(b"newer")
     assert "add --force" in gaithub("restore", backup, "--config", config).stderr
-    with claimed(state_home / "three", alone=False):
+    with locked(state_home / "three", alone=False):
         assert "stop the hub first" in gaithub("restore", backup, "--config", config, "--force").stderr
     assert diary.read_bytes() == b"newer"
     assert gaithub("restore", backup, "--config", config, "--force").returncode == 0

@@ -45,7 +45,7 @@ def test_a_phone_and_a_browser_get_in_while_strangers_flood_both_ports_from_thei
         cookie = served.ask("/login", "password=open+sesame").headers["Set-Cookie"].partition(";")[0]
         assert asyncio.run(views(served.url, Cookie=cookie))
         wait_for(lambda: live.latest(HEALTH)["problems"].keys() == {"push", "web"})
-        assert descriptors(served.process) < 2 * (serving.MAX_STRANGERS + serving.ACCEPTS_AT_ONCE) + 40
+        assert descriptors(served.process) < 2 * (serving.MAX_PENDING + serving.ACCEPTS_AT_ONCE) + 40
     assert f"too many connections are being opened, some from {HOST}" in live.latest(HEALTH)["problems"]["push"]
     assert len(served.log.read_text().splitlines()) < 20
 
@@ -58,7 +58,7 @@ async def test_with_no_password_a_flood_of_websockets_displaces_no_screen_and_ke
             assert await views(served.url)
             while "too many connections" not in str((await screen.receive_json())["problems"]):
                 pass
-            places = serving.MAX_STRANGERS + serving.MAX_ADMITTED + serving.ACCEPTS_AT_ONCE
+            places = serving.MAX_PENDING + serving.MAX_ADMITTED + serving.ACCEPTS_AT_ONCE
             assert descriptors(served.process) < places + 40
 
 
@@ -93,7 +93,7 @@ async def answers(server, opening, dripping=False):
 
 @pytest.mark.parametrize(("opening", "dripping"), [(IDLE, False), (HALF_SENT, False), (HALF_SENT, True)])
 async def test_a_stranger_runs_out_of_time_however_it_dawdles(monkeypatch, opening, dripping):
-    monkeypatch.setattr(serving, "STRANGER_S", 0.3)
+    monkeypatch.setattr(serving, "PENDING_S", 0.3)
     async with small_server(problems := []) as server:
         assert await answers(server, opening, dripping) == 0
     assert problems == []
@@ -109,6 +109,6 @@ async def test_a_stranger_has_one_request_and_the_admitted_stay_until_they_fall_
 async def test_the_problem_ends_after_the_flood(monkeypatch):
     monkeypatch.setattr(serving, "PROBLEM_SHOWN_S", 0.5)
     async with small_server(problems := []) as server:
-        with flood(server.port, [IDLE], serving.MAX_STRANGERS + 1):
+        with flood(server.port, [IDLE], serving.MAX_PENDING + 1):
             await asyncio.to_thread(wait_for, lambda: problems)
         await asyncio.to_thread(wait_for, lambda: problems[-1] is None)

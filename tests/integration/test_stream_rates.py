@@ -10,9 +10,9 @@ import pytest
 from gaithub._util.clock import Clock
 from gaithub.alignment.feed import NodeFeed
 from gaithub.sources.ble import radio
-from gaithub.sources.ble.drivers.stamps import Stamps
+from gaithub.sources.ble.drivers.sample_times import SampleTimes
 from gaithub.sources.phone import link as phone_link
-from gaithub.sources.sink import Batch, Device, LinkError
+from gaithub.sources.sink import Batch, DeviceInfo, LinkError
 from gaithub_nodes import EmulatedPhone, Walk, Walker
 from gaithub_protocol.devices.sensor_logger import Push
 from harness.broker import HOST, free_port, wait_for
@@ -92,15 +92,15 @@ def test_a_phone_whose_samples_fall_ever_further_behind_is_timed_afresh():
 )
 async def test_whatever_its_driver_a_node_is_held_to_possible_rates_and_times(times, period_s, problem):
     feed = NodeFeed("waist", Clock(), lambda pieces: None, lambda: None)
-    feed.identified(Device("none"))
+    feed.identified(DeviceInfo("none"))
     with pytest.raises(LinkError, match=problem):
         feed.sampled(Batch(times[:2], period_s, rows(times)[:2, 1:], 0, 0.0))
 
 
 async def test_stamps_cannot_talk_a_rate_up_step_by_step():
     feed = NodeFeed("waist", Clock(), lambda pieces: None, lambda: None)
-    feed.identified(Device("stamped"))
-    stamps, t = Stamps(feed, 60, None), 0.0
+    feed.identified(DeviceInfo("stamped"))
+    stamps, t = SampleTimes(feed, 60, None), 0.0
 
     def hurry():
         nonlocal t

@@ -12,7 +12,7 @@ from gaithub import GaithubError
 from gaithub.config.quiet_hours import QuietHours
 from gaithub.reports.days import days_of
 from gaithub.store.diary.file import Diary
-from gaithub.store.diary.rows import Filed, Withdrawn
+from gaithub.store.diary.rows import Attributed, Removal
 from gaithub.store.diary.writer import DiaryWriter
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub_protocol import Activity, FallDismissed, GaitDay
@@ -139,8 +139,8 @@ def test_nothing_is_deleted_for_doubt(tmp_path):
 
 def test_a_span_is_taken_out_of_the_row_that_it_shares(tmp_path):
     diary, walked = Diary(tmp_path), list(spans("2026-05-04 09:00", *[("ambulation", 30)] * 4))
-    diary.add(Filed(span, "first", "wearer") for span in walked)
-    diary.add([Withdrawn(walked[1], "first"), Filed(walked[1], "first", "unknown"), Withdrawn(walked[0], "other")])
+    diary.add(Attributed(span, "first", "wearer") for span in walked)
+    diary.add([Removal(walked[1], "first"), Attributed(walked[1], "first", "unknown"), Removal(walked[0], "other")])
     assert [(span.t - walked[0].t, span.steps) for span in diary.spans(0)] == [(0, 60), (60, 120)]
     (day,) = days_of(diary, ROME, 0)
     assert (day.recorded_s, day.in_doubt_s) == (90, 30)

@@ -7,7 +7,7 @@ import pytest
 from gaithub.reports.days import days_of
 from gaithub.reports.history import history_of
 from gaithub.store.diary.file import Diary
-from gaithub.store.diary.rows import Filed
+from gaithub.store.diary.rows import Attributed
 from gaithub_protocol import Event
 from harness.diaries import DAY_S, YEAR_S, fall_at, monitoring, worn_for
 
@@ -51,7 +51,7 @@ def test_a_hub_that_was_really_off_goes_on_with_its_diary(diary, off_s, seconds)
 @pytest.mark.parametrize("off_s", [YEAR_S, -END_T + 500])
 def test_a_misdated_fall_is_listed_and_counted_where_the_diary_stood(diary, off_s):
     diary.now_t = END_T + off_s
-    diary.add([fall := fall_at(diary.now_t), Filed(fall, "first", "wearer", is_fresh=True)])
+    diary.add([fall := fall_at(diary.now_t), Attributed(fall, "first", "wearer", is_fresh=True)])
     diary.now_t = END_T + 60
     diary.keep_only(7)
     (entry,) = history_of(diary, UTC, END_T - DAY_S)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gaithub import GaithubError
 from gaithub.sources.exports import members
 from gaithub.sources.exports.export import Export
-from gaithub.sources.files import grouped
+from gaithub.sources.paths import grouped
 from gaithub_nodes import Motion
 from harness import exports as apps
 

@@ -93,7 +93,7 @@ async def test_alarms_go_first_and_the_rest_in_order_from_more_than_memory_holds
 async def test_what_waited_or_outlived_a_restart_is_marked_late(path, monkeypatch):
     async with opened(path) as outbox:
         await add(outbox, Rank.ROUTINE, [1], stored=False)
-    monkeypatch.setattr(outbox_module, "FRESH_S", 0.5)
+    monkeypatch.setattr(outbox_module, "LATE_S", 0.5)
     async with opened(path) as outbox:
         await add(outbox, Rank.ROUTINE, [2])
         await asyncio.sleep(0.6)

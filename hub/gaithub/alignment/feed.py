@@ -10,7 +10,7 @@ from gaithub._util.clock import Clock
 from gaithub.alignment.grid import Resampler
 from gaithub.alignment.node_clock import JUMP_S, WINDOW_S, ClockJumpError, NodeClock
 from gaithub.alignment.streams import Piece
-from gaithub.sources.sink import Backlog, Batch, Device, LinkError, TimingError, check_period
+from gaithub.sources.sink import Backlog, Batch, DeviceInfo, LinkError, TimingError, check_period
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats, longest_step_s
@@ -38,7 +38,7 @@ class NodeFeed:
     ) -> None:
         self.link: LinkState = "searching"
         self.problem: str | None = None
-        self.device: Device | None = None
+        self.device: DeviceInfo | None = None
         self.battery_pct: int | None = None
         self.rate_hz: float | None = None
         self.node_clock: NodeClock | None = None
@@ -79,7 +79,7 @@ class NodeFeed:
             self._delay_s = 0.0
         self._on_link()
 
-    def identified(self, device: Device) -> None:
+    def identified(self, device: DeviceInfo) -> None:
         same_boot = self.device is not None and device.boot_id is not None and device.boot_id == self.device.boot_id
         if self.node_clock and same_boot and self._clock.now() - self._last_sample_t < WINDOW_S:
             self.node_clock.interrupt()

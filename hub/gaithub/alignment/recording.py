@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from gaithub.alignment.grid import Resampler
 from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block, Piece
-from gaithub.sources.source import OnBytes, Source
+from gaithub.sources.file_source import FileSource, OnBytes
 
 
 class AlignedRecording:
     """`start_t`, `end_t` and `sampled_s` cover what `pieces` has given so far."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileSource) -> None:
         self.path, self._readers, self.size_bytes, self.warnings = source
         self.sites = tuple(source.readers)
         self.sampled_s = dict.fromkeys(self.sites, 0.0)

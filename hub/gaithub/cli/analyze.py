@@ -24,7 +24,7 @@ from gaithub.cli.common.describe import (
 from gaithub.cli.common.progress import progress
 from gaithub.config.settings import MAX_COLA_C, MAX_LONG_LIE_S, MIN_LONG_LIE_S, Settings
 from gaithub.reports.words import clock_time, describe_episode, describe_slow_walk, describe_test
-from gaithub.sources.files import grouped, open_source
+from gaithub.sources.paths import grouped, open_source
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
     Activity,

@@ -14,7 +14,7 @@ from gaithub.cli.checks.hub import check_clock, check_files, check_nodes
 from gaithub.cli.checks.result import CheckResult
 from gaithub.config.file import existing_config, load_config
 from gaithub.config.model import Config, HubConfig, MqttConfig
-from gaithub.sources.ble.discovery import Found, discover
+from gaithub.sources.ble.scan import ScanResult, discover
 from gaithub_protocol.topics import Topics
 
 
@@ -61,7 +61,7 @@ def _configuration(path: Path | None) -> tuple[Config | None, CheckResult]:
         return None, CheckResult("configuration", "fault", str(error), "correct it, and run this again")
 
 
-async def _radio(config: Config | None) -> tuple[list[CheckResult], list[Found] | None]:
+async def _radio(config: Config | None) -> tuple[list[CheckResult], list[ScanResult] | None]:
     if config and all(node.is_phone for wearer in config.wearers.values() for node in wearer.nodes.values()):
         return [CheckResult("adapter", "ok", "phones need none")], None
     adapter, results = config.bluetooth.adapter if config else None, []

@@ -20,7 +20,7 @@ from gaithub.cli.common.person import require_pin
 from gaithub.cli.common.progress import progress
 from gaithub.config.settings import Settings
 from gaithub.reports.words import clock_time
-from gaithub.sources.files import grouped, open_source
+from gaithub.sources.paths import grouped, open_source
 from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
 from gaithub_protocol.events import Matching
 

@@ -10,7 +10,7 @@ from gaithub._util.errors import GaithubError
 from gaithub.cli.common.person import chosen_person, require_pin
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt.connection import clear_retained
-from gaithub.store.files import claimed
+from gaithub.store.files import locked
 from gaithub.store.outbox_file import FILE_NAME, OutboxFile
 from gaithub.store.person_files import person_files
 from gaithub.store.sqlite_files import renamed_copies
@@ -21,7 +21,7 @@ def main(arguments: argparse.Namespace) -> int:
     name, folder, config = chosen_person(arguments)
     person_files(folder)
     try:
-        with claimed(folder, alone=True):
+        with locked(folder, alone=True):
             if not arguments.yes:
                 _ask(name)
             require_pin(folder)

@@ -19,8 +19,8 @@ from gaithub.config.file import find_config, load_config
 from gaithub.config.model import Config
 from gaithub.reports.words import clock_time
 from gaithub.sources.ble.radio import Backends
-from gaithub.sources.live import stream_all
-from gaithub.store.files import is_claimed
+from gaithub.sources.streaming import stream_all
+from gaithub.store.files import is_locked
 from gaithub_protocol.recording import header, lines, site_of
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
@@ -36,7 +36,7 @@ def main(arguments: argparse.Namespace) -> int:
     wearer = arguments.wearer or (next(iter(config.wearers)) if len(config.wearers) == 1 else None)
     if wearer not in config.wearers:
         raise GaithubError(f"say whose nodes to record with --wearer; use {', '.join(config.wearers)}")
-    if is_claimed(config.hub.folder_of(wearer)):
+    if is_locked(config.hub.folder_of(wearer)):
         raise GaithubError("a hub is using these nodes, and would lose them; stop it first, and start it again after")
     if folder.is_file() or (folder.is_dir() and any(site_of(path.name) for path in folder.iterdir())):
         raise GaithubError(f"{folder} holds something already; give --out a new folder")

@@ -11,7 +11,7 @@ from gaithub.cli.common.describe import print_warnings
 from gaithub.config.file import existing_config, names_wearers, parse_section, read_config, users_config
 from gaithub.config.model import HubConfig
 from gaithub.store.backup_file import CONFIGURATION, files_of, unpack_backup, unreadable_rows
-from gaithub.store.files import claimed, make_folder, replacing
+from gaithub.store.files import locked, make_folder, replacing
 from gaithub.store.sqlite_files import rename_away
 
 
@@ -29,7 +29,7 @@ def main(arguments: argparse.Namespace) -> int:
         for folder in targets.values():
             make_folder(folder)
             try:
-                claims.enter_context(claimed(folder, alone=True))
+                claims.enter_context(locked(folder, alone=True))
             except BlockingIOError:
                 raise GaithubError(f"a hub is using {folder}; stop the hub first") from None
         if in_the_way and not arguments.force:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from gaithub._util.errors import GaithubError
 from gaithub.config.file import existing_config, load_config
-from gaithub.sources.ble.discovery import NOT_SEEN, SCAN_S, Found, discover
+from gaithub.sources.ble.scan import NOT_SEEN, SCAN_S, ScanResult, discover
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -24,7 +24,7 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def print_found(found: Sequence[Found]) -> None:
+def print_found(found: Sequence[ScanResult]) -> None:
     width = max(len(each.address) for each in found)
     print(f"{'address':{width}}  {'driver':9}  {'signal':8}  name")
     for each in found:

@@ -16,15 +16,15 @@ from gaithub._util.tasks import race
 from gaithub.config.model import Config
 from gaithub.live.commands import Commands
 from gaithub.live.wearer import LiveWearer
-from gaithub.outputs.home_assistant.announcer import Announcer
+from gaithub.outputs.home_assistant.discovery import DiscoveryPublisher
 from gaithub.outputs.mqtt.connection import BrokerConnection
 from gaithub.outputs.mqtt.outbox import Outbox
 from gaithub.outputs.mqtt.publisher import Publisher
 from gaithub.outputs.status.person import PersonStatus
 from gaithub.outputs.web.hub_view import HubView, PageOptions
 from gaithub.sources.ble.radio import Backends
-from gaithub.sources.live import stream_all
-from gaithub.store.files import claimed, make_folder
+from gaithub.sources.streaming import stream_all
+from gaithub.store.files import locked, make_folder
 from gaithub.store.outbox_file import FILE_NAME
 from gaithub_protocol.events import Event
 from gaithub_protocol.topics import REPEAT_S, Topics
@@ -57,9 +57,9 @@ class Hub:
         self.connection = BrokerConnection(config.mqtt, topics, self.outbox)
         self._config, self._clock, self._backends = config, clock, backends
         self._errors = ContainedErrors(clock)
-        self._announcer = Announcer(config, self.connection, self._errors)
+        self._discovery = DiscoveryPublisher(config, self.connection, self._errors)
         publisher = self._publisher = Publisher(self.connection, topics, clock)
-        publisher.listeners += listener, self._announcer.hear
+        publisher.listeners += listener, self._discovery.on_event
         statuses = {person: PersonStatus(person, config, clock, publisher, self._errors) for person in config.people}
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
         self._wearers = [LiveWearer(name, config, folders, statuses, clock, publisher) for name in config.wearers]
@@ -97,7 +97,7 @@ class Hub:
         """Run until `until()` returns, then shut down cleanly. Returns how many events have not been delivered."""
         with self._claim:
             try:
-                outputs = self.connection.run(), self.outbox.run(), self._announcer.run(), self._serve_page()
+                outputs = self.connection.run(), self.outbox.run(), self._discovery.run(), self._serve_page()
                 await race(self._monitor(until), *outputs)
             finally:
                 await self._commands.close()
@@ -169,7 +169,7 @@ def _claim(folder: Path) -> contextlib.ExitStack:
     stack = contextlib.ExitStack()
     try:
         make_folder(folder)
-        stack.enter_context(claimed(folder, alone=True))
+        stack.enter_context(locked(folder, alone=True))
     except BlockingIOError:
         raise GaithubError(f"a hub is already using {folder}; stop it, or give this one its own hub.name") from None
     except OSError:

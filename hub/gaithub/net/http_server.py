@@ -19,9 +19,9 @@ from aiohttp.typedefs import Handler
 from gaithub.config.model import Endpoint
 
 # Both servers together stay well within the usual 1024 descriptors.
-MAX_STRANGERS, MAX_ADMITTED = 128, 64
+MAX_PENDING, MAX_ADMITTED = 128, 64
 # A stranger has this long in all. Once admitted, it may be silent for longer than lies between a WebSocket's pings.
-STRANGER_S, SILENCE_S = 10.0, 90.0
+PENDING_S, SILENCE_S = 10.0, 90.0
 # This bounds the work that a flood makes, and leaves each stranger a quarter of a second before it has to make room.
 BETWEEN_ACCEPTS_S = 0.002
 # One at a time, a busy hub would fall far short of that rate, and a phone would give up waiting behind the flood.
@@ -106,7 +106,7 @@ class _Places:
 
     def add_stranger(self, connection: "_Connection") -> None:
         self.strangers.append(connection)
-        if len(self.strangers) > MAX_STRANGERS:
+        if len(self.strangers) > MAX_PENDING:
             self._make_room(self.strangers[0])
 
     def admit(self, connection: "_Connection") -> None:
@@ -166,7 +166,7 @@ class _Connection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         assert isinstance(transport, asyncio.Transport)
         self._transport, self.peer = transport, (transport.get_extra_info("peername") or ["an unknown address"])[0]
-        self._allow(STRANGER_S)
+        self._allow(PENDING_S)
         self._places.add_stranger(self)
         self._http.connection_made(transport)
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta, tzinfo
 
 from gaithub._util.dates import local_date, midnight_t
 from gaithub.reports.words import counted, date_of, duration
-from gaithub.store.diary.file import Diary, Doubt
+from gaithub.store.diary.file import Diary, WearingInDoubt
 from gaithub_protocol.events import Authentication
 
 CHANGE_OF_GAIT = (
@@ -14,7 +14,7 @@ CHANGE_OF_GAIT = (
 )
 
 
-def notices_of(diary: Diary, zone: tzinfo | None, last: date, doubts: Sequence[Doubt]) -> Iterator[str]:
+def notices_of(diary: Diary, zone: tzinfo | None, last: date, doubts: Sequence[WearingInDoubt]) -> Iterator[str]:
     """Word what is wrong or in doubt in a diary. Call it last, so that the rows that were skipped are known."""
     verdict = diary.last_event("authentication")
     if doubts and isinstance(verdict, Authentication) and verdict.gait_changed:
@@ -29,13 +29,13 @@ def notices_of(diary: Diary, zone: tzinfo | None, last: date, doubts: Sequence[D
         yield f"{notice}."
 
 
-def extent_of(doubts: Sequence[Doubt]) -> str:
+def extent_of(doubts: Sequence[WearingInDoubt]) -> str:
     walks, falls = sum(doubt.walks for doubt in doubts), sum(doubt.falls for doubt in doubts)
     recorded = duration(sum(doubt.seconds for doubt in doubts))
     return f"{recorded} with {counted(walks, 'measured walk')} and {counted(falls, 'fall')}"
 
 
-def _in_doubt(doubts: Sequence[Doubt]) -> str:
+def _in_doubt(doubts: Sequence[WearingInDoubt]) -> str:
     return (
         f"In doubt, as someone else seemed to wear the sensors in {counted(len(doubts), 'period')}: "
         f"{extent_of(doubts)}. Falls in doubt are listed and counted; the rest is kept, but left out. If it was this "

@@ -79,7 +79,7 @@ def _extended(old: Series, new: Series) -> Series:
     return Series(np.concatenate([old.times, new.times[fresh]]), np.concatenate([old.values, new.values[fresh]]))
 
 
-class Assembly:
+class SampleAssembler:
     """One sensor's separate streams as whole samples: acceleration, plus gravity if that comes apart, and the gyro."""
 
     def __init__(self, wait_s: float = math.inf) -> None:

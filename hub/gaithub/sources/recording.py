@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gaithub._util.errors import GaithubError
-from gaithub.sources.source import CHUNK_BYTES, OnBytes, Source, blamed_on, chunks_of, noting_gaps, unreadable
+from gaithub.sources.file_source import CHUNK_BYTES, FileSource, OnBytes, blamed_on, chunks_of, noting_gaps, unreadable
 from gaithub_protocol.recording import CsvDecoder, site_of
 from gaithub_protocol.series import Samples
 from gaithub_protocol.sites import SITES, Site
@@ -14,7 +14,7 @@ NAMES = ", ".join(f"{site}.csv" for site in SITES)
 OR_AN_EXPORT = "for an app's export, say where it was worn with --site"
 
 
-def open_recording(folder: Path) -> Source:
+def open_recording(folder: Path) -> FileSource:
     warnings: list[str] = []
     try:
         files = _find_files(folder, warnings)
@@ -22,7 +22,7 @@ def open_recording(folder: Path) -> Source:
     except OSError as error:
         raise unreadable(folder, error) from None
     readers = {site: functools.partial(samples_in, path, warnings) for site, path in files.items()}
-    return Source(folder, readers, size_bytes, warnings)
+    return FileSource(folder, readers, size_bytes, warnings)
 
 
 def samples_in(path: Path, warnings: list[str], on_bytes: OnBytes = lambda count: None) -> Iterator[Samples]:

@@ -27,7 +27,7 @@ def check_period(period_s: float) -> None:
 
 
 @dataclass(frozen=True)
-class Device:
+class DeviceInfo:
     clock: Literal["synced", "stamped", "none"]
     """A `synced` clock answers sync requests. A `stamped` one only marks the samples."""
     clock_wrap_s: float | None = None
@@ -75,7 +75,7 @@ class NodeSink(Protocol):
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None: ...
 
-    def identified(self, device: Device) -> None:
+    def identified(self, device: DeviceInfo) -> None:
         """Comes first on every connection."""
 
     def synced(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None: ...

@@ -47,7 +47,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, alone: bool) -> Iterator[None]:
+def locked(folder: Path, alone: bool) -> Iterator[None]:
     """Raises `BlockingIOError` if another claim stands in the way, and `OSError` if there is no such folder."""
     if sys.platform == "win32":
         yield
@@ -62,9 +62,9 @@ def claimed(folder: Path, alone: bool) -> Iterator[None]:
         os.close(descriptor)
 
 
-def is_claimed(folder: Path) -> bool:
+def is_locked(folder: Path) -> bool:
     try:
-        with claimed(folder, alone=True):
+        with locked(folder, alone=True):
             return False
     except OSError as error:
         return isinstance(error, BlockingIOError)

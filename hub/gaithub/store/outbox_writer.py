@@ -18,7 +18,7 @@ RETRY_S = 10.0
 T = TypeVar("T")
 
 
-class Found(NamedTuple):
+class StoredOutbox(NamedTuple):
     """What an earlier run left."""
 
     last_number: int
@@ -27,7 +27,7 @@ class Found(NamedTuple):
     falls: list[Fall]
 
 
-class Turn(NamedTuple):
+class SyncResult(NamedTuple):
     page: list[QueuedEvent]
     """The next ones to send, without alarms."""
     has_more: bool
@@ -45,15 +45,15 @@ class OutboxWriter:
         self._unremoved: list[int] = []
         self._paged_to = self._stored_to = 0
 
-    def open(self) -> Found:
-        def read(disk: OutboxFile) -> Found:
-            return Found(disk.last_number(), disk.alarms(), disk.count_others(0), disk.falls())
+    def open(self) -> StoredOutbox:
+        def read(disk: OutboxFile) -> StoredOutbox:
+            return StoredOutbox(disk.last_number(), disk.alarms(), disk.count_others(0), disk.falls())
 
-        found = self._on_disk(read) or Found(0, [], 0, [])
+        found = self._on_disk(read) or StoredOutbox(0, [], 0, [])
         self._stored_to = found.last_number
         return found
 
-    def turn(self, added: Sequence[QueuedEvent], delivered: Sequence[int], wanted: int) -> Turn:
+    def turn(self, added: Sequence[QueuedEvent], delivered: Sequence[int], wanted: int) -> SyncResult:
         """Store what is new, forget what was delivered, and read on."""
         dropped = self._store(added, delivered)
 
@@ -64,7 +64,7 @@ class OutboxWriter:
         waiting = sorted([*(self._on_disk(read, is_write=False) or []), *read(self._spare)])
         if page := waiting[:wanted]:
             self._paged_to = page[-1].number
-        return Turn(page, len(waiting) > wanted, dropped)
+        return SyncResult(page, len(waiting) > wanted, dropped)
 
     def close(self, added: Sequence[QueuedEvent], delivered: Sequence[int]) -> int:
         """Returns how many could not be kept."""

@@ -7,8 +7,8 @@ from pathlib import Path
 from gaithub._util.clock import system_clock_synchronised
 from gaithub.cli.checks.result import CheckResult
 from gaithub.config.model import Config, is_loopback
-from gaithub.sources.ble.discovery import NOT_SEEN, Found
-from gaithub.store.files import is_claimed
+from gaithub.sources.ble.scan import NOT_SEEN, ScanResult
+from gaithub.store.files import is_locked
 
 WEAK_DBM = -85
 
@@ -38,11 +38,11 @@ def check_files(config: Config, path: Path) -> Iterator[CheckResult]:
             yield CheckResult("storage", "fault", f"{folder} cannot be written", remedy)
 
 
-def check_nodes(config: Config, found: list[Found] | None) -> Iterator[CheckResult]:
+def check_nodes(config: Config, found: list[ScanResult] | None) -> Iterator[CheckResult]:
     """Check each configured node against a scan. `found` is None if there was no scan."""
     seen = {each.address: each for each in found or ()}
     for wearer, section in config.wearers.items():
-        is_running = is_claimed(config.hub.folder_of(wearer))
+        is_running = is_locked(config.hub.folder_of(wearer))
         for site, node in section.nodes.items():
             name, each = f"{wearer}'s {site}", seen.get(node.address)
             if node.token and is_loopback(config.push.listen):

@@ -22,7 +22,7 @@ from gaithub.reports.pages import diary_page
 from gaithub.reports.period import Period, last_recorded_day, recorded_days
 from gaithub.reports.words import counted, duration
 from gaithub.store.diary.end import DAY_S
-from gaithub.store.diary.file import Diary, Doubt
+from gaithub.store.diary.file import Diary, WearingInDoubt
 from gaithub.store.diary.rows import StoredFall
 from gaithub.store.pin import PinFile
 from gaithub_protocol.topics import Topics
@@ -127,7 +127,9 @@ def _falls_and_outages(period: Period) -> list[str]:
     return lines and ["", *lines]
 
 
-def _how_to_confirm(person: Chosen, doubts: list[Doubt], falls: list[StoredFall], zone: tzinfo | None) -> Iterator[str]:
+def _how_to_confirm(
+    person: Chosen, doubts: list[WearingInDoubt], falls: list[StoredFall], zone: tzinfo | None
+) -> Iterator[str]:
     for doubt in doubts:
         first, last = (f"{datetime.fromtimestamp(t, zone):%Y-%m-%d %H:%M}" for t in (doubt.t, doubt.end_t))
         yield f"  {first} to {last}  wearing_id {doubt.wearing_id}  {extent_of([doubt])}"

@@ -22,8 +22,8 @@ from gaithub.config.file import SERVICE_CONFIG, existing_config, users_config
 from gaithub.config.model import PHONE, Config, check_address, parse_broker, parse_listen
 from gaithub.config.secrets import PASSWORD_VARIABLE
 from gaithub.outputs.web.address import page_url, url_of
-from gaithub.sources.ble.discovery import NOT_SEEN, Found, discover
 from gaithub.sources.ble.drivers import DRIVERS
+from gaithub.sources.ble.scan import NOT_SEEN, ScanResult, discover
 from gaithub_protocol.sites import Site
 from gaithub_protocol.topics import Topics, check_name
 
@@ -38,7 +38,7 @@ class _Wishes:
     to_shake: list[Site] = field(default_factory=list)
     phones: dict[Site, tuple[str, str]] = field(default_factory=dict)
     """The platform, and the topic if it is to publish."""
-    found: list[Found] | None = None
+    found: list[ScanResult] | None = None
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -126,7 +126,7 @@ def _require_broker(config: Config) -> None:
     print(describe(result))
 
 
-def _supported(config: Config) -> list[Found]:
+def _supported(config: Config) -> list[ScanResult]:
     print("Looking for sensors.", flush=True)
     if found := [each for each in asyncio.run(discover(config.bluetooth.adapter)) if each.driver]:
         print_found(found)

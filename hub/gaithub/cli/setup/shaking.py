@@ -12,9 +12,9 @@ from gaithub._util.tasks import race
 from gaithub.alignment.feed import NodeFeed
 from gaithub.cli.common.describe import print_warnings
 from gaithub.config.model import Config, NodeConfig
-from gaithub.sources.ble.discovery import Found
 from gaithub.sources.ble.radio import Backends
-from gaithub.sources.live import stream_all
+from gaithub.sources.ble.scan import ScanResult
+from gaithub.sources.streaming import stream_all
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
@@ -35,7 +35,7 @@ PLACES: Mapping[Site, str] = {
 
 
 class _Sensor:
-    def __init__(self, found: Found, clock: Clock) -> None:
+    def __init__(self, found: ScanResult, clock: Clock) -> None:
         self.found, self._clock = found, clock
         self.feed = NodeFeed("waist", clock, lambda pieces: None, lambda: None)
         self.feed.on_samples = self._add
@@ -54,8 +54,10 @@ class _Sensor:
         self._parts.append((times, values[:, :3]))
 
 
-async def assign_by_shaking(config: Config, found: Sequence[Found], sites: Sequence[Site]) -> dict[Site, Found]:
-    clock, assigned = Clock(), dict[Site, Found]()
+async def assign_by_shaking(
+    config: Config, found: Sequence[ScanResult], sites: Sequence[Site]
+) -> dict[Site, ScanResult]:
+    clock, assigned = Clock(), dict[Site, ScanResult]()
     sensors = [_Sensor(each, clock) for each in found[:MOST_SENSORS]]
 
     async def until(condition: Callable[[], object], timeout_s: float) -> None:
@@ -87,7 +89,7 @@ async def assign_by_shaking(config: Config, found: Sequence[Found], sites: Seque
     return assigned
 
 
-def _shaken(sensors: Sequence[_Sensor], since_t: float) -> Found | None:
+def _shaken(sensors: Sequence[_Sensor], since_t: float) -> ScanResult | None:
     first, *others = sorted(sensors, key=lambda sensor: -sensor.shake_m_s2())
     least = max([SHAKE_M_S2, *(LEAD * other.shake_m_s2() for other in others)])
     return first.found if first.shake_m_s2(since_t) > least else None

@@ -22,7 +22,7 @@ from gaithub.live.person.handover import borrowed, borrowed_fall, hand_over
 from gaithub.live.person.record import PersonRecord
 from gaithub.live.person.risk_history import is_evidence
 from gaithub.store.diary.file import Diary
-from gaithub.store.diary.rows import Filed, Followed, Owner, Withdrawn, as_own
+from gaithub.store.diary.rows import Attributed, FallUpdate, Owner, Removal, as_own
 from gaithub_protocol.events import Activity, Authentication, Event, Fall, FallDismissed, Gait, GuidedTest, Monitoring
 
 # Half an hour or so. The models lose little with the rest.
@@ -89,7 +89,7 @@ class Filing:
         # Whoever fell, a restart must not switch the alarm off.
         self._own.writer.note(record)
         for person in self._housemates:
-            person.writer.note(Followed(borrowed_fall(record, person.name)))
+            person.writer.note(FallUpdate(borrowed_fall(record, person.name)))
         if record.fall.fall_id in self._held_falls:
             self._held_falls[record.fall.fall_id] = record
         for event in published:
@@ -163,26 +163,26 @@ class Filing:
                 is_miscounted |= held.is_counted and claim.name != held.claim.name
                 for person, filed in self._places(held):
                     if not (person is self._own and isinstance(filed.event, Fall)):
-                        person.writer.note(Withdrawn(filed.event, filed.wearing_id))
+                        person.writer.note(Removal(filed.event, filed.wearing_id))
                 held.claim = claim
                 for person, filed in self._places(held):
                     self._write(person, filed)
         if is_miscounted:
             self._reload()
 
-    def _places(self, held: _Held) -> list[tuple[PersonRecord, Filed]]:
+    def _places(self, held: _Held) -> list[tuple[PersonRecord, Attributed]]:
         """Which diaries hold it, and as whose."""
         event, (name, wearing_id) = held.event, held.claim
         if not (isinstance(event, Activity | Fall) or is_evidence(event)):
             return []
         owner: Owner = "wearer" if name == self._own.name else "unknown" if name is None else "housemate"
-        here = self._own, Filed(as_own(event) if owner == "wearer" else event, wearing_id, owner, is_fresh=True)
+        here = self._own, Attributed(as_own(event) if owner == "wearer" else event, wearing_id, owner, is_fresh=True)
         if name and owner == "housemate" and (copy := borrowed(event, name)):
-            there = self._records[name], Filed(copy, wearing_id, "wearer", is_fresh=True)
+            there = self._records[name], Attributed(copy, wearing_id, "wearer", is_fresh=True)
             return [here, there] if isinstance(event, Fall) else [there]
         return [here]
 
-    def _write(self, person: PersonRecord, filed: Filed) -> None:
+    def _write(self, person: PersonRecord, filed: Attributed) -> None:
         if isinstance(filed.event, Fall) and person is not self._own:
             person.writer.note(borrowed_fall(self._held_falls[filed.event.fall_id], person.name))
         person.writer.note(filed)

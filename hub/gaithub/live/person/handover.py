@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.store.diary.file import Diary
-from gaithub.store.diary.rows import Entry, Filed, Withdrawn, as_own
+from gaithub.store.diary.rows import Attributed, Entry, Removal, as_own
 from gaithub_protocol.events import Event, Gait
 
 
@@ -27,14 +27,14 @@ def hand_over(wearing_id: str, name: str, wearer: str, diaries: Mapping[str, Dia
     copies: list[Entry] = []
     for event in (event for events in moved.values() for event in events):
         copy = event.model_copy(update={"wearer": name}) if name == wearer else borrowed(event, name) or event
-        copies += Withdrawn(event, wearing_id), Filed(copy, wearing_id, "confirmed")
+        copies += Removal(event, wearing_id), Attributed(copy, wearing_id, "confirmed")
     for fall in falls if name != wearer else []:
         record = replace(fall.record, stage="false_alarm") if fall.is_dismissed else fall.record
-        copies += borrowed_fall(record, name), Filed(record.fall, wearing_id, "confirmed")
+        copies += borrowed_fall(record, name), Attributed(record.fall, wearing_id, "confirmed")
     target.set_owner(wearing_id, "confirmed", first=copies)
     for person, events in moved.items():
         # The wearer's diary keeps every fall, since the alarm is theirs.
-        gone = [Withdrawn(event, wearing_id) for event in (events if person == wearer else events + fall_events)]
+        gone = [Removal(event, wearing_id) for event in (events if person == wearer else events + fall_events)]
         diaries[person].set_owner(wearing_id, "housemate", first=gone)
     return [*fall_events, *(event for events in found.values() for event in events)]
 

@@ -18,7 +18,7 @@ from gaithub.outputs.mqtt.publisher import Publisher
 from gaithub.outputs.status.person import PersonStatus
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.writer import DiaryWriter
-from gaithub.store.files import claimed
+from gaithub.store.files import locked
 from gaithub.store.pin import PinFile
 from gaithub_protocol.events import Event
 
@@ -42,7 +42,7 @@ class PersonRecord:
         self._claim = contextlib.ExitStack()
         # A folder that cannot be used is reported by the writer.
         with contextlib.suppress(OSError):
-            self._claim.enter_context(claimed(folder, alone=False))
+            self._claim.enter_context(locked(folder, alone=False))
 
     def count(self, published: Event, in_doubt: bool = False) -> None:
         """Add an event to the rating and to today's figures. It must have been noted in the diary."""

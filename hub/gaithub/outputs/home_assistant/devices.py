@@ -6,23 +6,23 @@ from typing import Any
 
 from gaithub.config.model import Config, HubConfig
 from gaithub.outputs.home_assistant import entities
-from gaithub.outputs.home_assistant.source import Entity
+from gaithub.outputs.home_assistant.state_topic import Entity
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt.connection import QOS
 from gaithub.outputs.web.address import page_url
 from gaithub.reports.words import SITE_NAMES, capitalised
 from gaithub_protocol.topics import Topics
 
-Device = dict[str, Any]
+DeviceConfig = dict[str, Any]
 
 
-def devices_of(config: Config, down: Collection[str] = ()) -> dict[str, Device]:
+def devices_of(config: Config, down: Collection[str] = ()) -> dict[str, DeviceConfig]:
     """By discovery topic, each after the device that it belongs to. `down` names those whose fall is unresolved."""
     hub, topics, where = config.hub.name, Topics(config.hub.name), DiscoveryTopics.of(config)
     origin = {"name": "gaithub", "sw_version": metadata.version("gaithub")}
     page = {"configuration_url": page_url(config.web)} if config.web.enabled and not config.web.is_local else {}
 
-    def device(path: list[str], name: str, components: dict[str, Entity], **details: str) -> Device:
+    def device(path: list[str], name: str, components: dict[str, Entity], **details: str) -> DeviceConfig:
         # No name holds a slash or a colon, so no two ids are alike.
         identifier = "/".join(["gaithub", hub, *path])
         about = {"identifiers": [identifier], "name": name, **details, **page}

@@ -7,7 +7,7 @@ from typing import get_args
 
 from gaithub.config.model import WearerConfig
 from gaithub.outputs.home_assistant.falls import of_falls
-from gaithub.outputs.home_assistant.source import Entity, Source, looked_up, template
+from gaithub.outputs.home_assistant.state_topic import Entity, StateTopic, looked_up, template
 from gaithub.reports.words import ACTIVITIES, DECISIONS, NOT_WORN
 from gaithub_protocol.events import EpisodeKind, LinkState
 from gaithub_protocol.sites import SHANK_SIDES, Site
@@ -40,7 +40,7 @@ def of_hub(topics: Topics) -> dict[str, Entity]:
         "payload_off": "offline",
         "off_delay": FRESH_S,
     }
-    health = Source(topics, topics.health, expires=True)
+    health = StateTopic(topics, topics.health, expires=True)
     is_unset = "none if v.clock_synchronised is none else not v.clock_synchronised"
     return {
         "online": {"platform": "binary_sensor", "name": "Online", "device_class": "connectivity", **online},
@@ -52,7 +52,7 @@ def of_hub(topics: Topics) -> dict[str, Entity]:
 
 
 def of_node(topics: Topics, wearer: str, site: Site) -> dict[str, Entity]:
-    node = Source(topics, topics.node(wearer, site), expires=True)
+    node = StateTopic(topics, topics.node(wearer, site), expires=True)
     live = node.only_while("v.link == 'streaming'")
     percent = {"unit_of_measurement": "%", "state_class": "measurement"}
     entities = {
@@ -70,7 +70,7 @@ def of_node(topics: Topics, wearer: str, site: Site) -> dict[str, Entity]:
 
 def of_person(topics: Topics, name: str) -> dict[str, Entity]:
     """What a housemate has too."""
-    risk, today = (Source(topics, topics.event(name, kind)) for kind in ("fall_risk", "today"))
+    risk, today = (StateTopic(topics, topics.event(name, kind)) for kind in ("fall_risk", "today"))
     # Not `total_increasing`, which would take the minute that a crash loses for a new day.
     daily = {"state_class": "total", "last_reset_value_template": template("v.midnight")}
     minutes = {"device_class": "duration", "unit_of_measurement": "min", **daily}
@@ -88,10 +88,10 @@ def of_person(topics: Topics, name: str) -> dict[str, Entity]:
 
 
 def of_wearer(topics: Topics, name: str, config: WearerConfig, is_unresolved: bool) -> dict[str, Entity]:
-    overview, state, today = (Source(topics, topics.event(name, kind)) for kind in ("overview", "state", "today"))
-    heartbeat = Source(topics, topics.heartbeat(name), expires=True)
+    overview, state, today = (StateTopic(topics, topics.event(name, kind)) for kind in ("overview", "state", "today"))
+    heartbeat = StateTopic(topics, topics.heartbeat(name), expires=True)
     # Their topics are not repeated, so these cannot expire. But the health that a broker restores bears its own expiry.
-    is_fresh = Source(topics, topics.health).holds(f"v.clock_synchronised is false or {_HAS_NOT_EXPIRED}")
+    is_fresh = StateTopic(topics, topics.health).holds(f"v.clock_synchronised is false or {_HAS_NOT_EXPIRED}")
     # Graphs then show a gap, and not the last value for as long as the nodes are away.
     live = overview.only_while("v.monitored", is_fresh)
     doing = f"v.activity and ({looked_up(ACTIVITIES, 'v.activity.activity')} if v.activity.worn else '{NOT_WORN}')"
@@ -102,7 +102,7 @@ def of_wearer(topics: Topics, name: str, config: WearerConfig, is_unresolved: bo
         "monitored": heartbeat.flag("Being monitored", "v.monitored", device_class="connectivity", icon="mdi:eye")
         | state.attributes("{'problem': v.monitoring and v.monitoring.problem}"),
         "activity": state.choice("Activity", doing, [*ACTIVITIES.values(), NOT_WORN], icon="mdi:walk") | live,
-        "abnormal_gait": Source(topics, topics.event(name, "abnormal_gait")).event(
+        "abnormal_gait": StateTopic(topics, topics.event(name, "abnormal_gait")).event(
             "Stumble or freeze", "v.kind", get_args(EpisodeKind), ("severity",), icon="mdi:alert-outline"
         ),
         **of_person(topics, name),

@@ -7,7 +7,7 @@ afresh, to read the retained overview.
 
 from typing import get_args
 
-from gaithub.outputs.home_assistant.source import Entity, Source
+from gaithub.outputs.home_assistant.state_topic import Entity, StateTopic
 from gaithub_protocol.events import FallState
 from gaithub_protocol.topics import Topics
 
@@ -15,8 +15,8 @@ _IS_ON, _IS_UNRESOLVED = "v.standing == 'alarm'", "v.unresolved"
 
 
 def of_falls(topics: Topics, name: str, is_unresolved: bool) -> dict[str, Entity]:
-    overview = Source(topics, topics.event(name, "overview"))
-    present = overview if is_unresolved else Source(topics, topics.heartbeat(name), expires=True)
+    overview = StateTopic(topics, topics.event(name, "overview"))
+    present = overview if is_unresolved else StateTopic(topics, topics.heartbeat(name), expires=True)
     about = overview.attributes(
         "{'fall_id': v.fall and v.fall.fall_id, 'fall_state': v.fall and v.fall.state, "
         "'fell_at': v.fall and as_datetime(v.fall.fell_t).isoformat(timespec='seconds'), "
@@ -33,13 +33,13 @@ def of_falls(topics: Topics, name: str, is_unresolved: bool) -> dict[str, Entity
         return {"platform": "button", "name": title, "icon": icon, **sends, **about, **overview.only_while(condition)}
 
     def event(title: str, event_type: str, shown_as: str, icon: str) -> Entity:
-        source = Source(topics, topics.event(name, event_type))
+        source = StateTopic(topics, topics.event(name, event_type))
         return source.event(title, f"'{shown_as}'", (shown_as,), ("fall_id",), icon)
 
     # "Safe" is only said while someone is looking, and nobody may be down.
     unsafe = f"true if {_IS_ON} else false if v.falls_watched and not {_IS_UNRESOLVED} else none"
     not_up = present.flag("Not seen up", _IS_UNRESOLVED, icon="mdi:account-alert")
-    falls = Source(topics, topics.event(name, "fall"))
+    falls = StateTopic(topics, topics.event(name, "fall"))
     return {
         "fall": present.flag("Fall", unsafe, device_class="safety") | outlasting_the_hub(_IS_ON),
         "not_seen_up": not_up | outlasting_the_hub(_IS_UNRESOLVED),

@@ -19,7 +19,7 @@ from gaithub.store.outbox_writer import SPARE_CAPACITY, OutboxWriter
 PAGE = 200
 MAX_ALARMS = 5000
 # An event that has waited for longer is marked as late.
-FRESH_S = 10.0
+LATE_S = 10.0
 # An alarm waits this long for a slow disk, and then goes out all the same.
 DISK_PATIENCE_S = 1.0
 DISK_SILENT_S = 20.0
@@ -135,10 +135,10 @@ class Outbox:
 
     def _note_as_fresh(self, queued: QueuedEvent) -> None:
         now = self._fresh[queued.number] = self._now()
-        while now - self._fresh[oldest := next(iter(self._fresh))] > FRESH_S:
+        while now - self._fresh[oldest := next(iter(self._fresh))] > LATE_S:
             del self._fresh[oldest]
 
     def _dated(self, queued: QueuedEvent) -> QueuedEvent:
-        if self._now() - self._fresh.get(queued.number, -math.inf) <= FRESH_S or '"late":true' in queued.payload:
+        if self._now() - self._fresh.get(queued.number, -math.inf) <= LATE_S or '"late":true' in queued.payload:
             return queued
         return queued._replace(payload=f'{queued.payload[:-1]},"late":true}}')

@@ -13,11 +13,11 @@ from aiohttp.typedefs import Handler
 from gaithub.config.model import parse_listen
 from gaithub.net.http_server import Server, admit
 from gaithub.outputs.web.address import url_of
-from gaithub.outputs.web.guard import HEADERS, Guard
 from gaithub.outputs.web.hub_view import HubView
-from gaithub.outputs.web.live import Viewers
 from gaithub.outputs.web.login import Login
+from gaithub.outputs.web.origin_check import SECURITY_HEADERS, OriginCheck
 from gaithub.outputs.web.person_routes import PersonRoutes
+from gaithub.outputs.web.websocket import BrowserUpdates
 
 RETRY_S = 5.0
 MAX_BODY_BYTES = 2048
@@ -34,13 +34,13 @@ class Page:
         """Why there is no page."""
         self.flood: str | None = None
         self.url, self.is_listening = "", asyncio.Event()
-        self._hub, self._config, self._guard = hub, hub.config.web, Guard(hub.config.web)
+        self._hub, self._config, self._guard = hub, hub.config.web, OriginCheck(hub.config.web)
         password = self._config.password
         self._login = Login(password.get_secret_value(), hub.config.hub.name) if password else None
         paths = [*sorted(_STATIC.iterdir()), _SHARED_STYLE]
         self._files = {path.name: path.read_text(encoding="utf-8") for path in paths if path.suffix in _TYPES}
         self._release = hashlib.sha256("".join(self._files.values()).encode()).hexdigest()[:12]
-        self._viewers, self._people = Viewers(hub, self._release), PersonRoutes(hub)
+        self._viewers, self._people = BrowserUpdates(hub, self._release), PersonRoutes(hub)
 
     async def run(self) -> NoReturn:
         application = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[self._guarded])
@@ -135,5 +135,5 @@ def _to_the_page() -> web.Response:
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    for name, value in HEADERS.items():
+    for name, value in SECURITY_HEADERS.items():
         response.headers.setdefault(name, value)

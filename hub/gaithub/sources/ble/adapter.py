@@ -16,7 +16,7 @@ from gaithub._util.clock import Clock
 from gaithub._util.tasks import Backoff
 from gaithub.config.model import BluetoothConfig
 from gaithub.sources.ble import bluez
-from gaithub.sources.ble.radio import Radio, guarded
+from gaithub.sources.ble.radio import Radio, ble_call
 from gaithub.sources.sink import LinkError
 
 CHECK_EVERY_S = 3.0
@@ -48,7 +48,7 @@ class AdapterRecovery:
     async def run(self) -> NoReturn:
         while True:
             with contextlib.suppress(LinkError), contextlib.ExitStack() as stack:
-                bus = await guarded(self._clock, "reaching D-Bus", lambda: self._connect(stack))
+                bus = await ble_call(self._clock, "reaching D-Bus", lambda: self._connect(stack))
                 while bus.connected:
                     await self._check(bus)
                     with contextlib.suppress(TimeoutError):
@@ -78,7 +78,7 @@ class AdapterRecovery:
             log.warning("bluetoothd has stopped or started; making every link afresh")
             async with self._radio.scan_paused():
                 with contextlib.suppress(LinkError):
-                    await guarded(self._clock, "resetting bleak", _make_bleak_forget)
+                    await ble_call(self._clock, "resetting bleak", _make_bleak_forget)
         if self._radio.links and not self._radio.misremembered:
             # Whatever ails the adapter, no remedy is worth the links that work.
             self._report(None)
@@ -86,7 +86,7 @@ class AdapterRecovery:
             self._waits.reset()
             return
         try:
-            found = await guarded(self._clock, "asking bluetoothd", lambda: bluez.survey(bus))
+            found = await ble_call(self._clock, "asking bluetoothd", lambda: bluez.survey(bus))
         except LinkError:
             self._report("bluetoothd is not running or does not answer; run `gaithub doctor`")
             await self._escalate(bus, None)
@@ -136,7 +136,7 @@ class AdapterRecovery:
         if not self._config.recover:
             return False
         try:
-            await guarded(self._clock, what, remedy)
+            await ble_call(self._clock, what, remedy)
         except LinkError as error:
             (log.debug if quiet else log.warning)("a Bluetooth remedy failed", problem=str(error))
             return False

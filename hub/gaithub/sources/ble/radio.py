@@ -53,7 +53,7 @@ class Notification(NamedTuple):
     arrived_t: float
 
 
-async def guarded(clock: Clock, what: str, call: Callable[[], Awaitable[T]], timeout_s: float = CALL_TIMEOUT_S) -> T:
+async def ble_call(clock: Clock, what: str, call: Callable[[], Awaitable[T]], timeout_s: float = CALL_TIMEOUT_S) -> T:
     try:
         async with clock.timeout(timeout_s):
             return await call()
@@ -75,13 +75,13 @@ class Connection:
         self._client = BleakClient(device, self._on_disconnect, backend=backend)
 
     async def open(self) -> None:
-        await guarded(self._clock, "connecting", self._client.connect, CONNECT_TIMEOUT_S)
+        await ble_call(self._clock, "connecting", self._client.connect, CONNECT_TIMEOUT_S)
         self._established = True
 
     async def close(self) -> None:
         """Needed even after the node has dropped the link, or bleak leaks a descriptor."""
         try:
-            await guarded(self._clock, "disconnecting", self._client.disconnect)
+            await ble_call(self._clock, "disconnecting", self._client.disconnect)
         except LinkError as error:
             log.debug("disconnect failed", address=self._client.address, problem=str(error))
 
@@ -91,10 +91,10 @@ class Connection:
         return any(found.uuid == uuid for found in self._client.services.characteristics.values())
 
     async def read(self, uuid: str) -> bytes:
-        return bytes(await guarded(self._clock, "reading", lambda: self._client.read_gatt_char(uuid)))
+        return bytes(await ble_call(self._clock, "reading", lambda: self._client.read_gatt_char(uuid)))
 
     async def write(self, uuid: str, data: bytes) -> None:
-        await guarded(self._clock, "writing", lambda: self._client.write_gatt_char(uuid, data))
+        await ble_call(self._clock, "writing", lambda: self._client.write_gatt_char(uuid, data))
 
     async def subscribe(self, uuid: str) -> None:
         def on_value(_: object, data: bytearray) -> None:
@@ -102,7 +102,7 @@ class Connection:
                 self._notifications.put_nowait(Notification(uuid, bytes(data), self._clock.now()))
                 self._is_overrun = self._notifications.qsize() > MAX_WAITING_PACKETS
 
-        await guarded(self._clock, "subscribing", lambda: self._client.start_notify(uuid, on_value))
+        await ble_call(self._clock, "subscribing", lambda: self._client.start_notify(uuid, on_value))
 
     async def notification(self) -> Notification:
         if not (notification := await self._notifications.get()):
@@ -208,18 +208,18 @@ class Radio:
             bluez={"adapter": self._adapter} if self._adapter else {},
         )
         try:
-            await guarded(self._clock, "scanning", scanner.start)
+            await ble_call(self._clock, "scanning", scanner.start)
             self.scan_problem = None
             if self._takes_over and self._backends.scanner is None:
                 with contextlib.suppress(LinkError):
-                    await guarded(self._clock, "listing links", self._adopt_stale_links)
+                    await ble_call(self._clock, "listing links", self._adopt_stale_links)
             with contextlib.suppress(TimeoutError):
                 async with self._clock.timeout(SCAN_RESTART_S):
                     if not self._is_paused:
                         await self._idle.wait()
         finally:
             with contextlib.suppress(LinkError):
-                await guarded(self._clock, "ending the scan", scanner.stop)
+                await ble_call(self._clock, "ending the scan", scanner.stop)
 
     async def _adopt_stale_links(self) -> None:
         """BlueZ keeps the links of a hub that was killed, and a node that is linked does not advertise."""

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from gaithub._util.errors import GaithubError
-from gaithub.sources.exports import context
+from gaithub.sources.exports import phone_metadata
 from gaithub.sources.exports.headers import PHYPHOX, SENSOR_LOGGER
 from gaithub.sources.exports.members import Member, members_of
 from gaithub.sources.exports.recognition import recognise
 from gaithub.sources.exports.streams import Kind, Stream
-from gaithub.sources.join import Assembly, Series
-from gaithub.sources.source import CHUNK_BYTES, OnBytes, blamed_on, noting_gaps
+from gaithub.sources.file_source import CHUNK_BYTES, OnBytes, blamed_on, noting_gaps
+from gaithub.sources.join import SampleAssembler, Series
 from gaithub_protocol.plausibility import FASTEST_FILE_HZ, SLOWEST_FILE_HZ, checked
 from gaithub_protocol.series import Samples
 from gaithub_protocol.tables import Damage, RecordingError
@@ -42,12 +42,12 @@ class Export:
         self._has_gyro = any(stream.kind in ("imu", "gyro", "raw gyro") for stream in self.streams)
         self.size_bytes = sum(stream.member.size_bytes for stream in self.streams)
         self.warnings += [f"{stream.member.label}: {stream.note}" for stream in streams if stream.note]
-        self._shift: context.Shift = lambda times: times
+        self._shift: phone_metadata.Shift = lambda times: times
         if self.app is SENSOR_LOGGER:
-            self._shift = context.sensor_logger_shift(self.streams[0], self.warnings)
+            self._shift = phone_metadata.sensor_logger_shift(self.streams[0], self.warnings)
             self._follow_platform(streams, others)
         elif self.app is PHYPHOX:
-            self._shift = context.phyphox_shift(others)
+            self._shift = phone_metadata.phyphox_shift(others)
         else:
             self.warnings += [f"{other.label}: not read, since it is no export" for other in others if other.named]
 
@@ -79,7 +79,7 @@ class Export:
         return [by_kind[kind] for kind in kinds] + ([gyro] if gyro and kinds != ("imu",) else [])
 
     def _follow_platform(self, streams: list[Stream], others: list[Member]) -> None:
-        platform = context.platform_in(others)
+        platform = phone_metadata.platform_in(others)
         # Only Android writes the total.
         if not platform and all(stream.kind != "acc" for stream in streams):
             platform = "ios"
@@ -92,7 +92,7 @@ class Export:
             yield from self._read(self.streams[0], on_bytes)
             return
         readers = {_ROLES.get(stream.kind, "acc"): _by_minute(self._read(stream, on_bytes)) for stream in self.streams}
-        assembly, reached = Assembly(APART_S), dict.fromkeys(readers, -math.inf)
+        assembly, reached = SampleAssembler(APART_S), dict.fromkeys(readers, -math.inf)
         rate_hz, read, kept = 1.0, 0, 0
         while reached:
             role = min(reached, key=reached.__getitem__)

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from gaithub._util.errors import GaithubError
-from gaithub.sources.source import OnBytes, chunks_of, unreadable
+from gaithub.sources.file_source import OnBytes, chunks_of, unreadable
 
 MAX_FILES, MAX_UNPACKED_BYTES = 1000, 16 * 2**30
 # Samples pack to a fifth or a tenth. What packs far better is no samples, and would take minutes to find that out.

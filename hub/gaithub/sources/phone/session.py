@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gaithub.sources.join import Assembly, Series
-from gaithub.sources.sink import FASTEST_HZ, Batch, Device, LinkError, NodeSink, TimingError
+from gaithub.sources.join import SampleAssembler, Series
+from gaithub.sources.sink import FASTEST_HZ, Batch, DeviceInfo, LinkError, NodeSink, TimingError
 from gaithub_protocol.devices import sensor_logger as app
 from gaithub_protocol.units import MIN_RATE_HZ, Floats, Role, mean_step_s
 
 REORDER_S, LONGEST_BATCH_S = 2.0, 5.0
-DEVICE = Device("stamped", delay_s=LONGEST_BATCH_S)
+DEVICE = DeviceInfo("stamped", delay_s=LONGEST_BATCH_S)
 STREAMS_APART_S, SET_BACK_S = 1.5, 0.5
 RATE_SAMPLES, LATEST_MESSAGES = 400, 100
 # What a message holds from further back is too old to be analysed.
@@ -53,7 +53,7 @@ class Session:
                     self._start_over()
 
     def _start_over(self) -> None:
-        self._assembly = Assembly(STREAMS_APART_S)
+        self._assembly = SampleAssembler(STREAMS_APART_S)
         self._incomplete = 0
         self._recent: dict[str, Floats] = {}
         self._is_identified, self._lost = False, 0
@@ -113,7 +113,7 @@ class Session:
 
     def _refusal(self, problem: str) -> LinkError:
         """The samples that wait are dropped, so that they neither pile up nor are ever resampled."""
-        self._assembly = Assembly(STREAMS_APART_S)
+        self._assembly = SampleAssembler(STREAMS_APART_S)
         return LinkError(problem)
 
 

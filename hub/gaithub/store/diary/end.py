@@ -18,16 +18,16 @@ _IS_BETWEEN = f"end_t > :after AND end_t <= :until AND end_t - t BETWEEN 0 AND {
 _FELL_BETWEEN = "fell_t > :after AND fell_t <= :until"
 
 
-class End(NamedTuple):
+class DiaryEnd(NamedTuple):
     t: float | None
     """Of the last span or fall whose date is plausible."""
     limit_t: float
     """What is dated later cannot have happened yet."""
 
 
-def end_of(database: sqlite3.Connection, now_t: float) -> End:
+def end_of(database: sqlite3.Connection, now_t: float) -> DiaryEnd:
     if (last_t := last_between(database, FIRST_T, LAST_T)) is None:
-        return End(None, math.inf)
+        return DiaryEnd(None, math.inf)
     soon_t = now_t + _SLACK_S
     if last_t > soon_t and _first_between(database, soon_t, LAST_T) > soon_t:
         # If most of the diary lies in the future, it is the reader's clock that is wrong.
@@ -36,7 +36,7 @@ def end_of(database: sqlite3.Connection, now_t: float) -> End:
             last_t = before_t
     while (earlier_t := _before_misdated(database, last_t, soon_t)) is not None:
         last_t = earlier_t
-    return End(last_t, max(soon_t, last_t + DAY_S))
+    return DiaryEnd(last_t, max(soon_t, last_t + DAY_S))
 
 
 def last_between(database: sqlite3.Connection, after_t: float, until_t: float) -> float | None:

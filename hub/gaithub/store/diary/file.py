@@ -20,7 +20,7 @@ from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.risk.outages import WATCH_TYPES, Interval
 from gaithub.store.diary import end as diary_end
 from gaithub.store.diary import statements as diary_writes
-from gaithub.store.diary.end import DAY_S, End
+from gaithub.store.diary.end import DAY_S, DiaryEnd
 from gaithub.store.diary.formats import FORMAT, OWNED_TABLES, upgrade
 from gaithub.store.diary.rows import (
     FIRST_T,
@@ -49,7 +49,7 @@ _LATEST_FALLS = 1000
 _LATEST_NEWS_S = 2 * DAY_S
 
 
-class Doubt(NamedTuple):
+class WearingInDoubt(NamedTuple):
     """What is in doubt of one wearing."""
 
     wearing_id: str
@@ -110,7 +110,7 @@ class Diary:
             rows = database.execute(f"SELECT rowid, {SPAN_COLUMNS} FROM spans WHERE {chosen} ORDER BY end_t", values)
             return [*(span.as_event(wearer) for span in self._spans(rows)), *self._events(database, chosen, values)]
 
-    def wearings_in_doubt(self, since_t: float = -math.inf) -> list[Doubt]:
+    def wearings_in_doubt(self, since_t: float = -math.inf) -> list[WearingInDoubt]:
         """Oldest first."""
         parts = {
             "spans": "t, end_t, end_t - t AS seconds, 0 AS walks, 0 AS falls",
@@ -122,7 +122,7 @@ class Diary:
         totals = "CAST(wearing_id AS TEXT), min(t), max(end_t), total(seconds), sum(walks), sum(falls)"
         query = f"SELECT {totals} FROM ({rows}) WHERE {is_dated} GROUP BY 1 HAVING max(end_t) >= ? ORDER BY 2"
         with self._open() as database:
-            return [Doubt(*row) for row in database.execute(query, [since_t])]
+            return [WearingInDoubt(*row) for row in database.execute(query, [since_t])]
 
     def latest_falls(self) -> list[FallRecord]:
         """Each fall that is unresolved or among the latest, whosever it is, oldest first."""
@@ -202,7 +202,7 @@ class Diary:
                 found.append((t, end_t))
         return found
 
-    def end(self) -> End:
+    def end(self) -> DiaryEnd:
         with self._open() as database:
             return diary_end.end_of(database, self.present_t())
 

@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from gaithub.store.diary.rows import Filed, read_event
+from gaithub.store.diary.rows import Attributed, read_event
 from gaithub.store.diary.statements import write
 from gaithub.store.sqlite_files import version_of
 from gaithub_protocol.events import Fall
@@ -63,5 +63,5 @@ def _file_what_was_set_aside(database: sqlite3.Connection) -> None:
             if isinstance(event, Fall):
                 # It had no row in `falls`, so it kept no alarm on, and must not raise one now.
                 write(database, event.model_copy(update={"state": "acknowledged"}), event.t)
-            write(database, Filed(event, str(wearing_id), "unknown" if wearing_id else "housemate"), event.t)
+            write(database, Attributed(event, str(wearing_id), "unknown" if wearing_id else "housemate"), event.t)
             database.execute("DELETE FROM set_aside WHERE rowid = ?", [rowid])

@@ -49,7 +49,7 @@ class Span(NamedTuple):
         return Activity.model_validate({"id": f"span-{self.t}", "wearer": wearer, **self._asdict(), **unkept})
 
 
-class Filed(NamedTuple):
+class Attributed(NamedTuple):
     """An event with its wearing, and whose it seems to be. Of a fall, this sets only those two."""
 
     event: Event
@@ -59,20 +59,20 @@ class Filed(NamedTuple):
     """It has only just happened."""
 
 
-class Withdrawn(NamedTuple):
+class Removal(NamedTuple):
     """Takes out what was filed, so that it can be filed as someone else's."""
 
     event: Event
     wearing_id: str
 
 
-class Followed(NamedTuple):
+class FallUpdate(NamedTuple):
     """What became of a fall, for a diary that holds a copy of it. Any other is left as it is."""
 
     record: FallRecord
 
 
-Entry = Event | FallRecord | Filed | Withdrawn | Followed
+Entry = Event | FallRecord | Attributed | Removal | FallUpdate
 
 
 class StoredFall(NamedTuple):

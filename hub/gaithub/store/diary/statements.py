@@ -5,7 +5,7 @@ import sqlite3
 
 from gaithub.analyses.falls.record import UNRESOLVED, FallRecord
 from gaithub.store.diary.end import DAY_S, end_of
-from gaithub.store.diary.rows import Entry, Filed, Followed, Owner, Span, Withdrawn, read_span
+from gaithub.store.diary.rows import Attributed, Entry, FallUpdate, Owner, Removal, Span, read_span
 from gaithub_protocol.events import Activity, Event, Fall, FallRisk, GaitDay
 
 SPAN_COLUMNS = ", ".join(Span._fields)
@@ -43,14 +43,14 @@ def write(database: sqlite3.Connection, entry: Entry, now_t: float) -> None:
             database.execute(_KEEP_FALL, _fall_row(entry))
         case Fall():
             write(database, FallRecord.of(entry), now_t)
-        case Followed(record):
+        case FallUpdate(record):
             database.execute(f"UPDATE falls SET {_COURSE} WHERE fall_id = :fall_id", _fall_row(record))
-        case Withdrawn(event, wearing_id):
+        case Removal(event, wearing_id):
             _withdraw(database, event, wearing_id)
-        case Filed(Fall() as fall, wearing_id, owner, is_fresh):
+        case Attributed(Fall() as fall, wearing_id, owner, is_fresh):
             query = "UPDATE falls SET wearing_id = ?, owner = ?, diary_t = coalesce(diary_t, ?) WHERE fall_id = ?"
             database.execute(query, [wearing_id, owner, end_of(database, now_t).t if is_fresh else None, fall.fall_id])
-        case Filed(event, wearing_id, owner):
+        case Attributed(event, wearing_id, owner):
             _insert(database, event, wearing_id, owner)
         case _:
             _insert(database, entry, None, "wearer")

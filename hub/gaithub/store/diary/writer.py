@@ -8,7 +8,7 @@ from typing import TypeVar
 from gaithub._util.errors import GaithubError
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.store.diary.file import Diary
-from gaithub.store.diary.rows import Entry, Filed, Followed, Withdrawn
+from gaithub.store.diary.rows import Attributed, Entry, FallUpdate, Removal
 from gaithub.store.sqlite_files import DamageError, damage_notice, rename_away
 
 # Seldom enough to spare an SD card. What is rare and matters is written at once.
@@ -57,8 +57,8 @@ class DiaryWriter:
 
     def note(self, entry: Entry) -> None:
         self._fresh.append(entry)
-        news = entry.event if isinstance(entry, Filed | Withdrawn) else entry
-        if isinstance(news, FallRecord | Followed) or news.type in _AT_ONCE:
+        news = entry.event if isinstance(entry, Attributed | Removal) else entry
+        if isinstance(news, FallRecord | FallUpdate) or news.type in _AT_ONCE:
             self._hand_over()
 
     def tick(self, now: float) -> None:

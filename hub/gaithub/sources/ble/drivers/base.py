@@ -9,7 +9,7 @@ from typing import ClassVar, Generic, NoReturn, TypeVar
 from gaithub._util.clock import Clock
 from gaithub._util.tasks import race
 from gaithub.sources.ble.radio import Connection, Notification, WrongServicesError
-from gaithub.sources.sink import Device, LinkError, NodeSink
+from gaithub.sources.sink import DeviceInfo, LinkError, NodeSink
 from gaithub_protocol import gatt
 
 BATTERY_INTERVAL_S = 60.0
@@ -52,7 +52,7 @@ class Driver(ABC):
 
 class VendorDriver(Driver, Generic[Answer]):
     product: ClassVar[str]
-    device: ClassVar[Device]
+    device: ClassVar[DeviceInfo]
     data_uuid: ClassVar[str]
 
     def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:

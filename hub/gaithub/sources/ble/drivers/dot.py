@@ -1,18 +1,18 @@
 """The hub's side of a Movella DOT."""
 
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
-from gaithub.sources.ble.drivers.stamps import Stamps
+from gaithub.sources.ble.drivers.sample_times import SampleTimes
 from gaithub.sources.ble.radio import Notification
-from gaithub.sources.sink import Batch, Device, LinkError
+from gaithub.sources.sink import Batch, DeviceInfo, LinkError
 from gaithub_protocol.devices import dot
 
 
 class DotDriver(VendorDriver[None]):
     product = "Movella DOT"
-    device = Device("stamped", dot.CLOCK_MODULUS_US / 1e6)
+    device = DeviceInfo("stamped", dot.CLOCK_MODULUS_US / 1e6)
     data_uuid = dot.DATA_UUID
     battery_uuid, battery_bytes = dot.BATTERY_UUID, 2
-    _stamps: Stamps | None = None
+    _stamps: SampleTimes | None = None
 
     @staticmethod
     def recognises(name: str, service_uuids: list[str]) -> bool:
@@ -28,7 +28,7 @@ class DotDriver(VendorDriver[None]):
         rate_hz = dot.rate_in(await self._connection.read(dot.SETTINGS_UUID)) or rate_hz
         if rate_hz not in dot.RATES_HZ:
             raise LinkError(f"the sensor stays at {rate_hz} Hz; set its output rate to 60 Hz in its app")
-        self._stamps = Stamps(self._sink, rate_hz, self.device.clock_wrap_s)
+        self._stamps = SampleTimes(self._sink, rate_hz, self.device.clock_wrap_s)
         if self._connection.has(dot.REPORT_UUID):
             await self._connection.subscribe(dot.REPORT_UUID)
         await self._connection.subscribe(dot.DATA_UUID)

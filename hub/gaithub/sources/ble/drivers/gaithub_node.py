@@ -12,7 +12,7 @@ from gaithub._util.clock import Clock
 from gaithub._util.tasks import race
 from gaithub.sources.ble.drivers.base import BATTERY_INTERVAL_S, Driver
 from gaithub.sources.ble.radio import Connection, Notification, WrongServicesError
-from gaithub.sources.sink import KEEP_EVERY_S, Backlog, Batch, Device, LinkError, NodeSink
+from gaithub.sources.sink import KEEP_EVERY_S, Backlog, Batch, DeviceInfo, LinkError, NodeSink
 from gaithub_protocol import gatt
 
 # Every packet wakes the hub, which costs more than what is in it. Any longer, and events would be late.
@@ -50,7 +50,7 @@ class GaithubDriver(Driver):
         except gatt.PacketError as error:
             raise LinkError(f"{error}; update the hub or the node's firmware") from None
         firmware = ".".join(map(str, info.firmware))
-        self._sink.identified(Device("synced", gatt.CLOCK_MODULUS / 1e6, info.boot_id, firmware))
+        self._sink.identified(DeviceInfo("synced", gatt.CLOCK_MODULUS / 1e6, info.boot_id, firmware))
         await self._read_battery()
         # On a link left by an earlier hub the node is still streaming, and samples must not come before a sync.
         await self._send(gatt.Stop())

@@ -1,9 +1,9 @@
 """The hub's side of a Movesense."""
 
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
-from gaithub.sources.ble.drivers.stamps import Stamps
+from gaithub.sources.ble.drivers.sample_times import SampleTimes
 from gaithub.sources.ble.radio import Notification
-from gaithub.sources.sink import Batch, Device, LinkError
+from gaithub.sources.sink import Batch, DeviceInfo, LinkError
 from gaithub_protocol.devices import movesense
 
 # Always the same, so that a subscription left by an earlier hub can be ended.
@@ -12,9 +12,9 @@ REFERENCE = 0x63
 
 class MovesenseDriver(VendorDriver[int]):
     product = "Movesense"
-    device = Device("stamped", movesense.CLOCK_MODULUS_MS / 1000, delay_s=0.2)
+    device = DeviceInfo("stamped", movesense.CLOCK_MODULUS_MS / 1000, delay_s=0.2)
     data_uuid = movesense.DATA_UUID
-    _stamps: Stamps | None = None
+    _stamps: SampleTimes | None = None
 
     @staticmethod
     def recognises(name: str, service_uuids: list[str]) -> bool:
@@ -24,7 +24,7 @@ class MovesenseDriver(VendorDriver[int]):
         rate_hz, self._decoder = nearest(movesense.RATES_HZ, rate_hz), movesense.Decoder()
         await self._connection.subscribe(movesense.DATA_UUID)
         await self._ask(movesense.COMMAND_UUID, movesense.unsubscribe(REFERENCE), REFERENCE)
-        self._stamps = Stamps(self._sink, rate_hz, self.device.clock_wrap_s)
+        self._stamps = SampleTimes(self._sink, rate_hz, self.device.clock_wrap_s)
         # Old firmware may not answer at all, and then the samples have to tell.
         status = await self._ask(movesense.COMMAND_UUID, movesense.subscribe(REFERENCE, rate_hz), REFERENCE)
         if status == movesense.OUT_OF_SLOTS:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from gaithub._util.clock import Clock
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
-from gaithub.sources.ble.drivers.stamps import Stamps
+from gaithub.sources.ble.drivers.sample_times import SampleTimes
 from gaithub.sources.ble.radio import Connection, Notification
 from gaithub.sources.join import Join, Series
-from gaithub.sources.sink import Batch, Device, LinkError, NodeSink
+from gaithub.sources.sink import Batch, DeviceInfo, LinkError, NodeSink
 from gaithub_protocol.devices import polar
 from gaithub_protocol.gatt import PacketError
 from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
@@ -22,13 +22,13 @@ REMEDIES = {
 
 
 class _Stream(NamedTuple):
-    stamps: Stamps
+    stamps: SampleTimes
     factor: float
 
 
 class PolarDriver(VendorDriver[polar.Answer]):
     product = "Polar Verity Sense or H10"
-    device = Device("stamped", delay_s=FRAME_S)
+    device = DeviceInfo("stamped", delay_s=FRAME_S)
     data_uuid = polar.DATA_UUID
 
     def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:
@@ -73,7 +73,7 @@ class PolarDriver(VendorDriver[polar.Answer]):
         # It may still be streaming for an earlier link.
         await self._command(polar.STOP, stream)
         started = _settings_in(await self._command(polar.START, stream, {polar.RATE: [rate_hz], **widest}))
-        stamps = Stamps(self._sink, rate_hz, None, of_last_sample=True)
+        stamps = SampleTimes(self._sink, rate_hz, None, of_last_sample=True)
         self._streams[stream] = _Stream(stamps, started.get(polar.FACTOR, [1.0])[0])
 
     async def _command(self, operation: int, stream: int, settings: polar.Settings | None = None) -> polar.Answer:

@@ -2,7 +2,7 @@
 
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
 from gaithub.sources.ble.radio import Notification
-from gaithub.sources.sink import Batch, Device, LinkError
+from gaithub.sources.sink import Batch, DeviceInfo, LinkError
 from gaithub_protocol.arrivals import WARM_UP_S, ArrivalClock
 from gaithub_protocol.devices import witmotion
 from gaithub_protocol.gatt import PacketError
@@ -15,7 +15,7 @@ BETWEEN_COMMANDS_S = 0.1
 
 class WitMotionDriver(VendorDriver[int]):
     product = "WitMotion"
-    device = Device("none", delay_s=WARM_UP_S + 0.5)
+    device = DeviceInfo("none", delay_s=WARM_UP_S + 0.5)
     data_uuid = witmotion.DATA_UUID
     _arrivals: ArrivalClock | None = None
 

@@ -20,7 +20,7 @@ SEND_TIMEOUT_S, PING_S = 20.0, 30.0
 _SHOWN = ("overview", "state", "node", "today", "fall_risk", "guided_test")
 
 
-class Viewers:
+class BrowserUpdates:
     def __init__(self, hub: HubView, release: str) -> None:
         """A page of another `release` reloads itself."""
         self._hub, self._release = hub, release

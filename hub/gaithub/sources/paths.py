@@ -6,8 +6,8 @@ from pathlib import Path
 from gaithub._util.errors import GaithubError
 from gaithub.sources.exports.export import Export
 from gaithub.sources.exports.members import is_bundle
+from gaithub.sources.file_source import FileSource
 from gaithub.sources.recording import open_recording
-from gaithub.sources.source import Source
 from gaithub_protocol.sites import SITES, Site
 
 
@@ -21,13 +21,13 @@ def grouped(paths: Sequence[str], site: Site | None, device: str | None = None) 
     return [loose if path in loose else [path] for path in dict.fromkeys(paths) if path not in set(loose) - {loose[0]}]
 
 
-def open_source(paths: Sequence[str], site: Site | None, device: str | None = None) -> Source:
+def open_source(paths: Sequence[str], site: Site | None, device: str | None = None) -> FileSource:
     if site is None:
         return open_recording(Path(paths[0]))
     if site not in SITES:
         raise GaithubError(f"there is no such site; use {', '.join(SITES)}")
     export = Export([Path(path) for path in paths], device)
-    return Source(Path(paths[0]), {site: export.samples}, export.size_bytes, export.warnings)
+    return FileSource(Path(paths[0]), {site: export.samples}, export.size_bytes, export.warnings)
 
 
 def _is_loose(path: Path) -> bool:

@@ -16,7 +16,7 @@ from gaithub._util.contained_errors import ContainedErrors
 from gaithub._util.tasks import Backoff, race
 from gaithub.config.model import Config
 from gaithub.net.mqtt_client import client_for, resume_cancellation
-from gaithub.outputs.home_assistant.devices import Device, devices_of
+from gaithub.outputs.home_assistant.devices import DeviceConfig, devices_of
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt.connection import QOS, STABLE_S, BrokerConnection, publish
 from gaithub_protocol.events import Alarm, Event
@@ -30,7 +30,7 @@ SETTLING_S = 2.0
 log = structlog.get_logger()
 
 
-class Announcer:
+class DiscoveryPublisher:
     def __init__(self, config: Config, connection: BrokerConnection, errors: ContainedErrors) -> None:
         self._mqtt, self._topics, self._connection, self._errors = (
             config.mqtt,
@@ -44,7 +44,7 @@ class Announcer:
         self._wanted, self._tried = asyncio.Event(), asyncio.Event()
         connection.introduce = self._introduce
 
-    def hear(self, published: Event) -> None:
+    def on_event(self, published: Event) -> None:
         """A wearer's fall sensors are announced differently while a fall is unresolved."""
         if isinstance(published, Alarm) and published.unresolved != (published.wearer in self._down):
             self._down ^= {published.wearer}
@@ -76,7 +76,7 @@ class Announcer:
                 async with asyncio.timeout(backoff.next_s()):
                     await self._wanted.wait()
 
-    def _current_devices(self) -> dict[str, Device]:
+    def _current_devices(self) -> dict[str, DeviceConfig]:
         """With discovery off, all that is left to do is to take back what was announced."""
         return devices_of(self._config, self._down) if self._config.home_assistant.discovery else {}
 
@@ -136,7 +136,7 @@ class Announcer:
             log.warning("the broker drops Home Assistant's discovery messages", remedy=remedy)
 
 
-def _removals(earlier: bytes, device: Device) -> dict[str, dict[str, str]]:
+def _removals(earlier: bytes, device: DeviceConfig) -> dict[str, dict[str, str]]:
     """An entity is removed by naming it with its platform alone."""
     try:
         components = json.loads(earlier)["components"].items()

@@ -11,7 +11,7 @@ Entity = dict[str, Any]
 _LONGEST_STATE = 255
 
 
-class Source:
+class StateTopic:
     """A topic of JSON messages. In an expression, `v` is the message, and `none` shows as unknown."""
 
     def __init__(self, topics: Topics, topic: str, expires: bool = False) -> None:

@@ -19,7 +19,7 @@ CHUNK_BYTES = 2**19
 OnBytes = Callable[[int], object]
 
 
-class Source(NamedTuple):
+class FileSource(NamedTuple):
     path: Path
     readers: Mapping[Site, Callable[[OnBytes], Iterator[Samples]]]
     """Each reads one site's samples from the start, and reports its progress in bytes."""

@@ -7,7 +7,7 @@ from bleak import BleakScanner
 from gaithub._util.clock import Clock
 from gaithub._util.errors import GaithubError
 from gaithub.sources.ble.drivers import DRIVERS
-from gaithub.sources.ble.radio import CALL_TIMEOUT_S, guarded
+from gaithub.sources.ble.radio import CALL_TIMEOUT_S, ble_call
 from gaithub.sources.sink import LinkError
 
 SCAN_S = 6.0
@@ -17,7 +17,7 @@ NOT_SEEN = (
 )
 
 
-class Found(NamedTuple):
+class ScanResult(NamedTuple):
     address: str
     driver: str | None
     name: str
@@ -25,10 +25,10 @@ class Found(NamedTuple):
     rssi_dbm: int
 
 
-async def discover(adapter: str | None, seconds: float = SCAN_S) -> list[Found]:
+async def discover(adapter: str | None, seconds: float = SCAN_S) -> list[ScanResult]:
     """Every device that advertises, the nearest first."""
     try:
-        seen = await guarded(
+        seen = await ble_call(
             Clock(),
             "scanning",
             lambda: BleakScanner.discover(seconds, return_adv=True, bluez={"adapter": adapter} if adapter else {}),
@@ -41,5 +41,5 @@ async def discover(adapter: str | None, seconds: float = SCAN_S) -> list[Found]:
         name, uuids = advertisement.local_name or device.name or "", advertisement.service_uuids
         driver = next((key for key, kind in DRIVERS.items() if kind.recognises(name, uuids)), None)
         shown = "".join(queued if queued.isprintable() else "?" for queued in name)
-        found.append(Found(device.address.upper(), driver, shown, advertisement.rssi))
+        found.append(ScanResult(device.address.upper(), driver, shown, advertisement.rssi))
     return sorted(found, key=lambda each: (-each.rssi_dbm, each.address))

@@ -27,7 +27,7 @@ class _Packet(NamedTuple):
     arrived_t: float
 
 
-class Stamps:
+class SampleTimes:
     def __init__(self, sink: NodeSink, rate_hz: float, wrap_s: float | None, of_last_sample: bool = False) -> None:
         self.period_s = 1 / rate_hz
         self._sink, self._wrap_s, self._of_last_sample = sink, wrap_s, of_last_sample

@@ -9,7 +9,7 @@ from aiohttp import web
 from gaithub.config.model import WebConfig
 from gaithub.outputs.web.address import own_name
 
-HEADERS = {
+SECURITY_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
@@ -18,7 +18,7 @@ HEADERS = {
 }
 
 
-class Guard:
+class OriginCheck:
     def __init__(self, config: WebConfig) -> None:
         self._names = {"localhost", *config.hosts}
         if not config.is_local:
