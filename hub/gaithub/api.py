@@ -14,12 +14,12 @@ from gaithub._util.errors import GaithubError
 from gaithub.alignment.recording import AlignedRecording
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.context import Context
-from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim, counts
+from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim, counts_in_rating
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.pipeline import Pipeline
-from gaithub.analyses.placement import misfit
+from gaithub.analyses.placement import misplacement_warning
 from gaithub.analyses.risk.assessor import Assessor
 from gaithub.config.settings import MAX_AGE, MAX_HEIGHT_CM, MIN_HEIGHT_CM, Authenticating, Person, Settings, Sex
 from gaithub.sources.paths import open_source
@@ -114,11 +114,13 @@ def events_of(
                 waiting = None
             yield from pipeline.feed(pieces)
         yield from pipeline.finish()
-        source.warnings += [f"{source.path}: {misfit(*entry)}" for entry in pipeline.placement.looks_like.items()]
+        source.warnings += [
+            f"{source.path}: {misplacement_warning(*entry)}" for entry in pipeline.placement.looks_like.items()
+        ]
 
     def assess(until_t: float) -> Iterator[Event]:
         for claim, event in attribution.release(until_t):
-            if counts(event, in_doubt := claim.name != wearer):
+            if counts_in_rating(event, in_doubt := claim.name != wearer):
                 assessor.add(event, in_doubt)
             if isinstance(event, Activity):
                 yield from assessor.close_days(event.t)
@@ -126,7 +128,7 @@ def events_of(
     for event in analysed():
         yield event
         if isinstance(event, Authentication):
-            attribution.hear(event)
+            attribution.add_verdict(event)
         elif not isinstance(event, Stride):
             end_t = getattr(event, "end_t", event.t)
             attribution.add(event, end_t, end_t + HOLD_S)

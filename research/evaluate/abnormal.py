@@ -8,8 +8,8 @@ from unittest import mock
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Block
-from gaithub.analyses.abnormal.judges import LowFit, SuddenError
-from gaithub.analyses.abnormal.normal import JUDGES, NormalGait
+from gaithub.analyses.abnormal.normal import STUMBLE_METHODS, NormalGait
+from gaithub.analyses.abnormal.stumble_methods import HemmatpourScorer, SuddenErrorScorer
 from harness.corpus import recordings
 from research.evaluate.scoring import Models, pieces_of, pipeline_for, run, streams_of
 from research.fit import freezing as fit
@@ -18,10 +18,10 @@ from research.tables import people, print_table
 
 WAIST = {"waist": "waist"}
 RECIPES = {
-    "Linear ARX, FIT": functools.partial(LowFit, units=0),
-    "NARX, FIT (`paper`)": LowFit,
-    "`default` without its sigmoid units": functools.partial(SuddenError, units=0),
-    "`default`": SuddenError,
+    "Linear ARX, FIT": functools.partial(HemmatpourScorer, units=0),
+    "NARX, FIT (`paper`)": HemmatpourScorer,
+    "`default` without its sigmoid units": functools.partial(SuddenErrorScorer, units=0),
+    "`default`": SuddenErrorScorer,
 }
 # The data set, its node, and the site that it stands for.
 EVERYDAY = (
@@ -151,7 +151,7 @@ def _models_without(person, corpus, models, effort):
 def print_stumbles(reserved, models):
     rows = []
     for name, recipe in RECIPES.items():
-        with mock.patch.dict(JUDGES, default=recipe):
+        with mock.patch.dict(STUMBLE_METHODS, default=recipe):
             stumbles, clips = acted(reserved("sisfall"), models)
             hurries = list(hurried(reserved("sisfall"), models))
             counts = [retest(reserved("stroke_walk"), models)]

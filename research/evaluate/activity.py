@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.metrics import confusion_matrix, f1_score
 
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.activity.site_view import SiteView
+from gaithub.analyses.activity.site_classifier import SiteClassifier
 from gaithub.analyses.activity.windows import MARGIN
 from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.intensity.personal import PersonalIntensity
@@ -131,7 +131,7 @@ def change_delays_s(recording, spans):
 
 
 def gaussians_alone(recording, models, method, personal):
-    view = SiteView("waist", method, models.folder, personal)
+    view = SiteClassifier("waist", method, models.folder, personal)
     seconds = [
         s for piece in pieces_of("waist", *mounted(recording, "waist")) for s in view.feed(piece)
     ] + view.finish()

@@ -7,7 +7,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC
 
 from gaithub.analyses.activity.features import magnitude_features, motion_features
-from gaithub.analyses.activity.site_view import CYCLING, KINDS, SEDENTARY
+from gaithub.analyses.activity.seconds import CYCLING, KINDS, SEDENTARY
 from gaithub.analyses.intensity.features import WITH_GYRO, WITHOUT_GYRO, intensity_features, logarithmic
 from gaithub.analyses.intensity.gaussians import INTENSITIES, Gaussians
 from research.fit import decoys, export

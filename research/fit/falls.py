@@ -11,7 +11,7 @@ from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.falls.scoring import ZhaoRule
 from gaithub.analyses.intensity.features import TILT, WITH_GYRO, WITHOUT_GYRO, intensity_features
 from gaithub.analyses.intensity.gaussians import VIGOROUS
-from gaithub.analyses.intensity.personal import Sensor, population_model
+from gaithub.analyses.intensity.personal import SensorKind, population_model
 from harness.corpus import recordings
 from research.fit import export
 from research.fit.activity_material import on_grid, windows_at
@@ -59,7 +59,7 @@ def fit_zhao_rule(trials, population):
 
 
 def fit(site, corpus, use, folder, effort=1.0):
-    population, rng = population_model(folder, "default", Sensor(site, WITHOUT_GYRO)), np.random.default_rng(0)
+    population, rng = population_model(folder, "default", SensorKind(site, WITHOUT_GYRO)), np.random.default_rng(0)
     examples = [(features, fell) for _, features, fell in material(corpus, site, use, effort, population, rng)]
     features, fell = np.vstack([x for x, _ in examples]), np.concatenate([np.full(len(x), y) for x, y in examples])
     parts = {"trees": export.boosted_trees(fit_trees(features, fell)), "networks": fit_networks(features, fell)}
@@ -70,6 +70,6 @@ def fit(site, corpus, use, folder, effort=1.0):
     for size, columns in (WITHOUT_GYRO, 3), (WITH_GYRO, 6):
         # No falls were recorded at the pocket with a gyroscope, so there the thresholds without one stand in.
         usable = [(samples[:, :columns], fall) for samples, fall in trials if samples.shape[1] >= columns]
-        gaussians = population_model(folder, "paper", Sensor(site, size))
+        gaussians = population_model(folder, "paper", SensorKind(site, size))
         parts[f"paper_{size}"] = fit_zhao_rule(usable, gaussians) if usable else parts[f"paper_{WITHOUT_GYRO}"]
     export.save(folder / f"falls_{site}.npz", parts, {dataset for dataset, *_ in sources(site)})

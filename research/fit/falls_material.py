@@ -4,7 +4,7 @@ import numpy as np
 
 from gaithub._util.interpolation import interpolate
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.falls.features import REST, Surroundings, fall_features
+from gaithub.analyses.falls.features import REST, ImpactWindow, fall_features
 from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts
 from gaithub_protocol.units import GRAVITY_M_S2
 from harness.corpus import recordings
@@ -48,7 +48,7 @@ def landing(recording, acc):
     rows = rows[(rows - BEFORE >= (start_s - 0.5) * GRID_HZ) & (rows - BEFORE <= end_s * GRID_HZ)]
     if not len(rows):
         return None
-    restless = np.nan_to_num(Surroundings(around(acc, rows)).movement_g[:, REST], nan=1.0)
+    restless = np.nan_to_num(ImpactWindow(around(acc, rows)).movement_g[:, REST], nan=1.0)
     return rows[np.argmax(np.linalg.norm(acc[rows], axis=1) / (1 + restless))] - BEFORE
 
 
@@ -101,7 +101,7 @@ def examples(recording, node, takes, population, rng):
             rows = find_impacts(piece)
             if not len(rows):
                 continue
-            features = fall_features(Surroundings(around(piece, rows)), population)
+            features = fall_features(ImpactWindow(around(piece, rows)), population)
             if fell_at is None:
                 yield thinned(features, piece, rows, rng), False
                 continue
@@ -122,7 +122,7 @@ def outages(acc, fell_at, rng):
 
 def thinned(features, acc, rows, rng):
     """Keep all impacts with a change of posture or rest after them, and a few of the others."""
-    moment = Surroundings(around(acc, rows))
+    moment = ImpactWindow(around(acc, rows))
     ordinary = (moment.tilt_deg < 25) & (moment.movement_g[:, REST] > 0.15)
     return features[~ordinary | (rng.random(len(rows)) * ordinary.sum() < MAX_STEPS)]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.features import motion_features
-from gaithub.analyses.placement import MODEL_FILE, PARTS
+from gaithub.analyses.placement import BODY_PARTS, MODEL_FILE
 from gaithub_nodes import Walk, Walker
 from research.fit import export
 from research.fit.activity import drawn, fit_networks
@@ -31,9 +31,9 @@ def fit(name, corpus, use, folder, effort=1.0):
             features.append(motion_features(windows))
             classes.extend([number] * len(windows))
 
-    for number, part in enumerate(PARTS):
+    for number, part in enumerate(BODY_PARTS):
         add(number, LEVEL_WALKS[part], lambda label: label == "walking", count)
-        add(len(PARTS), [source[:2] for source in SOURCES[part]], lambda label: label != "walking", count // 2)
+        add(len(BODY_PARTS), [source[:2] for source in SOURCES[part]], lambda label: label != "walking", count // 2)
     # So that emulated nodes, in the demo and in other people's tests, are not reported as misplaced.
     for identity in range(max(1, count // 400)):
         manner = {"cadence_steps_per_min": rng.uniform(80, 125), "vigour": rng.uniform(0.6, 1.2)}

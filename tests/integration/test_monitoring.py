@@ -11,10 +11,10 @@ from gaithub._util.tasks import race
 from gaithub.alignment.feed import NodeFeed
 from gaithub.analyses.abnormal.freezes import Freezes
 from gaithub.analyses.abnormal.stumbles import Stumbles
-from gaithub.analyses.activity.record import ActivityRecord
+from gaithub.analyses.activity.events import ActivityEvents
 from gaithub.analyses.activity.timeline import Timeline
 from gaithub.analyses.falls.analysis import FallAnalysis
-from gaithub.analyses.gait import GaitAnalysis
+from gaithub.analyses.gait.analysis import GaitAnalysis
 from gaithub.analyses.gait.slow_walks import SlowWalks
 from gaithub.analyses.guided.session import GuidedTests
 from gaithub.analyses.identity.analysis import IdentityAnalysis
@@ -134,7 +134,7 @@ def break_between(monkeypatch, kind, method, from_s, until_s, when=lambda self: 
         ("timeline", Timeline, "fuse"),
         ("gait", GaitAnalysis, "find"),
         ("gait", GaitAnalysis, "publish"),
-        ("activity", ActivityRecord, "feed"),
+        ("activity", ActivityEvents, "feed"),
         ("authentication", IdentityAnalysis, "feed"),
         ("stumbles", Stumbles, "feed"),
         ("freezing", Freezes, "feed"),

@@ -95,7 +95,7 @@ def test_learning_stops_and_newer_lessons_displace_older_ones(walk):
     normal = NormalGait({"waist": [np.zeros(EXAMPLE_SHAPE)] * (MILESTONES_S[-1] - 5)})
     analyse(walk.motions, ["waist"], normal=normal)
     assert normal.seconds("waist") == MILESTONES_S[-1]
-    normal.prefer(NormalGait({"waist": [np.ones(EXAMPLE_SHAPE)]}))
+    normal.add_newer(NormalGait({"waist": [np.ones(EXAMPLE_SHAPE)]}))
     assert (normal.seconds("waist"), normal.examples["waist"][0].all()) == (MILESTONES_S[-1], True)
 
 

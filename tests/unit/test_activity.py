@@ -8,7 +8,7 @@ import pytest
 from gaithub.analyses.activity.cadence import step_rates_hz
 from gaithub.analyses.activity.features import motion_features
 from gaithub.analyses.activity.fusion import Fusion
-from gaithub.analyses.activity.site_view import SiteSecond
+from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.config.settings import Settings
 from gaithub_nodes import Cycle, Motion, Sit, Stand, Walk, Walker
 from harness.analysis import EVERYWHERE, analyse, lossy, lying_still, of_type, resampled, turned, without

@@ -8,7 +8,7 @@ import pytest
 
 from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
-from gaithub.analyses.identity.matcher import Sample
+from gaithub.analyses.identity.matcher import GaitSample
 from gaithub.analyses.identity.template import CAPACITY, GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
 from gaithub.store.learned_files import TemplateFile
@@ -47,7 +47,7 @@ class Day:
     def walk(self, clips, after_s=60):
         self.t += after_s
         moved = [replace(clip, t=clip.t + self.t, end_t=clip.end_t + self.t) for clip in clips]
-        events = [event for clip in moved for event in self.authenticator.hear(clip)]
+        events = [event for clip in moved for event in self.authenticator.add_clip(clip)]
         self.t = moved[-1].end_t + 20
         return (events + self.authenticator.advance(self.t))[-1]
 
@@ -221,7 +221,7 @@ def changed(clips, share):
     turns = np.exp(1j * share * np.pi * (np.arange(72) >= 18))
     values = (clip.samples["waist"].values for clip in clips)
     moved = (np.append(v[0], (v[1:].view(complex) * turns).view(float)) for v in values)
-    return [replace(clip, samples={"waist": Sample(v)}) for clip, v in zip(clips, moved, strict=True)]
+    return [replace(clip, samples={"waist": GaitSample(v)}) for clip, v in zip(clips, moved, strict=True)]
 
 
 def test_the_template_follows_a_slow_change_that_would_be_doubted_if_it_came_at_once():

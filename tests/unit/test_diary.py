@@ -125,7 +125,7 @@ def test_what_format_2_stored_still_opens(tmp_path):
     kinds = "gait", "abnormal_gait_end", "guided_test", "gait_day", "fall_dismissed", "fall_risk"
     assert {event.type for event in Diary(folder).events(kinds, 0)} == set(kinds)
     assert Diary(folder).last_event("fall_risk").level == "high"
-    assert NormalGaitFile(folder).load().judge("waist", "default")
+    assert NormalGaitFile(folder).load().scorer("waist", "default")
     assert IntensityFile(folder).load().seconds > 25
 
 

@@ -11,9 +11,9 @@ from scipy import stats
 from gaithub.analyses.identity import cola, gafurov
 from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.cycle import mean_stride, stride_samples
-from gaithub.analyses.identity.matcher import ACCEPTED, Sample
+from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample
 from gaithub.analyses.identity.template import typical
-from gaithub.analyses.model_files import SHIPPED, load_part
+from gaithub.analyses.model_files import SHIPPED, load_model
 from gaithub_nodes import Walk, Walker
 from harness.analysis import resampled, turned
 from harness.people import OWNER, STRANGER, clips_of
@@ -100,8 +100,10 @@ def test_cola_s_filters_refuse_uneven_steps():
 @pytest.mark.parametrize(("c", "limit"), [(0, 3), (0.5, 4.5), (1, 10), (2, 20)])
 def test_cola_s_score_is_the_knn_sum_against_the_threshold_that_c_sets(c, limit):
     # Their own sums to two neighbours are 4, 3, 5 and 10, and the probe's is 2 + 6.
-    known = [Sample(np.array([value])) for value in (0.0, 1.0, 3.0, 7.0)]
-    assert cola.ColaMatcher(c).score("waist", known, [Sample(np.array([9.0]))]) == pytest.approx(1 + np.log(limit / 8))
+    known = [GaitSample(np.array([value])) for value in (0.0, 1.0, 3.0, 7.0)]
+    assert cola.ColaMatcher(c).score("waist", known, [GaitSample(np.array([9.0]))]) == pytest.approx(
+        1 + np.log(limit / 8)
+    )
 
 
 def test_gafurov_s_cycle_has_a_hundred_points_from_its_minimum_at_any_cadence():
@@ -122,7 +124,9 @@ def test_gafurov_takes_the_sideways_axis_at_the_shank_and_spectral_peaks_at_the_
 
 
 def test_gafurov_s_weights_are_uneven_only_at_the_shank_and_never_negative():
-    shank, waist = (load_part(gafurov.CycleMetric, SHIPPED, "identity", site, "gafurov") for site in ("shank", "waist"))
+    shank, waist = (
+        load_model(gafurov.CycleMetric, SHIPPED, "identity", site, "gafurov") for site in ("shank", "waist")
+    )
     assert 0 <= shank.weights.min() < 0.8 * shank.weights.max()
     assert waist.distance(np.zeros(100), np.full(100, 0.3)) == pytest.approx(3)
 

@@ -6,12 +6,12 @@ from scipy import signal, stats
 
 from gaithub.analyses.intensity.features import TILT, intensity_features
 from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, RIDGE, VIGOROUS
-from gaithub.analyses.intensity.personal import CAPACITY, PersonalIntensity, Sensor, population_model
+from gaithub.analyses.intensity.personal import CAPACITY, PersonalIntensity, SensorKind, population_model
 from gaithub.analyses.model_files import SHIPPED
 from gaithub_nodes import Stand, Walk, Walker
 from harness.analysis import analyse
 
-WAIST = Sensor("waist", 13)
+WAIST = SensorKind("waist", 13)
 SECONDS = np.arange(256) / 50
 
 

@@ -15,7 +15,7 @@ MODEL_FORMAT = 1
 SHIPPED = Path(__file__).with_name("models")
 
 Arrays = Mapping[str, NDArray[Any]]
-Part = TypeVar("Part")
+Model = TypeVar("Model")
 
 
 def body_part(site: Site) -> BodyPart:
@@ -26,7 +26,7 @@ def to_arrays(name: str, part: Any) -> Arrays:
     return {f"{name}.{field.name}": np.asarray(getattr(part, field.name)) for field in dataclasses.fields(part)}
 
 
-def from_arrays(kind: type[Part], name: str, arrays: Arrays) -> Part:
+def from_arrays(kind: type[Model], name: str, arrays: Arrays) -> Model:
     prefix = f"{name}."
     fields = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
     return kind(**{key: array.astype(float) if array.dtype.kind == "f" else array for key, array in fields.items()})
@@ -40,7 +40,7 @@ def _load(kind: type, path: Path, name: str) -> object:
         return from_arrays(kind, name, file)
 
 
-def load_part(kind: type[Part], folder: Path, analysis: str, site: Site, name: str) -> Part:
+def load_model(kind: type[Model], folder: Path, analysis: str, site: Site, name: str) -> Model:
     return load(kind, _path(folder, analysis, site), name)
 
 
@@ -49,7 +49,7 @@ def _path(folder: Path, analysis: str, site: Site) -> Path:
     return folder / f"{analysis}_{body_part(site)}.npz"
 
 
-def load(kind: type[Part], path: Path, name: str) -> Part:
+def load(kind: type[Model], path: Path, name: str) -> Model:
     """Read once, and shared by all wearers."""
     model: type = kind
     part = _load(model, path, name)

@@ -9,23 +9,23 @@ from gaithub.alignment.streams import GRID_HZ, Piece
 from gaithub.analyses.abnormal.freezes import Freezes
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.abnormal.stumbles import Stumbles
-from gaithub.analyses.activity.fusion import Second
-from gaithub.analyses.activity.record import ActivityRecord
+from gaithub.analyses.activity.events import ActivityEvents
+from gaithub.analyses.activity.seconds import FusedSecond
 from gaithub.analyses.activity.timeline import Timeline
 from gaithub.analyses.context import Admit, Context
 from gaithub.analyses.falls.analysis import FallAnalysis
 from gaithub.analyses.falls.tracker import FallObserver, FallTracker
-from gaithub.analyses.gait import GaitAnalysis
+from gaithub.analyses.gait.analysis import GaitAnalysis
 from gaithub.analyses.gait.network import shipped_model
 from gaithub.analyses.gait.slow_walks import SlowWalks
 from gaithub.analyses.gait.strides import Models
 from gaithub.analyses.guided.session import GuidedTests
-from gaithub.analyses.identity.analysis import IdentityAnalysis, unmarked
+from gaithub.analyses.identity.analysis import IdentityAnalysis, without_verdict
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.analyses.placement import Placement
-from gaithub.analyses.restartable import Analysis, OnFailure, Restartable, pass_on
+from gaithub.analyses.restartable import Analysis, OnFailure, Restartable, reraise
 from gaithub.analyses.site_update import SiteUpdate
 from gaithub.analyses.wear import Wear
 from gaithub_protocol.events import Event
@@ -47,8 +47,8 @@ class Pipeline:
         gait_models: Models = shipped_model,
         normal: NormalGait | None = None,
         templates: Mapping[str, GaitTemplate] | None = None,
-        admit: Admit = lambda lesson: lesson(),
-        on_failure: OnFailure = pass_on,
+        admit: Admit = lambda update: update(),
+        on_failure: OnFailure = reraise,
     ) -> None:
         """`personal`, `normal` and `templates` go on learning, and what they hold may be replaced at any time.
 
@@ -61,12 +61,12 @@ class Pipeline:
         self.watched_t = -math.inf
         """Falls have been looked for up to here, in samples or in their absence."""
         self._sites, self._t = context.sites, -math.inf
-        self._falls = Restartable(FALLS, lambda: FallAnalysis(context, models, observer), on_failure, rest_s=0)
+        self._falls = Restartable(FALLS, lambda: FallAnalysis(context, models, observer), on_failure, suspension_s=0)
         self._timeline = Restartable("timeline", lambda: Timeline(context, models, personal), on_failure)
         self._gait = Restartable(
             "gait", lambda: GaitAnalysis(context, self._timeline.analysis, gait_models), on_failure
         )
-        self._activity = Restartable("activity", lambda: ActivityRecord(context, personal, admit), on_failure)
+        self._activity = Restartable("activity", lambda: ActivityEvents(context, personal, admit), on_failure)
         self._stumbles = Restartable("stumbles", lambda: Stumbles(context, normal, admit), on_failure)
         self._freezes = Restartable("freezing", lambda: Freezes(context, models), on_failure)
         self._slow_walks = Restartable("slow_walks", lambda: SlowWalks(context), on_failure)
@@ -100,58 +100,62 @@ class Pipeline:
         events: list[Event] = []
         for piece in pieces:
             self._t = max(self._t, piece.end / GRID_HZ)
-            events += self._advance(piece, [self._news(piece.site, piece)])
+            events += self._advance(piece, [self._update(piece.site, piece)])
         self.watched_t = max(self.watched_t, self._falls.analysis.settled_t)
         return events
 
     def finish(self) -> list[Event]:
-        return self._advance(None, [self._news(site, None) for site in self._sites])
+        return self._advance(None, [self._update(site, None) for site in self._sites])
 
-    def _news(self, site: Site, piece: Piece | None) -> SiteUpdate:
-        judged = self._timeline.run(self._t, lambda timeline: timeline.judge(site, piece))
+    def _update(self, site: Site, piece: Piece | None) -> SiteUpdate:
+        classified = self._timeline.run(self._t, lambda timeline: timeline.classify(site, piece))
         found = self._gait.run(self._t, lambda gait: gait.find(site, piece))
-        return SiteUpdate(site, piece, *judged or ([], math.inf), *found or ([], math.inf))
+        return SiteUpdate(site, piece, *classified or ([], math.inf), *found or ([], math.inf))
 
-    def _advance(self, piece: Piece | None, news: list[SiteUpdate]) -> list[Event]:
-        found_t = self._gait.analysis.found_until_t if piece and not self._gait.is_resting else math.inf
-        seconds = self._timeline.run(self._t, lambda timeline: timeline.fuse(news, found_t)) or []
+    def _advance(self, piece: Piece | None, updates: list[SiteUpdate]) -> list[Event]:
+        found_t = self._gait.analysis.found_until_t if piece and not self._gait.is_suspended else math.inf
+        seconds = self._timeline.run(self._t, lambda timeline: timeline.fuse(updates, found_t)) or []
         # Falls do not wait for a timeline that has failed.
-        settled = math.inf if self._timeline.is_resting else self._timeline.analysis.settled_second
+        settled = math.inf if self._timeline.is_suspended else self._timeline.analysis.settled_second
         self._falls.run(self._t, lambda falls: falls.feed(piece, seconds, settled) if piece else falls.finish(seconds))
         fall_events, self._fall_events = self._fall_events, []
         return [
             *fall_events,
-            *self._walks(piece, news, seconds, settled),
+            *self._walks(piece, updates, seconds, settled),
             *self._events(self._activity, lambda record: record.feed(seconds, settled)),
-            *(event for update in news for event in self._follow(update)),
+            *(event for update in updates for event in self._follow(update)),
         ]
 
-    def _walks(self, piece: Piece | None, news: list[SiteUpdate], seconds: list[Second], settled: float) -> Events:
-        found = [stride for update in news for stride in update.strides]
+    def _walks(
+        self, piece: Piece | None, updates: list[SiteUpdate], seconds: list[FusedSecond], settled: float
+    ) -> Events:
+        found = [stride for update in updates for stride in update.strides]
         walks = self._events(self._gait, lambda gait: gait.publish(found))
 
-        def judged(identity: IdentityAnalysis) -> Events:
-            return [*identity.feed(piece, seconds, settled), *map(identity.marked, walks)]
+        def authenticated(identity: IdentityAnalysis) -> Events:
+            return [*identity.feed(piece, seconds, settled), *map(identity.with_verdict, walks)]
 
         if not self._identity:
-            return [unmarked(walk, "authentication is off") for walk in walks]
-        return self._events(self._identity, judged) or [unmarked(walk, "its analysis failed") for walk in walks]
+            return [without_verdict(walk, "authentication is off") for walk in walks]
+        return self._events(self._identity, authenticated) or [
+            without_verdict(walk, "its analysis failed") for walk in walks
+        ]
 
-    def _follow(self, news: SiteUpdate) -> Events:
-        if news.seconds:
-            self._placement.run(self._t, lambda placement: placement.feed(news))
-            self._wear.run(self._t, lambda wear: wear.feed(news))
+    def _follow(self, update: SiteUpdate) -> Events:
+        if update.seconds:
+            self._placement.run(self._t, lambda placement: placement.feed(update))
+            self._wear.run(self._t, lambda wear: wear.feed(update))
         # Stumbles do not wait for a fall analysis that has failed.
-        falls, looked_t = self._falls.analysis, math.inf if self._falls.is_resting else self._falls.analysis.settled_t
-        tests = self._events(self._tests, lambda tests: tests.feed(news))
-        slow_walks = self._slow_walks.run(self._t, lambda walks: walks.feed(news)) or []
+        falls, looked_t = self._falls.analysis, math.inf if self._falls.is_suspended else self._falls.analysis.settled_t
+        tests = self._events(self._tests, lambda tests: tests.feed(update))
+        slow_walks = self._slow_walks.run(self._t, lambda walks: walks.feed(update)) or []
         return [
-            *self._events(self._stumbles, lambda stumbles: stumbles.feed(news, falls.found_ts, looked_t)),
-            *self._events(self._freezes, lambda freezes: freezes.feed(news)),
+            *self._events(self._stumbles, lambda stumbles: stumbles.feed(update, falls.found_ts, looked_t)),
+            *self._events(self._freezes, lambda freezes: freezes.feed(update)),
             *tests,
             # Slow chair stands have the rhythm of a slow walk.
             *(walk for walk in slow_walks if not self.tests.overlaps(walk.t, walk.end_t)),
         ]
 
-    def _events(self, part: Restartable[Analysis], work: Callable[[Analysis], Events]) -> Events:
-        return part.run(self._t, work) or ()
+    def _events(self, restartable: Restartable[Analysis], work: Callable[[Analysis], Events]) -> Events:
+        return restartable.run(self._t, work) or ()

@@ -11,7 +11,7 @@ from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import BodyPart, Site
 
 # The model's outputs: level walking at each of these, and then anything else anywhere.
-PARTS: tuple[BodyPart, ...] = ("waist", "pocket", "wrist", "shank")
+BODY_PARTS: tuple[BodyPart, ...] = ("waist", "pocket", "wrist", "shank")
 MODEL_FILE = "placement_any.npz"
 LEAST_SECONDS, KEPT_SECONDS = 20, 120
 WALKING, IMPLAUSIBLE = 0.8, 0.1
@@ -25,26 +25,26 @@ class Placement:
         """For each site that does not fit."""
         self._model = load(Perceptrons, models / MODEL_FILE, "default")
         self._seconds: dict[Site, deque[list[float]]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
-        self._misfits: dict[Site, deque[bool]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
+        self._mismatches: dict[Site, deque[bool]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
 
     def feed(self, update: SiteUpdate) -> None:
         moving = [s.motion for s in update.seconds if s.motion is not None and s.enough and not s.still_s]
-        for parts in self._model.probabilities(np.array(moving))[:, : len(PARTS)].tolist() if moving else ():
-            if (walking := sum(parts)) > WALKING:
-                self._add(update.site, [part / walking for part in parts])
+        for shares in self._model.probabilities(np.array(moving))[:, : len(BODY_PARTS)].tolist() if moving else ():
+            if (walking := sum(shares)) > WALKING:
+                self._add(update.site, [share / walking for share in shares])
 
-    def _add(self, site: Site, parts: list[float]) -> None:
-        seconds, misfits = self._seconds[site], self._misfits[site]
-        seconds.append(parts)
-        misfits.append(parts[PARTS.index(body_part(site))] < IMPLAUSIBLE)
-        share = misfits.count(True) / len(seconds)
+    def _add(self, site: Site, shares: list[float]) -> None:
+        seconds, mismatches = self._seconds[site], self._mismatches[site]
+        seconds.append(shares)
+        mismatches.append(shares[BODY_PARTS.index(body_part(site))] < IMPLAUSIBLE)
+        share = mismatches.count(True) / len(seconds)
         if len(seconds) >= LEAST_SECONDS and share >= RAISING_SHARE:
-            self.looks_like[site] = PARTS[np.mean(seconds, axis=0).argmax()]
+            self.looks_like[site] = BODY_PARTS[np.mean(seconds, axis=0).argmax()]
         elif share < CLEARING_SHARE:
             self.looks_like.pop(site, None)
 
 
-def misfit(site: Site, looks_like: BodyPart) -> str:
+def misplacement_warning(site: Site, looks_like: BodyPart) -> str:
     return (
         f"the {site} node walks like one worn at the {looks_like}, so its results may be wrong; "
         "move it, or change its site"

@@ -8,34 +8,36 @@ Analysis = TypeVar("Analysis")
 Result = TypeVar("Result")
 OnFailure = Callable[[str, Exception], object]
 
-REST_S = 10.0
+SUSPENSION_S = 10.0
 
 
-def pass_on(name: str, error: Exception) -> NoReturn:
+def reraise(name: str, error: Exception) -> NoReturn:
     raise error
 
 
 class Restartable(Generic[Analysis]):
     """After a failure its state cannot be trusted, so it rests, and then a new one takes over."""
 
-    def __init__(self, name: str, make: Callable[[], Analysis], on_failure: OnFailure, rest_s: float = REST_S) -> None:
+    def __init__(
+        self, name: str, make: Callable[[], Analysis], on_failure: OnFailure, suspension_s: float = SUSPENSION_S
+    ) -> None:
         self.analysis: Analysis = make()
-        self.is_resting = False
+        self.is_suspended = False
         self.dependents: list[Restartable[Any]] = []
-        self._name, self._on_failure, self._rest_s = name, on_failure, rest_s
+        self._name, self._on_failure, self._suspension_s = name, on_failure, suspension_s
         self._make: Callable[[], Analysis] = make
         self._resume_t = -math.inf
 
     def run(self, t: float, work: Callable[[Analysis], Result]) -> Result | None:
         """`t` is how far the samples have come. Gives None if it fails or rests."""
         try:
-            if self.is_resting:
+            if self.is_suspended:
                 if t < self._resume_t:
                     return None
-                self.analysis, self.is_resting = self._make(), False
+                self.analysis, self.is_suspended = self._make(), False
             return work(self.analysis)
         except Exception as error:
             self._on_failure(self._name, error)
-        for part in (self, *self.dependents):
-            part.is_resting, part._resume_t = True, t + self._rest_s
+        for each in (self, *self.dependents):
+            each.is_suspended, each._resume_t = True, t + self._suspension_s
         return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gaithub.alignment.streams import Piece
-from gaithub.analyses.activity.site_view import SiteSecond
+from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub_protocol.sites import Site
 

@@ -4,18 +4,18 @@ import math
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
-from gaithub.analyses.activity.site_view import SiteSecond
+from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import GRAVITY_M_S2
 
 # A knock on the table is no wearer, so it takes this many seconds of movement within the other.
-_STIRRING_S, _STIRRING_WITHIN_S = 3, 10
+_MOVING_S, _MOVING_WITHIN_S = 3, 10
 _WALKING_S = 3
 # Any working accelerometer is noisier than this, and feels gravity to within these shares of it.
 _STUCK_M_S2, _GRAVITY_SHARES = 1e-4, (0.6, 1.5)
 # So many implausible seconds make a fault. Each plausible one makes up for several.
-FAULT_S, _MENDING = 120, 10
+FAULT_S, _CREDIT_S = 120, 10
 
 
 @dataclass
@@ -25,14 +25,14 @@ class NodeWear:
     moved_s: int = 0
     """In all."""
     is_faulty: bool = False
-    _moves: deque[float] = field(default_factory=lambda: deque([-math.inf], _STIRRING_S))
+    _moves: deque[float] = field(default_factory=lambda: deque([-math.inf], _MOVING_S))
     _walking_s: int = 0
     _implausible_s: int = 0
 
     def add(self, second: SiteSecond, not_worn_s: float) -> None:
         low, high = _GRAVITY_SHARES
         is_plausible = second.shake_m_s2 > _STUCK_M_S2 and low < math.hypot(*second.gravity) / GRAVITY_M_S2 < high
-        self._implausible_s = max(0, self._implausible_s - _MENDING) if is_plausible else self._implausible_s + 1
+        self._implausible_s = max(0, self._implausible_s - _CREDIT_S) if is_plausible else self._implausible_s + 1
         self._implausible_s = min(self._implausible_s, FAULT_S)
         self.is_faulty = self._implausible_s == FAULT_S or (self.is_faulty and self._implausible_s > 0)
         is_moving, t = is_plausible and not second.still_s, second.second + 1.0
@@ -42,7 +42,7 @@ class NodeWear:
         if is_moving:
             self._moves.append(t)
             self.moved_s += 1
-            if t - self.moved_t < not_worn_s or t - self._moves[0] < _STIRRING_WITHIN_S:
+            if t - self.moved_t < not_worn_s or t - self._moves[0] < _MOVING_WITHIN_S:
                 self.moved_t = t
 
 

@@ -8,12 +8,12 @@ from gaithub._util.errors import GaithubError
 from gaithub.alignment.recording import AlignedRecording
 from gaithub.analyses.abnormal.normal import MILESTONES_S, NormalGait
 from gaithub.analyses.identity.analysis import matcher_for
-from gaithub.analyses.identity.evidence import by_site, weigh
 from gaithub.analyses.identity.sampler import WalkClip
+from gaithub.analyses.identity.scoring import by_site, score_clips
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
-from gaithub.analyses.intensity.adaptation import MIN_WINDOWS
 from gaithub.analyses.intensity.gaussians import INTENSITIES, MODERATE
+from gaithub.analyses.intensity.methods import MIN_WINDOWS
 from gaithub.api import DEFAULT_WEARER, WearerModels, events_of
 from gaithub.cli.common.describe import print_warnings
 from gaithub.cli.common.person import require_pin
@@ -52,7 +52,7 @@ def main(arguments: argparse.Namespace) -> int:
     personal.refit()
     intensity_file.save(personal)
     if walked.examples:
-        normal.prefer(walked)
+        normal.add_newer(walked)
         gait_file.save(normal)
     for sensor in (sensor for sensor in new if np.any(new[sensor])):
         seen = dict(zip(INTENSITIES, personal.samples[sensor].seconds, strict=True))
@@ -73,7 +73,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _learn_template(file: TemplateFile, template: GaitTemplate, clips: list[WalkClip], method: Matching) -> None:
     matcher = matcher_for(method)
-    scores = weigh(clips, DEFAULT_WEARER, {DEFAULT_WEARER: template}, method, matcher).scores
+    scores = score_clips(clips, DEFAULT_WEARER, {DEFAULT_WEARER: template}, method, matcher).by_person
     if any(score < matcher.rejected for score in scores.values()):
         print_warnings(["these walks are unlike those enrolled before, and both now pass; --afresh keeps only these"])
     enroll_at_once(template, clips, method, matcher)

@@ -53,7 +53,7 @@ class LearnedModel(Generic[Learned]):
         if saving:
             saving.result()
         if loading and (stored := loading.result()):
-            self.model.become(stored)
+            self.model.replace_with(stored)
             self._note_as_loaded()
         if now - self._checked_t >= CHECK_EVERY_S:
             self._checked_t = now
@@ -65,7 +65,7 @@ class LearnedModel(Generic[Learned]):
     def forget(self) -> None:
         """Start learning afresh. Raises `GaithubError` if the file could not be read, and so must be left alone."""
         self.require_writable()
-        self.model.become(self._file.kind())
+        self.model.replace_with(self._file.kind())
         self._saved = self._loading = None
         self.save()
 

@@ -8,7 +8,7 @@ from typing import Any
 from gaithub._util.errors import GaithubError
 from gaithub.analyses.abnormal.normal import TRUNK_SITES
 from gaithub.analyses.context import Context
-from gaithub.analyses.identity.analysis import describe_ahead
+from gaithub.analyses.identity.analysis import precompute_template
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.live.learned_model import LearnedIntensity, LearnedModel
 from gaithub.store.learned_files import NormalGaitFile, TemplateFile
@@ -24,7 +24,7 @@ class LiveModels:
         self.intensity = LearnedIntensity(folder)
         self.normal = LearnedModel(NormalGaitFile(folder), lambda normal: normal.fit_ahead(settings.method))
         self.normal.model.is_fitted_ahead = True
-        prepare = functools.partial(describe_ahead, settings)
+        prepare = functools.partial(precompute_template, settings)
         self.templates = {name: LearnedModel(TemplateFile(folders[name]), prepare) for name in folders}
         self._all: list[LearnedModel[Any]] = [*self.templates.values(), self.intensity, self.normal]
 

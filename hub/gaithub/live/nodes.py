@@ -10,7 +10,7 @@ from gaithub._util.contained_errors import ContainedErrors
 from gaithub.alignment.feed import NodeFeed
 from gaithub.alignment.streams import Piece
 from gaithub.analyses.pipeline import Pipeline
-from gaithub.analyses.placement import misfit
+from gaithub.analyses.placement import misplacement_warning
 from gaithub.config.model import WearerConfig
 from gaithub.outputs.status.node import node_status
 from gaithub.outputs.status.person import PersonStatus
@@ -59,7 +59,9 @@ class WearerNodes:
     def _report(self, site: Site) -> None:
         address, looks_like = self.configs[site].route, self._pipeline.placement.looks_like.get(site)
         if looks_like and site not in self._misplaced:
-            log.warning("node misplaced", wearer=self._wearer, address=address, problem=misfit(site, looks_like))
+            log.warning(
+                "node misplaced", wearer=self._wearer, address=address, problem=misplacement_warning(site, looks_like)
+            )
         (self._misplaced.add if looks_like else self._misplaced.discard)(site)
         is_faulty, feed = self._pipeline.wear.nodes[site].is_faulty, self.feeds[site]
         self._status.retain(node_status(self._wearer, site, address, feed, looks_like, is_faulty, self._clock.now()))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, tzinfo
 
 from gaithub._util.dates import by_day, local_date
-from gaithub.analyses.activity.sedentary import SedentarySpell
+from gaithub.analyses.activity.sedentary import SedentaryBout
 from gaithub.analyses.risk.outages import seconds_outside, unwatched
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.rows import Span
@@ -52,13 +52,13 @@ class Day:
 def days_of(diary: Diary, zone: tzinfo | None, since_t: float, last: date = date.max) -> list[Day]:
     """Add the diary up by day, from `since_t` to `last`. Days of which nothing is known are left out."""
     days: dict[date, Day] = {}
-    spells: dict[date, SedentarySpell] = {}
+    spells: dict[date, SedentaryBout] = {}
     walked_s, walked_until_t = 0.0, -float("inf")
     excluded = unwatched(diary.watch_events(since_t), diary.end().limit_t)
     for span in diary.spans(since_t):
         for when, t, end_t in by_day(span.t, span.end_t, zone, since_t):
             if when not in days:
-                days[when], spells[when] = Day(when), SedentarySpell()
+                days[when], spells[when] = Day(when), SedentaryBout()
             day, seconds = days[when], end_t - t
             day.add(span, seconds)
             day.watched_s += span.worn and seconds_outside(excluded, t, end_t)

@@ -110,7 +110,7 @@ def _lived(recordings, template, matcher):
         start_t = number * LONGER_THAN_A_RECORDING_S
         authenticator.take_off(start_t)
         for clip in clips:
-            authenticator.hear(replace(clip, t=clip.t + start_t, end_t=clip.end_t + start_t))
+            authenticator.add_clip(replace(clip, t=clip.t + start_t, end_t=clip.end_t + start_t))
             if authenticator.verdict.decision != "enrolling":
                 yield authenticator.verdict.decision
 

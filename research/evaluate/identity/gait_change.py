@@ -46,7 +46,7 @@ def lived(template, walks, matcher):
     for number, walk in enumerate(walks):
         t = number * LONGER_THAN_A_RECORDING_S
         for clip in walk:
-            events += authenticator.hear(replace(clip, t=clip.t + t, end_t=clip.end_t + t))
+            events += authenticator.add_clip(replace(clip, t=clip.t + t, end_t=clip.end_t + t))
         doubted += authenticator.verdict.decision == "impostor"
         events += authenticator.take_off(t + LONGER_THAN_A_RECORDING_S)
     return doubted, any(event.gait_changed for event in events)

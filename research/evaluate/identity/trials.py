@@ -13,7 +13,7 @@ from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.sampler import Sampler
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
-from gaithub.analyses.restartable import Part, pass_on
+from gaithub.analyses.restartable import Restartable, reraise
 from research.evaluate.scoring import pieces_of, pipeline_for, streams_of
 from research.fit.identity_material import level_walks
 
@@ -119,7 +119,7 @@ class _Seconds:
         self.fed.append((piece, seconds))
         return []
 
-    def marked(self, event):
+    def with_verdict(self, event):
         return event
 
 
@@ -127,7 +127,7 @@ class _Seconds:
 def _fed(clip, sites, models):
     streams = streams_of(clip.recording, dict(sites), (clip.start_s, clip.end_s))
     pipeline = pipeline_for(streams, models)
-    pipeline._identity = Part("seconds", _Seconds, pass_on)
+    pipeline._identity = Restartable("seconds", _Seconds, reraise)
     for site, stream in streams.items():
         pipeline.feed(pieces_of(site, *stream))
     pipeline.finish()
@@ -140,13 +140,13 @@ def clips_of(clip, sites, models, method):
     for piece, seconds in _fed(clip, sites, models):
         if piece:
             sampler.feed(piece)
-        clips += filter(None, (sampler.look(second, closely=True) for second in seconds))
+        clips += filter(None, (sampler.clip_at(second, densely=True) for second in seconds))
     return clips
 
 
 def verdict_on(clips, template, method, matcher):
     authenticator = Authenticator(Context("owner", (), uuid.uuid4()), {"owner": template.copy()}, method, matcher)
-    events = [event for clip in clips for event in authenticator.hear(clip)]
+    events = [event for clip in clips for event in authenticator.add_clip(clip)]
     return next(reversed(events + authenticator.advance(np.inf)), None)
 
 

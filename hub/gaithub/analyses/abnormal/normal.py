@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from gaithub.analyses.abnormal.judges import Judge, LowFit, SuddenError
 from gaithub.analyses.abnormal.narx import ORDER
+from gaithub.analyses.abnormal.stumble_methods import HemmatpourScorer, StumbleScorer, SuddenErrorScorer
 from gaithub.analyses.abnormal.ticks import CHANNELS, TICK_HZ
 from gaithub.analyses.model_files import Arrays
 from gaithub.config.settings import Method
@@ -19,7 +19,10 @@ EXAMPLE_SHAPE = (ORDER + TICK_HZ, len(CHANNELS))
 # A fit at each of these. Learning then stops, so that a worsening gait does not become the new normal unasked.
 MILESTONES_S = (20, 30, 45, 60, 80, 100, 130, 160, 200, 250, 300, 400, 500, 600)
 _QUICKLY_FITTED_S = 60
-JUDGES: dict[Method, Callable[[Floats], Judge]] = {"default": SuddenError, "paper": LowFit}
+STUMBLE_METHODS: dict[Method, Callable[[Floats], StumbleScorer]] = {
+    "default": SuddenErrorScorer,
+    "paper": HemmatpourScorer,
+}
 
 
 def _milestone(seconds: int) -> int:
@@ -29,9 +32,9 @@ def _milestone(seconds: int) -> int:
 @dataclass(eq=False)
 class NormalGait:
     examples: dict[Site, list[Floats]] = field(default_factory=dict)
-    _judges: dict[tuple[Site, Method], tuple[int, Judge]] = field(default_factory=dict)
+    _scorers: dict[tuple[Site, Method], tuple[int, StumbleScorer]] = field(default_factory=dict)
     is_fitted_ahead: bool = False
-    """Someone calls `fit_ahead` as lessons come, so `judge` can make do with the last fit."""
+    """Someone calls `fit_ahead` as lessons come, so `scorer` can make do with the last fit."""
 
     def seconds(self, site: Site) -> int:
         return len(self.examples.get(site, ()))
@@ -54,13 +57,13 @@ class NormalGait:
         if self.is_learning(site):
             self.examples.setdefault(site, []).append(example)
 
-    def judge(self, site: Site, method: Method) -> Judge | None:
+    def scorer(self, site: Site, method: Method) -> StumbleScorer | None:
         """None until enough walking has been seen."""
         if not (used := self.used_s(site)):
             return None
-        if not (self.is_fitted_ahead and used > _QUICKLY_FITTED_S and (site, method) in self._judges):
+        if not (self.is_fitted_ahead and used > _QUICKLY_FITTED_S and (site, method) in self._scorers):
             self._fit(site, method)
-        return self._judges[site, method][1]
+        return self._scorers[site, method][1]
 
     def fit_ahead(self, method: Method) -> None:
         """Another thread may call this."""
@@ -69,22 +72,22 @@ class NormalGait:
 
     def _fit(self, site: Site, method: Method) -> None:
         # Taken in this order, a fit to lessons that have just been replaced is thrown away with them.
-        judges = self._judges
+        scorers = self._scorers
         examples = self.examples.get(site, [])
-        if (used := _milestone(len(examples))) and judges.get((site, method), (0, None))[0] != used:
-            judges[site, method] = used, JUDGES[method](np.stack(examples[:used]))
+        if (used := _milestone(len(examples))) and scorers.get((site, method), (0, None))[0] != used:
+            scorers[site, method] = used, STUMBLE_METHODS[method](np.stack(examples[:used]))
 
-    def prefer(self, newer: Self) -> None:
+    def add_newer(self, newer: Self) -> None:
         """Add its lessons, in place of the older ones where there is no room."""
         for site, examples in newer.examples.items():
             self.examples[site] = [*examples, *self.examples.get(site, ())][: MILESTONES_S[-1]]
-        self._judges = {}
+        self._scorers = {}
 
-    def become(self, other: Self) -> None:
-        self.examples, self._judges = other.examples, other._judges
+    def replace_with(self, other: Self) -> None:
+        self.examples, self._scorers = other.examples, other._scorers
 
     def copy(self) -> Self:
-        return type(self)({site: list(examples) for site, examples in self.examples.items()}, dict(self._judges))
+        return type(self)({site: list(examples) for site, examples in self.examples.items()}, dict(self._scorers))
 
     def to_arrays(self) -> Arrays:
         return {site: np.stack(examples) for site, examples in self.examples.items()}

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Sequence
 
 from gaithub.analyses.abnormal.normal import TRUNK_SITES, NormalGait
-from gaithub.analyses.abnormal.stumble_watch import Spell, StumbleWatch, judged_second
-from gaithub.analyses.activity.site_view import WALKING
+from gaithub.analyses.abnormal.stumble_candidates import StumbleCandidate, StumbleFinder, classified_second
+from gaithub.analyses.activity.seconds import WALKING
 from gaithub.analyses.context import Admit, Context
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.site_update import SiteUpdate
@@ -29,7 +29,7 @@ class Stumbles:
     def __init__(self, context: Context, normal: NormalGait, admit: Admit) -> None:
         self._context = context
         sites = [site for site in TRUNK_SITES if site in context.sites]
-        self._watches = {site: StumbleWatch(site, normal, context.settings.method, admit) for site in sites}
+        self._finders = {site: StumbleFinder(site, normal, context.settings.method, admit) for site in sites}
         self._strides: deque[FoundStride] = deque()
         self._walking_seconds: deque[int] = deque()
         self._fall_ts: Sequence[float] = ()
@@ -38,48 +38,50 @@ class Stumbles:
 
     def feed(self, update: SiteUpdate, fall_ts: Sequence[float], falls_settled_t: float) -> list[Event]:
         """`fall_ts` has every recent fall before `falls_settled_t`."""
-        if update.site not in self._watches:
+        if update.site not in self._finders:
             return []
         self._fall_ts, self._falls_settled_t = fall_ts, falls_settled_t
-        self._watches[update.site].feed(update.piece, update.seconds)
+        self._finders[update.site].feed(update.piece, update.seconds)
         self._next_seconds[update.site] = update.next_second
         if update.site == "waist":
             self._strides += update.strides
             self._walking_seconds += [second.second for second in update.seconds if second.kinds[WALKING] > 0.5]
             self._strides_settled_t = update.strides_settled_t
-        events = [event for site, watch in self._watches.items() for event in self._publish(site, watch.spells)]
+        events = [event for site, finder in self._finders.items() for event in self._publish(site, finder.candidates)]
         self._forget()
         return events
 
-    def _publish(self, site: Site, spells: deque[Spell]) -> list[Event]:
+    def _publish(self, site: Site, candidates: deque[StumbleCandidate]) -> list[Event]:
         events: list[Event] = []
-        while spells and (spell := spells[0]).first_size is not None:
-            is_fall = self._is_fall(spell)
-            if not spell.is_published:
-                if (was_walking := self._in_stride(spell) if site == "waist" else self._only_in_pocket(spell)) is None:
+        while candidates and (candidate := candidates[0]).first_size is not None:
+            is_fall = self._is_fall(candidate)
+            if not candidate.is_published:
+                if (
+                    was_walking := self._in_stride(candidate) if site == "waist" else self._only_in_pocket(candidate)
+                ) is None:
                     break
                 # Only a trunk that is going down is worth the wait for the verdict on a fall.
-                if spell.is_toppling and is_fall is None:
+                if candidate.is_toppling and is_fall is None:
                     break
-                if not was_walking or (spell.is_toppling and is_fall):
-                    spells.popleft()
+                if not was_walking or (candidate.is_toppling and is_fall):
+                    candidates.popleft()
                     continue
-                events.append(spell.episode.onset(self._context, spell.first_size))
-                spell.is_published = True
-            if not spell.is_over or is_fall is None:
+                events.append(candidate.episode.onset(self._context, candidate.first_size))
+                candidate.is_published = True
+            if not candidate.is_over or is_fall is None:
                 break
-            spell.episode.confirmed &= not is_fall
-            events.append(spells.popleft().episode.end(self._context))
+            candidate.episode.confirmed &= not is_fall
+            events.append(candidates.popleft().episode.end(self._context))
         return events
 
-    def _is_fall(self, spell: Spell) -> bool | None:
-        t = spell.episode.t
+    def _is_fall(self, candidate: StumbleCandidate) -> bool | None:
+        t = candidate.episode.t
         if self._falls_settled_t <= t + _BEFORE_FALL_S:
             return None
         return any(-_AFTER_FALL_S <= fell_t - t <= _BEFORE_FALL_S for fell_t in self._fall_ts)
 
-    def _in_stride(self, spell: Spell) -> bool | None:
-        t = spell.episode.t
+    def _in_stride(self, candidate: StumbleCandidate) -> bool | None:
+        t = candidate.episode.t
         for stride in self._strides:
             if (
                 stride.t <= t - _WALKED_S
@@ -88,14 +90,14 @@ class Stumbles:
                 return True
         return False if self._strides_settled_t > t + _LATEST_STRIDE_S else None
 
-    def _only_in_pocket(self, spell: Spell) -> bool | None:
-        second = judged_second(spell.crossed)
+    def _only_in_pocket(self, candidate: StumbleCandidate) -> bool | None:
+        second = classified_second(candidate.crossed)
         if self._next_seconds.get("waist", math.inf) <= second:
             return None
-        return spell.seemed_walking and second not in self._walking_seconds
+        return candidate.seemed_walking and second not in self._walking_seconds
 
     def _forget(self) -> None:
-        waiting = (spell.episode.t for watch in self._watches.values() for spell in watch.spells)
+        waiting = (candidate.episode.t for finder in self._finders.values() for candidate in finder.candidates)
         oldest_t = min([*self._next_seconds.values(), *waiting]) - _MEMORY_S
         while self._strides and self._strides[0].end_t < oldest_t:
             self._strides.popleft()

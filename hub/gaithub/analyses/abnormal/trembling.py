@@ -7,7 +7,7 @@ import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Block, Piece
 from gaithub.analyses.classifiers import BoostedTrees
-from gaithub.analyses.model_files import load_part
+from gaithub.analyses.model_files import load_model
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
@@ -52,8 +52,8 @@ class Trembling:
     """Hop n is judged on the samples before sample n * HOP."""
 
     def __init__(self, site: Site, models: Path) -> None:
-        self._trees = load_part(BoostedTrees, models, "freezing", site, "trees")
-        self._threshold = float(load_part(Threshold, models, "freezing", site, "threshold").logit)
+        self._trees = load_model(BoostedTrees, models, "freezing", site, "trees")
+        self._threshold = float(load_model(Threshold, models, "freezing", site, "threshold").logit)
         self._acc: Floats = np.zeros((0, 3))
         self._powers: Floats = np.zeros((0, 3))
 

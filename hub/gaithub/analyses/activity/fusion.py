@@ -1,29 +1,35 @@
 """One verdict for each second, from all the sites that saw it and from the seconds before it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.activity.site_view import CYCLING, KINDS, OTHER, RUNNING, SEDENTARY, WALKING, SiteSecond
+from gaithub.analyses.activity.seconds import (
+    CLASSES,
+    CYCLING,
+    KINDS,
+    LEAST_CONFIDENCE,
+    OTHER,
+    RUNNING,
+    SEDENTARY,
+    SURE,
+    WALKING,
+    FusedSecond,
+    SiteSecond,
+)
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.model_files import body_part
 from gaithub.config.settings import Settings
-from gaithub_protocol.events import ActivityClass, Intensity
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
-CLASSES: tuple[ActivityClass, ...] = ("sedentary", "ambulation", "ambulation", "cycling", "other")
-# Of one site's classifier, and of the calibrated verdict.
-SURE = 0.9
-CONFIDENT, LEAST_CONFIDENCE = 0.8, 0.5
 # The filter is too sure of itself. This power of its odds best matched how often it was right on unseen people.
 _CALIBRATION = 0.65
-TRUST = {"waist": 1.0, "pocket": 1.0, "wrist": 0.35, "shank": 0.2}
+SITE_WEIGHTS = {"waist": 1.0, "pocket": 1.0, "wrist": 0.35, "shank": 0.2}
 # Windows overlap, so each counts for less than a whole observation.
-_NEWS = 0.7
+_WINDOW_WEIGHT = 0.7
 _LEAST_PROBABILITY = 1e-4
 _FORGET_AFTER_S = 5
 _MOTIONLESS_S = 3
@@ -45,37 +51,7 @@ _CHANGES = _changes()
 _SAME_CLASS = np.array([[a == b for a in CLASSES] for b in CLASSES], float)
 # How each kind divides into intensities. A cyclist's trunk and arms barely move, yet cycling is no light work.
 _EFFORT = np.array([[0.98, 0.02, 0], [0.02, 0.96, 0.02], [0, 0.1, 0.9], [0.02, 0.88, 0.1], [0.4, 0.4, 0.2]])
-_GAUSSIAN_DOUBT = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Second:
-    index: int
-    start_t: float
-    end_t: float
-    kind: int | None
-    """None if uncertain."""
-    confidence: float | None
-    intensity: Intensity | None
-    steps: float
-    sites: Sequence[SiteSecond]
-    """Every site that saw it, on the body or not."""
-    witnesses: Sequence[SiteSecond]
-    """Those that the verdict rests on."""
-    striding: frozenset[Site]
-    """The sites that found a stride in it."""
-
-    @property
-    def activity(self) -> ActivityClass:
-        return "uncertain" if self.kind is None else CLASSES[self.kind]
-
-    @property
-    def confident(self) -> bool:
-        return (self.confidence or 0) >= CONFIDENT
-
-    @property
-    def still_s(self) -> int:
-        return min(site.still_s for site in self.sites)
+_GAUSSIAN_FLOOR = 0.1
 
 
 class Fusion:
@@ -85,15 +61,15 @@ class Fusion:
         self._last_second = -np.inf
         self._put_down: set[Site] = set()
 
-    def fuse(self, sites: Sequence[SiteSecond], strides: Sequence[FoundStride]) -> Second:
+    def fuse(self, sites: Sequence[SiteSecond], strides: Sequence[FoundStride]) -> FusedSecond:
         """`strides` are those that were found in this second."""
         step_rate_hz, striding = 2 / strides[0].duration_s if strides else None, frozenset(s.site for s in strides)
-        index, witnesses = sites[0].second, self._on_the_body(sites)
+        index, worn_sites = sites[0].second, self._on_the_body(sites)
         start_t, end_t = min(site.start for site in sites) / GRID_HZ, max(site.end for site in sites) / GRID_HZ
-        if not witnesses:
-            return Second(index, start_t, end_t, None, None, None, 0.0, sites, witnesses, striding)
-        trust = np.array([TRUST[body_part(site.site)] for site in witnesses])
-        kinds, intensities = _pooled(witnesses, trust)
+        if not worn_sites:
+            return FusedSecond(index, start_t, end_t, None, None, None, 0.0, sites, worn_sites, striding)
+        weights = np.array([SITE_WEIGHTS[body_part(site.site)] for site in worn_sites])
+        kinds, intensities = _pooled(worn_sites, weights)
         if self._settings.method != "paper":
             kinds = self._smoothed(index, kinds, striding=step_rate_hz is not None)
         by_class = kinds @ _SAME_CLASS
@@ -101,23 +77,23 @@ class Fusion:
         confidence = max(calibrated) / (sum(calibrated) - calibrated[RUNNING])
         kind = int((by_class + 1e-3 * kinds).argmax()) if confidence >= LEAST_CONFIDENCE else None
         if self._settings.method != "paper":
-            intensities = (intensities + _GAUSSIAN_DOUBT) * (
+            intensities = (intensities + _GAUSSIAN_FLOOR) * (
                 (kinds if kind is None else kinds * _SAME_CLASS[kind]) @ _EFFORT
             )
         if kind not in (WALKING, RUNNING):
             step_rate_hz = 0.0
         elif kind == RUNNING or step_rate_hz is None:
-            step_rate_hz = float(witnesses[trust.argmax()].step_rates_hz[int(kind == RUNNING)])
+            step_rate_hz = float(worn_sites[weights.argmax()].step_rates_hz[int(kind == RUNNING)])
         steps, intensity = step_rate_hz * (end_t - start_t), INTENSITIES[intensities.argmax()]
-        return Second(index, start_t, end_t, kind, confidence, intensity, steps, sites, witnesses, striding)
+        return FusedSecond(index, start_t, end_t, kind, confidence, intensity, steps, sites, worn_sites, striding)
 
     def _on_the_body(self, sites: Sequence[SiteSecond]) -> list[SiteSecond]:
         """A node that has lain motionless for long, or while another travelled, has no say until it moves."""
-        judged = [site for site in sites if site.enough]
-        longest_s = _MOTIONLESS_S if any(map(_travels, judged)) else self._settings.not_worn_s
+        classified = [site for site in sites if site.enough]
+        longest_s = _MOTIONLESS_S if any(map(_travels, classified)) else self._settings.not_worn_s
         self._put_down -= {site.site for site in sites if site.still_s == 0}
-        self._put_down |= {site.site for site in judged if site.still_s >= longest_s}
-        return [site for site in judged if site.site not in self._put_down] or judged
+        self._put_down |= {site.site for site in classified if site.still_s >= longest_s}
+        return [site for site in classified if site.site not in self._put_down] or classified
 
     def _smoothed(self, second: int, kinds: Floats, striding: bool) -> Floats:
         if striding:
@@ -125,7 +101,7 @@ class Fusion:
             kinds[WALKING] += kinds[SEDENTARY] + kinds[OTHER]
             kinds[SEDENTARY] = kinds[OTHER] = 0
         expected = self._belief @ _CHANGES if second - self._last_second <= _FORGET_AFTER_S else 1.0
-        belief = expected * (kinds + _LEAST_PROBABILITY) ** _NEWS
+        belief = expected * (kinds + _LEAST_PROBABILITY) ** _WINDOW_WEIGHT
         probabilities: Floats = belief / belief.sum()
         self._belief, self._last_second = probabilities, second
         return probabilities
@@ -136,11 +112,11 @@ def _travels(site: SiteSecond) -> bool:
     return bool(site.kinds[WALKING] + site.kinds[RUNNING] + pedalling > SURE)
 
 
-def _pooled(sites: list[SiteSecond], trust: Floats) -> tuple[Floats, Floats]:
+def _pooled(sites: list[SiteSecond], weights: Floats) -> tuple[Floats, Floats]:
     """The probabilities of the kinds, and of the intensities."""
     if len(sites) == 1:
         return sites[0].kinds.copy(), sites[0].intensities
     both = np.concatenate([part for site in sites for part in (site.kinds, site.intensities)]).reshape(len(sites), -1)
-    pooled = np.exp(trust.dot(np.log(both + _LEAST_PROBABILITY)) / sum(trust.tolist()))
+    pooled = np.exp(weights.dot(np.log(both + _LEAST_PROBABILITY)) / sum(weights.tolist()))
     kinds, intensities = pooled[: len(KINDS)], pooled[len(KINDS) :]
     return kinds / sum(kinds.tolist()), intensities / sum(intensities.tolist())

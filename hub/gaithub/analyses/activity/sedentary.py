@@ -6,10 +6,10 @@ from gaithub_protocol.events import Activity, Reminder
 # Shifting in a chair does not end a spell; this much movement does.
 BREAK_S = 10.0
 # Nor does a short outage. After a longer one, nobody knows.
-OUTAGE_S = 60.0
+LONGEST_GAP_S = 60.0
 
 
-class SedentarySpell:
+class SedentaryBout:
     def __init__(self) -> None:
         self.since_t: float | None = None
         self._until_t = self._moved_s = 0.0
@@ -17,7 +17,7 @@ class SedentarySpell:
     def add(self, t: float, end_t: float, activity: str, worn: bool) -> float:
         """Take the next span, and return how long the spell has lasted by its end; 0 unless it is sedentary."""
         self._moved_s += end_t - t if activity not in ("sedentary", "uncertain") else 0
-        if not worn or self._moved_s >= BREAK_S or t - self._until_t > OUTAGE_S:
+        if not worn or self._moved_s >= BREAK_S or t - self._until_t > LONGEST_GAP_S:
             self.since_t = None
         if activity != "sedentary":
             return 0.0
@@ -31,11 +31,11 @@ class Reminders:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._spell = SedentarySpell()
+        self._bout = SedentaryBout()
         self._reminded_t = -float("inf")
 
     def add(self, span: Activity) -> list[Reminder]:
-        lasted_s = self._spell.add(span.t, span.end_t, span.activity, span.worn)
+        lasted_s = self._bout.add(span.t, span.end_t, span.activity, span.worn)
         if not 0 < self._context.settings.reminder_s <= min(lasted_s, span.end_t - self._reminded_t):
             return []
         self._reminded_t = span.end_t

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from statistics import fmean
 
-from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.activity.seconds import FusedSecond
 from gaithub.analyses.context import Context
 from gaithub_protocol.events import Activity
 
@@ -17,12 +17,12 @@ class Spans:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._open: list[Second] = []
+        self._open: list[FusedSecond] = []
         self._state: object = None
         self._worn = True
         self._steps, self._last_index = 0.0, 0
 
-    def add(self, second: Second) -> list[Activity]:
+    def add(self, second: FusedSecond) -> list[Activity]:
         events, self._last_index = self.advance(second.index), second.index
         worn = second.still_s < self._context.settings.not_worn_s
         state = (second.activity, second.intensity) if worn else "not worn"
@@ -47,7 +47,7 @@ class Spans:
         seconds, self._open = self._open[:count], self._open[count:]
         return [self._event(run) for run in _unbroken(seconds)]
 
-    def _event(self, seconds: list[Second]) -> Activity:
+    def _event(self, seconds: list[FusedSecond]) -> Activity:
         first = seconds[0]
         if not self._worn:
             why = "no node is being worn"
@@ -71,7 +71,7 @@ class Spans:
         )
 
 
-def _unbroken(seconds: list[Second]) -> Iterator[list[Second]]:
+def _unbroken(seconds: list[FusedSecond]) -> Iterator[list[FusedSecond]]:
     start = 0
     for row in range(1, len(seconds) + 1):
         if row == len(seconds) or seconds[row].start_t != seconds[row - 1].end_t:

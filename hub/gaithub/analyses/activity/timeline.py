@@ -7,8 +7,9 @@ from itertools import takewhile
 from pathlib import Path
 
 from gaithub.alignment.streams import Piece
-from gaithub.analyses.activity.fusion import Fusion, Second
-from gaithub.analyses.activity.site_view import CYCLING, RUNNING, SiteSecond, SiteView
+from gaithub.analyses.activity.fusion import Fusion
+from gaithub.analyses.activity.seconds import CYCLING, RUNNING, FusedSecond, SiteSecond
+from gaithub.analyses.activity.site_classifier import SiteClassifier
 from gaithub.analyses.context import Context
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.intensity.personal import PersonalIntensity
@@ -18,7 +19,7 @@ from gaithub_protocol.sites import Site
 # A second hears of the strides that end up to this long after it starts. Waiting longer would make it late.
 STRIDES_UNTIL_S = 2.5
 # The second that a site has judged by the time it has found a stride, counted back from the stride's end.
-_JUDGED_S = 3
+_CLASSIFIED_S = 3
 _SURE = 0.7
 
 
@@ -26,7 +27,9 @@ class Timeline:
     """The fused seconds advance with the slowest site. Each site's own opinion does not wait."""
 
     def __init__(self, context: Context, models: Path, personal: PersonalIntensity) -> None:
-        self._views = {site: SiteView(site, context.settings.method, models, personal) for site in context.sites}
+        self._classifiers = {
+            site: SiteClassifier(site, context.settings.method, models, personal) for site in context.sites
+        }
         self._fusion = Fusion(context.settings)
         self._waiting: dict[int, dict[Site, SiteSecond]] = {}
         self._strides: list[FoundStride] = []
@@ -34,25 +37,25 @@ class Timeline:
         self.settled_second = -math.inf
         """Every second before this one has been fused."""
 
-    def judge(self, site: Site, piece: Piece | None) -> tuple[list[SiteSecond], float]:
+    def classify(self, site: Site, piece: Piece | None) -> tuple[list[SiteSecond], float]:
         """The site's new seconds, and its next. None ends its stream."""
-        view = self._views[site]
-        return view.feed(piece) if piece else view.finish(), view.next_second
+        classifier = self._classifiers[site]
+        return classifier.feed(piece) if piece else classifier.finish(), classifier.next_second
 
-    def fuse(self, news: Iterable[SiteUpdate], strides_settled_t: float) -> list[Second]:
-        for site in news:
-            self._add(site.seconds, site.strides)
+    def fuse(self, updates: Iterable[SiteUpdate], strides_settled_t: float) -> list[FusedSecond]:
+        for update in updates:
+            self._add(update.seconds, update.strides)
         return self._advance(strides_settled_t)
 
     def may_publish(self, stride: FoundStride) -> bool | None:
         """A stride waits (None) only if its own node has just been running or cycling."""
-        judged = self._views[stride.site].next_second
-        lately, middle = math.floor(stride.end_t) - _JUDGED_S, _middle(stride)
-        if judged <= lately:
+        classified = self._classifiers[stride.site].next_second
+        lately, middle = math.floor(stride.end_t) - _CLASSIFIED_S, _middle(stride)
+        if classified <= lately:
             return None
         if lately not in self._not_walking[stride.site]:
             return True
-        return None if judged <= middle else middle not in self._not_walking[stride.site]
+        return None if classified <= middle else middle not in self._not_walking[stride.site]
 
     def is_walking(self, stride: FoundStride) -> bool | None:
         """By all nodes together. None until they have spoken."""
@@ -60,7 +63,7 @@ class Timeline:
 
     def forget_before(self, t: float) -> None:
         for seconds in self._not_walking.values():
-            while seconds and seconds[0] < t - _JUDGED_S - 1:
+            while seconds and seconds[0] < t - _CLASSIFIED_S - 1:
                 seconds.popleft()
 
     def _add(self, seconds: Iterable[SiteSecond], strides: list[FoundStride]) -> None:
@@ -72,8 +75,8 @@ class Timeline:
             sites = self._waiting.setdefault(second.second, {})
             sites[second.site] = second.joined_to(sites[second.site]) if second.site in sites else second
 
-    def _advance(self, strides_settled_t: float) -> list[Second]:
-        settled = min(view.next_second for view in self._views.values())
+    def _advance(self, strides_settled_t: float) -> list[FusedSecond]:
+        settled = min(classifier.next_second for classifier in self._classifiers.values())
         if math.isfinite(strides_settled_t):
             strides_settled_t = math.ceil(strides_settled_t - STRIDES_UNTIL_S)
         if (settled := min(settled, strides_settled_t)) <= self.settled_second:
@@ -82,7 +85,7 @@ class Timeline:
         self._strides.sort(key=lambda stride: (stride.end_t, stride.site))
         for index in sorted(index for index in self._waiting if index < settled):
             sites = self._waiting.pop(index)
-            ordered = [sites[site] for site in self._views if site in sites]
+            ordered = [sites[site] for site in self._classifiers if site in sites]
             seconds.append(second := self._fusion.fuse(ordered, self._strides_in(index)))
             if second.kind in (RUNNING, CYCLING):
                 self._not_walking[None].append(index)
@@ -91,8 +94,8 @@ class Timeline:
     def _strides_in(self, second: int) -> list[FoundStride]:
         spent = next((row for row, s in enumerate(self._strides) if s.end_t > second + 0.5), len(self._strides))
         del self._strides[:spent]
-        heard = takewhile(lambda stride: stride.end_t <= second + STRIDES_UNTIL_S, self._strides)
-        return [stride for stride in heard if stride.t <= second + 0.5]
+        known = takewhile(lambda stride: stride.end_t <= second + STRIDES_UNTIL_S, self._strides)
+        return [stride for stride in known if stride.t <= second + 0.5]
 
 
 def _middle(stride: FoundStride) -> int:

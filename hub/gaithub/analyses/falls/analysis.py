@@ -8,16 +8,15 @@ from collections import deque
 from pathlib import Path
 
 from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block, Piece
-from gaithub.analyses.activity.fusion import SURE, Second
-from gaithub.analyses.activity.site_view import WALKING
+from gaithub.analyses.activity.seconds import SURE, WALKING, FusedSecond
 from gaithub.analyses.context import Context
+from gaithub.analyses.falls.candidates import Candidate, CandidateFinder
+from gaithub.analyses.falls.decision import Detection, decide
 from gaithub.analyses.falls.recovery import LONG_WALK_S, Pose
 from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY, FallScorer, ZhaoRule
 from gaithub.analyses.falls.tracker import FallObserver
-from gaithub.analyses.falls.verdict import Detection, judge
-from gaithub.analyses.falls.watch import Suspect, Watch
-from gaithub.analyses.model_files import load_part
+from gaithub.analyses.model_files import load_model
 
 # A second takes effect this long after it starts, so that no suspect has to wait for one.
 _SECOND_DELAY_S = 2
@@ -31,66 +30,66 @@ class FallAnalysis:
         self.found_ts: deque[float] = deque(maxlen=_FOUND_KEPT)
         """When the latest falls were. All before `settled_t` have been found."""
         self._models, self._as_published = models, context.settings.method == "paper"
-        self._watches = {
-            site: Watch(
+        self._finders = {
+            site: CandidateFinder(
                 site, FallScorer(site, models) if site in ALARM_PROBABILITY and not self._as_published else None
             )
             for site in context.sites
         }
-        self._same_body = SameBody(self._watches)
-        self._suspects: list[Suspect] = []
-        self._seconds: deque[Second] = deque()
+        self._same_body = SameBody(self._finders)
+        self._candidates: list[Candidate] = []
+        self._seconds: deque[FusedSecond] = deque()
         self._poses: tuple[Pose, ...] = ()
         self._samples_end_t = self._forgotten_t = -math.inf
 
-    def feed(self, piece: Piece, seconds: list[Second], settled_second: float) -> None:
+    def feed(self, piece: Piece, seconds: list[FusedSecond], settled_second: float) -> None:
         if isinstance(piece, Block):
             self._samples_end_t = max(self._samples_end_t, piece.end / GRID_HZ)
-        self._suspects += self._watches[piece.site].feed(piece)
+        self._candidates += self._finders[piece.site].feed(piece)
         self._advance(seconds, settled_second)
 
-    def finish(self, seconds: list[Second]) -> None:
-        self._suspects += [suspect for watch in self._watches.values() for suspect in watch.finish()]
+    def finish(self, seconds: list[FusedSecond]) -> None:
+        self._candidates += [candidate for finder in self._finders.values() for candidate in finder.finish()]
         self._advance(seconds, math.inf)
 
-    def _advance(self, seconds: list[Second], settled_second: float) -> None:
+    def _advance(self, seconds: list[FusedSecond], settled_second: float) -> None:
         self._seconds += seconds
-        scanned_t = min(watch.scanned for watch in self._watches.values()) / GRID_HZ
+        scanned_t = min(finder.scanned for finder in self._finders.values()) / GRID_HZ
         settled_t = self.settled_t = min(scanned_t, settled_second + _SECOND_DELAY_S)
-        self._suspects.sort(key=lambda suspect: (suspect.sample, suspect.site, suspect.margin))
+        self._candidates.sort(key=lambda candidate: (candidate.sample, candidate.site, candidate.margin))
         while True:
-            suspect_t = self._suspects[0].sample / GRID_HZ if self._suspects else math.inf
+            candidate_t = self._candidates[0].sample / GRID_HZ if self._candidates else math.inf
             second_t = self._seconds[0].index + _SECOND_DELAY_S if self._seconds else math.inf
-            if min(suspect_t, second_t) >= settled_t:
+            if min(candidate_t, second_t) >= settled_t:
                 break
-            self._observer.advance(min(suspect_t, second_t) - _SECOND_DELAY_S)
-            if second_t <= suspect_t:
-                self._take(self._seconds.popleft())
-            elif detection := judge(self._suspects.pop(0), self._watches, self._same_body):
-                self._found(detection)
+            self._observer.advance(min(candidate_t, second_t) - _SECOND_DELAY_S)
+            if second_t <= candidate_t:
+                self._add_second(self._seconds.popleft())
+            elif detection := decide(self._candidates.pop(0), self._finders, self._same_body):
+                self._report(detection)
         if settled_t >= self._forgotten_t + 1:
             self._forgotten_t = settled_t
-            for watch in self._watches.values():
-                watch.forget_before(settled_t * GRID_HZ)
+            for finder in self._finders.values():
+                finder.forget_before(settled_t * GRID_HZ)
         # The end of a recording is no long lie.
         over = settled_t > FOREVER_S / 2
         self._observer.advance(self._samples_end_t if over else settled_t - _SECOND_DELAY_S)
 
-    def _found(self, detection: Detection) -> None:
+    def _report(self, detection: Detection) -> None:
         self.found_ts.append(detection.t)
         self._observer.detect(detection)
 
-    def _take(self, second: Second) -> None:
+    def _add_second(self, second: FusedSecond) -> None:
         self._poses = (*self._poses[1 - LONG_WALK_S :], Pose.of(second))
         self._observer.observe(self._poses)
         self._same_body.follow(second, self._poses[-1])
         # Crawling must not become the upright posture.
         walking = second.kind == WALKING and not self._observer.is_unresolved
         for site in second.sites:
-            self._watches[site.site].note(site, walking and site.kinds[WALKING] >= SURE)
+            self._finders[site.site].learn_upright(site, walking and site.kinds[WALKING] >= SURE)
             if self._as_published and site.site in ALARM_PROBABILITY:
                 rule = f"paper_{site.intensity_features.shape[1]}"
-                if load_part(ZhaoRule, self._models, "falls", site.site, rule).fires(site):
-                    uprights = {site.site: self._watches[site.site].upright_before(site.start)}
+                if load_model(ZhaoRule, self._models, "falls", site.site, rule).fires(site):
+                    uprights = {site.site: self._finders[site.site].upright_before(site.start)}
                     tilt_deg = float(site.tilts_deg.max())
-                    self._found(Detection(second.start_t, [site.site], None, tilt_deg, False, uprights))
+                    self._report(Detection(second.start_t, [site.site], None, tilt_deg, False, uprights))

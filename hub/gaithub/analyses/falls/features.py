@@ -32,7 +32,7 @@ _STILL_G = 0.03
 _HIGHEST_G = 6.0
 
 
-class Surroundings:
+class ImpactWindow:
     """Summaries of (moments, BEFORE + 1 + AFTER, 3) accelerations."""
 
     def __init__(self, acc: Floats) -> None:
@@ -65,40 +65,40 @@ class Surroundings:
         return np.where(self.seen[:, rows], self.size[:, rows], np.nan)
 
 
-def _strangeness(moment: Surroundings, population: Gaussians) -> Floats:
+def _unlikeliness(window: ImpactWindow, population: Gaussians) -> Floats:
     """Zhao's test: how unlikely the second of the impact is as vigorous activity."""
     rows = np.minimum(np.arange(WINDOW) + BEFORE - WINDOW // 2, BEFORE + AFTER)
-    filled = np.where(moment.seen[..., None], moment.g, unit(moment.last)[:, None]) * GRAVITY_M_S2
+    filled = np.where(window.seen[..., None], window.g, unit(window.last)[:, None]) * GRAVITY_M_S2
     features = logarithmic(intensity_features(filled[:, rows]))
     distances = population.squared_distances(features.reshape(-1, features.shape[2]))[:, VIGOROUS]
-    return np.where(np.isnan(moment.counts[:, IMPACT]), np.nan, np.log(distances.reshape(-1, HALVES).max(axis=1)))
+    return np.where(np.isnan(window.counts[:, IMPACT]), np.nan, np.log(distances.reshape(-1, HALVES).max(axis=1)))
 
 
-def fall_features(moment: Surroundings, population: Gaussians) -> Floats:
-    means = moment.means
-    mean_size = moment.size @ _IN_PHASE.T / moment.counts
+def fall_features(window: ImpactWindow, population: Gaussians) -> Floats:
+    means = window.means
+    mean_size = window.size @ _IN_PHASE.T / window.counts
     turns = [(PRIOR, REST), (EARLY, LATE), (EARLY, STEADY), (STEADY, SETTLING), (PRIOR, DESCENT), (PRIOR, IMPACT)]
     turns += [(SETTLING, REST), (DOWN, LATE), (IMPACT, REST), (STEADY, REST)]
     first, second = np.array(turns).T
     # The speed that the body has gained when it lands, from how far the acceleration fell short of gravity.
-    excess = np.where(moment.seen, np.minimum(moment.size, 3) - 1, 0)
+    excess = np.where(window.seen, np.minimum(window.size, 3) - 1, 0)
     lead_in = np.cumsum(excess[:, BEFORE : BEFORE - GRID_HZ : -1], axis=1) / GRID_HZ
-    highest = [moment.highest_g(*span) for span in ((-0.1, 0.1), (-3, -1), (-1, -0.2), (0.2, 0.9), (0.9, 2.3))]
+    highest = [window.highest_g(*span) for span in ((-0.1, 0.1), (-3, -1), (-1, -0.2), (0.2, 0.9), (0.9, 2.3))]
     return np.column_stack(
         [
             np.log(np.maximum(highest, _STILL_G)).T,
-            moment.lowest_g(-0.7, 0),
-            moment.lowest_g(0, 0.7),
+            window.lowest_g(-0.7, 0),
+            window.lowest_g(0, 0.7),
             lead_in.min(axis=1) - lead_in[:, 3],
             lead_in[:, -1],
             np.minimum(excess, 0)[:, BEFORE - GRID_HZ : BEFORE].sum(axis=1) / GRID_HZ,
             np.maximum(excess - 0.3, 0)[:, BEFORE - GRID_HZ // 2 : BEFORE + GRID_HZ].sum(axis=1) / GRID_HZ,
             mean_size[:, TIPPING : SETTLING + 1],
-            np.log(moment.movement_g + _STILL_G),
+            np.log(window.movement_g + _STILL_G),
             angle_deg(means[:, first], means[:, second]),
-            angle_deg(means[:, PRIOR], moment.last),
+            angle_deg(means[:, PRIOR], window.last),
             dot(means[:, TIPPING : IMPACT + 1], unit(means[:, PRIOR, None]))[..., 0],
-            moment.seen[:, BEFORE:].mean(axis=1),
-            _strangeness(moment, population),
+            window.seen[:, BEFORE:].mean(axis=1),
+            _unlikeliness(window, population),
         ]
     )

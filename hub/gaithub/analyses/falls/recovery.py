@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.activity.seconds import FusedSecond
 from gaithub.analyses.falls.record import Uprights
 from gaithub.analyses.model_files import body_part
 from gaithub.analyses.vectors import angle_deg
@@ -36,7 +36,7 @@ class Pose:
     motionless: frozenset[Site]
 
     @classmethod
-    def of(cls, second: Second) -> Self:
+    def of(cls, second: FusedSecond) -> Self:
         seen = [site for site in second.sites if site.enough]
         stepping = (site for site in seen if site.site in second.striding or site.is_on_foot)
         gravity = {site.site: site.gravity for site in seen}

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.activity.seconds import FusedSecond
+from gaithub.analyses.falls.candidates import CandidateFinder
 from gaithub.analyses.falls.recovery import Pose
-from gaithub.analyses.falls.watch import Watch
 from gaithub_protocol.sites import Site
 
-SHORTEST_WALK_S, LONGEST_WALK_S, _JUDGED_EVERY_S = 6, 16, 2
+SHORTEST_WALK_S, LONGEST_WALK_S, _COMPARED_EVERY_S = 6, 16, 2
 _HIGHEST_HZ = 8
 # Tuned on the walks of `umafall`, `harth`, `har70`, `dsads` and `stroke_treadmill`, paired with other people's.
 _IN_STEP, _BY_CHANCE = 0.13, 2.0
@@ -35,39 +35,39 @@ _TAPER = np.hanning(GRID_HZ)
 
 
 class SameBody:
-    def __init__(self, watches: Mapping[Site, Watch]) -> None:
-        self._watches = watches
+    def __init__(self, finders: Mapping[Site, CandidateFinder]) -> None:
+        self._finders = finders
         self._pairs: set[tuple[Site, Site]] = set()
-        self._walked_s = dict.fromkeys(watches, 0)
-        self._heard: dict[Site, int] = {}
+        self._walked_s = dict.fromkeys(finders, 0)
+        self._last_seen: dict[Site, int] = {}
         self._moved: dict[Site, int] = {}
 
-    def may_speak(self, node: Site, suspect: Site) -> bool:
-        """Whether what `node` feels is evidence about the body that `suspect` is on."""
-        return (node, suspect) in self._pairs
+    def are_together(self, node: Site, other: Site) -> bool:
+        """Whether what `node` feels is evidence about the body that `other` is on."""
+        return (node, other) in self._pairs
 
     def has_just_moved(self, site: Site, t: float) -> bool:
         """Whether it moved so shortly before that time, or since, that it can hardly have been put down."""
         return t - self._moved.get(site, -math.inf) <= 1 + (_WAIST_PUT_DOWN_S if site == "waist" else _PUT_DOWN_S)
 
-    def follow(self, second: Second, pose: Pose) -> None:
-        if len(self._watches) < 2:
+    def follow(self, second: FusedSecond, pose: Pose) -> None:
+        if len(self._finders) < 2:
             return
         still_s = {site.site: site.still_s for site in second.sites if site.enough}
-        for site in self._watches:
-            is_next = self._heard.get(site) == second.index - 1
-            if max(still_s.get(site, 0), second.index - self._heard.get(site, second.index)) >= MOTIONLESS_S:
+        for site in self._finders:
+            is_next = self._last_seen.get(site) == second.index - 1
+            if max(still_s.get(site, 0), second.index - self._last_seen.get(site, second.index)) >= MOTIONLESS_S:
                 self._pairs -= {pair for pair in self._pairs if site in pair}
             self._walked_s[site] = (self._walked_s[site] * is_next + 1) * (site in pose.walking)
-        self._heard |= dict.fromkeys(still_s, second.index)
+        self._last_seen |= dict.fromkeys(still_s, second.index)
         self._moved |= {site: second.index for site, seconds in still_s.items() if not seconds}
         for walker, other in permutations(still_s, 2):
             if min(self._walked_s[walker], still_s[other]) >= _LEFT_BEHIND_S:
                 self._pairs -= {(walker, other), (other, walker)}
-        if second.index % _JUDGED_EVERY_S == 0:
+        if second.index % _COMPARED_EVERY_S == 0:
             self._compare(list(still_s), (second.index + 1) * GRID_HZ)
         for site in (_WORN_DEG.keys() & pose.gravity.keys()) - pose.walking:
-            if not self._watches[site].lean_deg(pose.gravity[site]) < _WORN_DEG[site]:
+            if not self._finders[site].lean_deg(pose.gravity[site]) < _WORN_DEG[site]:
                 self._pairs -= {pair for pair in self._pairs if pair[0] == site}
 
     def _compare(self, sites: list[Site], end: int) -> None:
@@ -88,7 +88,7 @@ class SameBody:
 
     def _spectra(self, site: Site, end: int) -> NDArray[np.complex128]:
         """A row for each half second. NaN where samples are missing."""
-        size = self._watches[site].magnitudes(end - LONGEST_WALK_S * GRID_HZ, end)
+        size = self._finders[site].magnitudes(end - LONGEST_WALK_S * GRID_HZ, end)
         segments = np.lib.stride_tricks.sliding_window_view(size, GRID_HZ)[:: GRID_HZ // 2]
         return np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * _TAPER)[:, 1 : _HIGHEST_HZ + 1]
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gaithub.analyses.activity.site_view import SiteSecond
+from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.analyses.classifiers import BoostedTrees, Perceptrons
-from gaithub.analyses.falls.features import Surroundings, fall_features
+from gaithub.analyses.falls.features import ImpactWindow, fall_features
 from gaithub.analyses.intensity.features import WITHOUT_GYRO
-from gaithub.analyses.intensity.personal import Sensor, population_model
-from gaithub.analyses.model_files import load_part
+from gaithub.analyses.intensity.personal import SensorKind, population_model
+from gaithub.analyses.model_files import load_model
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
@@ -22,14 +22,14 @@ class FallScorer:
     """Trees and networks err on different falls, so their mean holds up far better on unseen sensors than either."""
 
     def __init__(self, site: Site, models: Path) -> None:
-        self._trees = load_part(BoostedTrees, models, "falls", site, "trees")
-        self._networks = load_part(Perceptrons, models, "falls", site, "networks")
-        self._population = population_model(models, "default", Sensor(site, WITHOUT_GYRO))
+        self._trees = load_model(BoostedTrees, models, "falls", site, "trees")
+        self._networks = load_model(Perceptrons, models, "falls", site, "networks")
+        self._population = population_model(models, "default", SensorKind(site, WITHOUT_GYRO))
         self._needed = float(np.log(ALARM_PROBABILITY[site] / (1 - ALARM_PROBABILITY[site])))
 
-    def margins(self, moments: Surroundings) -> Floats:
+    def margins(self, windows: ImpactWindow) -> Floats:
         """In log odds. Above 0 is a fall."""
-        features = fall_features(moments, self._population)
+        features = fall_features(windows, self._population)
         logits: Floats = (self._trees.logit(features) + self._networks.logits(features).mean(axis=0)[:, 0]) / 2
         return logits - self._needed
 

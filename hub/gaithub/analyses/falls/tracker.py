@@ -13,10 +13,10 @@ from typing import NamedTuple, Protocol
 
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.context import Context
+from gaithub.analyses.falls.candidates import LONGEST_GAP
+from gaithub.analyses.falls.decision import Detection
 from gaithub.analyses.falls.record import TRANSITIONS, FallRecord, Stage, Trigger
 from gaithub.analyses.falls.recovery import WALKING_S, Pose, is_walk, shows_recovery
-from gaithub.analyses.falls.verdict import Detection
-from gaithub.analyses.falls.watch import LONGEST_OUTAGE
 from gaithub_protocol.events import Event, Fall, FallDismissed, FallHelped, FallState, StillDown
 from gaithub_protocol.gatt import LONGEST_KEPT_S
 
@@ -43,7 +43,7 @@ class FallObserver(Protocol):
     def advance(self, now_s: float) -> None: ...
 
 
-class Dating(NamedTuple):
+class ClockOffset(NamedTuple):
     """How the stream's clock stands to the published one."""
 
     offset_s: float = 0.0
@@ -70,13 +70,13 @@ class FallTracker:
         context: Context,
         on_change: Callable[[FallRecord, Sequence[Event]], None],
         earlier: Iterable[FallRecord] = (),
-        dating: Callable[[], Dating] = Dating,
+        clock_offset: Callable[[], ClockOffset] = ClockOffset,
     ) -> None:
         """`on_change` is given each record as it changes, and the events that tell of it. `earlier` is oldest first."""
-        self._context, self._on_change, self._dating = context, on_change, dating
+        self._context, self._on_change, self._clock_offset = context, on_change, clock_offset
         self._falls = [_Tracked(r, {}, {"fell_t", "t"} if r.fall.clock_unset else set()) for r in earlier]
         self._last_ended: _Tracked | None = None
-        self._dated_by = dating()
+        self._last_offset = clock_offset()
         # For a fall that a backlog brings to light after the wearer was seen walking.
         self._walks: deque[Sequence[Pose]] = deque(maxlen=LONGEST_KEPT_S // WALKING_S)
         self._forget_ended()
@@ -104,7 +104,7 @@ class FallTracker:
             return
         fall = self._new_fall(detection, is_late)
         tracked = _Tracked(FallRecord(fall, "detected", fall.t, detection.uprights), {}, set())
-        tracked.landed_s, tracked.replayed_at_s = max(detection.t, detection.outage_end_t), replayed_at_s
+        tracked.landed_s, tracked.replayed_at_s = max(detection.t, detection.gap_end_t), replayed_at_s
         self._date(tracked, dict.fromkeys(("fell_t", "t", "changed_t"), detection.t))
         later = [each for each in self._falls if each.seen_s.get("fell_t", -math.inf) > detection.t]
         self._falls.insert(self._falls.index(later[0]) if later else len(self._falls), tracked)
@@ -136,18 +136,18 @@ class FallTracker:
         """A backlog has been replayed to its end, so what was seen live since then comes next."""
         for tracked in self._falls:
             tracked.replayed_at_s = None
-        self._recall_walks()
+        self._recheck_walks()
 
     def follow_clock(self) -> None:
         """Date afresh what an unset clock has dated in this run, if that clock has been stepped or set."""
-        if (dating := self._dating()) == self._dated_by:
+        if (clock_offset := self._clock_offset()) == self._last_offset:
             return
-        self._dated_by = dating
+        self._last_offset = clock_offset
         for tracked in self._falls:
             if doubtful := {name: s for name, s in tracked.seen_s.items() if name in tracked.unset}:
                 self._date(tracked, doubtful)
                 self._on_change(tracked.record, [])
-        self._recall_walks()
+        self._recheck_walks()
 
     def acknowledge(self, now_s: float, fall_id: str | None) -> bool:
         """Someone is on their way. Covers the falls before that one too. Returns whether there was such a fall."""
@@ -173,7 +173,7 @@ class FallTracker:
     def _command(self, trigger: Trigger, now_s: float, falls: list[_Tracked]) -> bool:
         return any([self._move(tracked, trigger, now_s) for tracked in falls])  # noqa: C419
 
-    def _recall_walks(self) -> None:
+    def _recheck_walks(self) -> None:
         for tracked in self._unresolved():
             for walk in sorted(self._walks, key=lambda walk: walk[0].t):
                 self._end_if_up(tracked, walk, is_late=True)
@@ -184,7 +184,7 @@ class FallTracker:
         if not (tracked.record.is_unresolved or is_sooner):
             return
         after_s = max(tracked.landed_s, self._since_s(tracked, "fell_t"))
-        if "fell_t" not in tracked.seen_s and ("fell_t" in tracked.unset or self._dating().is_unset):
+        if "fell_t" not in tracked.seen_s and ("fell_t" in tracked.unset or self._clock_offset().is_unset):
             # With a clock in doubt, what a node kept from before this run may be from before the fall.
             after_s = max(after_s, 0.0)
         uprights = tracked.record.uprights or dict.fromkeys(tracked.record.fall.sites)
@@ -244,7 +244,7 @@ class FallTracker:
 
     def _date(self, tracked: _Tracked, times_s: dict[str, float]) -> None:
         """The only way from the stream's clock to the published one."""
-        offset_s, is_unset = self._dating()
+        offset_s, is_unset = self._clock_offset()
         tracked.seen_s |= times_s
         tracked.unset = tracked.unset | times_s.keys() if is_unset else tracked.unset - times_s.keys()
         dated = {name: round(s + offset_s, 4) for name, s in times_s.items()}
@@ -257,16 +257,16 @@ class FallTracker:
         if name in tracked.seen_s:
             return tracked.seen_s[name]
         t = tracked.record.changed_t if name == "changed_t" else tracked.record.fall.fell_t
-        return min(t - self._dating().offset_s, 0.0)
+        return min(t - self._clock_offset().offset_s, 0.0)
 
     def _is_same(self, known: _Tracked, found_s: float, is_late: bool) -> bool:
         record = known.record
         if "fell_t" not in known.seen_s and not (is_late and found_s < 0):
             return False
-        offset_s = self._dating().offset_s
+        offset_s = self._clock_offset().offset_s
         fell_s = known.seen_s.get("fell_t", record.fall.fell_t - offset_s)
         # A fall that was only inferred from an outage bears the time of its start.
-        hidden_s = is_late * record.fall.interrupted * LONGEST_OUTAGE / GRID_HZ
+        hidden_s = is_late * record.fall.interrupted * LONGEST_GAP / GRID_HZ
         until_s = max(fell_s + SAME_FALL_S + hidden_s, known.landed_s + _LANDING_S)
         if not record.is_unresolved:
             # Whatever ended it cannot speak for an impact that came afterwards.

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from gaithub._util.interpolation import reach
 from gaithub.alignment.streams import GRID_HZ, Block, Piece
+from gaithub.analyses.activity.timeline import Timeline
 from gaithub.analyses.context import Context
 from gaithub.analyses.gait.bouts import BoutGrouper
 from gaithub.analyses.gait.source_choice import SourceChoice
@@ -27,21 +28,11 @@ _MARGIN_S = reach() / GRID_HZ
 T = TypeVar("T")
 
 
-class Gate(Protocol):
-    """Tells walking from running and cycling. None means that it is not known yet."""
-
-    def may_publish(self, stride: FoundStride) -> bool | None: ...
-
-    def is_walking(self, stride: FoundStride) -> bool | None: ...
-
-    def forget_before(self, t: float) -> None: ...
-
-
 class GaitAnalysis:
     """Finding and publishing are two steps, because the gate draws on the strides that are found."""
 
-    def __init__(self, context: Context, gate: Gate, models: Models) -> None:
-        self._context, self._gate = context, gate
+    def __init__(self, context: Context, timeline: Timeline, models: Models) -> None:
+        self._context, self._timeline = context, timeline
         sites = [site for site in context.sites if site in SHANK_SIDES or site == "waist"]
         self._finders = {site: StrideFinder(site, models) for site in sites}
         self._histories = {site: History() for site in sites}
@@ -68,7 +59,7 @@ class GaitAnalysis:
     def publish(self, found: list[FoundStride]) -> list[Event]:
         if not (found or self._held or self._choice.undecided):
             return self._publish_bouts()
-        verdicts = [(stride, self._gate.may_publish(stride)) for stride in self._held + self._choice.accept(found)]
+        verdicts = [(stride, self._timeline.may_publish(stride)) for stride in self._held + self._choice.accept(found)]
         self._held = [stride for stride, verdict in verdicts if verdict is None]
         accepted = [stride for stride, verdict in verdicts if verdict]
         self._unmeasured += accepted
@@ -76,16 +67,16 @@ class GaitAnalysis:
 
     def _publish_bouts(self) -> list[Event]:
         """Bouts draw on all sites, so they advance with the slowest."""
-        unjudged = [stride for stride in self._unmeasured if self._gate.is_walking(stride) is None]
-        settled_t = min([self.found_until_t, *(s.end_t for s in self._choice.undecided + self._held + unjudged)])
+        unclassified = [stride for stride in self._unmeasured if self._timeline.is_walking(stride) is None]
+        settled_t = min([self.found_until_t, *(s.end_t for s in self._choice.undecided + self._held + unclassified)])
         due_t = settled_t - _MARGIN_S
         due = sorted((s for s in self._unmeasured if s.end_t < due_t), key=lambda s: (s.end_t, s.site))
         self._unmeasured = [stride for stride in self._unmeasured if stride.end_t >= due_t]
-        walking = [stride for stride in due if self._gate.is_walking(stride)]
+        walking = [stride for stride in due if self._timeline.is_walking(stride)]
         bouts = [bout for stride in (self._measure(walking) if walking else ()) for bout in self._bouts.add(stride)]
         bouts += self._bouts.advance(due_t)
         self._choice.forget_before(due_t)
-        self._gate.forget_before(due_t)
+        self._timeline.forget_before(due_t)
         for history in self._histories.values():
             history.forget_before(due_t - MAX_STRIDE_S - 2 * _MARGIN_S)
         return [summarise(bout, self._context) for bout in bouts]

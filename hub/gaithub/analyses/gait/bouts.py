@@ -7,7 +7,7 @@ from gaithub.analyses.gait.strides import MAX_STRIDE_S, FoundStride
 
 MAX_PAUSE_S = 3.0
 # Through a longer outage nobody knows whether the wearer kept walking.
-MAX_OUTAGE_S = 0.5
+MAX_GAP_S = 0.5
 MAX_BOUT_S = 300.0
 MIN_STRIDES = 3
 
@@ -54,6 +54,6 @@ class BoutGrouper:
 
     @staticmethod
     def _continues(bout: Bout, stride: FoundStride) -> bool:
-        outage = stride.last_outage
-        unseen = outage.end_t > bout.end_t and outage.end_t - outage.start_t > MAX_OUTAGE_S
+        gap = stride.last_gap
+        unseen = gap.end_t > bout.end_t and gap.end_t - gap.start_t > MAX_GAP_S
         return stride.source == bout.first.source and stride.t - bout.end_t <= MAX_PAUSE_S and not unseen

@@ -20,7 +20,7 @@ FEATURES: dict[str, type[Features]] = {
 # A strike that the decoder settles on later than this is dropped: it could not be published in time.
 MAX_DECISION_SAMPLES = LAG + 8
 MAX_SWING_SAMPLES = round(1.5 * GRID_HZ)
-_VOTERS = 2  # samples on each side of a phase change whose estimates of its time are averaged
+_AVERAGED = 2  # samples on each side of a phase change whose estimates of its time are averaged
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class ContactDetector:
     def settled_t(self) -> float:
         """No contact still to come is earlier than this."""
         scored = self._dropped + len(self._outputs)
-        return (self._start + scored - MAX_DECISION_SAMPLES - 2 * _VOTERS) / GRID_HZ
+        return (self._start + scored - MAX_DECISION_SAMPLES - 2 * _AVERAGED) / GRID_HZ
 
     def push(self, block: Block) -> list[Contact]:
-        spent = max(0, len(self._outputs) - MAX_SWING_SAMPLES - MAX_DECISION_SAMPLES - _VOTERS)
+        spent = max(0, len(self._outputs) - MAX_SWING_SAMPLES - MAX_DECISION_SAMPLES - _AVERAGED)
         self._outputs, self._dropped = self._outputs[spent:], self._dropped + spent
         return self._contacts(self._decode(self._network.push(self._features.push(block.acc, block.gyro))))
 
@@ -68,11 +68,11 @@ class ContactDetector:
         return self._decoder.push(outputs[:, : network.PHASES] - self._log_prior)
 
     def _contacts(self, cycles: list[Cycle]) -> list[Contact]:
-        return [self._contact(cycle) for cycle in cycles if cycle.strike >= _VOTERS]
+        return [self._contact(cycle) for cycle in cycles if cycle.strike >= _AVERAGED]
 
     def _contact(self, cycle: Cycle) -> Contact:
-        latest = self._outputs[: cycle.strike - self._dropped + _VOTERS][-1].tolist()
-        swing_seen = cycle.swing >= max(_VOTERS, cycle.strike - MAX_SWING_SAMPLES)
+        latest = self._outputs[: cycle.strike - self._dropped + _AVERAGED][-1].tolist()
+        swing_seen = cycle.swing >= max(_AVERAGED, cycle.strike - MAX_SWING_SAMPLES)
         return Contact(
             t=self._refine(cycle.strike, network.STRIKE_OFFSET),
             toe_off_t=self._refine(cycle.swing, network.TOE_OFF_OFFSET) if swing_seen else None,
@@ -82,9 +82,11 @@ class ContactDetector:
 
     def _refine(self, sample: int, column: int) -> float:
         """Each sample near an event has an estimate of how many samples away that event is."""
-        offsets = self._outputs[sample - self._dropped - _VOTERS : sample - self._dropped + _VOTERS, column].tolist()
-        shift = sum(offsets) / len(offsets) + (len(offsets) - 1) / 2 - _VOTERS
-        return float(self._start + sample + max(-_VOTERS, min(_VOTERS, shift))) / GRID_HZ
+        offsets = self._outputs[
+            sample - self._dropped - _AVERAGED : sample - self._dropped + _AVERAGED, column
+        ].tolist()
+        shift = sum(offsets) / len(offsets) + (len(offsets) - 1) / 2 - _AVERAGED
+        return float(self._start + sample + max(-_AVERAGED, min(_AVERAGED, shift))) / GRID_HZ
 
 
 def _probability(logit: float) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.activity.site_view import WALKING
+from gaithub.analyses.activity.seconds import WALKING
 from gaithub.analyses.context import Context
 from gaithub.analyses.history import History
 from gaithub.analyses.site_update import SiteUpdate
@@ -37,12 +37,12 @@ class SlowWalks:
         for second in update.seconds:
             self._walking[second.second] = float(second.kinds[WALKING])
             if (end := second.second + 1) % WINDOW_S == 0:
-                walks += self._judge(end - WINDOW_S, end)
+                walks += self._measure(end - WINDOW_S, end)
                 self._walking.clear()
         self._history.forget_before(update.next_second - WINDOW_S)
         return walks
 
-    def _judge(self, t: int, end_t: int) -> list[SlowWalk]:
+    def _measure(self, t: int, end_t: int) -> list[SlowWalk]:
         if sum(self._walking.get(second, 0) for second in range(t, end_t)) < _WALKING_PROBABILITY * WINDOW_S:
             return []
         acc = self._history.between(t, end_t)[0].acc[: WINDOW_S * GRID_HZ]

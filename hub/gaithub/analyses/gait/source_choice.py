@@ -14,7 +14,7 @@ STILL_M_S2, STILL_DEG_S = 0.8, 25.0
 # Shanks that move but give no stride for this long, while the waist walks on, are not going to.
 SHANK_PATIENCE_S = 8.0
 # Waiting to hear of the shanks' very latest strides would make the waist's late.
-UNHEARD_S = 1.0
+SHANK_LAG_S = 1.0
 
 
 class SourceChoice:
@@ -41,7 +41,7 @@ class SourceChoice:
             return True
         if not any(_moved(history, stride) for _, history in self._shanks):
             return all(history.known_t >= stride.end_t for _, history in self._shanks) or None
-        since_t, until_t = stride.end_t - SHANK_PATIENCE_S, stride.end_t - UNHEARD_S
+        since_t, until_t = stride.end_t - SHANK_PATIENCE_S, stride.end_t - SHANK_LAG_S
         has_shank_stride = bisect_left(self._shank_ends, since_t) < bisect_right(self._shank_ends, until_t)
         if stride.walking_since_t > since_t or has_shank_stride:
             return False

@@ -75,7 +75,7 @@ def _pauses(strides: list[MeasuredStride]) -> tuple[list[float], list[float]]:
     ordered = sorted((stride.found for stride in strides), key=lambda found: found.t)
     covered_t = ordered[0].end_t
     for found in ordered[1:]:
-        if found.t > covered_t and found.last_outage.end_t < covered_t:
+        if found.t > covered_t and found.last_gap.end_t < covered_t:
             start_times.append(found.t)
             stop_times.append(covered_t)
         covered_t = max(covered_t, found.end_t)

@@ -21,7 +21,7 @@ Models = Callable[[str], PhaseModel]
 
 
 @dataclass(frozen=True)
-class Outage:
+class GapSpan:
     """A span in which a node has no samples."""
 
     start_t: float
@@ -37,7 +37,7 @@ class FoundStride:
     side: Side | None
     walking_since_t: float
     """When this node's unbroken series of strides began."""
-    last_outage: Outage
+    last_gap: GapSpan
 
     @property
     def source(self) -> StrideSource:
@@ -55,7 +55,7 @@ class StrideFinder:
         self._detector: ContactDetector | None = None
         # The waist feels both feet, so a stride there spans three strikes.
         self._contacts: deque[Contact] = deque(maxlen=3 if site == "waist" else 2)
-        self._outage = Outage(-math.inf, -math.inf)
+        self._gap = GapSpan(-math.inf, -math.inf)
         self._samples_end_t = self._walking_since_t = self._walked_until_t = -math.inf
         self.settled_t = -math.inf
         """No stride still to come ends earlier than this."""
@@ -68,10 +68,10 @@ class StrideFinder:
         if self._detector is None:
             name = model_name(self._site, has_gyro=piece.gyro is not None)
             self._detector = ContactDetector(piece.start, FEATURES[name](), self._models(name))
-            self._outage = Outage(self._samples_end_t, piece.start / GRID_HZ)
+            self._gap = GapSpan(self._samples_end_t, piece.start / GRID_HZ)
         strides = self._join(self._detector.push(piece))
         self._samples_end_t = piece.end / GRID_HZ
-        self.settled_t = max(self._outage.end_t, self._detector.settled_t)
+        self.settled_t = max(self._gap.end_t, self._detector.settled_t)
         return strides
 
     def finish(self) -> list[FoundStride]:
@@ -111,4 +111,4 @@ class StrideFinder:
         else:
             side = SHANK_SIDES[self._site]
             toe_off_t = last.toe_off_t if last.toe_off_t is not None and first.t < last.toe_off_t < last.t else None
-        return FoundStride(self._site, first.t, last.t, toe_off_t, side, self._walking_since_t, self._outage)
+        return FoundStride(self._site, first.t, last.t, toe_off_t, side, self._walking_since_t, self._gap)

@@ -9,7 +9,7 @@ import numpy as np
 from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block
 from gaithub.analyses.context import Context
 from gaithub.analyses.guided import norms
-from gaithub.analyses.guided.timing import Invalid, Result, chair_stand, first_rise, timed_up_and_go
+from gaithub.analyses.guided.timing import InvalidAttempt, Result, chair_stand, first_rise, timed_up_and_go
 from gaithub.analyses.guided.transitions import Trunk
 from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.events import GuidedTest, TestName, TestState
@@ -28,7 +28,7 @@ class _Attempt:
     first_sample: int | None = None
     samples: Floats = field(default_factory=lambda: np.zeros((0, 6)))
     """Acceleration and angular rate, which is zero without a gyroscope."""
-    judged_s: int = _SHORTEST_S - 1
+    checked_s: int = _SHORTEST_S - 1
 
 
 class GuidedTests:
@@ -60,15 +60,15 @@ class GuidedTests:
             if piece and piece.end / GRID_HZ < attempt.t + WAIT_S:
                 return []
             return self.cancel(attempt.t + WAIT_S, "the waist node sent no samples; check that it is on and in range")
-        while attempt.judged_s < len(attempt.samples) // GRID_HZ:
-            attempt.judged_s += 1
-            if events := self._judge(attempt, attempt.judged_s * GRID_HZ, None):
+        while attempt.checked_s < len(attempt.samples) // GRID_HZ:
+            attempt.checked_s += 1
+            if events := self._check(attempt, attempt.checked_s * GRID_HZ, None):
                 return events
         if isinstance(piece, Block):
             return []
         is_cut_off = piece is not None and piece.end / GRID_HZ < FOREVER_S
         cause = "the waist node lost samples during the test" if is_cut_off else "the samples ended before the test did"
-        return self._judge(attempt, len(attempt.samples), f"{cause}; repeat it")
+        return self._check(attempt, len(attempt.samples), f"{cause}; repeat it")
 
     @staticmethod
     def _keep(attempt: _Attempt, block: Block) -> None:
@@ -78,7 +78,7 @@ class GuidedTests:
             samples = np.hstack([block.acc, np.zeros_like(block.acc) if block.gyro is None else block.gyro])
             attempt.samples = np.concatenate([attempt.samples, samples[skipped:]])
 
-    def _judge(self, attempt: _Attempt, count: int, ending: str | None) -> list[GuidedTest]:
+    def _check(self, attempt: _Attempt, count: int, ending: str | None) -> list[GuidedTest]:
         """On the first `count` samples. `ending` says why no more will come."""
         start_t, seconds = (attempt.first_sample or 0) / GRID_HZ, count / GRID_HZ
         if seconds >= _SHORTEST_S:
@@ -87,10 +87,10 @@ class GuidedTests:
                 if result := _MEASURES[attempt.test](trunk, attempt.samples[:count, 3:], ending is not None):
                     return [self._finished(attempt, start_t, result)]
                 if (ending or seconds >= WAIT_S) and not first_rise(trunk.transitions()):
-                    raise Invalid("the wearer was not seen to stand up; start the test while they sit still")
+                    raise InvalidAttempt("the wearer was not seen to stand up; start the test while they sit still")
                 if seconds >= LONGEST_S:
-                    raise Invalid(f"the wearer was not seen to sit down within {LONGEST_S // 60} minutes")
-            except Invalid as problem:
+                    raise InvalidAttempt(f"the wearer was not seen to sit down within {LONGEST_S // 60} minutes")
+            except InvalidAttempt as problem:
                 ending = str(problem)
         return self.cancel(start_t + seconds, ending) if ending else []
 

@@ -17,7 +17,7 @@ _LEANING_S, _SEATED_S, _SETTLING_S = 1.5, 1.0, 8.0
 _LEAST_WALK_S, _LEAST_TURN_DEG = 2.0, 120.0
 
 
-class Invalid(Exception):
+class InvalidAttempt(Exception):
     """What was done is not the test. The message is published as the reason."""
 
 
@@ -59,7 +59,7 @@ def chair_stand(trunk: Trunk, gyro: Floats, is_over: bool) -> Result | None:
     if len(trunk.up) / RATE_HZ < t + CHAIR_STAND_S + (0 if is_over else _AFTERWARDS_S):
         return None
     if not any(transition.lift_m < 0 and transition.t > rise.t for transition in transitions):
-        raise Invalid("the wearer stood up but never sat down again; stand up and sit down as often as possible")
+        raise InvalidAttempt("the wearer stood up but never sat down again; stand up and sit down as often as possible")
     stands = sum(transition.lift_m > 0 and transition.half_t <= t + CHAIR_STAND_S for transition in transitions)
     return Result(t, t + CHAIR_STAND_S, stands)
 
@@ -80,9 +80,9 @@ def _check_course(trunk: Trunk, gyro: Floats, stood_t: float, sit: Transition) -
     """Standing up and sitting straight down would pass for an excellent time."""
     moving = trunk.stir_m_s2[_row(stood_t + 0.5) : _row(sit.t)] > _STIRRING_M_S2
     if moving.sum() < _row(_LEAST_WALK_S):
-        raise Invalid("the wearer sat down again without walking; walk 3 m, turn, and walk back")
+        raise InvalidAttempt("the wearer sat down again without walking; walk 3 m, turn, and walk back")
     if gyro.any():
         rows = np.arange(round(stood_t * GRID_HZ), round(sit.end_t * GRID_HZ))
         heading = np.cumsum(dot(gyro[rows], trunk.up[rows * RATE_HZ // GRID_HZ])) / GRID_HZ
         if np.ptp(heading) < _LEAST_TURN_DEG:
-            raise Invalid("the wearer did not turn round; walk 3 m, turn, and walk back to the same chair")
+            raise InvalidAttempt("the wearer did not turn round; walk 3 m, turn, and walk back to the same chair")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gaithub.alignment.streams import FOREVER_S, Piece
-from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.activity.seconds import FusedSecond
 from gaithub.analyses.context import Context
 from gaithub.analyses.identity.authenticator import Authenticator, Verdict
 from gaithub.analyses.identity.cola import ColaMatcher
@@ -32,7 +32,7 @@ def matcher_for(method: Matching, models: Path = SHIPPED, cola_c: float = Settin
     return GafurovMatcher(models) if method == "gafurov" else HarmonicMatcher(models)
 
 
-def describe_ahead(settings: Settings, template: GaitTemplate) -> None:
+def precompute_template(settings: Settings, template: GaitTemplate) -> None:
     """Scoring works out much about a template, once. Another thread may call this."""
     if (method := settings.authentication) != "off":
         matcher = matcher_for(method, cola_c=settings.cola_c)
@@ -41,7 +41,7 @@ def describe_ahead(settings: Settings, template: GaitTemplate) -> None:
                 matcher.score(site, samples, samples[-1:])
 
 
-def unmarked(event: Event, why: str) -> Event:
+def without_verdict(event: Event, why: str) -> Event:
     if not isinstance(event, Gait):
         return event
     return event.model_copy(update={"missing": event.missing | {"authentication": why}})
@@ -57,7 +57,7 @@ class IdentityAnalysis:
         self._verdicts: deque[tuple[float, Verdict]] = deque([(-math.inf, self.authenticator.verdict)])
         self._worn_until: int | None = None
 
-    def feed(self, piece: Piece | None, seconds: list[Second], settled_second: float) -> list[Authentication]:
+    def feed(self, piece: Piece | None, seconds: list[FusedSecond], settled_second: float) -> list[Authentication]:
         while len(self._verdicts) > 1 and self._verdicts[1][0] < (self._worn_until or -math.inf) - _MEMORY_S:
             self._verdicts.popleft()
         if piece:
@@ -69,19 +69,19 @@ class IdentityAnalysis:
                 self._worn_until = second.index + 1
             elif self._worn_until is not None:
                 events += self._take_off(second.index)
-            if self._sampler.passes_over(second):
+            if self._sampler.skips(second):
                 self.authenticator.walking_t = second.index + AHEAD_S
-            clip = self._sampler.look(second, closely=self.authenticator.is_studying)
+            clip = self._sampler.clip_at(second, densely=self.authenticator.wants_dense_clips)
             if clip and self.collected is not None:
                 self.collected.append(clip)
             elif clip:
-                events += self.authenticator.hear(clip)
+                events += self.authenticator.add_clip(clip)
             if (verdict := self.authenticator.verdict) != self._verdicts[-1][1]:
                 self._verdicts.append((second.index, verdict))
         self._sampler.forget_before(settled_second)
         return events + self._advance(settled_second)
 
-    def marked(self, event: Event) -> Event:
+    def with_verdict(self, event: Event) -> Event:
         if not isinstance(event, Gait):
             return event
         verdict = next((v for t, v in reversed(self._verdicts) if t <= event.end_t - _SETTLED_S), self._verdicts[0][1])

@@ -44,7 +44,7 @@ class Attribution(Generic[T]):
     def add(self, item: T, end_t: float, due_t: float) -> None:
         self._held.append((item, end_t, due_t))
 
-    def hear(self, event: Authentication) -> None:
+    def add_verdict(self, event: Authentication) -> None:
         is_firm = event.decision == "impostor" or event.identified is not None
         claim = Claim(event.identified if is_firm else self._wearer, event.wearing_id)
         self._verdicts.append(_Verdict(event.t, event.since_t if is_firm else event.t, claim, is_firm))
@@ -78,7 +78,7 @@ class Attribution(Generic[T]):
         return next(firm, later[0].claim if later else self._first)
 
 
-def counts(event: Event, in_doubt: bool) -> bool:
+def counts_in_rating(event: Event, in_doubt: bool) -> bool:
     """Whether it goes into the wearer's rating. To leave a fall out for doubt would be to say that there was none."""
     return not in_doubt or isinstance(event, Fall)
 
@@ -87,5 +87,5 @@ def is_in_doubt(fall: Fall, verdicts: Iterable[Authentication]) -> bool:
     """Whether a recording's fall came while someone else seemed to wear the nodes."""
     attribution = Attribution[None](Claim(fall.wearer, ""))
     for verdict in (verdict for verdict in verdicts if verdict.t <= fall.fell_t + HOLD_S):
-        attribution.hear(verdict)
+        attribution.add_verdict(verdict)
     return attribution.claim_on(fall.fell_t).name != fall.wearer

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from gaithub.analyses.context import Context
-from gaithub.analyses.identity.evidence import Weighed, weigh
 from gaithub.analyses.identity.gait_change import GaitChange
 from gaithub.analyses.identity.matcher import Matcher
 from gaithub.analyses.identity.sampler import PAUSE_S, WalkClip
+from gaithub.analyses.identity.scoring import MatchScores, score_clips
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import WEARINGS_REMEMBERED, TemplateLearning
 from gaithub_protocol.events import Authentication, Decision, Matching
@@ -20,9 +20,9 @@ _REMEMBERED = 20
 _TO_ACCEPT, _TO_REJECT = 2, 3
 # A stranger's walk this long outvotes the ones before it: nodes can change hands without ever lying still.
 _TO_OVERRULE = 5
-_LESSON = 5
+_BATCH = 5
 # A rejection stands until the score has risen by this much, so that it does not flicker.
-_STICKY = 0.2
+_HYSTERESIS = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class Authenticator:
         self._change = GaitChange(context.wearer, templates, method, matcher)
         self._serial = itertools.count()
         self._evidence: deque[WalkClip] = deque(maxlen=_REMEMBERED)
-        self._lesson: list[WalkClip] = []
+        self._batch: list[WalkClip] = []
         self._walked = self._unpublished = 0
         self._published: object = None
-        self._vouched: str | None = None
+        self._confirmed_enrollee: str | None = None
         self._verdict = self._before_walk = Verdict("uncertain")
-        self._weighed = Weighed({}, {})
+        self._scores = MatchScores({}, {})
         self.wearing_ids = deque([first_wearing_id(context)], WEARINGS_REMEMBERED)
         self.last_wearing_id: str | None = None
         """Of the latest wearing with a walk in it."""
@@ -63,40 +63,40 @@ class Authenticator:
         """The walk is known to go on until here, though it gives no glimpses."""
 
     @property
-    def pupil(self) -> str | None:
+    def enrollee(self) -> str | None:
         """Who is being enrolled."""
-        name = self._vouched or self._context.wearer
+        name = self._confirmed_enrollee or self._context.wearer
         return None if self._learning.is_enrolled(name) else name
 
     @property
-    def is_studying(self) -> bool:
+    def wants_dense_clips(self) -> bool:
         """Whether more of this walk can go into the pupil's template."""
-        return self.pupil is not None and self._learning.wants_more_of_this_walk
+        return self.enrollee is not None and self._learning.wants_more_of_this_walk
 
     @property
     def verdict(self) -> Verdict:
-        if self.pupil and (self._vouched or self._verdict.identified in (None, self.pupil)):
-            return Verdict("enrolling", self._vouched, confirmed=self._vouched is not None)
+        if self.enrollee and (self._confirmed_enrollee or self._verdict.identified in (None, self.enrollee)):
+            return Verdict("enrolling", self._confirmed_enrollee, confirmed=self._confirmed_enrollee is not None)
         return self._verdict
 
     @property
     def _wearing_id(self) -> str:
         return self.wearing_ids[-1]
 
-    def hear(self, clip: WalkClip) -> list[Authentication]:
+    def add_clip(self, clip: WalkClip) -> list[Authentication]:
         events = self.advance(clip.end_t)
         self.last_wearing_id = self._wearing_id
         self._evidence.append(clip)
-        self._lesson.append(clip)
+        self._batch.append(clip)
         self._walked += 1
         self._unpublished += 1
-        self._judge()
+        self._update_verdict()
         if self._verdict == Verdict("genuine", self._context.wearer):
             self._change.forget()
-        if len(self._lesson) == _LESSON:
-            self._teach()
-        is_news = self._walked == 1 or self._unpublished >= _LESSON or self._gist() != self._published
-        return [*events, self._event(clip.end_t)] if is_news else events
+        if len(self._batch) == _BATCH:
+            self._learn_batch()
+        is_due = self._walked == 1 or self._unpublished >= _BATCH or self._published_state() != self._published
+        return [*events, self._event(clip.end_t)] if is_due else events
 
     def advance(self, t: float) -> list[Authentication]:
         """No glimpse still to come ends before `t`."""
@@ -106,9 +106,9 @@ class Authenticator:
 
     def take_off(self, t: float) -> list[Authentication]:
         events = self._end_walk()
-        if self._vouched not in (None, self._context.wearer):
-            self._learning.complete(self._vouched)
-        was_used = self.last_wearing_id == self._wearing_id or self._vouched
+        if self._confirmed_enrollee not in (None, self._context.wearer):
+            self._learning.complete(self._confirmed_enrollee)
+        was_used = self.last_wearing_id == self._wearing_id or self._confirmed_enrollee
         self._start_over(None)
         self._change.take_off()
         if not was_used:
@@ -117,7 +117,7 @@ class Authenticator:
 
     def confirm(self, name: str, wearing_id: str, t: float) -> list[Authentication]:
         """That person has said that the wearing was theirs."""
-        self._teach()
+        self._learn_batch()
         had_changed = self._change.is_found
         if self._learning.confirm(name, wearing_id):
             self._change.forget()
@@ -140,79 +140,79 @@ class Authenticator:
 
     def _start_over(self, name: str | None) -> None:
         self._evidence.clear()
-        self._lesson, self._walked, self._weighed = [], 0, Weighed({}, {})
+        self._batch, self._walked, self._scores = [], 0, MatchScores({}, {})
         self._learning.begin_walk()
-        self._vouched = name if name and not self._learning.is_enrolled(name) else None
+        self._confirmed_enrollee = name if name and not self._learning.is_enrolled(name) else None
         self._verdict = replace(self._of(name), confirmed=True) if name else Verdict("uncertain")
 
     def _end_walk(self) -> list[Authentication]:
         if not self._walked:
             return []
         end_t = self._evidence[-1].end_t
-        self._teach()
+        self._learn_batch()
         self._walked = 0
         self._learning.begin_walk()
-        return [self._event(end_t)] if self._unpublished or self._gist() != self._published else []
+        return [self._event(end_t)] if self._unpublished or self._published_state() != self._published else []
 
-    def _judge(self) -> None:
+    def _update_verdict(self) -> None:
         if self._walked == 1:
             self._before_walk = self._verdict
         if self._before_walk.is_firm and _TO_REJECT <= self._walked < len(self._evidence):
             walk = list(self._evidence)[-self._walked :]
             if self._is_someone_else(walk, self._before_walk.identified):
                 self._evidence = deque(walk, _REMEMBERED)
-        self._weighed = self._weigh(self._evidence)
+        self._scores = self._score(self._evidence)
         self._verdict = self._decide()
 
     def _is_someone_else(self, walk: list[WalkClip], than: str | None) -> bool:
-        alone = self._weigh(walk)
+        alone = self._score(walk)
         if alone.identified or than is None:
             return alone.identified != than
-        return len(walk) >= _TO_OVERRULE and than in alone.scores and alone.scores[than] < self._matcher.rejected
+        return len(walk) >= _TO_OVERRULE and than in alone.by_person and alone.by_person[than] < self._matcher.rejected
 
     def _decide(self) -> Verdict:
-        weighed, clips, standing = self._weighed, len(self._evidence), self._verdict
-        score = weighed.scores.get(self._context.wearer)
-        if weighed.identified and clips >= _TO_ACCEPT:
-            return self._of(weighed.identified)
+        scores, clips, standing = self._scores, len(self._evidence), self._verdict
+        score = scores.by_person.get(self._context.wearer)
+        if scores.identified and clips >= _TO_ACCEPT:
+            return self._of(scores.identified)
         if clips < (_TO_OVERRULE if standing.confirmed else _TO_REJECT):
             return standing
-        if score is not None and score < self._matcher.rejected + _STICKY * (standing.decision == "impostor"):
+        if score is not None and score < self._matcher.rejected + _HYSTERESIS * (standing.decision == "impostor"):
             return Verdict("impostor")
         return Verdict("uncertain")
 
     def _of(self, name: str) -> Verdict:
         return Verdict("genuine" if name == self._context.wearer else "impostor", name)
 
-    def _weigh(self, clips: Sequence[WalkClip]) -> Weighed:
-        return weigh(clips, self._context.wearer, self._templates, self._method, self._matcher)
+    def _score(self, clips: Sequence[WalkClip]) -> MatchScores:
+        return score_clips(clips, self._context.wearer, self._templates, self._method, self._matcher)
 
-    def _teach(self) -> None:
-        lesson, self._lesson = self._lesson, []
-        if not lesson:
+    def _learn_batch(self) -> None:
+        batch, self._batch = self._batch, []
+        if not batch:
             return
-        if (pupil := self.pupil) and self.verdict.decision == "enrolling":
-            if self._vouched or not self._weighed.identified:
-                self._learning.enroll(pupil, lesson)
-            if self._learning.is_enrolled(pupil):
+        if (enrollee := self.enrollee) and self.verdict.decision == "enrolling":
+            if self._confirmed_enrollee or not self._scores.identified:
+                self._learning.enroll(enrollee, batch)
+            if self._learning.is_enrolled(enrollee):
                 # These walks are the template, so the first score is the next one's.
                 self._start_over(None)
             return
         if name := self._verdict.identified:
-            self._learning.adapt(name, lesson)
+            self._learning.adapt(name, batch)
         if name != self._context.wearer:
-            self._learning.doubt(self._wearing_id, lesson)
+            self._learning.keep_doubted(self._wearing_id, batch)
         if self._verdict == Verdict("impostor"):
-            self._change.doubt(lesson)
-        elif self._verdict.decision == "uncertain" and len(lesson) >= _TO_REJECT:
-            self._change.consider(lesson)
+            self._change.add_rejected(batch)
+        elif self._verdict.decision == "uncertain" and len(batch) >= _TO_REJECT:
+            self._change.add_uncertain(batch)
 
-    def _gist(self) -> object:
-        return self.verdict, self._learning.progress_pct(self.pupil or self._context.wearer), self._change.is_found
+    def _published_state(self) -> object:
+        return self.verdict, self._learning.progress_pct(self.enrollee or self._context.wearer), self._change.is_found
 
     def _event(self, t: float) -> Authentication:
-        self._published, self._unpublished = self._gist(), 0
-        verdict, score = self.verdict, self._weighed.scores.get(self._context.wearer)
+        self._published, self._unpublished = self._published_state(), 0
+        verdict, score = self.verdict, self._scores.by_person.get(self._context.wearer)
         missing = {}
         if score is None:
             missing["score"] = self._why_no_score()
@@ -224,13 +224,13 @@ class Authenticator:
             t=round(t, 4),
             decision=verdict.decision,
             score=None if score is None else round(score, 3),
-            site_scores={site: round(found, 3) for site, found in self._weighed.site_scores.items()},
+            site_scores={site: round(found, 3) for site, found in self._scores.site_scores.items()},
             identified=verdict.identified,
             confirmed=verdict.confirmed,
             wearing_id=self._wearing_id,
             since_t=self._evidence[0].t if self._evidence else round(t, 4),
             walking_s=len({second for clip in self._evidence for second in range(clip.t, clip.end_t)}),
-            enrolment_pct=self._learning.progress_pct(self.pupil or self._context.wearer),
+            enrolment_pct=self._learning.progress_pct(self.enrollee or self._context.wearer),
             gait_changed=self._change.is_found,
             method=self._method,
             missing=missing,

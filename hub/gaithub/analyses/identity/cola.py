@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.identity.matcher import ACCEPTED, Sample
+from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample
 from gaithub.analyses.vectors import length, unit
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
@@ -28,7 +28,7 @@ class ColaMatcher:
 
         self._c, self._low_pass = c, signal.butter(2, _CUTOFF_HZ, fs=GRID_HZ)
 
-    def describe(self, site: Site, window: Floats) -> Sample | None:
+    def describe(self, site: Site, window: Floats) -> GaitSample | None:
         from scipy import signal
 
         acc = signal.filtfilt(*self._low_pass, window[:, :3], axis=0)
@@ -39,18 +39,18 @@ class ColaMatcher:
         for first in range(len(peaks) - STEPS):
             steps = peaks[first : first + STEPS + 1]
             if _is_regular(total[steps[0] : steps[-1]], np.diff(steps) / GRID_HZ):
-                return Sample(features(acc[steps[0] : steps[-1]]))
+                return GaitSample(features(acc[steps[0] : steps[-1]]))
         return None
 
-    def is_comparable(self, samples: Mapping[Site, Sample]) -> bool:
+    def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
         return True
 
-    def score(self, site: Site, known: Sequence[Sample], heard: Sequence[Sample]) -> float:
-        own, new = _normalised(known, known), _normalised(heard, known)
+    def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float:
+        own, new = _normalised(known, known), _normalised(probe, known)
         limit = threshold(_anomaly(own, own, skip=1), self._c)
         return ACCEPTED + float(np.log((limit + 1e-9) / (_anomaly(new, own).mean() + 1e-9)))
 
-    def typicality(self, site: Site, samples: Sequence[Sample]) -> Floats:
+    def typicality(self, site: Site, samples: Sequence[GaitSample]) -> Floats:
         own = _normalised(samples, samples)
         return -_anomaly(own, own, skip=1)
 
@@ -92,7 +92,7 @@ def _autocorrelation(standard: Floats, lag: int) -> float:
     return float(np.mean(standard[lag:] * standard[:-lag]))
 
 
-def _normalised(samples: Sequence[Sample], known: Sequence[Sample]) -> Floats:
+def _normalised(samples: Sequence[GaitSample], known: Sequence[GaitSample]) -> Floats:
     spread = np.std([sample.values for sample in known], axis=0) + 1e-9
     scaled: Floats = np.array([sample.values for sample in samples]) / spread
     return scaled

@@ -8,8 +8,8 @@ import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.identity.cycle import level_axes, stride_samples
-from gaithub.analyses.identity.matcher import ACCEPTED, Sample
-from gaithub.analyses.model_files import body_part, load_part
+from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample
+from gaithub.analyses.model_files import body_part, load_model
 from gaithub.analyses.vectors import length
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
@@ -33,23 +33,23 @@ class CycleMetric:
         return distances
 
 
-def averaged(samples: Sequence[Sample]) -> Floats:
+def averaged(samples: Sequence[GaitSample]) -> Floats:
     middle: Floats = np.median([sample.values for sample in samples], axis=0)
     return middle
 
 
-def measure(site: Site, window: Floats) -> Sample | None:
+def measure(site: Site, window: Floats) -> GaitSample | None:
     acc = np.column_stack([np.convolve(np.pad(axis, 2, "edge"), _SMOOTHING, "valid") for axis in window[:, :3].T])
     if not (period := stride_samples(acc)):
         return None
     resultant = length(acc)[:, 0]
     if site == "wrist":
-        return Sample(_spectral_peaks(resultant))
+        return GaitSample(_spectral_peaks(resultant))
     if len(starts := _cycle_starts(resultant, period)) < 2:
         return None
     values = _sideways(acc) if body_part(site) == "shank" else resultant
     points = np.linspace(starts[:-1], starts[1:], POINTS, endpoint=False, axis=1)
-    return Sample(np.median(np.interp(points, np.arange(len(values)), values), axis=0))
+    return GaitSample(np.median(np.interp(points, np.arange(len(values)), values), axis=0))
 
 
 class GafurovMatcher:
@@ -59,21 +59,21 @@ class GafurovMatcher:
     def __init__(self, models: Path) -> None:
         self._models = models
 
-    def describe(self, site: Site, window: Floats) -> Sample | None:
+    def describe(self, site: Site, window: Floats) -> GaitSample | None:
         return measure(site, window)
 
-    def is_comparable(self, samples: Mapping[Site, Sample]) -> bool:
+    def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
         return True
 
-    def score(self, site: Site, known: Sequence[Sample], heard: Sequence[Sample]) -> float:
+    def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float:
         metric = self._metric(site)
-        return ACCEPTED + float(np.log(metric.limit / (metric.distance(averaged(known), averaged(heard)) + 1e-9)))
+        return ACCEPTED + float(np.log(metric.limit / (metric.distance(averaged(known), averaged(probe)) + 1e-9)))
 
-    def typicality(self, site: Site, samples: Sequence[Sample]) -> Floats:
+    def typicality(self, site: Site, samples: Sequence[GaitSample]) -> Floats:
         return -self._metric(site).distance(np.array([sample.values for sample in samples]), averaged(samples))
 
     def _metric(self, site: Site) -> CycleMetric:
-        return load_part(CycleMetric, self._models, "identity", site, "gafurov")
+        return load_model(CycleMetric, self._models, "identity", site, "gafurov")
 
 
 def _spectral_peaks(resultant: Floats) -> Floats:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from gaithub.analyses.identity.evidence import by_site, weigh
 from gaithub.analyses.identity.matcher import Matcher
 from gaithub.analyses.identity.sampler import WalkClip
+from gaithub.analyses.identity.scoring import by_site, score_clips
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub_protocol.events import Matching
 
@@ -22,7 +22,7 @@ class GaitChange:
 
     def __init__(self, owner: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher) -> None:
         self._owner, self._templates, self._method, self._matcher = owner, templates, method, matcher
-        self._heard: list[WalkClip] = []
+        self._pending: list[WalkClip] = []
         self._due_t = -math.inf
 
     @property
@@ -30,41 +30,43 @@ class GaitChange:
         unknown, occasions = (template := self._templates[self._owner]).unknown, template.unknown_occasions
         return bool(unknown and self._method in unknown.enrolled and occasions >= OCCASIONS)
 
-    def doubt(self, clips: Sequence[WalkClip]) -> None:
+    def add_rejected(self, clips: Sequence[WalkClip]) -> None:
         """These were judged to be from nobody who is enrolled."""
-        self._heard += (clip for clip in clips if clip.t >= self._due_t)
-        if max(map(len, by_site(self._heard).values()), default=0) >= LEAST_SAMPLES:
-            heard, self._heard = self._heard, []
-            self._compare(heard)
+        self._pending += (clip for clip in clips if clip.t >= self._due_t)
+        if max(map(len, by_site(self._pending).values()), default=0) >= LEAST_SAMPLES:
+            probe, self._pending = self._pending, []
+            self._compare(probe)
 
-    def consider(self, clips: Sequence[WalkClip]) -> None:
+    def add_uncertain(self, clips: Sequence[WalkClip]) -> None:
         """These were left uncertain, as the owner's often are on a new day. They are whose they are most like."""
         if unknown := (template := self._templates[self._owner]).unknown:
-            scores = weigh(clips, "", {"owner": template, "unknown": unknown}, self._method, self._matcher).scores
+            scores = score_clips(
+                clips, "", {"owner": template, "unknown": unknown}, self._method, self._matcher
+            ).by_person
             if len(scores) == 2 and scores["owner"] > max(scores["unknown"], self._matcher.rejected):
                 self.forget()
 
     def take_off(self) -> None:
-        self._heard, self._due_t = [], -math.inf
+        self._pending, self._due_t = [], -math.inf
 
     def forget(self) -> None:
         """The owner has been seen, or someone has said who the walker is."""
-        self._heard = []
+        self._pending = []
         if (template := self._templates[self._owner]).unknown:
             template.follow_unknown(None, 0)
 
-    def _compare(self, heard: list[WalkClip]) -> None:
+    def _compare(self, probe: list[WalkClip]) -> None:
         template = self._templates[self._owner]
         unknown, occasions = (template.unknown or GaitTemplate()).copy(), template.unknown_occasions
-        score = weigh(heard, "", {"": unknown}, self._method, self._matcher).scores.get("")
+        score = score_clips(probe, "", {"": unknown}, self._method, self._matcher).by_person.get("")
         if score is not None and self._matcher.rejected <= score < _SAME_WALKER:
             return
-        self._due_t = heard[-1].end_t + APART_S
+        self._due_t = probe[-1].end_t + APART_S
         if score is None or score < self._matcher.rejected:
             if occasions > 1:
                 template.follow_unknown(unknown, occasions - 1)
                 return
             unknown, occasions = GaitTemplate(enrolled={self._method}), 0
-        for site, samples in by_site(heard).items():
+        for site, samples in by_site(probe).items():
             unknown.learn(self._method, site, samples)
         template.follow_unknown(unknown, min(occasions + 1, OCCASIONS + _SPARE_OCCASIONS))

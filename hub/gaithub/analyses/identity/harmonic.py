@@ -8,9 +8,9 @@ import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.identity.cycle import HARMONICS, Complexes, mean_stride, stride_samples
-from gaithub.analyses.identity.matcher import Sample
+from gaithub.analyses.identity.matcher import GaitSample
 from gaithub.analyses.identity.shape import both_sides, feature_groups
-from gaithub.analyses.model_files import load_part
+from gaithub.analyses.model_files import load_model
 from gaithub.analyses.vectors import unit
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
@@ -51,34 +51,34 @@ class Stairs:
         return logits
 
 
-def likeness(known: Floats, heard: Floats) -> float:
+def likeness(known: Floats, probe: Floats) -> float:
     """Of placed strides. The nearest count beside the mean, because one person has several ways of walking."""
-    own, sides = known[:, 0], unit(heard.mean(axis=0)).T
+    own, sides = known[:, 0], unit(probe.mean(axis=0)).T
     cosines = (unit(own.mean(axis=0)) @ sides + np.sort(own @ sides, axis=0)[-_NEAREST:].mean(axis=0)) / 2
     return float((-np.log(np.maximum(1 - cosines, 1e-3)) - [0, _OTHER_SIDE]).max())
 
 
-def measure(window: Floats) -> Sample | None:
+def measure(window: Floats) -> GaitSample | None:
     if not (period := stride_samples(window)):
         return None
     stride = np.full((HARMONICS, 6), complex(np.nan, np.nan))
     stride[:, : window.shape[1]] = mean_stride(window, period)
-    return Sample(np.append(period / GRID_HZ, stride.view(float)))
+    return GaitSample(np.append(period / GRID_HZ, stride.view(float)))
 
 
-def strides_of(samples: Sequence[Sample], channels: int) -> tuple[Complexes, Floats]:
+def strides_of(samples: Sequence[GaitSample], channels: int) -> tuple[Complexes, Floats]:
     values = np.array([sample.values for sample in samples])
     return values[:, 1:].copy().view(complex).reshape(-1, HARMONICS, 6)[..., :channels], values[:, 0]
 
 
-def are_sound(rows: Floats) -> bool:
+def are_valid(rows: Floats) -> bool:
     """Whether stored values are such as `measure` gives."""
     known = np.abs(rows[:, 1:]).reshape(len(rows), HARMONICS, 2, 6) < 1e6
     acc, gyro = known[:, :, 0], known[:, :, 1]
     return bool(((rows[:, 0] > 0) & (rows[:, 0] < 10)).all() and acc.all() and (gyro == gyro[:, :1, :1]).all())
 
 
-def has_gyro(sample: Sample) -> bool:
+def has_gyro(sample: GaitSample) -> bool:
     return bool(np.isfinite(sample.values[-2]))
 
 
@@ -89,33 +89,33 @@ class HarmonicMatcher:
     def __init__(self, models: Path) -> None:
         self._models = models
 
-    def describe(self, site: Site, window: Floats) -> Sample | None:
+    def describe(self, site: Site, window: Floats) -> GaitSample | None:
         return measure(window)
 
-    def is_comparable(self, samples: Mapping[Site, Sample]) -> bool:
+    def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
         """On stairs, people are less like themselves than like each other."""
         if not (site := next((site for site in KNOWS_STAIRS if site in samples), None)):
             return True
-        stairs = load_part(Stairs, self._models, "identity", site, "stairs")
+        stairs = load_model(Stairs, self._models, "identity", site, "stairs")
         return bool(stairs.logit(self._placed(site, 3, [samples[site]]))[0] <= 0)
 
-    def score(self, site: Site, known: Sequence[Sample], heard: Sequence[Sample]) -> float:
-        with_gyro = list(filter(has_gyro, known)) if all(map(has_gyro, heard)) else []
+    def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float:
+        with_gyro = list(filter(has_gyro, known)) if all(map(has_gyro, probe)) else []
         known, channels = (with_gyro, 6) if len(with_gyro) >= _LEAST_WITH_GYRO else (known, 3)
         typical, rare = self._space(site, channels).stranger
-        found = likeness(self._placed(site, channels, known), self._placed(site, channels, heard))
+        found = likeness(self._placed(site, channels, known), self._placed(site, channels, probe))
         return float((found - typical) / (rare - typical))
 
-    def typicality(self, site: Site, samples: Sequence[Sample]) -> Floats:
+    def typicality(self, site: Site, samples: Sequence[GaitSample]) -> Floats:
         placed = self._placed(site, 3, samples)[:, 0]
         # The nearest few are the sample itself and the windows that overlap it.
         cosines: Floats = np.sort(placed @ placed.T, axis=1)[:, -min(len(samples), 2 * _NEAREST)]
         return cosines
 
     def _space(self, site: Site, channels: int) -> StrideSpace:
-        return load_part(StrideSpace, self._models, "identity", site, f"default_{channels}")
+        return load_model(StrideSpace, self._models, "identity", site, f"default_{channels}")
 
-    def _placed(self, site: Site, channels: int, samples: Sequence[Sample]) -> Floats:
+    def _placed(self, site: Site, channels: int, samples: Sequence[GaitSample]) -> Floats:
         space = self._space(site, channels)
         if new := [sample for sample in samples if space not in sample.derived]:
             for sample, placed in zip(new, space.place(*strides_of(new, channels)), strict=True):

@@ -12,7 +12,7 @@ ACCEPTED = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class GaitSample:
     """A few seconds of walking at one site, as one method describes them."""
 
     values: Floats
@@ -26,13 +26,13 @@ class Matcher(Protocol):
     rejected: float
     """A score below this is someone else's."""
 
-    def describe(self, site: Site, window: Floats) -> Sample | None:
+    def describe(self, site: Site, window: Floats) -> GaitSample | None:
         """None unless the window, of three or six columns, is steady walking."""
 
-    def is_comparable(self, samples: Mapping[Site, Sample]) -> bool:
+    def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
         """Whether what the nodes felt together is the kind of walking that templates are made of."""
 
-    def score(self, site: Site, known: Sequence[Sample], heard: Sequence[Sample]) -> float: ...
+    def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float: ...
 
-    def typicality(self, site: Site, samples: Sequence[Sample]) -> Floats:
+    def typicality(self, site: Site, samples: Sequence[GaitSample]) -> Floats:
         """How like the others each is, on any scale."""

@@ -7,7 +7,7 @@ from typing import Self, get_args
 import numpy as np
 
 from gaithub.analyses.identity import cola, gafurov, harmonic
-from gaithub.analyses.identity.matcher import Matcher, Sample
+from gaithub.analyses.identity.matcher import GaitSample, Matcher
 from gaithub.analyses.model_files import Arrays
 from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import SITES, Site
@@ -24,7 +24,7 @@ _UNKNOWN, _OCCASIONS = "unknown/", "unknown_occasions"
 
 @dataclass(eq=False)
 class GaitTemplate:
-    samples: dict[tuple[Matching, Site], list[Sample]] = field(default_factory=dict)
+    samples: dict[tuple[Matching, Site], list[GaitSample]] = field(default_factory=dict)
     enrolled: set[Matching] = field(default_factory=set)
     revision: int = 0
     """Changes whenever the rest does."""
@@ -32,14 +32,14 @@ class GaitTemplate:
     """The walker who has been doubted since this person was last seen. It never counts as this person's gait."""
     unknown_occasions: int = 0
 
-    def of(self, method: Matching) -> dict[Site, list[Sample]]:
+    def of(self, method: Matching) -> dict[Site, list[GaitSample]]:
         return {site: samples for (used, site), samples in self.samples.items() if used == method}
 
     def size(self, method: Matching) -> int:
         """Of the site with the most samples."""
         return max(map(len, self.of(method).values()), default=0)
 
-    def learn(self, method: Matching, site: Site, samples: Sequence[Sample]) -> None:
+    def learn(self, method: Matching, site: Site, samples: Sequence[GaitSample]) -> None:
         self.samples[method, site] = [*self.samples.get((method, site), ()), *samples][-CAPACITY:]
         self.revision += 1
 
@@ -53,7 +53,7 @@ class GaitTemplate:
     def follow_unknown(self, unknown: "GaitTemplate | None", occasions: int) -> None:
         self.unknown, self.unknown_occasions, self.revision = unknown, occasions, self.revision + 1
 
-    def become(self, other: Self) -> None:
+    def replace_with(self, other: Self) -> None:
         self.samples, self.enrolled = other.samples, other.enrolled
         self.follow_unknown(other.unknown, other.unknown_occasions)
 
@@ -83,15 +83,15 @@ class GaitTemplate:
                 continue
             site = SITES[SITES.index(part)]
             rows = table.astype(float)
-            if rows.shape[1:] != (_width(method, site),) or not _is_sound(method, rows):
+            if rows.shape[1:] != (_width(method, site),) or not _is_valid(method, rows):
                 raise ValueError(f"{name} is malformed")
-            template.learn(method, site, [Sample(row) for row in rows])
+            template.learn(method, site, [GaitSample(row) for row in rows])
         if any(template.size(method) < LEAST_SAMPLES for method in template.enrolled):
             raise ValueError("samples are missing")
         return template
 
 
-def typical(matcher: Matcher, site: Site, samples: list[Sample]) -> list[Sample]:
+def typical(matcher: Matcher, site: Site, samples: list[GaitSample]) -> list[GaitSample]:
     """Without the outliers: a stumble, a doorway, a hand in the pocket."""
     if len(samples) <= 2 * LEAST_SAMPLES:
         return samples
@@ -106,5 +106,5 @@ def _width(method: Matching, site: Site) -> int:
     return cola.WIDTH if method == "cola" else harmonic.WIDTH
 
 
-def _is_sound(method: Matching, rows: Floats) -> bool:
-    return len(rows) > 0 and (harmonic.are_sound(rows) if method == "default" else bool(np.isfinite(rows).all()))
+def _is_valid(method: Matching, rows: Floats) -> bool:
+    return len(rows) > 0 and (harmonic.are_valid(rows) if method == "default" else bool(np.isfinite(rows).all()))

@@ -4,9 +4,9 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
-from gaithub.analyses.identity.evidence import by_site, weigh
 from gaithub.analyses.identity.matcher import ACCEPTED, Matcher
 from gaithub.analyses.identity.sampler import WalkClip
+from gaithub.analyses.identity.scoring import by_site, score_clips
 from gaithub.analyses.identity.template import CAPACITY, LEAST_SAMPLES, GaitTemplate, typical
 from gaithub_protocol.events import Matching
 
@@ -15,7 +15,7 @@ ENROLMENT_SAMPLES, _FROM_ONE_WALK = 45, 15
 # What is learned draws the next such walk in, so a narrow pass is not enough.
 _BEYOND_DOUBT = ACCEPTED + 0.15
 # One lesson in this long, so that a template spans days, and one long outing cannot take it over.
-_REST_S = 3600
+_ADAPT_EVERY_S = 3600
 WEARINGS_REMEMBERED = 4
 
 
@@ -31,7 +31,7 @@ class TemplateLearning:
     def __init__(self, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher) -> None:
         self._templates, self._method, self._matcher = templates, method, matcher
         self._doubted: dict[str, deque[WalkClip]] = {}
-        self._rested_t = -math.inf
+        self._next_adapt_t = -math.inf
         self._from_this_walk = 0
 
     @property
@@ -61,14 +61,14 @@ class TemplateLearning:
         """The evidence so far says that it is this person. These glimpses must also say so by themselves."""
         known = self._templates[name].of(self._method)
         has_new_site = any(len(known.get(site, ())) < 2 * LEAST_SAMPLES for site in by_site(clips))
-        if not has_new_site and clips[0].t < self._rested_t:
+        if not has_new_site and clips[0].t < self._next_adapt_t:
             return
-        alone = weigh(clips, name, self._templates, self._method, self._matcher)
-        if alone.identified == name and alone.scores[name] >= _BEYOND_DOUBT:
-            self._rested_t = clips[0].t + _REST_S
+        alone = score_clips(clips, name, self._templates, self._method, self._matcher)
+        if alone.identified == name and alone.by_person[name] >= _BEYOND_DOUBT:
+            self._next_adapt_t = clips[0].t + _ADAPT_EVERY_S
             self._learn(name, clips)
 
-    def doubt(self, wearing_id: str, clips: Sequence[WalkClip]) -> None:
+    def keep_doubted(self, wearing_id: str, clips: Sequence[WalkClip]) -> None:
         self._doubted.setdefault(wearing_id, deque(maxlen=ENROLMENT_SAMPLES)).extend(clips)
         if len(self._doubted) > WEARINGS_REMEMBERED:
             del self._doubted[next(iter(self._doubted))]

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self, get_args
 
 import numpy as np
 
-from gaithub.analyses.intensity.adaptation import MIN_WINDOWS, adapt, adapt_as_published
 from gaithub.analyses.intensity.gaussians import INTENSITIES, Gaussians
-from gaithub.analyses.model_files import SHIPPED, Arrays, from_arrays, load_part, to_arrays
+from gaithub.analyses.intensity.methods import MIN_WINDOWS, adapt, adapt_as_published
+from gaithub.analyses.model_files import SHIPPED, Arrays, from_arrays, load_model, to_arrays
 from gaithub.config.settings import Method
 from gaithub_protocol.sites import SITES, Site
 from gaithub_protocol.units import Floats
@@ -20,18 +20,18 @@ CAPACITY = 1000
 MEMORY_S = 50 * CAPACITY
 
 
-class Sensor(NamedTuple):
+class SensorKind(NamedTuple):
     site: Site
     features: int
     """13 with a gyroscope, 7 without."""
 
 
-def population_model(folder: Path, method: Method, sensor: Sensor) -> Gaussians:
-    return load_part(Gaussians, folder, "intensity", sensor.site, f"{method}_{sensor.features}")
+def population_model(folder: Path, method: Method, sensor: SensorKind) -> Gaussians:
+    return load_model(Gaussians, folder, "intensity", sensor.site, f"{method}_{sensor.features}")
 
 
 @dataclass(eq=False)
-class Sample:
+class Reservoir:
     windows: Floats
     """(intensities, CAPACITY, features), of which each intensity has filled as many as it has `seconds`."""
     seconds: Floats
@@ -42,8 +42,8 @@ class Sample:
 
 @dataclass(eq=False)
 class PersonalIntensity:
-    samples: dict[Sensor, Sample] = field(default_factory=dict)
-    fitted: dict[tuple[Method, Sensor], Gaussians] = field(default_factory=dict)
+    samples: dict[SensorKind, Reservoir] = field(default_factory=dict)
+    fitted: dict[tuple[Method, SensorKind], Gaussians] = field(default_factory=dict)
     _rng: random.Random = field(default_factory=lambda: random.Random(0))
 
     @property
@@ -52,10 +52,10 @@ class PersonalIntensity:
         return sum(float(sample.seconds.sum()) for sample in self.samples.values())
 
     def observe(self, site: Site, features: Floats, intensity: int) -> None:
-        sensor = Sensor(site, len(features))
+        sensor = SensorKind(site, len(features))
         if sensor not in self.samples:
             kinds = len(INTENSITIES)
-            self.samples[sensor] = Sample(np.zeros((kinds, CAPACITY, len(features))), np.zeros(kinds))
+            self.samples[sensor] = Reservoir(np.zeros((kinds, CAPACITY, len(features))), np.zeros(kinds))
         sample = self.samples[sensor]
         seen = int(sample.seconds[intensity])
         if (place := seen if seen < CAPACITY else self._rng.randrange(min(seen + 1, MEMORY_S))) < CAPACITY:
@@ -67,7 +67,7 @@ class PersonalIntensity:
         """Changes whenever the samples do."""
         return self.seconds
 
-    def become(self, other: Self) -> None:
+    def replace_with(self, other: Self) -> None:
         self.samples, self.fitted = other.samples, other.fitted
 
     def copy(self) -> Self:
@@ -92,9 +92,9 @@ class PersonalIntensity:
         personal = cls()
         for name in sorted({key.partition(".")[0] for key in arrays}):
             kind, site, size = name.split("/")
-            sensor = Sensor(SITES[SITES.index(site)], int(size))
+            sensor = SensorKind(SITES[SITES.index(site)], int(size))
             if kind == "sample":
-                sample = personal.samples[sensor] = from_arrays(Sample, name, arrays)
+                sample = personal.samples[sensor] = from_arrays(Reservoir, name, arrays)
                 valid = sample.windows.shape == (len(sample.seconds), CAPACITY, sensor.features)
             else:
                 model = from_arrays(Gaussians, name, arrays)

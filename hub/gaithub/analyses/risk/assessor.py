@@ -13,7 +13,7 @@ from gaithub.analyses.risk import evidence, factors
 from gaithub.analyses.risk.evidence import DayEvidence, Walk
 from gaithub.analyses.risk.level import MODERATE, Level, level_of, score_of
 from gaithub.analyses.risk.measures import MEASURES
-from gaithub.analyses.risk.outages import WATCH_TYPES, Interval, seconds_outside, unwatched
+from gaithub.analyses.risk.outages import MONITORING_TYPES, Interval, seconds_outside, unwatched
 from gaithub.analyses.risk.trends import Trends
 from gaithub_protocol.events import (
     AbnormalGaitEnd,
@@ -35,7 +35,7 @@ from gaithub_protocol.sites import SHANK_SIDES, STRIDE_SITES
 POOLED_DAYS = 7
 # A day is summed up this long after midnight, when its last bout has been published.
 LATE_S = 600.0
-_WATCH_EVENTS_KEPT = 20_000
+_MONITORING_EVENTS_KEPT = 20_000
 _FROM_THE_WAIST = ("vertical_rms", "harmonic_ratio_vt", "harmonic_ratio_ap", "harmonic_ratio_ml", "speed")
 
 
@@ -48,7 +48,7 @@ class Assessor:
         self._falls: dict[str, date] = {}
         self._falls_in_doubt: set[str] = set()
         self._worn: dict[date, list[Interval]] = {}
-        self._watch_events: deque[Event] = deque(maxlen=_WATCH_EVENTS_KEPT)
+        self._monitoring_events: deque[Event] = deque(maxlen=_MONITORING_EVENTS_KEPT)
         self._tests: dict[str, GuidedTest] = {}
         self._level = Level()
 
@@ -74,13 +74,13 @@ class Assessor:
                 self._tests[event.test] = event
             case GaitDay():
                 self._summed_up[date.fromisoformat(event.date)] = event
-                self.trends.recall(event)
+                self.trends.restore(event)
             case Decline():
-                self.trends.recall(event)
+                self.trends.restore(event)
             case FallRisk():
                 self._level = Level(event.level, event.easing_since_t)
-            case _ if event.type in WATCH_TYPES:
-                self._watch_events.append(event)
+            case _ if event.type in MONITORING_TYPES:
+                self._monitoring_events.append(event)
 
     def add_span(self, t: float, end_t: float, activity: str, intensity: str | None, worn: bool) -> None:
         day, seconds = self._day(t), end_t - t
@@ -109,7 +109,7 @@ class Assessor:
         """Sum up the days that are over by `t`, and forget what no longer counts."""
         today = self._day_of(t - LATE_S)
         events: list[Event] = []
-        for day in sorted(day for day in self._days if day < today and self._has_news(self._days[day])):
+        for day in sorted(day for day in self._days if day < today and self._needs_summary(self._days[day])):
             summary = self._summed_up[day] = self._summary(self._days[day], t)
             events += [summary, *self.trends.add(summary, self._context)]
         self._days = {day: known for day, known in self._days.items() if (today - day).days < POOLED_DAYS}
@@ -145,7 +145,7 @@ class Assessor:
             t=round(t, 4),
             level=self._level.name,
             score=score,
-            summary=f"No rating yet: it {missing['score']}." if score is None else self._in_short(score, found),
+            summary=f"No rating yet: it {missing['score']}." if score is None else self._explanation(score, found),
             factors=found,
             easing_since_t=self._level.easing_since_t,
             missing=missing,
@@ -156,7 +156,7 @@ class Assessor:
             self._days[day] = DayEvidence(day)
         return self._days[day]
 
-    def _has_news(self, day: DayEvidence) -> bool:
+    def _needs_summary(self, day: DayEvidence) -> bool:
         """A day is summed up again if it has gained walks, by a confirmation, a backlog or a clock that went back."""
         known = self._summed_up.get(day.date)
         return not known or evidence.steady_strides([day]) > known.strides or day.walking_s / 60 > known.walking_min + 1
@@ -185,7 +185,9 @@ class Assessor:
             known["abnormal_gait"] = "needs a waist, pocket or shank node"
         falls = {fall for fall, day in self._falls.items() if day >= oldest}
         worn = [intervals for day, intervals in self._worn.items() if day >= oldest]
-        excluded = unwatched(list(self._watch_events), max([t, *(intervals[-1][1] for intervals in worn)]) + LATE_S)
+        excluded = unwatched(
+            list(self._monitoring_events), max([t, *(intervals[-1][1] for intervals in worn)]) + LATE_S
+        )
         watched_s = [sum(seconds_outside(excluded, *interval) for interval in intervals) for intervals in worn]
         if falls or (sum(watched_s) >= 1 and sites & ALARM_PROBABILITY.keys()):
             known["falls"] = factors.of_falls(len(falls), len(falls & self._falls_in_doubt), watched_s)
@@ -217,7 +219,7 @@ class Assessor:
             return "needs more strides of which it is known which leg made them"
         return "needs more steady strides with the waist node worn"
 
-    def _in_short(self, score: float, found: list[Factor]) -> str:
+    def _explanation(self, score: float, found: list[Factor]) -> str:
         concerns = [factor.explanation for factor in found if not factor.within_reference][:2]
         held = [] if level_of(score) == self._level.name else ["It comes down once the score has stayed clearly lower."]
         reasons = concerns or ["Every factor is within its reference range."]

@@ -10,14 +10,14 @@ from gaithub_protocol.events import Event, Monitoring
 
 # The hub keeps these two beside the `monitoring` events, and does not publish them. A step has `step_s`.
 HUB_START, CLOCK_STEP = "hub_start", "clock_step"
-WATCH_TYPES = ("monitoring", HUB_START, CLOCK_STEP)
+MONITORING_TYPES = ("monitoring", HUB_START, CLOCK_STEP)
 # `since_t` may reach back past earlier events by this much.
 _OVERLAP_S = 900
 
 Interval = tuple[float, float]
 
 
-class Lapse(NamedTuple):
+class OutageSpan(NamedTuple):
     """A time for which something was wrong."""
 
     first: Monitoring
@@ -28,16 +28,16 @@ class Lapse(NamedTuple):
     ended_t: float
 
 
-def outages(events: Sequence[Event], limit_t: float) -> list[Lapse]:
+def outages(events: Sequence[Event], limit_t: float) -> list[OutageSpan]:
     """`events` are in the order in which they came. What is dated after `limit_t` cannot have happened yet."""
-    return list(_lapses(events, limit_t, lambda event: event.reason is not None))
+    return list(_spans(events, limit_t, lambda event: event.reason is not None))
 
 
 def unwatched(events: Sequence[Event], limit_t: float) -> list[Interval]:
     """When a fall would have gone unnoticed, in order and without overlaps."""
     found: list[Interval] = []
-    lapses = _lapses(events, limit_t, lambda event: not event.falls_watched)
-    for t, end_t in sorted(interval for lapse in lapses for interval in lapse.intervals):
+    spans = _spans(events, limit_t, lambda event: not event.falls_watched)
+    for t, end_t in sorted(interval for span in spans for interval in span.intervals):
         if found and t <= found[-1][1]:
             t, end_t = found[-1][0], max(end_t, found.pop()[1])
         found.append((t, end_t))
@@ -58,18 +58,18 @@ def crashes(events: Iterable[Event]) -> Iterator[float]:
     before: Monitoring | None = None
     for event in events:
         # Older diaries have no starts, but only a hub that has started afresh says the same thing twice running.
-        is_repeat = isinstance(event, Monitoring) and before and _gist(event) == _gist(before)
+        is_repeat = isinstance(event, Monitoring) and before and _status(event) == _status(before)
         if before and before.ok and (event.type == HUB_START or is_repeat):
             yield event.t
         if event.type != CLOCK_STEP:
             before = event if isinstance(event, Monitoring) else None
 
 
-def _gist(event: Monitoring) -> object:
+def _status(event: Monitoring) -> object:
     return event.ok, event.monitored, event.falls_watched, event.worn
 
 
-def _lapses(events: Sequence[Event], limit_t: float, is_wrong: Callable[[Monitoring], bool]) -> Iterator[Lapse]:
+def _spans(events: Sequence[Event], limit_t: float, is_wrong: Callable[[Monitoring], bool]) -> Iterator[OutageSpan]:
     by_time = sorted((event.t, row) for row, event in enumerate(events) if event.t <= limit_t)
     runs = list(itertools.accumulate(event.type == HUB_START for event in events))
     stepped_runs = {run for run, event in zip(runs, events, strict=True) if event.type == CLOCK_STEP}
@@ -80,7 +80,7 @@ def _lapses(events: Sequence[Event], limit_t: float, is_wrong: Callable[[Monitor
         is_past = t <= limit_t and (end_t <= limit_t or end_t == math.inf)
         return t <= end_t and is_past and all(by_time[n][1] in rows for n in range(first, last))
 
-    def lapse(first: Monitoring, rows: range, ended_t: float) -> Lapse:
+    def span(first: Monitoring, rows: range, ended_t: float) -> OutageSpan:
         steps = [events[row] for row in rows if events[row].type == CLOCK_STEP]
         ends = [*(step.t - getattr(step, "step_s", 0) for step in steps), ended_t]
         pieces = list(zip([first.since_t, *(step.t for step in steps)], ends, strict=True))
@@ -88,7 +88,7 @@ def _lapses(events: Sequence[Event], limit_t: float, is_wrong: Callable[[Monitor
         # A clock that had to be stepped was wrong when the hub started.
         is_bridged = runs[rows[0]] != runs[rows[-1]] and runs[rows[-1]] in stepped_runs
         is_timed = intervals == pieces and ended_t < math.inf and not is_bridged
-        return Lapse(first, intervals, sum(end_t - t for t, end_t in pieces) if is_timed else None, ended_t)
+        return OutageSpan(first, intervals, sum(end_t - t for t, end_t in pieces) if is_timed else None, ended_t)
 
     began: tuple[Monitoring, int] | None = None
     for row, event in enumerate(events):
@@ -97,7 +97,7 @@ def _lapses(events: Sequence[Event], limit_t: float, is_wrong: Callable[[Monitor
         if is_wrong(event):
             began = began or (event, row)
         elif began:
-            yield lapse(began[0], range(began[1], row + 1), event.since_t)
+            yield span(began[0], range(began[1], row + 1), event.since_t)
             began = None
     if began:
-        yield lapse(began[0], range(began[1], len(events)), math.inf)
+        yield span(began[0], range(began[1], len(events)), math.inf)

@@ -54,10 +54,10 @@ class Trends:
         trends = cls()
         for event in events:
             if isinstance(event, GaitDay | Decline):
-                trends.recall(event)
+                trends.restore(event)
         return trends
 
-    def recall(self, event: GaitDay | Decline) -> None:
+    def restore(self, event: GaitDay | Decline) -> None:
         if isinstance(event, Decline):
             self.latest[event.measure] = event
         else:
@@ -67,10 +67,10 @@ class Trends:
 
     def add(self, day: GaitDay, context: Context) -> list[Decline]:
         """An earlier day that is summed up again is judged with the next one."""
-        self.recall(day)
+        self.restore(day)
         if date.fromisoformat(day.date) != max(self.days):
             return []
-        events = [event for measure in day.measures if (event := self._judge(measure, day, context))]
+        events = [event for measure in day.measures if (event := self._compare(measure, day, context))]
         self.latest |= {event.measure: event for event in events}
         return events
 
@@ -96,7 +96,7 @@ class Trends:
         usual = median(values)
         return Baseline(round(usual, 4), round(max(share, known.least_spread) * (usual + known.floor), 5))
 
-    def _judge(self, measure: str, day: GaitDay, context: Context) -> Decline | None:
+    def _compare(self, measure: str, day: GaitDay, context: Context) -> Decline | None:
         if not (baseline := self.baseline(measure)):
             return None
         last, series = self.latest.get(measure), self.series(measure)
@@ -137,9 +137,9 @@ def _first_worse_day(spreads: Series, rule: Rule) -> date | None:
 
 def _sentence(state: DeclineState, name: str, value: float, baseline: float, since: date) -> str:
     measure = MEASURES[name]
-    news = {
+    sentences = {
         "declined": f"{measure.worsened} since {since}",
         "recovered": f"The {measure.label} is back to what is usual",
         "settled": f"The {measure.label} has not recovered since {since}, and now counts as usual",
     }
-    return f"{news[state]} ({measure.text(value)}; it used to be {measure.text(baseline)})."
+    return f"{sentences[state]} ({measure.text(value)}; it used to be {measure.text(baseline)})."

@@ -7,10 +7,10 @@ import numpy as np
 
 from gaithub.alignment.grid import Resampler
 from gaithub.alignment.streams import GRID_HZ, Block, Gap, Piece
+from gaithub.analyses.falls.decision import Detection
 from gaithub.analyses.falls.recovery import Pose
 from gaithub.analyses.falls.tracker import FallObserver, FallTracker
-from gaithub.analyses.falls.verdict import Detection
-from gaithub.analyses.identity.analysis import unmarked
+from gaithub.analyses.identity.analysis import without_verdict
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.live.backlog.coverage import SHORTEST_HOLE_S, Interval
 from gaithub_protocol.events import Event, Fall, Reminder
@@ -128,4 +128,4 @@ def _overlaps(block: Block, intervals: list[Interval]) -> Iterator[tuple[int, in
 
 def _for_the_diary(events: list[Event]) -> list[Event]:
     why = "the walk was out of range"
-    return [unmarked(event, why) for event in events if not isinstance(event, Fall | Reminder)]
+    return [without_verdict(event, why) for event in events if not isinstance(event, Fall | Reminder)]

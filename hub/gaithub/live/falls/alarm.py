@@ -10,7 +10,7 @@ from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
-from gaithub.analyses.falls.tracker import Dating, FallTracker
+from gaithub.analyses.falls.tracker import ClockOffset, FallTracker
 from gaithub.live.person.filing import Filing
 from gaithub.live.person.record import PersonRecord
 from gaithub.outputs.mqtt.publisher import with_time
@@ -30,8 +30,8 @@ class FallAlarm:
         self.tracker = FallTracker(wearer.context, self._changed, wearer.earlier_falls, self._dating)
         self._report()
 
-    def _dating(self) -> Dating:
-        return Dating(self._clock.unix_offset_s(), self._clock.is_unset)
+    def _dating(self) -> ClockOffset:
+        return ClockOffset(self._clock.unix_offset_s(), self._clock.is_unset)
 
     def _changed(self, record: FallRecord, events: Sequence[Event]) -> None:
         published = [self._wearer.status.publish(event, is_dated=True) for event in events]

@@ -14,7 +14,7 @@ from typing import Any
 from gaithub._util.clock import Clock
 from gaithub.analyses.context import ModelUpdate
 from gaithub.analyses.falls.record import FallRecord
-from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim, counts
+from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim, counts_in_rating
 from gaithub.analyses.identity.authenticator import first_wearing_id
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.risk.outages import CLOCK_STEP, HUB_START
@@ -62,7 +62,7 @@ class Filing:
 
     def hear(self, verdict: Authentication) -> None:
         """Take a verdict on who wears the nodes, and correct what it gives to someone else."""
-        self._attribution.hear(verdict)
+        self._attribution.add_verdict(verdict)
         self._correct()
 
     def admit(self, update: ModelUpdate) -> None:
@@ -192,7 +192,7 @@ class Filing:
             return
         held.is_counted = True
         for person, filed in self._places(held):
-            if filed.owner != "housemate" and counts(filed.event, in_doubt=filed.owner == "unknown"):
+            if filed.owner != "housemate" and counts_in_rating(filed.event, in_doubt=filed.owner == "unknown"):
                 person.count(filed.event, filed.owner == "unknown")
 
     def _reload(self, after: Future[list[Event]] | None = None, is_step: bool = False) -> list[Future[Any]]:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 
 from gaithub._util.errors import GaithubError
 from gaithub.analyses.falls.record import FallRecord
-from gaithub.analyses.risk.outages import WATCH_TYPES, Interval
+from gaithub.analyses.risk.outages import MONITORING_TYPES, Interval
 from gaithub.store.diary import end as diary_end
 from gaithub.store.diary import statements as diary_writes
 from gaithub.store.diary.end import DAY_S, DiaryEnd
@@ -173,7 +173,7 @@ class Diary:
         is_watched = "CASE WHEN json_valid(event) THEN json_extract(event, '$.falls_watched') END"
         first = f"SELECT rowid FROM events WHERE type = 'monitoring' AND t < ? AND {is_watched} ORDER BY t DESC LIMIT 1"
         with self._open() as database:
-            chosen = f"type IN {WATCH_TYPES} AND (t >= ? OR rowid >= coalesce(({first}), 0))"
+            chosen = f"type IN {MONITORING_TYPES} AND (t >= ? OR rowid >= coalesce(({first}), 0))"
             return self._events(database, chosen, [since_t, since_t])
 
     def spans(self, since_t: float, in_doubt: bool = False) -> Iterator[Span]:

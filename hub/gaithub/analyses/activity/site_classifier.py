@@ -1,28 +1,24 @@
 """What one site makes of each second."""
 
 import math
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Piece
 from gaithub.analyses.activity.cadence import step_rates_hz
 from gaithub.analyses.activity.features import magnitude_features, motion_features
+from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.analyses.activity.windows import MARGIN, Windower, Windows
 from gaithub.analyses.classifiers import Perceptrons, SupportVectorMachine, softmax
-from gaithub.analyses.intensity.features import HALVES, TILT, intensity_features, logarithmic
+from gaithub.analyses.intensity.features import HALVES, intensity_features, logarithmic
 from gaithub.analyses.intensity.gaussians import VIGOROUS
-from gaithub.analyses.intensity.personal import PersonalIntensity, Sensor, population_model
-from gaithub.analyses.model_files import load_part
+from gaithub.analyses.intensity.personal import PersonalIntensity, SensorKind, population_model
+from gaithub.analyses.model_files import load_model
 from gaithub.config.settings import Method
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
-# Running is told from walking so that it can be kept out of the gait measures.
-KINDS = ("sedentary", "walking", "running", "cycling", "other")
-SEDENTARY, WALKING, RUNNING, CYCLING, OTHER = range(len(KINDS))
 # A window with fewer samples of its own than this is mostly mirror image.
 LEAST_SAMPLES = GRID_HZ
 # A body shifts more than this every few minutes, even in a chair; a table does not.
@@ -31,55 +27,17 @@ STILL_DRIFT_M_S2, STILL_SHAKE_M_S2 = 0.15, 0.45
 _SETTLED_S, _FOLLOWING = 600, 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class SiteSecond:
-    site: Site
-    second: int
-    start: int
-    end: int
-    """The samples that the site has of this second."""
-    enough: bool
-    """Whether there were enough around it to judge by."""
-    kinds: Floats
-    intensities: Floats
-    """Probabilities."""
-    intensity_features: Floats
-    vigorous_distance: Floats
-    """For each half second, the squared distance from the vigorous Gaussian; NaN where another is likelier."""
-    step_rates_hz: Floats
-    gravity: Floats
-    still_s: int
-    """For how long the node has not moved at all."""
-    motion: Floats | None = None
-    """The window's `motion_features`, if the method uses them."""
-    shake_m_s2: float = math.nan
-    """The standard deviation of its acceleration."""
-
-    @property
-    def is_on_foot(self) -> bool:
-        return bool(self.kinds[WALKING] + self.kinds[RUNNING] > 0.5)
-
-    @property
-    def tilts_deg(self) -> Floats:
-        return self.intensity_features[:, TILT]
-
-    def joined_to(self, earlier: Self) -> Self:
-        """For a second with a gap in it: the longer part speaks for both."""
-        longer = max(earlier, self, key=lambda part: (part.enough, part.end - part.start))
-        return replace(longer, start=earlier.start, end=self.end)
-
-
-class SiteView:
+class SiteClassifier:
     def __init__(self, site: Site, method: Method, models: Path, personal: PersonalIntensity) -> None:
         self._site, self._method, self._models, self._personal = site, method, models, personal
         self._windower = Windower()
         self._classifier: Perceptrons | SupportVectorMachine
         if method == "paper":
             self._describe = magnitude_features
-            self._classifier = load_part(SupportVectorMachine, models, "activity", site, method)
+            self._classifier = load_model(SupportVectorMachine, models, "activity", site, method)
         else:
             self._describe = motion_features
-            self._classifier = load_part(Perceptrons, models, "activity", site, method)
+            self._classifier = load_model(Perceptrons, models, "activity", site, method)
         self._resting_at, self._still_s = [math.inf] * 3, 0
 
     @property
@@ -87,12 +45,12 @@ class SiteView:
         return self._windower.next_second
 
     def feed(self, piece: Piece) -> list[SiteSecond]:
-        return self._judge(self._windower.feed(piece))
+        return self._classify(self._windower.feed(piece))
 
     def finish(self) -> list[SiteSecond]:
-        return self._judge(self._windower.finish())
+        return self._classify(self._windower.finish())
 
-    def _judge(self, windows: Windows | None) -> list[SiteSecond]:
+    def _classify(self, windows: Windows | None) -> list[SiteSecond]:
         if windows is None:
             return []
         values = windows.values
@@ -123,7 +81,7 @@ class SiteView:
         ]
 
     def _intensities(self, features: Floats) -> tuple[Floats, Floats]:
-        sensor = Sensor(self._site, features.shape[2])
+        sensor = SensorKind(self._site, features.shape[2])
         model = self._personal.fitted.get((self._method, sensor)) or population_model(
             self._models, self._method, sensor
         )

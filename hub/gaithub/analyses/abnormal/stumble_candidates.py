@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 from gaithub.alignment.streams import Block, Piece
 from gaithub.analyses.abnormal.episode import Episode
-from gaithub.analyses.abnormal.judges import LOOK_BACK, Judge
 from gaithub.analyses.abnormal.narx import ORDER
 from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, NormalGait
+from gaithub.analyses.abnormal.stumble_methods import LOOK_BACK, StumbleScorer
 from gaithub.analyses.abnormal.ticks import JOLT, TICK_HZ, Ticks
-from gaithub.analyses.activity.site_view import CYCLING, RUNNING, WALKING, SiteSecond
+from gaithub.analyses.activity.seconds import CYCLING, RUNNING, WALKING, SiteSecond
 from gaithub.analyses.context import Admit
 from gaithub.config.settings import Method
 from gaithub_protocol.sites import Site
 
 # The activity of a second is known by this tick after its start.
 _ACTIVITY_LAG = 31
-_TEACHING_PROBABILITY = 0.7
+_LEARNING_PROBABILITY = 0.7
 # Waiting for these ticks lets the onset event tell a large stumble from a small one.
 _SIZING_TICKS = 3
 _QUIET_TICKS = 10
@@ -29,7 +29,7 @@ _TOPPLING_DEG = 30.0
 
 
 @dataclass
-class Spell:
+class StumbleCandidate:
     """An episode, if the wearer turns out to have been walking."""
 
     episode: Episode
@@ -43,89 +43,89 @@ class Spell:
     is_over: bool = False
 
 
-def judged_second(tick: int) -> int:
+def classified_second(tick: int) -> int:
     """The last whose activity is known by that tick."""
     return (tick - _ACTIVITY_LAG) // TICK_HZ
 
 
-class StumbleWatch:
+class StumbleFinder:
     def __init__(self, site: Site, normal: NormalGait, method: Method, admit: Admit) -> None:
-        self.spells: deque[Spell] = deque()
+        self.candidates: deque[StumbleCandidate] = deque()
         self._site, self._normal, self._method, self._admit = site, normal, method, admit
         self._ticks: Ticks | None = None
-        self._judged = 0
-        self._open: Spell | None = None
+        self._scored = 0
+        self._open: StumbleCandidate | None = None
         self._activities: dict[int, SiteSecond] = {}
-        self._lessons_due: deque[int] = deque()
+        self._examples_due: deque[int] = deque()
 
     def feed(self, piece: Piece | None, seconds: list[SiteSecond]) -> None:
         """None ends the stream."""
         self._activities |= {second.second: second for second in seconds}
-        self._lessons_due += [s.second for s in seconds if s.kinds[WALKING] > _TEACHING_PROBABILITY]
+        self._examples_due += [s.second for s in seconds if s.kinds[WALKING] > _LEARNING_PROBABILITY]
         if isinstance(piece, Block):
             if not self._ticks:
                 self._ticks = Ticks(piece.start)
-                self._judged = self._ticks.first
+                self._scored = self._ticks.first
             self._ticks.add(piece)
         if self._ticks:
             self._advance(self._ticks, is_last=not isinstance(piece, Block))
 
     def _advance(self, ticks: Ticks, is_last: bool) -> None:
-        while self._lessons_due and (is_last or self._lessons_due[0] * TICK_HZ + _ACTIVITY_LAG <= ticks.end):
-            start = self._lessons_due.popleft() * TICK_HZ
-            lesson = ticks.between(start - ORDER, start + TICK_HZ)
-            if self._normal.is_learning(self._site) and lesson.shape == EXAMPLE_SHAPE:
+        while self._examples_due and (is_last or self._examples_due[0] * TICK_HZ + _ACTIVITY_LAG <= ticks.end):
+            start = self._examples_due.popleft() * TICK_HZ
+            example = ticks.between(start - ORDER, start + TICK_HZ)
+            if self._normal.is_learning(self._site) and example.shape == EXAMPLE_SHAPE:
                 # A lesson counts from a fixed tick, so that the size of the blocks changes nothing.
-                self._judge_until(ticks, min(ticks.end, start + _ACTIVITY_LAG))
-                self._admit(functools.partial(self._normal.learn, self._site, lesson.copy()))
-        self._judge_until(ticks, ticks.end)
+                self._score_until(ticks, min(ticks.end, start + _ACTIVITY_LAG))
+                self._admit(functools.partial(self._normal.learn, self._site, example.copy()))
+        self._score_until(ticks, ticks.end)
         ticks.forget_before(ticks.end - LOOK_BACK)
-        oldest = judged_second(ticks.end)
+        oldest = classified_second(ticks.end)
         self._activities = {index: second for index, second in self._activities.items() if index >= oldest}
         if is_last:
             self._close(interrupted=True)
             self._ticks = None
             self._activities.clear()
 
-    def _judge_until(self, ticks: Ticks, end: int) -> None:
-        start, self._judged = self._judged, max(self._judged, end)
-        if not (judge := self._normal.judge(self._site, self._method)):
+    def _score_until(self, ticks: Ticks, end: int) -> None:
+        start, self._scored = self._scored, max(self._scored, end)
+        if not (scorer := self._normal.scorer(self._site, self._method)):
             self._close(interrupted=True)
         elif end > start:
-            sizes, suddenness = (row[start - end :] for row in judge.misfit(ticks.between(start - LOOK_BACK, end)))
+            sizes, suddenness = (row[start - end :] for row in scorer.score(ticks.between(start - LOOK_BACK, end)))
             if self._open or sizes.max() >= 1:
                 for tick, size, sudden in zip(range(start, end), sizes.tolist(), suddenness.tolist(), strict=True):
                     if not self._open and min(size, sudden) >= 1:
                         self._begin(ticks, tick)
                     if self._open:
-                        self._follow(self._open, judge, tick, size)
+                        self._follow(self._open, scorer, tick, size)
                     if self._open and tick == self._open.crossed + _SIZING_TICKS:
                         self._open.is_toppling = ticks.turn_deg(tick + 1, _SIZING_TICKS) > _TOPPLING_DEG
 
     def _begin(self, ticks: Ticks, tick: int) -> None:
-        activity = self._activities.get(judged_second(tick))
+        activity = self._activities.get(classified_second(tick))
         jolts = ticks.between(tick - 2 * TICK_HZ, tick - TICK_HZ // 2)[:, JOLT]
         walking = (
             activity is not None and activity.kinds[WALKING] > 0.5 and sorted(jolts)[len(jolts) // 3] > _MOVING_M_S2
         )
         t = tick / TICK_HZ
-        self._open = Spell(Episode("stumble", [self._site], t, t, size=0.0), tick, tick, bool(walking))
+        self._open = StumbleCandidate(Episode("stumble", [self._site], t, t, size=0.0), tick, tick, bool(walking))
         if not activity or activity.kinds[RUNNING] + activity.kinds[CYCLING] < 0.5:
-            self.spells.append(self._open)
+            self.candidates.append(self._open)
 
-    def _follow(self, spell: Spell, judge: Judge, tick: int, size: float) -> None:
-        episode = spell.episode
-        if size >= judge.faded:
-            spell.last_bad, episode.size = tick, max(episode.size or 0.0, size)
-            episode.end_t = (max(spell.crossed, tick - judge.window + 1) + 1) / TICK_HZ
-        if tick == spell.crossed + _SIZING_TICKS:
-            spell.first_size = episode.size
+    def _follow(self, candidate: StumbleCandidate, scorer: StumbleScorer, tick: int, size: float) -> None:
+        episode = candidate.episode
+        if size >= scorer.end_size:
+            candidate.last_bad, episode.size = tick, max(episode.size or 0.0, size)
+            episode.end_t = (max(candidate.crossed, tick - scorer.window + 1) + 1) / TICK_HZ
+        if tick == candidate.crossed + _SIZING_TICKS:
+            candidate.first_size = episode.size
         if episode.end_t - episode.t > _LONGEST_STUMBLE_S:
             episode.confirmed = False
-        if tick - spell.last_bad >= _QUIET_TICKS:
+        if tick - candidate.last_bad >= _QUIET_TICKS:
             self._close(interrupted=False)
 
     def _close(self, interrupted: bool) -> None:
-        if spell := self._open:
-            spell.episode.interrupted, spell.is_over, self._open = interrupted, True, None
-            spell.first_size = spell.first_size or spell.episode.size
+        if candidate := self._open:
+            candidate.episode.interrupted, candidate.is_over, self._open = interrupted, True, None
+            candidate.first_size = candidate.first_size or candidate.episode.size

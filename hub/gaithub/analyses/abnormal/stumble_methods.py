@@ -26,26 +26,26 @@ _MOST_TRAINING_S = 120
 LOOK_BACK = ORDER + _FIT_WINDOW
 
 
-class Misfit(NamedTuple):
+class TickScores(NamedTuple):
     """One value a tick, 1 at the threshold, and 0 where too few ticks came before."""
 
     size: Floats
     suddenness: Floats
 
 
-class Judge(Protocol):
+class StumbleScorer(Protocol):
     window: int
     """For how many ticks one bad one is felt."""
-    faded: float
+    end_size: float
     """The size below which an episode is over."""
 
-    def misfit(self, ticks: Floats) -> Misfit: ...
+    def score(self, ticks: Floats) -> TickScores: ...
 
 
-class SuddenError:
+class SuddenErrorScorer:
     """Load and jolt must both be far off their prediction, and further than they were a moment ago."""
 
-    window, faded = WINDOW, 0.6
+    window, end_size = WINDOW, 0.6
 
     def __init__(self, examples: Floats, units: int = UNITS) -> None:
         """`examples` is (seconds, ORDER + TICK_HZ, channels): each second of walking, with what came just before."""
@@ -56,7 +56,7 @@ class SuddenError:
             errors = _trailing_rms(model.errors(own), WINDOW)[:, WINDOW - 1 :]
             self._usual.append(max(float(np.quantile(errors, _USUAL_QUANTILE)), _LEAST_ERROR_M_S2))
 
-    def misfit(self, ticks: Floats) -> Misfit:
+    def score(self, ticks: Floats) -> TickScores:
         size, suddenness = np.zeros((2, len(ticks)))
         if len(ticks) >= ORDER + WINDOW:
             errors = np.stack([self._models[c].errors(rows_of(ticks[:, c])) / self._usual[c] for c in CHANNELS])
@@ -64,29 +64,29 @@ class SuddenError:
             earlier[:, _EARLIER:] = np.maximum(1, _trailing_rms(errors, _EARLIEST - _EARLIER)[:, :-_EARLIER])
             size[ORDER + WINDOW - 1 :] = np.sqrt(now.prod(axis=0))[WINDOW - 1 :] / _LARGE
             suddenness[ORDER:] = np.sqrt((now / earlier).prod(axis=0)) / _SUDDEN
-        return Misfit(size, suddenness)
+        return TickScores(size, suddenness)
 
 
-class LowFit:
+class HemmatpourScorer:
     """Hemmatpour et al.: FIT = 1 - RMSE / SD over five seconds. The threshold is set on lessons left out of the fit."""
 
-    window, faded = _FIT_WINDOW, 1.0
+    window, end_size = _FIT_WINDOW, 1.0
 
     def __init__(self, examples: Floats, units: int = UNITS) -> None:
         rows = rows_of(examples[:, :, LOAD])
         is_left_out = np.arange(len(rows)) // (_FIT_WINDOW // TICK_HZ) % 3 == 2
-        taught = rows[~is_left_out]
-        taught = taught[:: -(-len(taught) // _MOST_TRAINING_S)]
-        self._model = Narx.with_trained_units(taught.reshape(-1, ORDER + 1), units)
+        training = rows[~is_left_out]
+        training = training[:: -(-len(training) // _MOST_TRAINING_S)]
+        self._model = Narx.with_trained_units(training.reshape(-1, ORDER + 1), units)
         left_out = self._one_minus_fit(rows[is_left_out].reshape(-1, ORDER + 1))[_FIT_WINDOW - 1 :]
         self._limit = max(_FIT_MARGIN * float(left_out.max()), 1e-3)
 
-    def misfit(self, ticks: Floats) -> Misfit:
+    def score(self, ticks: Floats) -> TickScores:
         size = np.zeros(len(ticks))
         if len(ticks) >= ORDER + _LEAST_FIT_WINDOW:
-            misfit = self._one_minus_fit(rows_of(ticks[:, LOAD])) / self._limit
-            size[ORDER + _LEAST_FIT_WINDOW - 1 :] = misfit[_LEAST_FIT_WINDOW - 1 :]
-        return Misfit(size, size)
+            ratio = self._one_minus_fit(rows_of(ticks[:, LOAD])) / self._limit
+            size[ORDER + _LEAST_FIT_WINDOW - 1 :] = ratio[_LEAST_FIT_WINDOW - 1 :]
+        return TickScores(size, size)
 
     def _one_minus_fit(self, rows: Floats) -> Floats:
         measured = rows[:, -1]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Block, Piece
-from gaithub.analyses.activity.site_view import SiteSecond
-from gaithub.analyses.falls.features import PRIOR, TIPPING, Surroundings
+from gaithub.analyses.activity.seconds import SiteSecond
+from gaithub.analyses.falls.features import PRIOR, TIPPING, ImpactWindow
 from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts, may_hold_impact
 from gaithub.analyses.falls.scoring import FallScorer
 from gaithub.analyses.history import History
@@ -18,21 +18,21 @@ from gaithub_protocol.units import Floats
 # A moment that falls this far short of an alarm may still get there with the other nodes' help.
 LEAST_MARGIN = -3.0
 # An outage this long can hide a whole fall. After a longer one, lying down is the likelier story.
-SHORTEST_OUTAGE, LONGEST_OUTAGE = GRID_HZ, 15 * GRID_HZ
+SHORTEST_GAP, LONGEST_GAP = GRID_HZ, 15 * GRID_HZ
 _SCAN_EVERY = GRID_HZ // 10
-_STEADYING = 0.2
+_UPRIGHT_SMOOTHING = 0.2
 
 
 @dataclass(frozen=True)
-class Suspect:
+class Candidate:
     sample: int
     site: Site
     margin: float = 0.0
-    outage_start: int | None = None
+    gap_start: int | None = None
     """If set, `sample` is the first after an outage, and nothing is known but the posture on each side of it."""
 
 
-class Watch:
+class CandidateFinder:
     def __init__(self, site: Site, scorer: FallScorer | None) -> None:
         self.site, self.scorer = site, scorer
         self.known = self.scanned = -math.inf
@@ -43,26 +43,26 @@ class Watch:
         self._unscanned: list[tuple[int, int]] = []
         self._samples_end: int | None = None
 
-    def feed(self, piece: Piece) -> list[Suspect]:
+    def feed(self, piece: Piece) -> list[Candidate]:
         self._history.add(piece)
-        self.known, suspects = piece.end, []
+        self.known, candidates = piece.end, []
         if isinstance(piece, Block) and self.scorer:
-            outage = 0 if self._samples_end is None else piece.start - self._samples_end
-            if self.site == "waist" and SHORTEST_OUTAGE <= outage <= LONGEST_OUTAGE:
-                suspects.append(Suspect(piece.start, self.site, outage_start=self._samples_end))
+            gap = 0 if self._samples_end is None else piece.start - self._samples_end
+            if self.site == "waist" and SHORTEST_GAP <= gap <= LONGEST_GAP:
+                candidates.append(Candidate(piece.start, self.site, gap_start=self._samples_end))
             joins = self._unscanned and piece.start - self._unscanned[-1][1] < BEFORE
             self._unscanned.append((self._unscanned.pop()[0] if joins else piece.start, piece.end))
             self._samples_end = piece.end
-        return suspects + self._scan()
+        return candidates + self._scan()
 
-    def finish(self) -> list[Suspect]:
+    def finish(self) -> list[Candidate]:
         self.known = math.inf
         return self._scan()
 
-    def note(self, second: SiteSecond, walking: bool) -> None:
+    def learn_upright(self, second: SiteSecond, walking: bool) -> None:
         if walking:
             up = unit(second.gravity)
-            self.upright = up if self.upright is None else self.upright + _STEADYING * (up - self.upright)
+            self.upright = up if self.upright is None else self.upright + _UPRIGHT_SMOOTHING * (up - self.upright)
 
     def lean_deg(self, gravity: Floats) -> float:
         """From the posture of walking. NaN if either is unknown."""
@@ -70,38 +70,38 @@ class Watch:
 
     def upright_before(self, sample: int) -> list[float] | None:
         """The direction of gravity in the latest walk; or, if there has been none, just before that sample."""
-        means = self.surroundings(sample).means[0]
+        means = self.window_at(sample).means[0]
         known = (up for up in (self.upright, means[PRIOR], means[TIPPING]) if up is not None and np.isfinite(up).all())
         return next((unit(up).round(3).tolist() for up in known), None)
 
-    def surroundings(self, sample: int, until: float = math.inf) -> Surroundings:
+    def window_at(self, sample: int, until: float = math.inf) -> ImpactWindow:
         """Samples after `until` are left out, whether or not they have come."""
         acc = self._acc(sample - BEFORE, sample + AFTER + 1)
         acc[np.arange(sample - BEFORE, sample + AFTER + 1) > until] = np.nan
-        return Surroundings(acc[None])
+        return ImpactWindow(acc[None])
 
     def magnitudes(self, start: int, end: int) -> Floats:
         """Of the acceleration. NaN where samples are missing."""
         return sizes(self._acc(start, end))
 
     def forget_before(self, sample: float) -> None:
-        self._history.forget_before((sample - 2 * BEFORE - LONGEST_OUTAGE) / GRID_HZ)
+        self._history.forget_before((sample - 2 * BEFORE - LONGEST_GAP) / GRID_HZ)
 
-    def _scan(self) -> list[Suspect]:
+    def _scan(self) -> list[Candidate]:
         if self.known - AFTER < self.scanned + _SCAN_EVERY:
             return []
-        self.scanned, suspects = self.known - AFTER, []
+        self.scanned, candidates = self.known - AFTER, []
         for start, end in self._unscanned:
             if self.scorer and start < (end := int(min(end, self.scanned))) and not self._is_calm(start, end):
                 acc = self._acc(start - BEFORE, end + AFTER)
                 if len(rows := find_impacts(acc)):
-                    margins = self.scorer.margins(Surroundings(around(acc, rows)))
+                    margins = self.scorer.margins(ImpactWindow(around(acc, rows)))
                     found = zip((rows + start - BEFORE).tolist(), margins.tolist(), strict=True)
-                    suspects += [
-                        Suspect(sample, self.site, margin) for sample, margin in found if margin > LEAST_MARGIN
+                    candidates += [
+                        Candidate(sample, self.site, margin) for sample, margin in found if margin > LEAST_MARGIN
                     ]
         self._unscanned = [(int(max(start, self.scanned)), end) for start, end in self._unscanned if end > self.scanned]
-        return suspects
+        return candidates
 
     def _is_calm(self, start: int, end: int) -> bool:
         blocks = self._history.between(start / GRID_HZ, end / GRID_HZ)

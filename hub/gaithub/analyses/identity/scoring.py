@@ -3,50 +3,50 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from gaithub.analyses.identity.matcher import ACCEPTED, Matcher, Sample
+from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample, Matcher
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
 from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import Site
 
 # An arm also carries bags and holds a stick.
-_TRUST: dict[Site, float] = {"wrist": 0.5}
+_SITE_WEIGHTS: dict[Site, float] = {"wrist": 0.5}
 # By this much the best score must lead the next, for it to say which of two people it is.
 _LEAD = 0.15
 
 
 @dataclass(frozen=True)
-class Weighed:
-    scores: dict[str, float]
+class MatchScores:
+    by_person: dict[str, float]
     """Of the people who are enrolled at one of the sites heard."""
     site_scores: dict[Site, float]
     """The wearer's."""
 
     @property
     def identified(self) -> str | None:
-        best, second, *_ = (*sorted(self.scores.values(), reverse=True), -ACCEPTED, -ACCEPTED)
-        return max(self.scores, key=self.scores.__getitem__) if best >= max(ACCEPTED, second + _LEAD) else None
+        best, second, *_ = (*sorted(self.by_person.values(), reverse=True), -ACCEPTED, -ACCEPTED)
+        return max(self.by_person, key=self.by_person.__getitem__) if best >= max(ACCEPTED, second + _LEAD) else None
 
 
-def by_site(clips: Sequence[WalkClip]) -> dict[Site, list[Sample]]:
-    samples: dict[Site, list[Sample]] = {}
+def by_site(clips: Sequence[WalkClip]) -> dict[Site, list[GaitSample]]:
+    samples: dict[Site, list[GaitSample]] = {}
     for clip in clips:
         for site, sample in clip.samples.items():
             samples.setdefault(site, []).append(sample)
     return samples
 
 
-def weigh(
+def score_clips(
     clips: Sequence[WalkClip], wearer: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher
-) -> Weighed:
-    heard, scores, own = by_site(clips), {}, {}
+) -> MatchScores:
+    probe, scores, own = by_site(clips), {}, {}
     for name, template in templates.items():
         known = template.of(method) if method in template.enrolled else {}
-        sites = [site for site in heard if len(known.get(site, ())) >= LEAST_SAMPLES]
-        found = {site: matcher.score(site, known[site], heard[site]) for site in sites}
-        weights = {site: _TRUST.get(site, 1.0) * len(heard[site]) for site in sites}
+        sites = [site for site in probe if len(known.get(site, ())) >= LEAST_SAMPLES]
+        found = {site: matcher.score(site, known[site], probe[site]) for site in sites}
+        weights = {site: _SITE_WEIGHTS.get(site, 1.0) * len(probe[site]) for site in sites}
         if found:
             scores[name] = sum(weights[site] * found[site] for site in sites) / sum(weights.values())
         if name == wearer:
             own = found
-    return Weighed(scores, own)
+    return MatchScores(scores, own)

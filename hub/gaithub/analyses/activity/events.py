@@ -2,9 +2,8 @@
 
 import functools
 
-from gaithub.analyses.activity.fusion import Second
+from gaithub.analyses.activity.seconds import RUNNING, SEDENTARY, WALKING, FusedSecond
 from gaithub.analyses.activity.sedentary import Reminders
-from gaithub.analyses.activity.site_view import RUNNING, SEDENTARY, WALKING
 from gaithub.analyses.activity.spans import Spans
 from gaithub.analyses.context import Admit, Context
 from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, VIGOROUS
@@ -12,23 +11,25 @@ from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub_protocol.events import Event
 
 # The kinds whose intensity is beyond doubt, so that they can teach it.
-_TEACHES: dict[int | None, int] = {SEDENTARY: LIGHT, WALKING: MODERATE, RUNNING: VIGOROUS}
+_INTENSITY_OF: dict[int | None, int] = {SEDENTARY: LIGHT, WALKING: MODERATE, RUNNING: VIGOROUS}
 # A node that has not moved for longer may be on a table.
-_TEACHES_WHILE_STILL_S = 60
+_LONGEST_STILL_S = 60
 
 
-class ActivityRecord:
+class ActivityEvents:
     def __init__(self, context: Context, personal: PersonalIntensity, admit: Admit) -> None:
         self._personal, self._admit = personal, admit
         self._spans, self._reminders = Spans(context), Reminders(context)
 
-    def feed(self, seconds: list[Second], settled_second: float) -> list[Event]:
+    def feed(self, seconds: list[FusedSecond], settled_second: float) -> list[Event]:
         spans = []
         for second in seconds:
             spans += self._spans.add(second)
-            if second.kind in _TEACHES and second.confident:
-                for site in (site for site in second.witnesses if site.still_s < _TEACHES_WHILE_STILL_S):
+            if second.kind in _INTENSITY_OF and second.confident:
+                for site in (site for site in second.worn_sites if site.still_s < _LONGEST_STILL_S):
                     features = site.intensity_features[0].copy()
-                    self._admit(functools.partial(self._personal.observe, site.site, features, _TEACHES[second.kind]))
+                    self._admit(
+                        functools.partial(self._personal.observe, site.site, features, _INTENSITY_OF[second.kind])
+                    )
         spans += self._spans.advance(settled_second)
         return [event for span in spans for event in (span, *self._reminders.add(span))]

@@ -1,0 +1,87 @@
+"""What is known of one second: at one site, and from all sites together. Most other analyses build on these."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from gaithub.analyses.intensity.features import TILT
+from gaithub_protocol.events import ActivityClass, Intensity
+from gaithub_protocol.sites import Site
+from gaithub_protocol.units import Floats
+
+# Running is told from walking so that it can be kept out of the gait measures.
+KINDS = ("sedentary", "walking", "running", "cycling", "other")
+SEDENTARY, WALKING, RUNNING, CYCLING, OTHER = range(len(KINDS))
+CLASSES: tuple[ActivityClass, ...] = ("sedentary", "ambulation", "ambulation", "cycling", "other")
+# Of one site's classifier, and of the calibrated verdict.
+SURE = 0.9
+CONFIDENT, LEAST_CONFIDENCE = 0.8, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class SiteSecond:
+    site: Site
+    second: int
+    start: int
+    end: int
+    """The samples that the site has of this second."""
+    enough: bool
+    """Whether there were enough around it to judge by."""
+    kinds: Floats
+    intensities: Floats
+    """Probabilities."""
+    intensity_features: Floats
+    vigorous_distance: Floats
+    """For each half second, the squared distance from the vigorous Gaussian; NaN where another is likelier."""
+    step_rates_hz: Floats
+    gravity: Floats
+    still_s: int
+    """For how long the node has not moved at all."""
+    motion: Floats | None = None
+    """The window's `motion_features`, if the method uses them."""
+    shake_m_s2: float = math.nan
+    """The standard deviation of its acceleration."""
+
+    @property
+    def is_on_foot(self) -> bool:
+        return bool(self.kinds[WALKING] + self.kinds[RUNNING] > 0.5)
+
+    @property
+    def tilts_deg(self) -> Floats:
+        return self.intensity_features[:, TILT]
+
+    def joined_to(self, earlier: Self) -> Self:
+        """For a second with a gap in it: the longer part speaks for both."""
+        longer = max(earlier, self, key=lambda part: (part.enough, part.end - part.start))
+        return replace(longer, start=earlier.start, end=self.end)
+
+
+@dataclass(frozen=True, eq=False)
+class FusedSecond:
+    index: int
+    start_t: float
+    end_t: float
+    kind: int | None
+    """None if uncertain."""
+    confidence: float | None
+    intensity: Intensity | None
+    steps: float
+    sites: Sequence[SiteSecond]
+    """Every site that saw it, on the body or not."""
+    worn_sites: Sequence[SiteSecond]
+    """Those that the verdict rests on."""
+    striding: frozenset[Site]
+    """The sites that found a stride in it."""
+
+    @property
+    def activity(self) -> ActivityClass:
+        return "uncertain" if self.kind is None else CLASSES[self.kind]
+
+    @property
+    def confident(self) -> bool:
+        return (self.confidence or 0) >= CONFIDENT
+
+    @property
+    def still_s(self) -> int:
+        return min(site.still_s for site in self.sites)
