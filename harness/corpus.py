@@ -1,7 +1,8 @@
-"""Read a corpus of labelled recordings. docs/accuracy.md describes the format."""
+"""Read a corpus of labelled recordings. docs/development/research.md describes the format."""
 
 import functools
 import json
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,8 +64,28 @@ def all_but_motion_capture(recording):
 def recordings(corpus, dataset):
     index = Path(corpus) / dataset / "index.jsonl"
     if not index.is_file():
-        raise SystemExit(f"{index} does not exist. Give --corpus a folder laid out as docs/accuracy.md describes.")
+        raise SystemExit(f"{index} does not exist. docs/development/research.md describes a corpus.")
     entries = [json.loads(line) for line in index.read_text().splitlines()]
     subjects = sorted({entry["subject"] for entry in entries})
     reserved = {s for i, s in enumerate(subjects) if dataset in WHOLLY_RESERVED or i % 8 in RESERVED_OF_EIGHT}
     return tuple(Recording(index.parent, entry, entry["subject"] in reserved) for entry in entries)
+
+
+def reserved_recordings(corpus, dataset):
+    return [recording for recording in recordings(corpus, dataset) if recording.reserved]
+
+
+def having(chosen, sites):
+    return [recording for recording in chosen if all(map(recording.has, sites))]
+
+
+def by_person(chosen, key=lambda recording: None):
+    """For each person, their recordings by `key`."""
+    grouped = defaultdict(lambda: defaultdict(list))
+    for recording in chosen:
+        grouped[recording.subject][key(recording)].append(recording)
+    return grouped.values()
+
+
+def inside(times, spans):
+    return np.array([any(start <= t <= end for start, end in spans) for t in times], bool)

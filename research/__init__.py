@@ -1,1 +1,1 @@
-"""Fit the shipped models and measure their accuracy: `python -m research --help`."""
+"""Fit the shipped models, measure their accuracy, and benchmark the hub: `python -m research --help`."""

@@ -1,4 +1,4 @@
-"""The commands that try the hub as a whole. They need Linux, and what `scripts/test` installs."""
+"""Add the benchmarks to `python -m research`. They need Linux, and what `scripts/test` installs."""
 
 import tempfile
 from pathlib import Path
@@ -14,7 +14,7 @@ def in_scratch(work, *arguments):
         work(Path(folder), *arguments)
 
 
-def add_system_commands(commands):
+def add_benchmark_commands(commands):
     names = [fault.__name__ for fault in FAULTS]
     faults = commands.add_parser("faults", help="put the hub through faults, and count what is lost")
     faults.add_argument("--only", nargs="+", choices=names, default=names, metavar="FAULT", help=", ".join(names))

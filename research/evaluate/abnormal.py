@@ -1,8 +1,7 @@
-"""Stumbles against the published model and its linear baseline, and freezing with each person left out in turn."""
+"""Score stumbles against the published model and its linear baseline, and freezing with each person left out."""
 
 import functools
 import shutil
-from collections import defaultdict
 from unittest import mock
 
 import numpy as np
@@ -10,11 +9,11 @@ import numpy as np
 from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.abnormal.normal import STUMBLE_METHODS, NormalGait
 from gaithub.analyses.abnormal.stumble_methods import HemmatpourScorer, SuddenErrorScorer
-from harness.corpus import recordings
-from research.evaluate.scoring import Models, pieces_of, pipeline_for, run, streams_of
-from research.fit import freezing as fit
+from harness.corpus import by_person, recordings
+from harness.replay import Models, analyse_streams, pieces_of, pipeline_with, streams_of
 from research.fit.activity_material import on_grid
-from research.tables import people, print_table
+from research.fit.freezing import SHANKS, fit_freezing, matches, person
+from research.tables import Table, people
 
 WAIST = {"waist": "waist"}
 RECIPES = {
@@ -36,17 +35,10 @@ def onsets(events):
     return [event for event in events if event.type == "abnormal_gait"]
 
 
-def by_person(chosen, key=lambda recording: None):
-    grouped = defaultdict(lambda: defaultdict(list))
-    for recording in chosen:
-        grouped[recording.subject][key(recording)].append(recording)
-    return grouped.values()
-
-
 def enrolled(walks, models, span_s=(0, np.inf)):
     normal = NormalGait()
     for walk in walks:
-        run(streams_of(walk, WAIST, span_s), models, normal=normal)
+        analyse_streams(streams_of(walk, WAIST, span_s), models, normal=normal)
     return normal
 
 
@@ -62,9 +54,11 @@ def acted(trials, models):
     stumbles, clips = [], []
     for walks, stumbled in acted_trials(trials):
         normal = enrolled(walks, models, (50, np.inf))
-        stumbles += [onsets(run(streams_of(trial, WAIST), models, normal=normal.copy())) for trial in stumbled]
+        stumbles += [
+            onsets(analyse_streams(streams_of(trial, WAIST), models, normal=normal.copy())) for trial in stumbled
+        ]
         streams = (streams_of(walk, WAIST, (t, t + 12)) for walk in walks for t in (0, 12, 24, 36))
-        clips += [onsets(run(stream, models, normal=normal.copy())) for stream in streams]
+        clips += [onsets(analyse_streams(stream, models, normal=normal.copy())) for stream in streams]
     return stumbles, clips
 
 
@@ -77,7 +71,7 @@ def hurried(trials, models):
             before, after = slow[: start + 20 * GRID_HZ], quick[start : start + 15 * GRID_HZ]
             between = before[-len(fade) :] * (1 - fade) + after[: len(fade)] * fade
             samples = np.vstack([before[: -len(fade)], between, after[len(fade) :]])
-            yield onsets(run({"waist": (np.arange(len(samples)) / GRID_HZ, samples)}, models))
+            yield onsets(analyse_streams({"waist": (np.arange(len(samples)) / GRID_HZ, samples)}, models))
 
 
 def retest(walks, models):
@@ -86,7 +80,7 @@ def retest(walks, models):
     for visits in by_person(walks, lambda recording: recording.entry.get("session")):
         if visits["1"] and visits["2"]:
             second, normal = visits["2"][0], enrolled(visits["1"][:1], models)
-            events += len(onsets(run(streams_of(second, WAIST), models, normal=normal)))
+            events += len(onsets(analyse_streams(streams_of(second, WAIST), models, normal=normal)))
             minutes += sum(end - start for start, end in second.spans("walking")) / 60
     return events, minutes
 
@@ -97,7 +91,7 @@ def everyday(chosen, node, site, models):
     for own in by_person(recording for recording in chosen if recording.has(node)):
         normal = NormalGait()
         for recording in own[None]:
-            events += len(onsets(run(streams_of(recording, {site: node}), models, normal=normal)))
+            events += len(onsets(analyse_streams(streams_of(recording, {site: node}), models, normal=normal)))
             minutes += sum(end - start for start, end in recording.spans("walking", "stairs_up", "stairs_down")) / 60
     return events, minutes
 
@@ -111,7 +105,7 @@ def delays_s(trials, models):
             acc, gyro = (
                 np.vstack([getattr(p, name) for p in whole if isinstance(p, Block)]) for name in ("acc", "gyro")
             )
-            pipeline = pipeline_for(WAIST, models, normal=normal.copy())
+            pipeline = pipeline_with(WAIST, models, normal=normal.copy())
             for start in range(0, len(acc), 5):
                 block = Block("waist", start, acc[start : start + 5], gyro[start : start + 5], GRID_HZ)
                 if found := onsets(pipeline.feed([block])):
@@ -126,78 +120,66 @@ def _first_jolt_t(acc, near_t):
     return (start + np.argmax(jolt >= jolt.max() / 2)) / GRID_HZ
 
 
-def freezing(chosen, models, nodes=fit.SHANKS):
+def freezing(chosen, models, nodes=SHANKS):
     """Each freeze's delay or None, the false events, and the minutes without freezing."""
     delays, false, minutes = [], 0, 0.0
     for recording in chosen:
         sites = {node: node for node in nodes if recording.has(node)}
-        episodes = [e for e in run(streams_of(recording, sites), models) if e.type == "abnormal_gait_end"]
-        caught, wrong = fit.matches(freezes := recording.spans("abnormal_gait"), episodes)
+        episodes = [e for e in analyse_streams(streams_of(recording, sites), models) if e.type == "abnormal_gait_end"]
+        caught, wrong = matches(freezes := recording.spans("abnormal_gait"), episodes)
         delays += [episode and episode.t - freeze[0] for freeze, episode in zip(freezes, caught, strict=True)]
         false += len(wrong)
         minutes += (recording.duration_s(next(iter(sites))) - sum(end - start for start, end in freezes)) / 60
     return delays, false, minutes
 
 
-def _models_without(person, corpus, models, effort):
-    folder = models.folder / f"without-{person[1]}"
+def _models_without(left_out, held_out):
+    folder = held_out.folder / f"without-{'-'.join(left_out)}"
     if not (folder / "freezing_shank.npz").exists():
-        fit.fit("shank", corpus, lambda recording: fit.person(recording) != person, folder, effort)
+        fit_freezing("shank", held_out.corpus, lambda recording: person(recording) != left_out, folder, held_out.effort)
         for name in "activity_shank.npz", "intensity_shank.npz":
-            shutil.copy(models.folder / name, folder)
-    return Models(folder, models.gait)
+            shutil.copy(held_out.folder / name, folder)
+    return Models(folder, held_out.models.gait)
 
 
-def print_stumbles(reserved, models):
-    rows = []
+def stumble_rows(trials, models):
     for name, recipe in RECIPES.items():
         with mock.patch.dict(STUMBLE_METHODS, default=recipe):
-            stumbles, clips = acted(reserved("sisfall"), models)
-            hurries = list(hurried(reserved("sisfall"), models))
-            counts = [retest(reserved("stroke_walk"), models)]
-            counts += [everyday(reserved(dataset), node, site, models) for dataset, node, site in EVERYDAY]
-        shares = [f"{sum(map(bool, each))} of {len(each)}" for each in (stumbles, clips, hurries)]
-        rows.append([name, *shares, *(f"{10 * events / minutes:.2f}" for events, minutes in counts)])
-    walked = zip(["stroke_walk", *(dataset for dataset, *_ in EVERYDAY)], counts, strict=True)
-    header = [
-        "Model",
-        "Stumbles caught",
-        "Normal clips flagged",
-        "Hurrying flagged",
-        *(f"`{name}` ({n[1]:.0f} min)" for name, n in walked),
-    ]
-    print_table("Stumbles, and false events per 10 minutes", header, rows)
-    delays = np.array(list(delays_s(reserved("sisfall"), models)))
-    print(f"\nDelay: median {np.median(delays):.2f} s; {(delays <= 1).sum()} of {len(delays)} within 1 s;", end=" ")
-    print(f"longest {delays.max():.2f} s. {sum(len(events) > 1 for events in stumbles)} gave more than one event.")
+            results = *acted(trials, models), list(hurried(trials, models))
+        yield name, *(f"{sum(map(bool, each))} of {len(each)}" for each in results), sum(len(e) > 1 for e in results[0])
 
 
-def print_freezing(corpus, reserved, models, effort):
-    rows = []
+def delay_rows(trials, models):
+    delays = np.array(list(delays_s(trials, models)))
+    yield len(delays), f"{np.median(delays):.2f}", f"{delays.max():.2f}"
+
+
+def false_event_rows(reserved, models):
+    def row(dataset, site, count):
+        rates = []
+        for recipe in RECIPES.values():
+            with mock.patch.dict(STUMBLE_METHODS, default=recipe):
+                events, minutes = count(reserved(dataset), models=models)
+            rates.append(f"{10 * events / minutes:.2f}")
+        return f"`{dataset}`", site, f"{minutes:.0f}", *rates
+
+    yield row("stroke_walk", "waist", retest)
+    for dataset, node, site in EVERYDAY:
+        yield row(dataset, site, functools.partial(everyday, node=node, site=site))
+
+
+def freezing_rows(held_out):
     for dataset, label, nodes in (
-        ("pd_freezing", "both shanks", fit.SHANKS),
+        ("daphnet", "one shank, no gyroscope", SHANKS),
+        ("pd_freezing", "both shanks", SHANKS),
         ("pd_freezing", "left shank", ["shank_left"]),
-        ("daphnet", "one shank, no gyroscope", fit.SHANKS),
     ):
-        results = [
-            freezing(own[None], _models_without(fit.person(own[None][0]), corpus, models, effort), nodes)
-            for own in by_person(recordings(corpus, dataset))
-        ]
-        rows.append(_freezing_row(dataset, label, people(recordings(corpus, dataset)), results))
+        everyone = [own[None] for own in by_person(recordings(held_out.corpus, dataset))]
+        results = [freezing(own, _models_without(person(own[0]), held_out), nodes) for own in everyone]
+        yield _freezing_row(dataset, label, len(everyone), results)
     for dataset in "stroke_treadmill", "hugadb_walk":
-        rows.append(
-            _freezing_row(dataset, "both shanks", people(reserved(dataset)), [freezing(reserved(dataset), models)])
-        )
-    header = [
-        "Data",
-        "Nodes",
-        "People",
-        "Freezes caught",
-        "Median onset error",
-        "False events",
-        "Minutes without freezing",
-    ]
-    print_table("Freezing", header, rows)
+        walks = held_out.reserved(dataset)
+        yield _freezing_row(dataset, "both shanks", people(walks), [freezing(walks, held_out.models)])
 
 
 def _freezing_row(dataset, label, count, results):
@@ -205,3 +187,34 @@ def _freezing_row(dataset, label, count, results):
     caught = [delay for delay in delays if delay is not None]
     found = [f"{len(caught)} of {len(delays)}", f"{np.median(caught):+.1f} s"] if caught else ["", ""]
     return [f"`{dataset}`", label, count, *found, sum(r[1] for r in results), f"{sum(r[2] for r in results):.0f}"]
+
+
+def tables(held_out):
+    reserved, models = held_out.reserved, held_out.models
+    yield Table(
+        "Acted stumbles",
+        "`sisfall`, at the waist. Each model learned half of a slow and a quick walk; normal clips are 12 s of the "
+        "other halves. For hurrying it learned only the slow walk, which fades into the quick one within 2 s.",
+        ("Model", "Stumbles caught", "Normal clips flagged", "Hurrying flagged", "Stumbles told twice"),
+        stumble_rows(reserved("sisfall"), models),
+    )
+    yield Table(
+        "Delay of a stumble's event",
+        "From the model-labelled onset, where the jolt first reaches half its peak. The link adds up to 0.3 s.",
+        ("Stumbles", "Median, s", "Longest, s"),
+        delay_rows(reserved("sisfall"), models),
+    )
+    yield Table(
+        "False stumbles",
+        "Events for every 10 minutes of walking and stairs. In `stroke_walk` the model learned one visit and judged "
+        "the other. In the rest it learned by itself as it went.",
+        ("Data", "Node", "Minutes", *RECIPES),
+        false_event_rows(reserved, models),
+    )
+    yield Table(
+        "Freezing",
+        "An event within 1 s of a labelled freeze catches it. Each person who freezes is scored with a detector and "
+        "threshold fitted without them, but the recipe was chosen on all of them, so those rows are kind.",
+        ("Data", "Nodes", "People", "Freezes caught", "Median onset error", "False events", "Minutes without freezing"),
+        freezing_rows(held_out),
+    )

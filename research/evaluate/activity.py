@@ -1,4 +1,4 @@
-"""The activity and intensity tables of docs/accuracy.md."""
+"""Score the activity class, the step count and the intensity, second by second against the labels."""
 
 import functools
 from collections import defaultdict
@@ -12,10 +12,10 @@ from gaithub.analyses.activity.site_classifier import SiteClassifier
 from gaithub.analyses.activity.windows import MARGIN
 from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.intensity.personal import PersonalIntensity
-from research.evaluate.scoring import analyse, mounted, pieces_of
+from harness.replay import analyse_recording, mounted, pieces_of
 from research.fit.activity_material import INTENSITY_OF, WALKING, is_clear
 from research.fit.gait_material import RESTING
-from research.tables import METHODS, names, people, print_table
+from research.tables import METHODS, Table, names, people
 
 CLASS_OF = dict.fromkeys(RESTING, "sedentary") | dict.fromkeys((*WALKING, "running"), "ambulation")
 CLASS_OF |= {"cycling": "cycling", "other": "other"}
@@ -43,7 +43,7 @@ def labelled_seconds(recording, truth):
 
 
 def activity_spans(recording, sites, models, **options):
-    return [event for event in analyse(recording, sites, models, **options) if event.type == "activity"]
+    return [event for event in analyse_recording(recording, sites, models, **options) if event.type == "activity"]
 
 
 def compared(recording, spans, field, truth):
@@ -149,7 +149,7 @@ def intensity_rows(chosen, models):
         for learning, scored in (own[::2], own[1::2]), (own[1::2], own[::2]):
             adapted = PersonalIntensity()
             for recording in learning:
-                analyse(recording, WAIST, models, personal=adapted)
+                analyse_recording(recording, WAIST, models, personal=adapted)
             adapted.refit(models.folder)
             for recording in scored:
                 for model, personal in ("population", PersonalIntensity()), ("adapted", adapted):
@@ -167,14 +167,48 @@ def intensity_rows(chosen, models):
         yield method, model, f"{macro_f1([row[:2] for row in rows]):.3f}", f"{100 * np.mean(older):.1f}"
 
 
-def print_accuracy(chosen, models):
-    scores = Scores(chosen, models)
-    header = ("Nodes", "Data", "People", "Minutes", "Accuracy, paper", "Default", "Macro F1, paper", "Default")
-    print_table("Activity class", header, scores.summary_rows())
-    print_table("Confusion, seconds: default (paper)", ("Node", "Labelled", *CLASSES), scores.confusion_rows())
-    header = ("Confidence", "0.5 to 0.8", "0.8 to 0.95", "0.95 and over")
-    print_table("Right, % (seconds)", header, scores.calibration_rows())
-    print_table("Changes", ("Node", "Changes", "Median delay, s", "Within 5 s, %"), scores.delay_rows())
-    print_table("Steps", ("Data", "People", "Pocket against waist, %"), scores.step_rows())
-    header = ("Method", "Model", "Macro F1", "Walking at ages 70 to 95 called vigorous, %")
-    print_table("Intensity", header, intensity_rows(chosen, models))
+def tables(held_out):
+    scores = Scores(held_out.reserved, held_out.models)
+    yield Table(
+        "Activity class",
+        "Each labelled second counts, but for the first and last 3 s of a label, and `uncertain` is wrong. A thigh "
+        "sensor stands for the pocket in `harth` and `har70`.",
+        ("Nodes", "Data", "People", "Minutes", "Accuracy, paper", "Default", "Macro F1, paper", "Default"),
+        scores.summary_rows(),
+    )
+    yield Table(
+        "Confusion",
+        "Seconds by their label and the class given, with the paper's in brackets. At the waist and in `har70`, "
+        "`other` is shuffling on the spot. All cycling at the wrist is by two people on an exercise bike.",
+        ("Node", "Labelled", *CLASSES),
+        scores.confusion_rows(),
+    )
+    yield Table(
+        "Confidence",
+        "The share of seconds that are right, in %, by their span's `confidence`, with the number of seconds.",
+        ("Confidence", "0.5 to 0.8", "0.8 to 0.95", "0.95 and over"),
+        scores.calibration_rows(),
+    )
+    yield Table(
+        "Changes of activity",
+        "The delay from a labelled change between ambulation, cycling and sedentary until the samples that show it "
+        "are in. The link adds up to 0.3 s.",
+        ("Node", "Changes", "Median delay, s", "Within 5 s, %"),
+        scores.delay_rows(),
+    )
+    yield Table(
+        "Steps",
+        "No data set counts steps at the pocket, so each person's total is compared with that of their waist.",
+        ("Data", "People", "Pocket against waist, %"),
+        scores.step_rows(),
+    )
+
+
+def intensity_tables(held_out):
+    yield Table(
+        None,
+        "At the waist, on the people above. Rest is light, walking and stairs are moderate, and running is vigorous. "
+        "An adapted model has learned, without labels, from the other half of the person's recordings.",
+        ("Method", "Model", "Macro F1", "Walking at ages 70 to 95 called vigorous, %"),
+        intensity_rows(held_out.reserved, held_out.models),
+    )

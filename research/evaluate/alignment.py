@@ -1,84 +1,53 @@
-"""Measure clock alignment. Each node senses the true time itself, as the angle of a slowly turning vector."""
+"""Measure how closely the clocks of emulated nodes are aligned, for gaithub's own protocol and for other brands."""
 
-import asyncio
-import itertools
+from dataclasses import replace
 
 import numpy as np
 
-from gaithub._util.clock import Clock
-from gaithub._util.tasks import race
-from gaithub.alignment.feed import NodeFeed
-from gaithub.alignment.streams import GRID_HZ, Block
-from gaithub.config.model import NodeConfig
-from gaithub.sources.ble.link import keep_streaming
-from gaithub.sources.ble.radio import Backends, Radio
-from gaithub_nodes import EmulatedNode, InProcess, Link, Motion
-from gaithub_protocol import SITES
-from harness.brands import BRANDS, driver_of
-from harness.virtual_time import run_virtually
+from harness.alignment import DEVICE_LINKS, LINKS, between_nodes_ms, clock_nodes, measure
+from harness.brands import BOUGHT
+from harness.mixed_brands import MIXED_SETS
+from research.tables import Table
 
-TURN_S = 1.7
-LINKS = [
-    (Link(connection_interval_s=interval_s, late=0.05), drift_ppm)
-    for interval_s, drift_ppm in ((0.05, 100), (0.015, -100), (0.04875, -60), (0.03, 35))
-]
-DEVICE_LINKS = [
-    (Link(connection_interval_s=interval_s, late=0.05), drift_ppm)
-    for interval_s, drift_ppm in ((0.045, 100), (0.04875, -100), (0.03, 35))
-]
+TRADE_NAMES = {
+    "movesense": "Movesense",
+    "witmotion": "WitMotion",
+    "polar sense": "Polar Verity Sense",
+    "polar h10": "Polar H10",
+    "dot": "DOT",
+}
 
 
-def clock_nodes(links, seed=0, brands=None, **options):
-    kinds = [BRANDS[brand] for brand in brands] if brands else [EmulatedNode] * len(links)
-    times = np.linspace(0, 10 * TURN_S, 3401)
-    angle = 2 * np.pi * times / TURN_S
-    motion = Motion(times, 70 * np.column_stack([np.cos(angle), np.sin(angle), *[0 * angle] * 4]))
-    return {
-        SITES[i]: kind(
-            motion,
-            link=link,
-            drift_ppm=drift,
-            clock_offset_s=4200 - 900 * i,
-            repeat=True,
-            seed=10 * seed + i,
-            **options,
-        )
-        for i, (kind, (link, drift)) in enumerate(zip(kinds, links, strict=False))
-    }
+def own_rows():
+    runs = [measure(clock_nodes(LINKS, seed), 3600)[0] for seed in (1, 2, 3)]
+    for name, after_s, before_s in ("First minute", 0, 60), ("After the first minute", 60, None):
+        errors = np.concatenate([between_nodes_ms(run, after_s, before_s) for run in runs])
+        yield name, *(f"{ms:.2f}" for ms in np.percentile(errors, [50, 95, 100]))
 
 
-def measure(nodes, seconds, script=None, rate_hz=50):
-    """Return each site's feed, and its error in seconds at every grid sample: NaN where it has none."""
-    errors = {site: np.full(round(seconds * GRID_HZ) + 1, np.nan) for site in nodes}
-
-    def compare(pieces):
-        for block in (piece for piece in pieces if isinstance(piece, Block)):
-            claimed = np.exp(2j * np.pi * np.arange(block.start, block.end) / GRID_HZ / TURN_S)
-            turned = np.angle(claimed / (block.acc[:, 0] + 1j * block.acc[:, 1]))
-            errors[block.site][block.start : block.end] = turned / (2 * np.pi) * TURN_S
-
-    async def main():
-        emulation, clock = InProcess(nodes.values()), Clock()
-        emulation.nodes[0].timeline.now()
-        radio = Radio(clock, None, Backends(emulation.scanner_backend, emulation.client_backend))
-        feeds = {site: NodeFeed(site, clock, compare, lambda: None) for site in nodes}
-        configs = {
-            site: NodeConfig(address=node.address, driver=driver_of(node), rate_hz=rate_hz)
-            for site, node in nodes.items()
-        }
-        links = [keep_streaming(configs[site], feeds[site], radio, clock) for site in nodes]
-
-        async def timed():
-            await asyncio.gather(asyncio.sleep(seconds), *([script()] if script else []))
-
-        await race(timed(), radio.run(), *links)
-        return feeds
-
-    return errors, run_virtually(main())
+def brand_rows():
+    lossy = [(replace(link, loss=0.01), drift_ppm) for link, drift_ppm in DEVICE_LINKS]
+    in_step = [LINKS[0], *DEVICE_LINKS[1:]]
+    for brands in *([brand] * 3 for brand in BOUGHT), MIXED_SETS[-1]:
+        cells = []
+        for links, spans in (DEVICE_LINKS, [(60, 120), (120,)]), (lossy, [(120,)]), (in_step, [(120,)]):
+            runs = [measure(clock_nodes(links, seed, brands), 360)[0] for seed in range(3)]
+            cells += [max(np.percentile(between_nodes_ms(errors, *span), 95) for errors in runs) for span in spans]
+        yield ", ".join(TRADE_NAMES[brand] for brand in dict.fromkeys(brands)), *(f"{ms:.1f}" for ms in cells)
 
 
-def between_nodes_ms(errors, after_s, before_s=None):
-    """At each sample, the largest disagreement between any two nodes."""
-    rows = slice(after_s * GRID_HZ, before_s and before_s * GRID_HZ)
-    worst = np.max([np.abs(a[rows] - b[rows]) for a, b in itertools.combinations(errors.values(), 2)], axis=0)
-    return 1000 * worst[np.isfinite(worst)]
+def tables(held_out):
+    yield Table(
+        "gaithub nodes",
+        "The largest disagreement between any two of four emulated nodes at each sample, in three runs of an hour. "
+        "Drifts are up to 100 ppm, connection intervals 15 to 50 ms, and 5 % of packets are late by up to 250 ms.",
+        ("Span", "Median, ms", "95th percentile, ms", "Worst, ms"),
+        own_rows(),
+    )
+    yield Table(
+        "Other makers' sensors",
+        "The 95th percentile of that disagreement, in ms, among three emulated sensors in the worst of three runs of 6 "
+        "minutes. Intervals are 30, 45 and 48.75 ms. The aim is 5 ms, or 20 ms for the WitMotion.",
+        ("Three of", "Second minute", "After that", "With 1 % of packets lost", "With one link at 50 ms"),
+        brand_rows(),
+    )

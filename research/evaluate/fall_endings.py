@@ -1,20 +1,19 @@
-"""The tables on what may silence an alarm and what may end one."""
+"""Score what may silence a fall's alarm or end it: another person's phone, walking again, and staying down."""
 
-import uuid
 from itertools import pairwise
 
 import numpy as np
 
-from gaithub.analyses.context import Context
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.tracker import FallTracker
 from gaithub.analyses.pipeline import Pipeline
-from gaithub.config.settings import Settings
 from gaithub_protocol.events import Fall
+from harness.analysis import context_for
+from harness.corpus import having
+from harness.replay import analyse_streams, pieces_of, streams_of
 from research.evaluate.abnormal import acted_trials, enrolled, onsets
-from research.evaluate.falls import alarms, having
-from research.evaluate.scoring import pieces_of, run, streams_of
-from research.tables import names, people, print_table
+from research.evaluate.falls import alarms
+from research.tables import Table, names, people
 
 SPEEDS_M_S = (0, 0.4, 0.8, 2)
 # (data set, node, the site that it stands for)
@@ -37,15 +36,15 @@ def with_another_phone(chosen, models):
         alone = found = ended = 0
         for number, trial in enumerate(falls):
             waist = streams_of(trial, {"waist": "waist"})
-            events = run(waist | {"pocket": phones[number % len(phones)]}, models)
-            alone, found = alone + bool(alarms(run(waist, models))), found + bool(alarms(events))
+            events = analyse_streams(waist | {"pocket": phones[number % len(phones)]}, models)
+            alone, found = alone + bool(alarms(analyse_streams(waist, models))), found + bool(alarms(events))
             ended += any(event.type == "fall" and event.state == "recovered" for event in events)
         yield names([dataset]), people(falls), len(falls), alone, found, ended
 
 
 def recovered_t(streams, upright, models):
     """When a fall from before these samples counts as recovered, or None."""
-    context, ended_ts = Context("wearer", tuple(streams), uuid.uuid4(), Settings()), []
+    context, ended_ts = context_for(streams, authentication="off"), []
     unseen = {"impact_g": None, "tilt_deg": None, "interrupted": True}
     fall = Fall(id="0", wearer="wearer", t=-1, state="detected", fall_id="0", fell_t=-1, sites=[*streams], **unseen)
     record = FallRecord(fall, "detected", -1, dict.fromkeys(streams, upright.tolist()))
@@ -105,18 +104,37 @@ def falls_as_stumbles(trials, models):
     for walks, _ in acted_trials(trials):
         normal = enrolled(walks, models, (50, np.inf))
         for trial in (trial for trial in trials if trial.subject == walks[0].subject and trial.spans("fall")):
-            events = run(streams_of(trial, {"waist": "waist"}), models, normal=normal.copy())
+            events = analyse_streams(streams_of(trial, {"waist": "waist"}), models, normal=normal.copy())
             falls, begun = falls + 1, begun + bool(onsets(events))
             confirmed += any(event.type == "abnormal_gait_end" and event.confirmed for event in events)
     yield falls, begun, confirmed
 
 
-def print_aftermath(chosen, models):
-    header = ("Data", "People", "Falls", "Found by the waist alone", "Found beside that phone", "Ended by it")
-    print_table("Someone else walks with the phone", header, with_another_phone(chosen, models))
-    header = ("Speed, m/s", "People", "Walks", "Median, s", "Within 15 s", "Within 60 s")
-    print_table("From the first step to `recovered`", header, walking_again(chosen, models))
-    header = ("Node", "Data", "People", "Spells", "Minutes", "Taken for a recovery")
-    print_table("Sitting and lying", header, staying_down(chosen, models))
-    header = ("Falls", "With an `abnormal_gait`", "With a confirmed one")
-    print_table("Falls taken for stumbles", header, falls_as_stumbles(chosen("sisfall"), models))
+def tables(held_out):
+    reserved, models = held_out.reserved, held_out.models
+    yield Table(
+        "Someone else walks with the phone",
+        "Each acted fall at the waist is paired with another person's walk from `motionsense` at the pocket. The "
+        "phone should neither silence the alarm nor end it.",
+        ("Data", "People", "Falls", "Found by the waist alone", "Found beside that phone", "Ended by it"),
+        with_another_phone(reserved, models),
+    )
+    yield Table(
+        "Walking again",
+        "The time from the first step to `recovered`, at the waist, when a fall is open as a `stroke_rehab` walk "
+        "begins. The upright posture is taken from that walk. The last two columns count walks.",
+        ("Speed, m/s", "People", "Walks", "Median, s", "Within 15 s", "Within 60 s"),
+        walking_again(reserved, models),
+    )
+    yield Table(
+        "Staying down",
+        "Spells of over 15 s of sitting or lying, each begun with a fall open. None should count as a recovery.",
+        ("Node", "Data", "People", "Spells", "Minutes", "Taken for a recovery"),
+        staying_down(reserved, models),
+    )
+    yield Table(
+        "Falls taken for stumbles",
+        "The `sisfall` falls of people whose normal gait has been learned, and those that also give a stumble's event.",
+        ("Falls", "With an `abnormal_gait`", "With a confirmed one"),
+        falls_as_stumbles(reserved("sisfall"), models),
+    )

@@ -1,16 +1,18 @@
-"""The gait tables of docs/accuracy.md. Every figure is on reserved people, from models fitted without them."""
+"""Score foot strikes, stride-time variability, and how much of walking and of other movement gives strides."""
 
 import importlib.util
+import sys
 
 import numpy as np
 
 from gaithub_protocol import Gait
-from research.evaluate import alignment
-from research.evaluate.scoring import SIDES, Timing, analyse, shank_timing, strides_of, waist_timing
-from research.evaluate.zero_crossing import zero_crossing_events
-from research.tables import print_table
+from harness.replay import analyse_recording
+from research.evaluate.gait_timing import SIDES, Timing, shank_timing, strides_of, waist_timing
+from research.tables import Table
+from research.zero_crossing import zero_crossing_events
 
 LEGS = {site: site for site in ("waist", "shank_left", "shank_right")}
+TIMING_HEADER = "Method", "Data", "People", "Strikes", "F1", "Strike, ms", "Stride time, ms", "Toe off, ms"
 BELT_START_S = 25
 # Labels are good to about a second.
 LABEL_EDGE_S = 1.0
@@ -57,12 +59,14 @@ def timing_rows(reserved, models):
     for walks in stroke, reserved("healthy_10m"), mocap, reserved("mobilised"):
         yield timing_row("Waist", walks, waist_timing(walks, models))
     yield timing_row("Waist, 20 Hz", stroke, waist_timing(stroke, models, rate_hz=20))
-    if importlib.util.find_spec("mobgap"):
-        from research.evaluate.mobgap_baseline import DETECTORS, mobgap_timing
 
-        for walks in stroke, reserved("healthy_10m"):
-            for detector in DETECTORS:
-                yield timing_row(f"Waist, mobgap `{detector.__name__}`", walks, mobgap_timing(walks, detector))
+
+def mobgap_rows(reserved):
+    from research.evaluate.mobgap_baseline import DETECTORS, mobgap_timing
+
+    for walks in reserved("stroke_treadmill"), reserved("healthy_10m"):
+        for detector in DETECTORS:
+            yield timing_row(f"Waist, `{detector.__name__}`", walks, mobgap_timing(walks, detector))[:-1]
 
 
 def reference_cv_pct(walk, start_s, end_s):
@@ -80,7 +84,7 @@ def variability_rows(walks, models):
         for walk in walks:
             start_s, end_s = walk.spans("walking")[0]
             span_s = max(start_s, BELT_START_S), end_s
-            bouts = [event for event in analyse(walk, sites, models, span_s) if isinstance(event, Gait)]
+            bouts = [event for event in analyse_recording(walk, sites, models, span_s) if isinstance(event, Gait)]
             longest = max(bouts, key=lambda bout: bout.strides)
             errors.append(abs(longest.stride_time_cv_pct - reference_cv_pct(walk, *span_s)))
         yield name, len(walks), f"{np.median(errors):.2f}", f"{max(errors):.2f}"
@@ -91,7 +95,7 @@ def coverage(chosen, node, site, labels, models):
     seconds = covered = count = 0
     for recording in (r for r in chosen if r.has(node)):
         spans = [(a + LABEL_EDGE_S, b - LABEL_EDGE_S) for a, b in recording.spans(*labels) if b - a > 2 * LABEL_EDGE_S]
-        strides = strides_of(analyse(recording, {site: node}, models)) if spans else []
+        strides = strides_of(analyse_recording(recording, {site: node}, models)) if spans else []
         t, end_t = np.array([(stride.t, stride.end_t) for stride in strides]).reshape(-1, 2).T
         for start_s, end_s in spans:
             moments = np.arange(start_s, end_s, 0.1)[:, None]
@@ -108,20 +112,34 @@ def coverage_rows(reserved, models):
         yield ", ".join(labels), where, f"`{dataset}`", f"{minutes:.0f}", f"{100 * share:.1f}", strides
 
 
-def print_accuracy(reserved, models):
-    header = ("Method", "Data", "People", "Strikes", "F1", "Strike, ms", "Stride time, ms", "Toe off, ms")
-    print_table("Gait events", header, timing_rows(reserved, models))
-    header = ("Nodes", "Walks", "Median error, CV points", "Worst")
-    print_table("Stride-time variability", header, variability_rows(reserved("stroke_treadmill"), models))
-    header = ("Labelled as", "Node", "Data", "Minutes", "Within a stride, %", "Strides")
-    print_table("Walking and not walking", header, coverage_rows(reserved, models))
-
-
-def print_alignment():
-    def rows():
-        runs = [alignment.measure(alignment.clock_nodes(alignment.LINKS, seed), 3600)[0] for seed in (1, 2, 3)]
-        for name, after_s, before_s in ("First minute", 0, 60), ("After the first minute", 60, None):
-            errors = np.concatenate([alignment.between_nodes_ms(run, after_s, before_s) for run in runs])
-            yield name, *(f"{ms:.2f}" for ms in np.percentile(errors, [50, 95, 100]))
-
-    print_table("Clock alignment", ("Span", "Median, ms", "95th percentile, ms", "Worst, ms"), rows())
+def tables(held_out):
+    reserved, models = held_out.reserved, held_out.models
+    yield Table(
+        "Foot strikes",
+        "A strike is found within 150 ms at the shank, and 250 ms at the waist. Errors are mean absolute errors.",
+        TIMING_HEADER,
+        timing_rows(reserved, models),
+    )
+    if importlib.util.find_spec("mobgap"):
+        yield Table(
+            "Foot strikes by mobgap",
+            "The same, by mobgap's detectors, which are told the mounting and the walking span. They were not fitted "
+            "to these references' definition of a strike, as gaithub was, so stride time is the fairer comparison.",
+            TIMING_HEADER[:-1],
+            mobgap_rows(reserved),
+        )
+    else:
+        print("mobgap is not installed, so its table is left out.", file=sys.stderr)
+    yield Table(
+        "Stride-time variability",
+        "The coefficient of variation (CV) of each `stroke_treadmill` walk against that of the reference strikes.",
+        ("Nodes", "Walks", "Median error, CV points", "Worst"),
+        variability_rows(reserved("stroke_treadmill"), models),
+    )
+    yield Table(
+        "Walking and not walking",
+        "The share of the labelled time that lies within a stride, and the strides found in it. `umafall` is sampled "
+        "at 20 Hz and labels whole trials, with the standing before and after.",
+        ("Labelled as", "Node", "Data", "Minutes", "Within a stride, %", "Strides"),
+        coverage_rows(reserved, models),
+    )

@@ -1,4 +1,4 @@
-"""Sit-to-stand detection on real transitions, and the two tests on recordings spliced from them."""
+"""Score sit-to-stand detection on real transitions, and the two guided tests on recordings spliced from them."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -9,7 +9,7 @@ from gaithub.analyses.guided.transitions import Trunk
 from gaithub.analyses.site_update import SiteUpdate
 from harness.analysis import context_for
 from research.fit.activity_material import on_grid
-from research.tables import people, print_table
+from research.tables import Table, people
 
 CHAIR_TRIALS = ("D07", "D08", "D09", "D10")
 MARGIN_S = 3
@@ -92,15 +92,32 @@ def chair_stand_errors(sisfall):
     return np.array([(outcome("chair_stand", acc).stands or np.nan) - truth for acc, truth in spliced])
 
 
-def print_guided(reserved):
-    hapt, sisfall = reserved("hapt"), reserved("sisfall")
-    rows = [[name, len(found), found.count(truth)] for name, (found, truth) in transitions(hapt, sisfall).items()]
-    print_table(f"Transitions of {people([*hapt, *sisfall])} people", ["Clip", "Clips", "Exactly right"], rows)
-    rows = []
+def transition_rows(hapt, sisfall):
+    for name, (found, truth) in transitions(hapt, sisfall).items():
+        yield name, len(found), found.count(truth)
+
+
+def spliced_rows(hapt, sisfall):
     for name, errors, near in (
         ("Timed Up and Go, in s", up_and_go_errors_s(hapt), 2),
         ("Chair stand, in stands", chair_stand_errors(sisfall), 1),
     ):
         close = f"{(np.abs(errors) <= near).sum()} within {near}"
-        rows.append([name, len(errors), np.isnan(errors).sum(), f"{np.nanmedian(errors):+.1f}", close])
-    print_table("Spliced tests", ["Test", "Tests", "No result", "Median error", "Close"], rows)
+        yield name, len(errors), np.isnan(errors).sum(), f"{np.nanmedian(errors):+.1f}", close
+
+
+def tables(held_out):
+    hapt, sisfall = held_out.reserved("hapt"), held_out.reserved("sisfall")
+    yield Table(
+        "Standing up and sitting down",
+        f"A clip is right if exactly its transitions are found, in order. {people([*hapt, *sisfall])} people.",
+        ("Clip", "Clips", "Right"),
+        transition_rows(hapt, sisfall),
+    )
+    yield Table(
+        "Spliced tests",
+        "A Timed Up and Go joins one person's rise, walk and sitting down in `hapt`, with no turn; those labels end "
+        "about a second after the person is seated. A chair stand repeats one `sisfall` trial without its pauses.",
+        ("Test", "Tests", "No result", "Median error", "Close"),
+        spliced_rows(hapt, sisfall),
+    )

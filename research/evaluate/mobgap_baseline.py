@@ -1,10 +1,10 @@
-"""mobgap's foot-strike detectors at the waist, for comparison. They are told the mounting and the walking spans."""
+"""Run mobgap's foot-strike detectors at the waist, for comparison. They are told the mounting and the walking spans."""
 
 import numpy as np
 import pandas as pd
 from mobgap.initial_contacts import IcdHKLeeImproved, IcdIonescu, IcdShinImproved
 
-from research.evaluate.scoring import SIDES, Timing
+from research.evaluate.gait_timing import SIDES, Timing
 
 DETECTORS = (IcdIonescu, IcdShinImproved, IcdHKLeeImproved)
 COLUMNS = ["acc_is", "acc_ml", "acc_pa", "gyr_is", "gyr_ml", "gyr_pa"]

@@ -1,1 +1,1 @@
-"""Fit the shipped models."""
+"""Fit the shipped models. Each `*_material` module picks the examples that its namesake learns from."""

@@ -95,7 +95,7 @@ def fit_intensity(groups, count, rng):
     return parts
 
 
-def fit(site, corpus, use, folder, effort=1.0, intensity_only=False):
+def fit_activity(site, corpus, use, folder, effort=1.0, intensity_only=False):
     """Fit on the recordings for which `use` is true."""
     rng, count = np.random.default_rng(0), round(effort * WINDOWS)
     groups = [(weight, list(labelled(corpus, dataset, node, use))) for dataset, node, weight in SOURCES[site]]

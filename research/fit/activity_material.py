@@ -1,4 +1,4 @@
-"""Labelled windows for the activity and intensity models."""
+"""Cut labelled windows from the corpus for the activity and intensity models, and vary them."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Synthetic movement that is not walking, for the kinds that the corpus lacks. For fitting only, never for scoring."""
+"""Make synthetic movement that is not walking, of the kinds that the corpus lacks. For fitting, never for scoring."""
 
 import numpy as np
 from scipy import ndimage

@@ -58,7 +58,7 @@ def fit_zhao_rule(trials, population):
     return ZhaoRule(distances.flat[row], tilts.flat[column])
 
 
-def fit(site, corpus, use, folder, effort=1.0):
+def fit_falls(site, corpus, use, folder, effort=1.0):
     population, rng = population_model(folder, "default", SensorKind(site, WITHOUT_GYRO)), np.random.default_rng(0)
     examples = [(features, fell) for _, features, fell in material(corpus, site, use, effort, population, rng)]
     features, fell = np.vstack([x for x, _ in examples]), np.concatenate([np.full(len(x), y) for x, y in examples])

@@ -1,4 +1,4 @@
-"""Impacts that are falls, and impacts that are not, for the fall models."""
+"""Gather impacts that are falls, and impacts that are not, for the fall models."""
 
 import numpy as np
 

@@ -9,8 +9,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.abnormal.freezes import FreezeTracker
 from gaithub.analyses.abnormal.trembling import HOP, WINDOW, Threshold, band_powers, trembling_features
-from harness.corpus import recordings
-from research.evaluate.scoring import inside
+from harness.corpus import inside, recordings
 from research.fit import export
 from research.fit.activity_material import on_grid
 
@@ -76,7 +75,7 @@ def _event_f1(scored, threshold):
     return 2 * hits / (2 * hits + errors)
 
 
-def fit(part, corpus, use, folder, effort):
+def fit_freezing(part, corpus, use, folder, effort):
     tracks, others = (
         [track for dataset in datasets for track in tracks_of(corpus, dataset) if use(track.recording)]
         for datasets in (FREEZING, NEVER_FREEZING)

@@ -1,4 +1,4 @@
-"""Fit the phase models. PyTorch is needed here only: the hub runs them with NumPy."""
+"""Fit the networks that tell the phase of the gait cycle. PyTorch trains them; the hub runs them with NumPy."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import torch
 from torch.nn import functional
 
 from gaithub.analyses.gait import network
-from research.fit import gait_examples as examples
+from research.fit import gait_examples
 
 # (spacing, looks ahead): 0.34 s of the future and 2.3 s of the past.
 LAYERS = ((1, True), (2, True), (4, True), (8, True), (16, False), (32, False), (2, True))
@@ -73,11 +73,11 @@ def loss(outputs, targets):
 
     binary = functional.binary_cross_entropy_with_logits
     return (
-        where_known(examples.PHASE, phase, outputs[..., : network.PHASES])
-        + 0.2 * where_known(examples.STRIKE, distance, outputs[..., network.STRIKE_OFFSET])
-        + 0.1 * where_known(examples.TOE_OFF, distance, outputs[..., network.TOE_OFF_OFFSET])
-        + 0.7 * where_known(examples.WALKING, binary, outputs[..., network.WALKING_LOGIT])
-        + 0.15 * where_known(examples.LEFT, binary, outputs[..., network.LEFT_LOGIT])
+        where_known(gait_examples.PHASE, phase, outputs[..., : network.PHASES])
+        + 0.2 * where_known(gait_examples.STRIKE, distance, outputs[..., network.STRIKE_OFFSET])
+        + 0.1 * where_known(gait_examples.TOE_OFF, distance, outputs[..., network.TOE_OFF_OFFSET])
+        + 0.7 * where_known(gait_examples.WALKING, binary, outputs[..., network.WALKING_LOGIT])
+        + 0.15 * where_known(gait_examples.LEFT, binary, outputs[..., network.LEFT_LOGIT])
     )
 
 
@@ -97,17 +97,17 @@ def train(inputs, targets, recipe, steps):
     return model
 
 
-def fit(name, corpus, use, folder, effort=1.0):
+def fit_gait(name, corpus, use, folder, effort=1.0):
     """Fit one model on the recordings for which `use` is true, and write it to `folder`."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
     rng = np.random.default_rng(0)
     recipe = RECIPES[name]
     steps = round(effort * recipe.steps)
-    material = examples.material_for(name, corpus, use, 2 * steps, rng)
-    inputs, targets = examples.examples(material.groups, name, 2 * steps, rng)
+    material = gait_examples.material_for(name, corpus, use, 2 * steps, rng)
+    inputs, targets = gait_examples.examples(material.groups, name, 2 * steps, rng)
     model = train(torch.from_numpy(inputs), torch.from_numpy(targets), recipe, steps)
-    log_prior, advance_probability = examples.phase_statistics(targets[..., examples.PHASE])
+    log_prior, advance_probability = gait_examples.phase_statistics(targets[..., gait_examples.PHASE])
     folder.mkdir(parents=True, exist_ok=True)
     np.savez_compressed(
         folder / f"{name}.npz",

@@ -1,11 +1,11 @@
-"""Which recordings each model learns from, and what is known about each stretch of them."""
+"""Choose the recordings that each gait model learns from, with what is known about each stretch of them."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from harness.corpus import recordings
-from research.evaluate.zero_crossing import zero_crossing_events
+from research.zero_crossing import zero_crossing_events
 
 RESTING = ("sitting", "lying", "standing")
 SIDES = ("left", "right")

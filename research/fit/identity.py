@@ -12,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from gaithub.analyses.identity import gafurov
 from gaithub.analyses.identity.harmonic import KNOWS_STAIRS, Stairs, StrideSpace, has_gyro, likeness, strides_of
 from gaithub.analyses.identity.shape import both_sides, feature_groups, outline
-from research.evaluate.identity.rates import equal_error
+from research.error_rates import equal_error
 from research.fit import export
 from research.fit.identity_material import on_stairs, people_of
 
@@ -36,7 +36,7 @@ class Spread:
     people: int
 
 
-def fit(part, corpus, use, folder, effort=1.0):
+def fit_identity(part, corpus, use, folder, effort=1.0):
     people = people_of(part, corpus, use, "default")
     parts = {"default_3": _space(people, 3, part)}
     parts["default_6"] = _space([person for person in people if has_gyro(person.stretches[0][0])], 6, part)

@@ -1,4 +1,4 @@
-"""Level walks, person by person, as each method describes them."""
+"""Gather level walks for the matching models, person by person, as each method describes them."""
 
 import functools
 from dataclasses import dataclass

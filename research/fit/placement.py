@@ -22,7 +22,7 @@ LEVEL_WALKS = {
 }
 
 
-def fit(name, corpus, use, folder, effort=1.0):
+def fit_placement(name, corpus, use, folder, effort=1.0):
     rng, count, features, classes = np.random.default_rng(0), round(effort * WINDOWS), [], []
 
     def add(number, sources, wanted, count):

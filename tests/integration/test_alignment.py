@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gaithub_nodes import Link
-from research.evaluate.alignment import LINKS, between_nodes_ms, clock_nodes, measure
+from harness.alignment import LINKS, between_nodes_ms, clock_nodes, measure
 
 
 def test_an_hour_on_drifting_nodes_with_late_packets_stays_within_2_ms():

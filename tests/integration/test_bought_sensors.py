@@ -14,11 +14,11 @@ from gaithub.sources.ble.link import keep_streaming
 from gaithub.sources.ble.radio import Backends, Radio
 from gaithub_nodes import EmulatedBlueZ, Link, Stand, Walker
 from gaithub_protocol.devices import dot, polar
+from harness.alignment import DEVICE_LINKS, between_nodes_ms, clock_nodes, measure
 from harness.brands import BOUGHT, BRANDS, table_of
 from harness.corpus import recordings
 from harness.live import EPOCH, at, run_live
-from research.evaluate.alignment import DEVICE_LINKS, between_nodes_ms, clock_nodes, measure
-from research.evaluate.devices import MIXED_SETS, compare_mixed
+from harness.mixed_brands import MIXED_SETS, compare_mixed
 
 
 def wearing(take, **brands):

@@ -8,7 +8,7 @@ from harness.analysis import LEGS
 from harness.broker import Subscriber, free_port, wait_for
 from harness.command import analyze_json, gaithub, running
 from harness.corpus import recordings
-from research.evaluate.scoring import mounted
+from harness.replay import mounted
 
 
 def play(folder, mosquitto, *options):

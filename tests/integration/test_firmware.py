@@ -10,10 +10,10 @@ from bleak import BleakClient, BleakScanner
 
 import gaithub_protocol as protocol
 from gaithub_nodes import EmulatedBlueZ, Link, Stand, Walk, Walker
+from harness.alignment import clock_nodes, measure
 from harness.analysis import analyse, only_bout
 from harness.esp32 import FIRMWARE, Esp32
 from harness.live import run_live
-from research.evaluate.alignment import clock_nodes, measure
 
 
 def board_that_feels_the_time(link=None, **options):

@@ -49,7 +49,7 @@ def test_the_report_tells_how_a_fall_stands(long_lie, state_home, commands, told
 def test_a_fall_before_a_power_cut_keeps_its_time(long_lie, state_home, monkeypatch, is_set_later, told):
     run_live(waist(long_lie), 25)
     clock = {"is_set": False}
-    monkeypatch.setattr("tests.support.live.Clock", functools.partial(Clock, synchronised=lambda: clock["is_set"]))
+    monkeypatch.setattr("harness.live.Clock", functools.partial(Clock, synchronised=lambda: clock["is_set"]))
 
     async def script(run):
         await asyncio.sleep(25)

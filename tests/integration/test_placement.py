@@ -6,7 +6,7 @@ from gaithub_nodes import EmulatedNode, Motion, Recording
 from harness.command import gaithub
 from harness.corpus import recordings
 from harness.live import EPOCH, run_live
-from research.evaluate.scoring import mounted
+from harness.replay import mounted
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,7 @@ from gaithub_nodes import Stand, Walk, Walker
 from gaithub_protocol import AbnormalGaitEnd, Activity, Axes, FallDismissed, Gait, SlowWalk
 from harness.analysis import analyse, context_for, of_type
 from harness.diaries import monitoring
-from research.evaluate import decline
-from research.evaluate.risk import rating_of, value_of
+from harness.risk import USUAL, declines, rating_of, value_of
 
 DAY_S = 86_400
 # Table 2 of Mannini and Sabatini: stride time, CV, vertical RMS, and the sideways, vertical and forward harmonic ratio.
@@ -29,7 +28,7 @@ CONTROLS = (
     (0.96, 2.58, 2.14, 1.63, 3.08, 3.32),
 )
 PATIENT = 1.02, 7.37, 2.34, 1.69, 1.69, 1.91
-SPREADS = dict.fromkeys(decline.USUAL, 0.05)
+SPREADS = dict.fromkeys(USUAL, 0.05)
 
 
 def bout(stride_s=1.05, cv=1.5, rms=2.5, ml=2.0, vt=2.5, ap=2.6, strides=200, t=0, asymmetry=None):
@@ -171,23 +170,21 @@ def test_two_minutes_at_the_waist_tell_a_frail_walker_from_a_fit_one():
 
 
 def test_a_stable_quarter_raises_nothing():
-    assert decline.declines(SPREADS, 91, seed=0) == []
+    assert declines(SPREADS, 91, seed=0) == []
 
 
 @pytest.mark.parametrize(("until", "ending", "day"), [(42, "recovered", 46), (200, "settled", 58)])
 def test_a_decline_is_told_once_within_a_week_and_then_how_it_ended(until, ending, day):
-    events = decline.declines(SPREADS, 120, 0, lambda day: {"speed": -0.3 * (30 <= day < until)})
+    events = declines(SPREADS, 120, 0, lambda day: {"speed": -0.3 * (30 <= day < until)})
     assert [(event.measure, event.state) for _, event in events] == [("speed", "declined"), ("speed", ending)]
     assert [told for told, _ in events] == [pytest.approx(34, abs=1), pytest.approx(day, abs=2)]
     assert events[0][1].explanation.startswith("Walking has become slower since 2030-0")
 
 
 def test_neither_getting_better_nor_two_bad_days_is_a_decline():
-    assert (
-        decline.declines(SPREADS, 60, 0, lambda day: {"speed": 0.5 * (day > 30), "stride_time": day in (40, 41)}) == []
-    )
+    assert declines(SPREADS, 60, 0, lambda day: {"speed": 0.5 * (day > 30), "stride_time": day in (40, 41)}) == []
 
 
 def test_a_creeping_decline_does_not_drag_the_baseline_along():
-    events = decline.declines(SPREADS, 100, 0, lambda day: {"speed": -0.003 * max(0, day - 40)})
+    events = declines(SPREADS, 100, 0, lambda day: {"speed": -0.003 * max(0, day - 40)})
     assert events[0][1].state == "declined"

@@ -5,7 +5,7 @@ from gaithub.analyses.guided.norms import chair_stand_norm
 from gaithub.config.settings import Person
 from gaithub_nodes import Motion, Sit, Stand, Walk, Walker
 from harness.analysis import of_type, pipeline_for, without
-from research.evaluate.risk import rating_of, value_of
+from harness.risk import rating_of, value_of
 
 # The walker is seated by this time, and starts to rise 4.5 s later.
 START_T = 2.0

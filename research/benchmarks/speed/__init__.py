@@ -1,0 +1,1 @@
+"""Measure the CPU, memory and delays of `gaithub analyze` and of the running hub."""

@@ -1,4 +1,4 @@
-"""`gaithub analyze` beside mobgap, as whole processes."""
+"""Time `gaithub analyze` beside mobgap, as whole processes."""
 
 import os
 import statistics

@@ -1,4 +1,4 @@
-"""The hub as a process, through bleak and the emulated BlueZ to Mosquitto, on wearers who walk on and on."""
+"""Measure the running hub, through bleak and the emulated BlueZ to Mosquitto, on wearers who walk on and on."""
 
 import contextlib
 import itertools

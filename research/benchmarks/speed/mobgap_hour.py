@@ -1,4 +1,4 @@
-"""mobgap's pipeline for healthy gait, on one `waist.csv`. It is run by a Python that has mobgap."""
+"""Run mobgap's pipeline for healthy gait on one `waist.csv`. This script is for a Python that has mobgap."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""The `gaithub` command, which on exit prints its slowest callbacks and each event's last sample's monotonic time."""
+"""Run the `gaithub` command, and on exit print its slowest callbacks and when each event's last sample came."""
 
 import asyncio
 import json

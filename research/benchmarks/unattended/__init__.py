@@ -1,0 +1,1 @@
+"""Check that a hub left to itself survives faults and days of running."""

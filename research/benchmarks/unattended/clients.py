@@ -1,4 +1,4 @@
-"""Faults that other clients of the hub, or of its broker, bring about."""
+"""Bring about the faults that other clients of the hub, or of its broker, can cause."""
 
 import contextlib
 import http.client

@@ -1,4 +1,4 @@
-"""Faults, each timed to meet a fall. `share` scales those that are repeated."""
+"""Put the hub through faults, each timed to meet a fall, and count what is lost. `share` scales the repeats."""
 
 import contextlib
 import multiprocessing

@@ -1,4 +1,4 @@
-"""The `gaithub` command, which also takes orders on standard input: `step SECONDS` and `count`."""
+"""Run the `gaithub` command so that it also takes orders on standard input: `step SECONDS` and `count`."""
 
 import asyncio
 import gc

@@ -1,4 +1,4 @@
-"""A hub as a process, between the emulated BlueZ and Mosquitto, on a wearer who falls every half minute."""
+"""Run a hub as a process, between the emulated BlueZ and Mosquitto, on a wearer who falls every half minute."""
 
 import contextlib
 import json

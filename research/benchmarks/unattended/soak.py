@@ -1,4 +1,4 @@
-"""Days of a hub's life in minutes: its memory, and what it writes."""
+"""Run days of a hub's life in minutes, and measure its memory and what it writes."""
 
 import asyncio
 import contextlib

@@ -1,0 +1,1 @@
+"""Score how well the wearer is told from other people by their gait."""

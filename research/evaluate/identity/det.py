@@ -1,9 +1,9 @@
-"""Detection error trade-off curves."""
+"""Draw the detection error trade-off (DET) curves of the authentication methods."""
 
 import numpy as np
 from scipy.stats import norm
 
-from research.evaluate.identity.rates import error_rates
+from research.error_rates import error_rates
 
 TICKS_PCT = np.array([1, 2, 5, 10, 20, 40, 60])
 # A normal scale has no zero, so a rate of none is drawn just inside the edge.

@@ -1,40 +1,36 @@
-"""How often a change of gait is told. Run as `python -m research.evaluate.identity.gait_change CORPUS MODELS`.
+"""Count how often a change of gait is told.
 
-A stranger who comes again and again stands in for an owner whose gait has changed beyond recognition. Each data set is
-scored with a matching model fitted without it and without any reserved person, which is kept in the folder MODELS.
+A stranger who comes again and again stands in for an owner whose gait has changed beyond recognition.
 """
 
-import sys
 import uuid
 from collections import defaultdict
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 
 from gaithub.analyses.context import Context
 from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
-from harness.corpus import recordings
-from research.evaluate.identity.accuracy import CASES, LONGER_THAN_A_RECORDING_S, without
+from harness.corpus import reserved_recordings
+from research.evaluate.identity.authentication import CASES, LONGER_THAN_A_RECORDING_S, models_without
 from research.evaluate.identity.trials import clips_of, enrolments
-from research.evaluate.scoring import Models
-from research.tables import print_table
+from research.tables import Table
 
 TRIED = ("Waist", "Pocket", "Waist, another day", "Pocket, another pace", "Waist, ages 70 and over", "Shank")
 ORDERS = ("One stranger", "Strangers in turn", "One stranger, and the owner every fourth time", "The owner")
 WEARINGS, CLIPS = 8, 7
 
 
-def walks_of(corpus, case):
-    """For each enrolment of a reserved person: the name, and the glimpses of the walks to enrol from and to try."""
+def walks_of(corpus, case, models):
+    """For each enrolment of a reserved person: the name, and the clips of the walks to enrol from and to try."""
     dataset, sites, protocol = CASES[case]
 
     def seen(clips):
-        return [clips_of(clip, tuple(sites.items()), Models(), "default") for clip in clips]
+        return [clips_of(clip, tuple(sites.items()), models, "default") for clip in clips]
 
-    reserved = [recording for recording in recordings(corpus, dataset) if recording.reserved]
+    reserved = reserved_recordings(corpus, dataset)
     return [(each.owner, seen(each.clips), seen(each.own_probes)) for each in enrolments(reserved, protocol)]
 
 
@@ -54,7 +50,7 @@ def lived(template, walks, matcher):
 
 def wearings_of(walks):
     """Cut or joined to about 25 s each, and spread over all the walks."""
-    clips = [replace(g, t=3 * n, end_t=3 * n + 6) for n, g in enumerate(chain(*walks))]
+    clips = [replace(clip, t=3 * n, end_t=3 * n + 6) for n, clip in enumerate(chain(*walks))]
     step = max(CLIPS, len(clips) // WEARINGS)
     return [clips[n : n + CLIPS] for n in range(0, len(clips) - CLIPS + 1, step)][:WEARINGS]
 
@@ -82,14 +78,19 @@ def told(trials):
     return [is_told for doubted, is_told in trials if doubted >= 5]
 
 
-def row(case, corpus, held_out):
+def row(case, held_out):
     dataset, sites, _ = CASES[case]
-    people = walks_of(corpus, case)
-    found = outcomes(people, matcher_for("default", without(dataset, sites, corpus, held_out)))
+    people = walks_of(held_out.corpus, case, held_out.models)
+    found = outcomes(people, matcher_for("default", models_without(dataset, sites, held_out)))
     groups = [told(found[ORDERS[0]]), *([is_told for _, is_told in found[order]] for order in ORDERS)]
     return [f"{case} (`{dataset}`)", len({name for name, *_ in people}), *(f"{sum(g)} of {len(g)}" for g in groups)]
 
 
-if __name__ == "__main__":
-    rows = (row(case, Path(sys.argv[1]), Path(sys.argv[2])) for case in TRIED)
-    print_table("A change of gait is told", ["Case", "People", "One stranger, doubted 5 times", *ORDERS], rows)
+def tables(held_out):
+    yield Table(
+        None,
+        "Trials of up to eight wearings, with about 25 s of walking each, in which `gait_changed` became true. One "
+        "stranger who keeps coming stands in for a changed gait, so only the first two counts should be high.",
+        ("Case", "People", "One stranger, doubted 5 times", *ORDERS),
+        (row(case, held_out) for case in TRIED),
+    )

@@ -14,7 +14,7 @@ from gaithub.analyses.identity.sampler import Sampler
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
 from gaithub.analyses.restartable import Restartable, reraise
-from research.evaluate.scoring import pieces_of, pipeline_for, streams_of
+from harness.replay import pieces_of, pipeline_with, streams_of
 from research.fit.identity_material import level_walks
 
 ENROL_S, PROBE_S, SHORTEST_S, PROBES = 120, 30, 12, 8
@@ -126,7 +126,7 @@ class _Seconds:
 @functools.cache
 def _fed(clip, sites, models):
     streams = streams_of(clip.recording, dict(sites), (clip.start_s, clip.end_s))
-    pipeline = pipeline_for(streams, models)
+    pipeline = pipeline_with(streams, models)
     pipeline._identity = Restartable("seconds", _Seconds, reraise)
     for site, stream in streams.items():
         pipeline.feed(pieces_of(site, *stream))
@@ -160,7 +160,7 @@ def trials_of(enrolled, sites, method, models, identity_folder):
     everyones = list(dict.fromkeys(probe for enrolment in enrolled for probe in enrolment.own_probes))
     for number, enrolment in enumerate(enrolment for enrolment in enrolled if enrolment.clips):
         template, owner = GaitTemplate(), _person(enrolment.clips[0])
-        known = [clip for clip in enrolment.clips for clip in clips_of(clip, sites, models, method)]
+        known = [clip for walk in enrolment.clips for clip in clips_of(walk, sites, models, method)]
         enroll_at_once(template, known, method, matcher)
         for probe in enrolment.own_probes + [p for p in everyones if p.recording.subject != enrolment.owner]:
             heard = clips_of(probe, sites, models, method) if template.enrolled else []

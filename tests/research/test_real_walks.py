@@ -7,8 +7,9 @@ from scipy.interpolate import CubicSpline
 from gaithub_nodes import Motion
 from harness.analysis import analyse, distance_to_nearest, of_type
 from harness.corpus import recordings
-from research.evaluate import gait as accuracy
-from research.evaluate.scoring import Models, mounted, shank_timing, waist_timing
+from harness.replay import Models, mounted
+from research.evaluate.gait import coverage
+from research.evaluate.gait_timing import shank_timing, waist_timing
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +63,6 @@ def test_real_strides_slowed_to_2_5_s_with_swing_peaks_of_80_deg_s(stroke_walks)
     ],
 )
 def test_next_to_no_strides_when_not_walking(corpus, dataset, node, site, labels):
-    minutes, _, strides = accuracy.coverage(recordings(corpus, dataset), node, site, labels, Models())
+    minutes, _, strides = coverage(recordings(corpus, dataset), node, site, labels, Models())
     assert minutes > 30
     assert strides / minutes < 0.05

@@ -6,18 +6,18 @@ import pytest
 
 from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.model_files import SHIPPED
-from harness.corpus import recordings
+from harness.corpus import reserved_recordings
+from harness.replay import Models
+from research.error_rates import equal_error
 from research.evaluate.identity import gait_change
-from research.evaluate.identity.accuracy import CASES, rank_one, scores_of
-from research.evaluate.identity.rates import equal_error
+from research.evaluate.identity.authentication import CASES, rank_one, scores_of
 from research.evaluate.identity.trials import Clip, clips_of, enrolments, trials_of
-from research.evaluate.scoring import Models
 from research.fit.identity_material import flights
 
 
 def tried(corpus, case, method):
     dataset, sites, protocol = CASES[case]
-    reserved = [recording for recording in recordings(corpus, dataset) if recording.reserved]
+    reserved = reserved_recordings(corpus, dataset)
     return trials_of(enrolments(reserved, protocol), sites, method, Models(), SHIPPED)
 
 
@@ -32,13 +32,14 @@ def test_owners_are_accepted_strangers_are_not_and_the_papers_beat_chance(corpus
 
 
 def test_one_stranger_again_and_again_is_a_change_of_gait_and_several_are_not(corpus):
-    found = gait_change.outcomes(gait_change.walks_of(corpus, "Pocket"), matcher_for("default"))
+    people = gait_change.walks_of(corpus, "Pocket", Models())
+    found = gait_change.outcomes(people, matcher_for("default"))
     one, several, with_owner = (gait_change.told(found[order]) for order in gait_change.ORDERS[:3])
     assert (fmean(one) > 0.8, fmean(several), fmean(with_owner)) == (True, 0, 0)
 
 
 def test_stairs_give_next_to_no_evidence(corpus):
-    runs = [recording for recording in recordings(corpus, "hapt") if recording.reserved][:4]
+    runs = reserved_recordings(corpus, "hapt")[:4]
 
     def clips(spans):
         clips = [Clip(run, *span) for run in runs for span in spans(run)]

@@ -1,4 +1,4 @@
-"""The authentication tables. Each data set is scored with a model fitted without any of its people."""
+"""Score the three authentication methods. Each data set meets a matching model fitted without any of its people."""
 
 import uuid
 from collections import defaultdict
@@ -12,12 +12,20 @@ from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.model_files import body_part
-from research.evaluate.identity import trials as protocols
+from research.error_rates import equal_error
 from research.evaluate.identity.det import plot_det
-from research.evaluate.identity.rates import equal_error
-from research.evaluate.identity.trials import Clip, clips_of, enrolments, trials_of
-from research.fit.identity import fit
-from research.tables import people, print_table
+from research.evaluate.identity.trials import (
+    Clip,
+    clips_of,
+    enrolments,
+    later_in_the_walk,
+    later_recordings,
+    other_days,
+    other_pace,
+    trials_of,
+)
+from research.fit.identity import fit_identity
+from research.tables import Picture, Table, people
 
 METHODS = {"cola": "Cola", "gafurov": "Gafurov", "default": "Default"}
 WAIST, POCKET, THIGH, SHANK = (
@@ -26,33 +34,32 @@ WAIST, POCKET, THIGH, SHANK = (
     {"pocket": "thigh"},
     {"shank_left": "shank_left"},
 )
-LATER = protocols.later_recordings
 CASES = {
-    "Waist": ("hapt", WAIST, LATER),
-    "Pocket": ("motionsense", POCKET, LATER),
-    "Wrist, same walk": ("wisdm_wrist", {"wrist": "wrist"}, protocols.later_in_the_walk),
-    "Shank": ("hugadb_walk", SHANK, LATER),
-    "Thigh": ("hugadb_walk", THIGH, LATER),
-    "Shanks and thigh, fused": ("hugadb_walk", SHANK | {"shank_right": "shank_right"} | THIGH, LATER),
-    "Waist, retest": ("stroke_walk", WAIST, LATER),
-    "Waist, another day": ("uschad_walk", WAIST, protocols.other_days),
-    "Pocket, another pace": ("zou_pace", POCKET, protocols.other_pace),
-    "Waist, slow against quick": ("sisfall", WAIST, LATER),
-    "Waist, ages 70 and over": ("har70", WAIST, LATER),
+    "Waist": ("hapt", WAIST, later_recordings),
+    "Pocket": ("motionsense", POCKET, later_recordings),
+    "Wrist, same walk": ("wisdm_wrist", {"wrist": "wrist"}, later_in_the_walk),
+    "Shank": ("hugadb_walk", SHANK, later_recordings),
+    "Thigh": ("hugadb_walk", THIGH, later_recordings),
+    "Shanks and thigh, fused": ("hugadb_walk", SHANK | {"shank_right": "shank_right"} | THIGH, later_recordings),
+    "Waist, retest": ("stroke_walk", WAIST, later_recordings),
+    "Waist, another day": ("uschad_walk", WAIST, other_days),
+    "Pocket, another pace": ("zou_pace", POCKET, other_pace),
+    "Waist, slow against quick": ("sisfall", WAIST, later_recordings),
+    "Waist, ages 70 and over": ("har70", WAIST, later_recordings),
 }
 ATTACKED = ("Waist", "Pocket", "Shanks and thigh, fused", "Waist, slow against quick")
 PLOTTED = ("Waist", "Pocket", "Shanks and thigh, fused", "Waist, retest", "Waist, another day", "Pocket, another pace")
 EVERYDAY = (("har70", WAIST), ("har70", THIGH), ("harth", WAIST), ("harth", THIGH))
+DECISIONS = "Owner `genuine`", "Owner `impostor`", "Stranger `genuine`", "Stranger `impostor`"
 LONGER_THAN_A_RECORDING_S, VISIT_CLIPS = 86_400, 40
 
 
-def without(dataset, sites, corpus, held_out):
-    folder = held_out / f"without-{dataset}"
+def models_without(dataset, sites, held_out):
+    """The folder of the matching models for these sites, fitted without the data set."""
+    folder, use = held_out.without(dataset)
     for part in {body_part(site) for site in sites}:
         if not (folder / f"identity_{part}.npz").exists():
-            fit(
-                part, corpus, lambda recording: not recording.reserved and recording.entry["dataset"] != dataset, folder
-            )
+            fit_identity(part, held_out.corpus, use, folder)
     return folder
 
 
@@ -104,7 +111,7 @@ def _attacks(trials):
 
 
 def _lived(recordings, template, matcher):
-    """The verdict after each glimpse. The nodes come off between recordings."""
+    """The verdict after each clip. The nodes come off between recordings."""
     authenticator = Authenticator(Context("owner", (), uuid.uuid4()), {"owner": template}, "default", matcher)
     for number, clips in enumerate(recordings):
         start_t = number * LONGER_THAN_A_RECORDING_S
@@ -131,48 +138,57 @@ def _everyday(recordings, sites, models, folder):
     return len(own), _pct(shares[0][0]), _pct(shares[0][1], 1), _pct(shares[1][0], 1), _pct(shares[1][1])
 
 
-def print_accuracy(corpus, chosen, models):
+def everyday_rows(held_out):
+    for dataset, sites in EVERYDAY:
+        folder = models_without(dataset, sites, held_out)
+        yield f"`{dataset}`", *sites.values(), *_everyday(held_out.reserved(dataset), sites, held_out.models, folder)
+
+
+def decision_rows(results):
+    outcomes = (True, "genuine", 0), (True, "impostor", 0), (False, "genuine", 1), (False, "impostor", 0)
+    for case, by_method in results.items():
+        yield case, *(" / ".join(_decided(by_method[method], *outcome) for method in METHODS) for outcome in outcomes)
+
+
+def tables(held_out):
     results, labels = {}, {}
     for case, (dataset, sites, protocol) in CASES.items():
-        enrolled, folder = enrolments(chosen(dataset), protocol), without(dataset, sites, corpus, models.folder)
-        results[case] = {method: trials_of(enrolled, sites, method, models, folder) for method in METHODS}
+        enrolled, folder = enrolments(held_out.reserved(dataset), protocol), models_without(dataset, sites, held_out)
+        results[case] = {method: trials_of(enrolled, sites, method, held_out.models, folder) for method in METHODS}
         labels[case] = f"{case} (`{dataset}`)", people(probe.recording for e in enrolled for probe in e.own_probes)
     figures = (
         lambda trials: _pct(trial.score is not None for trial in trials),
         lambda trials: _eer(*scores_of(trials)),
         lambda trials: _pct(rank_one(trials)),
     )
-    print_table(
-        f"Authentication, {' / '.join(METHODS.values())}",
-        ["Case", "People", "Scored, %", "EER, %", "Rank 1, %"],
+    yield Table(
+        "Error rates",
+        "Cells give **Cola / Gafurov / default**. The equal error rate (EER) is at one threshold for all owners. "
+        "Rank 1 is how often the walker's own template scores highest. The matching model never saw the data set.",
+        ("Case", "People", "Scored, %", "EER, %", "Rank 1, %"),
         ([*labels[case], *(_each(by_method, figure) for figure in figures)] for case, by_method in results.items()),
     )
-    outcomes = (True, "genuine", 0), (True, "impostor", 0), (False, "genuine", 1), (False, "impostor", 0)
-    print_table(
-        f"Decisions, % of walks, {' / '.join(METHODS.values())}",
-        ["Case", "Owner `genuine`", "Owner `impostor`", "Stranger `genuine`", "Stranger `impostor`"],
-        (
-            [case, *(" / ".join(_decided(by_method[method], *outcome) for method in METHODS) for outcome in outcomes)]
-            for case, by_method in results.items()
-        ),
+    curves = {case: {name: scores_of(results[case][method]) for method, name in METHODS.items()} for case in PLOTTED}
+    plot_det(curves, held_out.page.with_name("det.svg"))
+    yield Picture("Detection error trade-off curves of the three methods in six of the cases", "det.svg")
+    yield Table(
+        "Decisions",
+        "The share of walks, in %, at the thresholds that gaithub sets itself. The rest are `uncertain` or had no "
+        "score. Cells give Cola / Gafurov / default.",
+        ("Case", *DECISIONS),
+        decision_rows(results),
     )
-    print_table(
-        f"Informed impostors, EER in %, {' / '.join(METHODS.values())}",
-        ["Case", "Anyone", "Closest person", "Same sex", "Other sex"],
+    yield Table(
+        "Informed impostors",
+        "EER in %, as Cola / Gafurov / default. The closest person is, for each owner, the stranger who scores highest "
+        "on average. Nobody imitated anybody, and `hapt` gives no sexes.",
+        ("Case", "Anyone", "Closest person", "Same sex", "Other sex"),
         ([case, *map(" / ".join, zip(*map(_attacks, results[case].values()), strict=True))] for case in ATTACKED),
     )
-    print_table(
-        "Self-enrolment in everyday life, % of steady walking",
-        ["Data", "Node", "Owners", "Owner `genuine`", "Owner `impostor`", "Stranger `genuine`", "Stranger `impostor`"],
-        (
-            [
-                f"`{name}`",
-                *sites.values(),
-                *_everyday(chosen(name), sites, models, without(name, sites, corpus, models.folder)),
-            ]
-            for name, sites in EVERYDAY
-        ),
+    yield Table(
+        "Self-enrolment",
+        "The default as it runs in the hub: owners enrol by themselves in daily life, and are judged on the rest of "
+        "the same day. Strangers walk for up to two minutes. Shares of the steady walking, in %, averaged over people.",
+        ("Data", "Node", "Owners", *DECISIONS),
+        everyday_rows(held_out),
     )
-    curves = {case: {name: scores_of(results[case][method]) for method, name in METHODS.items()} for case in PLOTTED}
-    plot_det(curves, models.folder / "det.svg")
-    print(f"\nThe DET plot is in {models.folder / 'det.svg'}")

@@ -5,7 +5,7 @@ import pytest
 
 from gaithub.analyses.gait.network import shipped_model
 from harness.corpus import not_reserved, recordings
-from research.fit import gait_examples as examples
+from research.fit.gait_examples import PHASE, examples, material_for, phase_statistics
 from research.fit.gait_material import Material
 
 
@@ -20,10 +20,10 @@ def test_reserved_people_are_in_no_held_out_material(corpus):
 @pytest.mark.parametrize("model", ["waist", "shank"])
 def test_examples_run_through_the_phases_as_the_shipped_model_expects(corpus, model):
     rng = np.random.default_rng(0)
-    material = examples.material_for(model, corpus, not_reserved, 1000, rng)
-    inputs, targets = examples.examples(material.groups, model, 1000, rng)
-    steps = np.diff(targets[..., examples.PHASE]) % 4
+    material = material_for(model, corpus, not_reserved, 1000, rng)
+    inputs, targets = examples(material.groups, model, 1000, rng)
+    steps = np.diff(targets[..., PHASE]) % 4
     assert np.isfinite(inputs).all()
     assert (steps == 1).sum() > 100 * (steps > 1).sum()
-    _, advance_probability = examples.phase_statistics(targets[..., examples.PHASE])
+    _, advance_probability = phase_statistics(targets[..., PHASE])
     assert advance_probability == pytest.approx(shipped_model(model).advance_probability, rel=0.2)

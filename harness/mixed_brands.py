@@ -1,14 +1,13 @@
-"""The bought sensors' twins: how well they are aligned, and whether a real walk measures the same through them."""
+"""Play a real walk to the hub through emulated sensors of several brands, and compare it with the offline analysis."""
 
 import numpy as np
 
-from gaithub_nodes import Link, Motion
+from gaithub_nodes import Motion
+from harness.alignment import DEVICE_LINKS
 from harness.analysis import LEGS, analyse, of_type
-from harness.brands import BOUGHT, BRANDS
-from harness.corpus import recordings
+from harness.brands import BRANDS
 from harness.live import run_live
-from research.evaluate.alignment import DEVICE_LINKS, between_nodes_ms, clock_nodes, measure
-from research.evaluate.scoring import mounted
+from harness.replay import mounted
 
 # At the waist, the left shank and the right shank.
 MIXED_SETS = (
@@ -52,24 +51,3 @@ def at_rest_around(motion):
 
 def longest(bouts):
     return max(bouts, key=lambda bout: bout.strides)
-
-
-def print_alignment():
-    print("| Three nodes of | Second minute | After that | 1 % of packets lost | One link at 50 ms |")
-    lossy = [(Link(**vars(link) | {"loss": 0.01}), drift) for link, drift in DEVICE_LINKS]
-    in_step = [(Link(connection_interval_s=0.05, late=0.05), 100), *DEVICE_LINKS[1:]]
-    for name, brands in [*((brand, [brand] * 3) for brand in BOUGHT), ("mixed", MIXED_SETS[-1])]:
-        cells = []
-        for links, spans in (DEVICE_LINKS, [(60, 120), (120,)]), (lossy, [(120,)]), (in_step, [(120,)]):
-            runs = [measure(clock_nodes(links, seed, brands), 360)[0] for seed in range(3)]
-            cells += [max(np.percentile(between_nodes_ms(errors, *span), 95) for errors in runs) for span in spans]
-        print(f"| {name} | {' | '.join(f'{cell:.1f} ms' for cell in cells)} |", flush=True)
-
-
-def print_mixed(corpus):
-    walks = [walk for walk in recordings(corpus, "stroke_treadmill") if walk.name.endswith("regular_1")]
-    results = [compare_mixed(walk, brands) for walk in walks for brands in MIXED_SETS]
-    print(f"{len(walks)} walks through {len(MIXED_SETS)} mixed sets. Median and largest difference from analyze:")
-    columns = {"CV, points": [cv for cv, _ in results]} | {f"{m}, %": [r[m] for _, r in results] for m in MEASURES}
-    for name, values in columns.items():
-        print(f"| {name} | {np.median(values):.2f} | {max(values):.2f} |")

@@ -7,11 +7,11 @@ import pytest
 
 from gaithub.analyses.model_files import SHIPPED
 from harness.analysis import of_type
-from harness.corpus import recordings
+from harness.corpus import having, recordings
+from harness.replay import Models, analyse_recording
 from research.evaluate import activity, falls
-from research.evaluate.scoring import Models, analyse
-from research.fit import activity as activity_fit
-from research.fit import falls as falls_fit
+from research.fit.activity import fit_activity
+from research.fit.falls import fit_falls
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_activity(some, case, least):
     ],
 )
 def test_falls(some, dataset, sites, least):
-    fell, raised = falls.outcomes(falls.having(some(dataset), sites), sites, Models())
+    fell, raised = falls.outcomes(having(some(dataset), sites), sites, Models())
     assert min(raised[fell].mean(), 1 - raised[~fell].mean()) > least
 
 
@@ -55,9 +55,9 @@ def test_lying_down_in_bed_and_sitting_down_hard_are_no_falls(corpus):
 @pytest.mark.parametrize(("dataset", "site"), [("harth", "waist"), ("umafall", "shank")])
 def test_running_and_cycling_stay_out_of_the_gait_measures(corpus, dataset, site):
     seconds, measured_s = 0, 0
-    for recording in falls.having(recordings(corpus, dataset), [site]):
+    for recording in having(recordings(corpus, dataset), [site]):
         if spans := recording.spans("running", "cycling"):
-            bouts = of_type(analyse(recording, {site: site}, Models()), "gait")
+            bouts = of_type(analyse_recording(recording, {site: site}, Models()), "gait")
             seconds += sum(end_s - start_s for start_s, end_s in spans)
             measured_s += sum(max(0, min(b, bout.end_t) - max(a, bout.t)) for a, b in spans for bout in bouts)
     assert seconds > 100
@@ -68,8 +68,8 @@ def test_a_refitted_fall_model_works_on_other_people(corpus, some, tmp_path):
     def use(recording):
         return int(recording.subject[-1]) == 2
 
-    activity_fit.fit("wrist", corpus, use, tmp_path, effort=0.05, intensity_only=True)
-    falls_fit.fit("wrist", corpus, use, tmp_path, effort=0.05)
+    fit_activity("wrist", corpus, use, tmp_path, effort=0.05, intensity_only=True)
+    fit_falls("wrist", corpus, use, tmp_path, effort=0.05)
     shutil.copy(SHIPPED / "activity_wrist.npz", tmp_path)
     fell, raised = falls.outcomes([r for r in some("wedafall") if not use(r)], ["wrist"], Models(tmp_path))
     assert raised[fell].mean() > 0.5 > 0.2 > raised[~fell].mean()

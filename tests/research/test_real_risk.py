@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from harness.corpus import not_reserved, recordings
+from harness.replay import Models
 from research.evaluate import abnormal, guided, risk
-from research.evaluate.scoring import Models
-from research.fit import freezing as fit
+from research.fit.freezing import fit_freezing
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def test_trembling_freezes_are_caught(known):
 
 
 def test_the_freezing_detector_can_be_refitted(corpus, tmp_path):
-    fit.fit("shank", corpus, not_reserved, tmp_path, effort=0.1)
+    fit_freezing("shank", corpus, not_reserved, tmp_path, effort=0.1)
     with np.load(tmp_path / "freezing_shank.npz") as file:
         assert len(file["trees.roots"]) == 6
 

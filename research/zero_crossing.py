@@ -1,4 +1,4 @@
-"""The plain shank method: events at a fixed distance from the zero crossings on each side of a swing peak.
+"""Find a shank's gait events the plain way: at a fixed distance from the zero crossings around each swing peak.
 
 It sees the whole recording at once. It is the baseline, and it labels the training walks that have no reference.
 """

@@ -1,4 +1,4 @@
-"""Error rates from the scores of owners and of strangers. Higher is more like the owner."""
+"""Work out error rates from the scores of owners and of strangers. Higher is more like the owner."""
 
 import numpy as np
 
