@@ -2,7 +2,7 @@
 
 import functools
 
-from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
 from gaithub_nodes import Recording, Stand, Walk, Walker
@@ -30,5 +30,5 @@ def clips_of(walker, sites=WAIST, method="default", seconds=40, seed=0):
 
 
 def template_of(walker, sites=WAIST, method="default"):
-    enroll_at_once(template := GaitTemplate(), clips_of(walker, sites, method), method, matcher_for(method))
+    enroll_at_once(template := GaitTemplate(), clips_of(walker, sites, method), matcher_for(method))
     return template

@@ -7,8 +7,8 @@ from unittest import mock
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Block
-from gaithub.analyses.abnormal.normal import STUMBLE_METHODS, NormalGait
-from gaithub.analyses.abnormal.stumble_methods import HemmatpourScorer, SuddenErrorScorer
+from gaithub.analyses.abnormal.normal import NormalGait
+from gaithub.analyses.abnormal.stumble_methods import STUMBLE_METHODS, HemmatpourScorer, SuddenErrorScorer
 from harness.corpus import by_person, recordings
 from harness.replay import Models, analyse_streams, pieces_of, pipeline_with, streams_of
 from research.fit.activity_material import on_grid

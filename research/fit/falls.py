@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.falls.scoring import ZhaoRule
+from gaithub.analyses.falls.methods import ZhaoRule
 from gaithub.analyses.intensity.features import TILT, WITH_GYRO, WITHOUT_GYRO, intensity_features
 from gaithub.analyses.intensity.gaussians import VIGOROUS
 from gaithub.analyses.intensity.personal import SensorKind, population_model

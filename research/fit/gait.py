@@ -7,6 +7,7 @@ import torch
 from torch.nn import functional
 
 from gaithub.analyses.gait import network
+from gaithub.analyses.model_files import MODEL_FORMAT
 from research.fit import gait_examples
 
 # (spacing, looks ahead): 0.34 s of the future and 2.3 s of the past.
@@ -111,7 +112,7 @@ def fit_gait(name, corpus, use, folder, effort=1.0):
     folder.mkdir(parents=True, exist_ok=True)
     np.savez_compressed(
         folder / f"{name}.npz",
-        format=network.MODEL_FORMAT,
+        format=MODEL_FORMAT,
         fitted_on=sorted(material.datasets),
         views=recipe.views,
         log_prior=log_prior,

@@ -4,7 +4,7 @@ import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.features import motion_features
-from gaithub.analyses.placement import BODY_PARTS, MODEL_FILE
+from gaithub.analyses.placement import BODY_PARTS
 from gaithub_nodes import Walk, Walker
 from research.fit import export
 from research.fit.activity import drawn, fit_networks
@@ -44,5 +44,7 @@ def fit_placement(name, corpus, use, folder, effort=1.0):
             classes.extend([number] * 15)
     datasets = {dataset for sources in LEVEL_WALKS.values() for dataset, _ in sources}
     export.save(
-        folder / MODEL_FILE, {"default": fit_networks(np.vstack(features), np.array(classes), effort)}, datasets
+        folder / "placement_any.npz",
+        {"default": fit_networks(np.vstack(features), np.array(classes), effort)},
+        datasets,
     )

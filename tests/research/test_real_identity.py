@@ -4,7 +4,7 @@ from statistics import fmean
 
 import pytest
 
-from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.model_files import SHIPPED
 from harness.corpus import reserved_recordings
 from harness.replay import Models

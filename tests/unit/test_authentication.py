@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
 from gaithub.analyses.identity.matcher import GaitSample
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.template import CAPACITY, GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
 from gaithub.store.learned_files import TemplateFile
@@ -41,7 +41,7 @@ class Day:
     """Feeds an authenticator directly, to cover hours in no time."""
 
     def __init__(self, **templates):
-        self.authenticator = Authenticator(context_for(WAIST), templates, "default", matcher_for("default"))
+        self.authenticator = Authenticator(context_for(WAIST), templates, matcher_for("default"))
         self.t = 0
 
     def walk(self, clips, after_s=60):
@@ -77,7 +77,7 @@ def test_a_template_without_a_gyroscope_is_stored_and_serves_a_node_with_one(tmp
     pipeline = pipeline_for(WAIST)
     pipeline.identity.collected = clips = []
     analyse_with(pipeline, {"waist": resampled(stroll(OWNER, seed=0).motions["waist"], 25, gyro=False)}, WAIST)
-    enroll_at_once(template := GaitTemplate(), clips, "default", matcher_for("default"))
+    enroll_at_once(template := GaitTemplate(), clips, matcher_for("default"))
     TemplateFile(tmp_path).save(template)
     assert verdicts(stroll(OWNER), TemplateFile(tmp_path).load())[-1].decision == "genuine"
 

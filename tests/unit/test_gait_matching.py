@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from gaithub.analyses.identity import cola, gafurov
-from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.cycle import mean_stride, stride_samples
 from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.template import typical
 from gaithub.analyses.model_files import SHIPPED, load_model
+from gaithub.config.settings import Settings
 from gaithub_nodes import Walk, Walker
 from harness.analysis import resampled, turned
 from harness.people import OWNER, STRANGER, clips_of
@@ -101,9 +102,9 @@ def test_cola_s_filters_refuse_uneven_steps():
 def test_cola_s_score_is_the_knn_sum_against_the_threshold_that_c_sets(c, limit):
     # Their own sums to two neighbours are 4, 3, 5 and 10, and the probe's is 2 + 6.
     known = [GaitSample(np.array([value])) for value in (0.0, 1.0, 3.0, 7.0)]
-    assert cola.ColaMatcher(c).score("waist", known, [GaitSample(np.array([9.0]))]) == pytest.approx(
-        1 + np.log(limit / 8)
-    )
+    assert matcher_for("cola", settings=Settings(cola_c=c)).score(
+        "waist", known, [GaitSample(np.array([9.0]))]
+    ) == pytest.approx(1 + np.log(limit / 8))
 
 
 def test_gafurov_s_cycle_has_a_hundred_points_from_its_minimum_at_any_cadence():

@@ -60,6 +60,9 @@ class SupportVectorMachine:
         return softmax(kernel @ self.weights + self.bias)
 
 
+Classifier = Perceptrons | SupportVectorMachine
+
+
 @dataclass(frozen=True, eq=False)
 class BoostedTrees:
     """The nodes of all trees in one table. A leaf is its own child."""

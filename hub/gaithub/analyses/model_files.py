@@ -1,10 +1,11 @@
 """Models as plain arrays. A file holds the parts of one site's model, each array named `<part>.<field>`."""
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,26 +33,22 @@ def from_arrays(kind: type[Model], name: str, arrays: Arrays) -> Model:
     return kind(**{key: array.astype(float) if array.dtype.kind == "f" else array for key, array in fields.items()})
 
 
-@functools.cache
-def _load(kind: type, path: Path, name: str) -> object:
+@contextlib.contextmanager
+def open_arrays(path: Path) -> Iterator[Arrays]:
+    """Open a model file, whose arrays are read as they are asked for. Raises `ValueError` for another format."""
     with np.load(path, allow_pickle=False) as file:
         if file["format"] != MODEL_FORMAT:
             raise ValueError(f"{path} has model format {file['format']}; this gaithub reads {MODEL_FORMAT}")
-        return from_arrays(kind, name, file)
+        yield file
 
 
-def load_model(kind: type[Model], folder: Path, analysis: str, site: Site, name: str) -> Model:
-    return load(kind, _path(folder, analysis, site), name)
+def load_model(kind: type[Model], folder: Path, analysis: str, site: Site | None, name: str) -> Model:
+    """Give the model `name` of one analysis and site, or of any site for None. It is shared by all wearers."""
+    model: type = kind
+    return cast(Model, _load(model, folder, f"{analysis}_{body_part(site) if site else 'any'}.npz", name))
 
 
 @functools.cache
-def _path(folder: Path, analysis: str, site: Site) -> Path:
-    return folder / f"{analysis}_{body_part(site)}.npz"
-
-
-def load(kind: type[Model], path: Path, name: str) -> Model:
-    """Read once, and shared by all wearers."""
-    model: type = kind
-    part = _load(model, path, name)
-    assert isinstance(part, kind)
-    return part
+def _load(kind: type, folder: Path, file_name: str, name: str) -> object:
+    with open_arrays(folder / file_name) as arrays:
+        return from_arrays(kind, name, arrays)

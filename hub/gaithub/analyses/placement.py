@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from gaithub.analyses.classifiers import Perceptrons
-from gaithub.analyses.model_files import SHIPPED, body_part, load
+from gaithub.analyses.model_files import SHIPPED, body_part, load_model
 from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import BodyPart, Site
 
 # The model's outputs: level walking at each of these, and then anything else anywhere.
 BODY_PARTS: tuple[BodyPart, ...] = ("waist", "pocket", "wrist", "shank")
-MODEL_FILE = "placement_any.npz"
 LEAST_SECONDS, KEPT_SECONDS = 20, 120
 WALKING, IMPLAUSIBLE = 0.8, 0.1
 # Apart, so that the verdict does not flicker.
@@ -23,7 +22,7 @@ class Placement:
     def __init__(self, models: Path = SHIPPED) -> None:
         self.looks_like: dict[Site, BodyPart] = {}
         """For each site that does not fit."""
-        self._model = load(Perceptrons, models / MODEL_FILE, "default")
+        self._model = load_model(Perceptrons, models, "placement", None, "default")
         self._seconds: dict[Site, deque[list[float]]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
         self._mismatches: dict[Site, deque[bool]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
 

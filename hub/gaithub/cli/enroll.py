@@ -7,7 +7,7 @@ import numpy as np
 from gaithub._util.errors import GaithubError
 from gaithub.alignment.recording import AlignedRecording
 from gaithub.analyses.abnormal.normal import MILESTONES_S, NormalGait
-from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.scoring import by_site, score_clips
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
@@ -73,10 +73,10 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _learn_template(file: TemplateFile, template: GaitTemplate, clips: list[WalkClip], method: Matching) -> None:
     matcher = matcher_for(method)
-    scores = score_clips(clips, DEFAULT_WEARER, {DEFAULT_WEARER: template}, method, matcher).by_person
+    scores = score_clips(clips, DEFAULT_WEARER, {DEFAULT_WEARER: template}, matcher).by_person
     if any(score < matcher.rejected for score in scores.values()):
         print_warnings(["these walks are unlike those enrolled before, and both now pass; --afresh keeps only these"])
-    enroll_at_once(template, clips, method, matcher)
+    enroll_at_once(template, clips, matcher)
     file.save(template)
     for site in by_site(clips):
         print(f"{site}: the gait template holds {len(template.of(method)[site])} samples of walking")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import gaithub_nodes as emulated
 from gaithub.alignment.recording import AlignedRecording
-from gaithub.analyses.identity.analysis import matcher_for
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template_learning import enroll_at_once
 from gaithub.api import DEFAULT_WEARER, WearerModels, events_of
@@ -49,7 +49,7 @@ def meet_the_owner(folder: Path) -> None:
         list(
             events_of(AlignedRecording(open_recording(Path(earlier))), DEFAULT_WEARER, Settings(), models, clips=clips)
         )
-    enroll_at_once(models.template, clips, "default", matcher_for("default"))
+    enroll_at_once(models.template, clips, matcher_for("default"))
     template_file.save(models.template)
     if not normal_file.path.exists():
         normal_file.save(models.normal)

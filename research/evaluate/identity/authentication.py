@@ -8,8 +8,8 @@ from statistics import fmean
 import numpy as np
 
 from gaithub.analyses.context import Context
-from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.model_files import body_part
 from research.error_rates import equal_error
@@ -112,7 +112,7 @@ def _attacks(trials):
 
 def _lived(recordings, template, matcher):
     """The verdict after each clip. The nodes come off between recordings."""
-    authenticator = Authenticator(Context("owner", (), uuid.uuid4()), {"owner": template}, "default", matcher)
+    authenticator = Authenticator(Context("owner", (), uuid.uuid4()), {"owner": template}, matcher)
     for number, clips in enumerate(recordings):
         start_t = number * LONGER_THAN_A_RECORDING_S
         authenticator.take_off(start_t)

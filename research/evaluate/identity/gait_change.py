@@ -9,8 +9,8 @@ from dataclasses import replace
 from itertools import chain
 
 from gaithub.analyses.context import Context
-from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
 from harness.corpus import reserved_recordings
@@ -37,7 +37,7 @@ def walks_of(corpus, case, models):
 def lived(template, walks, matcher):
     """Each walk is a wearing. Returns how many were doubted, and whether a change was told."""
     context = Context("owner", (), uuid.uuid4())
-    authenticator = Authenticator(context, {"owner": template.copy()}, "default", matcher)
+    authenticator = Authenticator(context, {"owner": template.copy()}, matcher)
     events, doubted = [], 0
     for number, walk in enumerate(walks):
         t = number * LONGER_THAN_A_RECORDING_S
@@ -59,7 +59,7 @@ def outcomes(people, matcher):
     """By order. No walk is used twice in one trial."""
     found, walks = defaultdict(list), {name: wearings_of(known + tried) for name, known, tried in people}
     for owner, known, later in people:
-        enroll_at_once(template := GaitTemplate(), list(chain(*known)), "default", matcher)
+        enroll_at_once(template := GaitTemplate(), list(chain(*known)), matcher)
         if not template.enrolled:
             continue
         own, others = wearings_of(later), [tried for name, tried in walks.items() if name != owner]

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaithub.analyses.context import Context
-from gaithub.analyses.identity.analysis import matcher_for
 from gaithub.analyses.identity.authenticator import Authenticator
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.sampler import Sampler
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import enroll_at_once
@@ -144,8 +144,8 @@ def clips_of(clip, sites, models, method):
     return clips
 
 
-def verdict_on(clips, template, method, matcher):
-    authenticator = Authenticator(Context("owner", (), uuid.uuid4()), {"owner": template.copy()}, method, matcher)
+def verdict_on(clips, template, matcher):
+    authenticator = Authenticator(Context("owner", (), uuid.uuid4()), {"owner": template.copy()}, matcher)
     events = [event for clip in clips for event in authenticator.add_clip(clip)]
     return next(reversed(events + authenticator.advance(np.inf)), None)
 
@@ -161,10 +161,10 @@ def trials_of(enrolled, sites, method, models, identity_folder):
     for number, enrolment in enumerate(enrolment for enrolment in enrolled if enrolment.clips):
         template, owner = GaitTemplate(), _person(enrolment.clips[0])
         known = [clip for walk in enrolment.clips for clip in clips_of(walk, sites, models, method)]
-        enroll_at_once(template, known, method, matcher)
+        enroll_at_once(template, known, matcher)
         for probe in enrolment.own_probes + [p for p in everyones if p.recording.subject != enrolment.owner]:
             heard = clips_of(probe, sites, models, method) if template.enrolled else []
-            verdict = verdict_on(heard, template, method, matcher)
+            verdict = verdict_on(heard, template, matcher)
             outcome = (verdict.score, verdict.decision) if verdict else (None, "uncertain")
             trials.append(Trial(number, owner, _person(probe), probe, *outcome))
     return trials

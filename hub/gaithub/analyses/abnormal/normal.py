@@ -1,13 +1,15 @@
 """What is learned about one wearer's normal walking: the seconds themselves, from which the predictors are fitted."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from gaithub.analyses.abnormal.narx import ORDER
-from gaithub.analyses.abnormal.stumble_methods import HemmatpourScorer, StumbleScorer, SuddenErrorScorer
+from gaithub.analyses.abnormal.stumble_methods import (
+    STUMBLE_METHODS,
+    StumbleScorer,
+)
 from gaithub.analyses.abnormal.ticks import CHANNELS, TICK_HZ
 from gaithub.analyses.model_files import Arrays
 from gaithub.config.settings import Method
@@ -19,10 +21,6 @@ EXAMPLE_SHAPE = (ORDER + TICK_HZ, len(CHANNELS))
 # A fit at each of these. Learning then stops, so that a worsening gait does not become the new normal unasked.
 MILESTONES_S = (20, 30, 45, 60, 80, 100, 130, 160, 200, 250, 300, 400, 500, 600)
 _QUICKLY_FITTED_S = 60
-STUMBLE_METHODS: dict[Method, Callable[[Floats], StumbleScorer]] = {
-    "default": SuddenErrorScorer,
-    "paper": HemmatpourScorer,
-}
 
 
 def _milestone(seconds: int) -> int:

@@ -1,11 +1,13 @@
 """Turn prediction errors into multiples of a threshold that comes from the wearer's own walking."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gaithub.analyses.abnormal.narx import ORDER, UNITS, Narx, rows_of
 from gaithub.analyses.abnormal.ticks import CHANNELS, LOAD, TICK_HZ
+from gaithub.config.settings import Method
 from gaithub_protocol.units import Floats
 
 WINDOW = 7
@@ -94,6 +96,12 @@ class HemmatpourScorer:
         spread = np.sqrt(np.maximum(variance, _LEAST_ERROR_M_S2**2))
         ratio: Floats = _trailing_rms(self._model.errors(rows), _FIT_WINDOW) / spread
         return ratio
+
+
+STUMBLE_METHODS: dict[Method, Callable[[Floats], StumbleScorer]] = {
+    "default": SuddenErrorScorer,
+    "paper": HemmatpourScorer,
+}
 
 
 def _at_more_paces(examples: Floats, channel: int) -> Floats:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from gaithub.analyses.intensity.features import TILT
 from gaithub_protocol.events import ActivityClass, Intensity
 from gaithub_protocol.sites import Site
@@ -14,9 +16,9 @@ from gaithub_protocol.units import Floats
 KINDS = ("sedentary", "walking", "running", "cycling", "other")
 SEDENTARY, WALKING, RUNNING, CYCLING, OTHER = range(len(KINDS))
 CLASSES: tuple[ActivityClass, ...] = ("sedentary", "ambulation", "ambulation", "cycling", "other")
-# Of one site's classifier, and of the calibrated verdict.
-SURE = 0.9
-CONFIDENT, LEAST_CONFIDENCE = 0.8, 0.5
+SAME_CLASS = np.array([[a == b for a in CLASSES] for b in CLASSES], float)
+# The probability from which one site's classifier is relied on, and the confidence from which a fused second is.
+SURE, CONFIDENT = 0.9, 0.8
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,14 @@ import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Piece
 from gaithub.analyses.activity.cadence import step_rates_hz
-from gaithub.analyses.activity.features import magnitude_features, motion_features
+from gaithub.analyses.activity.methods import ACTIVITY_METHODS
 from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.analyses.activity.windows import MARGIN, Windower, Windows
-from gaithub.analyses.classifiers import Perceptrons, SupportVectorMachine, softmax
-from gaithub.analyses.intensity.features import HALVES, intensity_features, logarithmic
+from gaithub.analyses.classifiers import Classifier, softmax
+from gaithub.analyses.intensity.features import HALVES, intensity_features
 from gaithub.analyses.intensity.gaussians import VIGOROUS
-from gaithub.analyses.intensity.personal import PersonalIntensity, SensorKind, population_model
+from gaithub.analyses.intensity.methods import INTENSITY_METHODS
+from gaithub.analyses.intensity.personal import PersonalIntensity, SensorKind
 from gaithub.analyses.model_files import load_model
 from gaithub.config.settings import Method
 from gaithub_protocol.sites import Site
@@ -31,13 +32,8 @@ class SiteClassifier:
     def __init__(self, site: Site, method: Method, models: Path, personal: PersonalIntensity) -> None:
         self._site, self._method, self._models, self._personal = site, method, models, personal
         self._windower = Windower()
-        self._classifier: Perceptrons | SupportVectorMachine
-        if method == "paper":
-            self._describe = magnitude_features
-            self._classifier = load_model(SupportVectorMachine, models, "activity", site, method)
-        else:
-            self._describe = motion_features
-            self._classifier = load_model(Perceptrons, models, "activity", site, method)
+        self._activity, self._intensity = ACTIVITY_METHODS[method], INTENSITY_METHODS[method]
+        self._classifier: Classifier = load_model(self._activity.classifier, models, "activity", site, method)
         self._resting_at, self._still_s = [math.inf] * 3, 0
 
     @property
@@ -54,7 +50,7 @@ class SiteClassifier:
         if windows is None:
             return []
         values = windows.values
-        described = self._describe(values)
+        described = self._activity.features(values)
         kinds = self._classifier.probabilities(described)
         features = intensity_features(values)
         intensities, distances = self._intensities(features)
@@ -74,7 +70,7 @@ class SiteClassifier:
                 step_rates_hz=rates[row],
                 gravity=gravity[row],
                 still_s=self._stillness(gravity[row].tolist(), shake[row]),
-                motion=None if self._method == "paper" else described[row],
+                motion=described[row] if self._activity.serves_placement else None,
                 shake_m_s2=float(shake[row]),
             )
             for row, second in enumerate(windows.seconds)
@@ -82,12 +78,8 @@ class SiteClassifier:
 
     def _intensities(self, features: Floats) -> tuple[Floats, Floats]:
         sensor = SensorKind(self._site, features.shape[2])
-        model = self._personal.fitted.get((self._method, sensor)) or population_model(
-            self._models, self._method, sensor
-        )
-        halves = features.reshape(-1, sensor.features)
-        halves = halves if self._method == "paper" else logarithmic(halves)
-        squared = model.squared_distances(halves)
+        model = self._personal.model_for(self._models, self._method, sensor)
+        squared = model.squared_distances(self._intensity.transform(features.reshape(-1, sensor.features)))
         logits = model.logits_at(squared)
         distances = np.where(logits.argmax(axis=1) == VIGOROUS, squared[:, VIGOROUS], np.nan)
         return softmax(logits.reshape(len(features), HALVES, -1).mean(axis=1)), distances.reshape(-1, HALVES)

@@ -12,11 +12,10 @@ from gaithub.analyses.activity.seconds import SURE, WALKING, FusedSecond
 from gaithub.analyses.context import Context
 from gaithub.analyses.falls.candidates import Candidate, CandidateFinder
 from gaithub.analyses.falls.decision import Detection, decide
+from gaithub.analyses.falls.methods import FALL_METHODS
 from gaithub.analyses.falls.recovery import LONG_WALK_S, Pose
 from gaithub.analyses.falls.same_body import SameBody
-from gaithub.analyses.falls.scoring import ALARM_PROBABILITY, FallScorer, ZhaoRule
 from gaithub.analyses.falls.tracker import FallObserver
-from gaithub.analyses.model_files import load_model
 
 # A second takes effect this long after it starts, so that no suspect has to wait for one.
 _SECOND_DELAY_S = 2
@@ -29,12 +28,9 @@ class FallAnalysis:
         self.settled_t = -math.inf
         self.found_ts: deque[float] = deque(maxlen=_FOUND_KEPT)
         """When the latest falls were. All before `settled_t` have been found."""
-        self._models, self._as_published = models, context.settings.method == "paper"
+        self._models, self._method = models, FALL_METHODS[context.settings.method]
         self._finders = {
-            site: CandidateFinder(
-                site, FallScorer(site, models) if site in ALARM_PROBABILITY and not self._as_published else None
-            )
-            for site in context.sites
+            site: CandidateFinder(site, self._method.impact_scorer(models, site)) for site in context.sites
         }
         self._same_body = SameBody(self._finders)
         self._candidates: list[Candidate] = []
@@ -86,10 +82,8 @@ class FallAnalysis:
         # Crawling must not become the upright posture.
         walking = second.kind == WALKING and not self._observer.is_unresolved
         for site in second.sites:
-            self._finders[site.site].learn_upright(site, walking and site.kinds[WALKING] >= SURE)
-            if self._as_published and site.site in ALARM_PROBABILITY:
-                rule = f"paper_{site.intensity_features.shape[1]}"
-                if load_model(ZhaoRule, self._models, "falls", site.site, rule).fires(site):
-                    uprights = {site.site: self._finders[site.site].upright_before(site.start)}
-                    tilt_deg = float(site.tilts_deg.max())
-                    self._report(Detection(second.start_t, [site.site], None, tilt_deg, False, uprights))
+            finder = self._finders[site.site]
+            if walking and site.kinds[WALKING] >= SURE:
+                finder.learn_upright(site.gravity)
+            if detection := self._method.detect_in_second(self._models, second.start_t, site, finder):
+                self._report(detection)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Block, Piece
-from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.analyses.falls.features import PRIOR, TIPPING, ImpactWindow
 from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts, may_hold_impact
 from gaithub.analyses.falls.scoring import FallScorer
@@ -59,10 +58,10 @@ class CandidateFinder:
         self.known = math.inf
         return self._scan()
 
-    def learn_upright(self, second: SiteSecond, walking: bool) -> None:
-        if walking:
-            up = unit(second.gravity)
-            self.upright = up if self.upright is None else self.upright + _UPRIGHT_SMOOTHING * (up - self.upright)
+    def learn_upright(self, gravity: Floats) -> None:
+        """Take the mean acceleration of a second of walking."""
+        up = unit(gravity)
+        self.upright = up if self.upright is None else self.upright + _UPRIGHT_SMOOTHING * (up - self.upright)
 
     def lean_deg(self, gravity: Floats) -> float:
         """From the posture of walking. NaN if either is unknown."""

@@ -1,11 +1,9 @@
 """How much a moment looks like a fall at one site."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from gaithub.analyses.activity.seconds import SiteSecond
 from gaithub.analyses.classifiers import BoostedTrees, Perceptrons
 from gaithub.analyses.falls.features import ImpactWindow, fall_features
 from gaithub.analyses.intensity.features import WITHOUT_GYRO
@@ -32,14 +30,3 @@ class FallScorer:
         features = fall_features(windows, self._population)
         logits: Floats = (self._trees.logit(features) + self._networks.logits(features).mean(axis=0)[:, 0]) / 2
         return logits - self._needed
-
-
-@dataclass(frozen=True, eq=False)
-class ZhaoRule:
-    """A window is a fall if vigorous is its likeliest intensity, but still unlikely, and it tilts far."""
-
-    squared_distance: Floats
-    tilt_deg: Floats
-
-    def fires(self, second: SiteSecond) -> bool:
-        return bool(((second.vigorous_distance >= self.squared_distance) & (second.tilts_deg >= self.tilt_deg)).any())

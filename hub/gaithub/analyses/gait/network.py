@@ -2,16 +2,14 @@
 
 import functools
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gaithub.analyses.model_files import open_arrays
 from gaithub_protocol.units import Floats
-
-MODEL_FORMAT = 1
 
 PHASES = 4
 # The columns of the output after the phases' logits.
@@ -70,10 +68,8 @@ class PhaseModel:
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        with np.load(path, allow_pickle=False) as file:
-            if file["format"] != MODEL_FORMAT:
-                raise ValueError(f"{path} has model format {file['format']}; this gaithub reads {MODEL_FORMAT}")
-            arrays = {name: file[name].astype(np.float64) for name in file.files if name != "fitted_on"}
+        with open_arrays(path) as file:
+            arrays = {name: file[name].astype(np.float64) for name in file if name != "fitted_on"}
         shapes = zip(arrays["weights"], arrays["biases"], arrays["spacings"], arrays["looks_ahead"], strict=True)
         layers = tuple(
             Layer(np.vstack([*taps, bias]).T.astype(np.float32, "C"), int(spacing), bool(ahead))
@@ -85,8 +81,7 @@ class PhaseModel:
 
 @functools.cache
 def shipped_model(name: str) -> PhaseModel:
-    with resources.as_file(resources.files(__package__) / "models" / f"{name}.npz") as path:
-        return PhaseModel.load(path)
+    return PhaseModel.load(Path(__file__).with_name("models") / f"{name}.npz")
 
 
 class Network:

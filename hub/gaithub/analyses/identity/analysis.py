@@ -9,13 +9,9 @@ from gaithub.alignment.streams import FOREVER_S, Piece
 from gaithub.analyses.activity.seconds import FusedSecond
 from gaithub.analyses.context import Context
 from gaithub.analyses.identity.authenticator import Authenticator, Verdict
-from gaithub.analyses.identity.cola import ColaMatcher
-from gaithub.analyses.identity.gafurov import GafurovMatcher
-from gaithub.analyses.identity.harmonic import HarmonicMatcher
-from gaithub.analyses.identity.matcher import Matcher
+from gaithub.analyses.identity.methods import matcher_for
 from gaithub.analyses.identity.sampler import AHEAD_S, Sampler, WalkClip
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
-from gaithub.analyses.model_files import SHIPPED
 from gaithub.config.settings import Settings
 from gaithub_protocol.events import Authentication, Event, Gait, Matching
 
@@ -26,16 +22,10 @@ _SETTLED_S = 2
 _MEMORY_S = 60
 
 
-def matcher_for(method: Matching, models: Path = SHIPPED, cola_c: float = Settings.cola_c) -> Matcher:
-    if method == "cola":
-        return ColaMatcher(cola_c)
-    return GafurovMatcher(models) if method == "gafurov" else HarmonicMatcher(models)
-
-
 def precompute_template(settings: Settings, template: GaitTemplate) -> None:
     """Scoring works out much about a template, once. Another thread may call this."""
     if (method := settings.authentication) != "off":
-        matcher = matcher_for(method, cola_c=settings.cola_c)
+        matcher = matcher_for(method, settings=settings)
         for site, samples in template.copy().of(method).items():
             if len(samples) >= LEAST_SAMPLES:
                 matcher.score(site, samples, samples[-1:])
@@ -49,8 +39,8 @@ def without_verdict(event: Event, why: str) -> Event:
 
 class IdentityAnalysis:
     def __init__(self, context: Context, method: Matching, templates: Mapping[str, GaitTemplate], models: Path) -> None:
-        matcher = matcher_for(method, models, context.settings.cola_c)
-        self.authenticator = Authenticator(context, templates, method, matcher)
+        matcher = matcher_for(method, models, context.settings)
+        self.authenticator = Authenticator(context, templates, matcher)
         self.collected: list[WalkClip] | None = None
         """If this is a list, the walks are gathered in it, and neither judged nor learned."""
         self._sampler, self._not_worn_s = Sampler(matcher), context.settings.not_worn_s

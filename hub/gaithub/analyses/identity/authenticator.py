@@ -13,7 +13,7 @@ from gaithub.analyses.identity.sampler import PAUSE_S, WalkClip
 from gaithub.analyses.identity.scoring import MatchScores, score_clips
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import WEARINGS_REMEMBERED, TemplateLearning
-from gaithub_protocol.events import Authentication, Decision, Matching
+from gaithub_protocol.events import Authentication, Decision
 
 # All in glimpses, of which a walk gives its first after 6 s and then one each 3 s.
 _REMEMBERED = 20
@@ -41,13 +41,11 @@ def first_wearing_id(context: Context) -> str:
 
 
 class Authenticator:
-    def __init__(
-        self, context: Context, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher
-    ) -> None:
+    def __init__(self, context: Context, templates: Mapping[str, GaitTemplate], matcher: Matcher) -> None:
         """`templates` are the wearer's and their housemates'. They go on learning, and may be replaced at any time."""
-        self._context, self._templates, self._method, self._matcher = context, templates, method, matcher
-        self._learning = TemplateLearning(templates, method, matcher)
-        self._change = GaitChange(context.wearer, templates, method, matcher)
+        self._context, self._templates, self._matcher = context, templates, matcher
+        self._learning = TemplateLearning(templates, matcher)
+        self._change = GaitChange(context.wearer, templates, matcher)
         self._serial = itertools.count()
         self._evidence: deque[WalkClip] = deque(maxlen=_REMEMBERED)
         self._batch: list[WalkClip] = []
@@ -185,7 +183,7 @@ class Authenticator:
         return Verdict("genuine" if name == self._context.wearer else "impostor", name)
 
     def _score(self, clips: Sequence[WalkClip]) -> MatchScores:
-        return score_clips(clips, self._context.wearer, self._templates, self._method, self._matcher)
+        return score_clips(clips, self._context.wearer, self._templates, self._matcher)
 
     def _learn_batch(self) -> None:
         batch, self._batch = self._batch, []
@@ -232,7 +230,7 @@ class Authenticator:
             walking_s=len({second for clip in self._evidence for second in range(clip.t, clip.end_t)}),
             enrolment_pct=self._learning.progress_pct(self.enrollee or self._context.wearer),
             gait_changed=self._change.is_found,
-            method=self._method,
+            method=self._matcher.method,
             missing=missing,
         )
 

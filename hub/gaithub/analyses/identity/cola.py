@@ -1,12 +1,14 @@
 """Cola et al. (2015): 13 statistics of eight steps, and the distance to the nearest of the owner's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
-from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample
+from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample, Matcher
 from gaithub.analyses.vectors import length, unit
+from gaithub.config.settings import Settings
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
@@ -18,15 +20,15 @@ _SHORTEST_STEP_S, _LEAST_PEAK_M_S2 = 0.34, 0.3
 _SMOOTHING = np.hanning(15) / np.hanning(15).sum()
 
 
-class ColaMatcher:
-    window_s, hop_s = 7, 4
-    rejected = ACCEPTED
+class ColaMatcher(Matcher):
+    method, window_s, hop_s = "cola", 7, 4
 
-    def __init__(self, c: float) -> None:
+    def __init__(self, models: Path, settings: Settings) -> None:
         # SciPy is slow to load: only this method pays for it, and not in the middle of a walk.
         from scipy import signal
 
-        self._c, self._low_pass = c, signal.butter(2, _CUTOFF_HZ, fs=GRID_HZ)
+        super().__init__(models, settings)
+        self._low_pass = signal.butter(2, _CUTOFF_HZ, fs=GRID_HZ)
 
     def describe(self, site: Site, window: Floats) -> GaitSample | None:
         from scipy import signal
@@ -42,12 +44,13 @@ class ColaMatcher:
                 return GaitSample(features(acc[steps[0] : steps[-1]]))
         return None
 
-    def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
-        return True
+    @staticmethod
+    def are_valid(site: Site, rows: Floats) -> bool:
+        return rows.shape[1:] == (WIDTH,) and bool(np.isfinite(rows).all())
 
     def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float:
         own, new = _normalised(known, known), _normalised(probe, known)
-        limit = threshold(_anomaly(own, own, skip=1), self._c)
+        limit = threshold(_anomaly(own, own, skip=1), self._settings.cola_c)
         return ACCEPTED + float(np.log((limit + 1e-9) / (_anomaly(new, own).mean() + 1e-9)))
 
     def typicality(self, site: Site, samples: Sequence[GaitSample]) -> Floats:

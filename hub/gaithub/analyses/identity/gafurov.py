@@ -1,14 +1,13 @@
 """Gafurov and Snekkenes (2009): the distance between averaged cycles, or at the wrist between spectral peaks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.identity.cycle import level_axes, stride_samples
-from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample
+from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample, Matcher
 from gaithub.analyses.model_files import body_part, load_model
 from gaithub.analyses.vectors import length
 from gaithub_protocol.sites import Site
@@ -52,18 +51,15 @@ def measure(site: Site, window: Floats) -> GaitSample | None:
     return GaitSample(np.median(np.interp(points, np.arange(len(values)), values), axis=0))
 
 
-class GafurovMatcher:
-    window_s, hop_s = 6, 3
-    rejected = ACCEPTED
-
-    def __init__(self, models: Path) -> None:
-        self._models = models
+class GafurovMatcher(Matcher):
+    method = "gafurov"
 
     def describe(self, site: Site, window: Floats) -> GaitSample | None:
         return measure(site, window)
 
-    def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
-        return True
+    @staticmethod
+    def are_valid(site: Site, rows: Floats) -> bool:
+        return rows.shape[1:] == (len(BANDS_HZ) - 1 if site == "wrist" else POINTS,) and bool(np.isfinite(rows).all())
 
     def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float:
         metric = self._metric(site)

@@ -7,7 +7,6 @@ from gaithub.analyses.identity.matcher import Matcher
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.scoring import by_site, score_clips
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
-from gaithub_protocol.events import Matching
 
 # An occasion is a wearing, or comes this long after the last, so that a visitor's trial is no change of gait.
 OCCASIONS, APART_S = 4, 1800
@@ -20,15 +19,15 @@ _SAME_WALKER = 0.75
 class GaitChange:
     """What it knows is kept with the owner's template, and so outlives a restart."""
 
-    def __init__(self, owner: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher) -> None:
-        self._owner, self._templates, self._method, self._matcher = owner, templates, method, matcher
+    def __init__(self, owner: str, templates: Mapping[str, GaitTemplate], matcher: Matcher) -> None:
+        self._owner, self._templates, self._matcher = owner, templates, matcher
         self._pending: list[WalkClip] = []
         self._due_t = -math.inf
 
     @property
     def is_found(self) -> bool:
         unknown, occasions = (template := self._templates[self._owner]).unknown, template.unknown_occasions
-        return bool(unknown and self._method in unknown.enrolled and occasions >= OCCASIONS)
+        return bool(unknown and self._matcher.method in unknown.enrolled and occasions >= OCCASIONS)
 
     def add_rejected(self, clips: Sequence[WalkClip]) -> None:
         """These were judged to be from nobody who is enrolled."""
@@ -40,9 +39,7 @@ class GaitChange:
     def add_uncertain(self, clips: Sequence[WalkClip]) -> None:
         """These were left uncertain, as the owner's often are on a new day. They are whose they are most like."""
         if unknown := (template := self._templates[self._owner]).unknown:
-            scores = score_clips(
-                clips, "", {"owner": template, "unknown": unknown}, self._method, self._matcher
-            ).by_person
+            scores = score_clips(clips, "", {"owner": template, "unknown": unknown}, self._matcher).by_person
             if len(scores) == 2 and scores["owner"] > max(scores["unknown"], self._matcher.rejected):
                 self.forget()
 
@@ -58,7 +55,7 @@ class GaitChange:
     def _compare(self, probe: list[WalkClip]) -> None:
         template = self._templates[self._owner]
         unknown, occasions = (template.unknown or GaitTemplate()).copy(), template.unknown_occasions
-        score = score_clips(probe, "", {"": unknown}, self._method, self._matcher).by_person.get("")
+        score = score_clips(probe, "", {"": unknown}, self._matcher).by_person.get("")
         if score is not None and self._matcher.rejected <= score < _SAME_WALKER:
             return
         self._due_t = probe[-1].end_t + APART_S
@@ -66,7 +63,7 @@ class GaitChange:
             if occasions > 1:
                 template.follow_unknown(unknown, occasions - 1)
                 return
-            unknown, occasions = GaitTemplate(enrolled={self._method}), 0
+            unknown, occasions = GaitTemplate(enrolled={self._matcher.method}), 0
         for site, samples in by_site(probe).items():
-            unknown.learn(self._method, site, samples)
+            unknown.learn(self._matcher.method, site, samples)
         template.follow_unknown(unknown, min(occasions + 1, OCCASIONS + _SPARE_OCCASIONS))

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.identity.cycle import HARMONICS, Complexes, mean_stride, stride_samples
-from gaithub.analyses.identity.matcher import GaitSample
+from gaithub.analyses.identity.matcher import GaitSample, Matcher
 from gaithub.analyses.identity.shape import both_sides, feature_groups
 from gaithub.analyses.model_files import load_model
 from gaithub.analyses.vectors import unit
@@ -71,26 +70,23 @@ def strides_of(samples: Sequence[GaitSample], channels: int) -> tuple[Complexes,
     return values[:, 1:].copy().view(complex).reshape(-1, HARMONICS, 6)[..., :channels], values[:, 0]
 
 
-def are_valid(rows: Floats) -> bool:
-    """Whether stored values are such as `measure` gives."""
-    known = np.abs(rows[:, 1:]).reshape(len(rows), HARMONICS, 2, 6) < 1e6
-    acc, gyro = known[:, :, 0], known[:, :, 1]
-    return bool(((rows[:, 0] > 0) & (rows[:, 0] < 10)).all() and acc.all() and (gyro == gyro[:, :1, :1]).all())
-
-
 def has_gyro(sample: GaitSample) -> bool:
     return bool(np.isfinite(sample.values[-2]))
 
 
-class HarmonicMatcher:
-    window_s, hop_s = 6, 3
-    rejected = 0.15
-
-    def __init__(self, models: Path) -> None:
-        self._models = models
+class HarmonicMatcher(Matcher):
+    method, rejected = "default", 0.15
 
     def describe(self, site: Site, window: Floats) -> GaitSample | None:
         return measure(window)
+
+    @staticmethod
+    def are_valid(site: Site, rows: Floats) -> bool:
+        if rows.shape[1:] != (WIDTH,):
+            return False
+        known = np.abs(rows[:, 1:]).reshape(len(rows), HARMONICS, 2, 6) < 1e6
+        acc, gyro = known[:, :, 0], known[:, :, 1]
+        return bool(((rows[:, 0] > 0) & (rows[:, 0] < 10)).all() and acc.all() and (gyro == gyro[:, :1, :1]).all())
 
     def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
         """On stairs, people are less like themselves than like each other."""

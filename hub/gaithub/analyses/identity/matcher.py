@@ -1,9 +1,13 @@
 """What the three ways of comparing walks have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from pathlib import Path
+from typing import ClassVar
 
+from gaithub.config.settings import Settings
+from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
@@ -20,19 +24,35 @@ class GaitSample:
     """A method's cache. It is never stored, so a later model can make more of the same values."""
 
 
-class Matcher(Protocol):
-    window_s: int
-    hop_s: int
-    rejected: float
+class Matcher(ABC):
+    """One way of describing and comparing walks. The defaults are those of the two published methods."""
+
+    method: ClassVar[Matching]
+    window_s, hop_s = 6, 3
+    """How much walking one sample describes, and how often one is taken."""
+    rejected = ACCEPTED
     """A score below this is someone else's."""
 
+    def __init__(self, models: Path, settings: Settings) -> None:
+        self._models, self._settings = models, settings
+
+    @abstractmethod
     def describe(self, site: Site, window: Floats) -> GaitSample | None:
-        """None unless the window, of three or six columns, is steady walking."""
+        """Make a sample of a window of three or six columns. None unless it is steady walking."""
+
+    @abstractmethod
+    def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float:
+        """How like the `known` samples of a template the `probe` is."""
+
+    @abstractmethod
+    def typicality(self, site: Site, samples: Sequence[GaitSample]) -> Floats:
+        """How like the others each sample is, on any scale."""
+
+    @staticmethod
+    @abstractmethod
+    def are_valid(site: Site, rows: Floats) -> bool:
+        """Whether stored rows are values that `describe` could have given."""
 
     def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
         """Whether what the nodes felt together is the kind of walking that templates are made of."""
-
-    def score(self, site: Site, known: Sequence[GaitSample], probe: Sequence[GaitSample]) -> float: ...
-
-    def typicality(self, site: Site, samples: Sequence[GaitSample]) -> Floats:
-        """How like the others each is, on any scale."""
+        return True

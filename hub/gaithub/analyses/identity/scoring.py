@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from gaithub.analyses.identity.matcher import ACCEPTED, GaitSample, Matcher
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.template import LEAST_SAMPLES, GaitTemplate
-from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import Site
 
 # An arm also carries bags and holds a stick.
@@ -37,11 +36,11 @@ def by_site(clips: Sequence[WalkClip]) -> dict[Site, list[GaitSample]]:
 
 
 def score_clips(
-    clips: Sequence[WalkClip], wearer: str, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher
+    clips: Sequence[WalkClip], wearer: str, templates: Mapping[str, GaitTemplate], matcher: Matcher
 ) -> MatchScores:
     probe, scores, own = by_site(clips), {}, {}
     for name, template in templates.items():
-        known = template.of(method) if method in template.enrolled else {}
+        known = template.of(matcher.method) if matcher.method in template.enrolled else {}
         sites = [site for site in probe if len(known.get(site, ())) >= LEAST_SAMPLES]
         found = {site: matcher.score(site, known[site], probe[site]) for site in sites}
         weights = {site: _SITE_WEIGHTS.get(site, 1.0) * len(probe[site]) for site in sites}

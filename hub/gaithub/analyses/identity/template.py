@@ -6,12 +6,11 @@ from typing import Self, get_args
 
 import numpy as np
 
-from gaithub.analyses.identity import cola, gafurov, harmonic
 from gaithub.analyses.identity.matcher import GaitSample, Matcher
+from gaithub.analyses.identity.methods import MATCHERS
 from gaithub.analyses.model_files import Arrays
 from gaithub_protocol.events import Matching
 from gaithub_protocol.sites import SITES, Site
-from gaithub_protocol.units import Floats
 
 # The oldest make room, so that the template follows a gait that changes slowly.
 CAPACITY = 240
@@ -43,9 +42,9 @@ class GaitTemplate:
         self.samples[method, site] = [*self.samples.get((method, site), ()), *samples][-CAPACITY:]
         self.revision += 1
 
-    def complete(self, method: Matching, matcher: Matcher) -> None:
+    def complete(self, matcher: Matcher) -> None:
         """End the enrolment, if there is enough to go by."""
-        if self.size(method) >= LEAST_SAMPLES:
+        if self.size(method := matcher.method) >= LEAST_SAMPLES:
             self.samples |= {(method, site): typical(matcher, site, s) for site, s in self.of(method).items()}
             self.enrolled.add(method)
             self.revision += 1
@@ -83,7 +82,7 @@ class GaitTemplate:
                 continue
             site = SITES[SITES.index(part)]
             rows = table.astype(float)
-            if rows.shape[1:] != (_width(method, site),) or not _is_valid(method, rows):
+            if not (MATCHERS[method].are_valid(site, rows) and len(rows)):
                 raise ValueError(f"{name} is malformed")
             template.learn(method, site, [GaitSample(row) for row in rows])
         if any(template.size(method) < LEAST_SAMPLES for method in template.enrolled):
@@ -98,13 +97,3 @@ def typical(matcher: Matcher, site: Site, samples: list[GaitSample]) -> list[Gai
     likeness = matcher.typicality(site, samples)
     least = np.median(likeness) - _OUTLYING * np.median(np.abs(likeness - np.median(likeness)))
     return [sample for sample, alike in zip(samples, likeness, strict=True) if alike >= least]
-
-
-def _width(method: Matching, site: Site) -> int:
-    if method == "gafurov":
-        return len(gafurov.BANDS_HZ) - 1 if site == "wrist" else gafurov.POINTS
-    return cola.WIDTH if method == "cola" else harmonic.WIDTH
-
-
-def _is_valid(method: Matching, rows: Floats) -> bool:
-    return len(rows) > 0 and (harmonic.are_valid(rows) if method == "default" else bool(np.isfinite(rows).all()))

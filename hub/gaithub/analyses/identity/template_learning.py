@@ -8,7 +8,6 @@ from gaithub.analyses.identity.matcher import ACCEPTED, Matcher
 from gaithub.analyses.identity.sampler import WalkClip
 from gaithub.analyses.identity.scoring import by_site, score_clips
 from gaithub.analyses.identity.template import CAPACITY, LEAST_SAMPLES, GaitTemplate, typical
-from gaithub_protocol.events import Matching
 
 # About two and a half minutes of steady walking, from three walks or more.
 ENROLMENT_SAMPLES, _FROM_ONE_WALK = 45, 15
@@ -19,17 +18,17 @@ _ADAPT_EVERY_S = 3600
 WEARINGS_REMEMBERED = 4
 
 
-def enroll_at_once(template: GaitTemplate, clips: Sequence[WalkClip], method: Matching, matcher: Matcher) -> None:
+def enroll_at_once(template: GaitTemplate, clips: Sequence[WalkClip], matcher: Matcher) -> None:
     """From walks that are known to be this person's. Of more than fit, an even share is taken."""
     for site, samples in by_site(clips).items():
-        template.learn(method, site, samples[:: math.ceil(len(samples) / CAPACITY)])
-    template.complete(method, matcher)
+        template.learn(matcher.method, site, samples[:: math.ceil(len(samples) / CAPACITY)])
+    template.complete(matcher)
     template.follow_unknown(None, 0)
 
 
 class TemplateLearning:
-    def __init__(self, templates: Mapping[str, GaitTemplate], method: Matching, matcher: Matcher) -> None:
-        self._templates, self._method, self._matcher = templates, method, matcher
+    def __init__(self, templates: Mapping[str, GaitTemplate], matcher: Matcher) -> None:
+        self._templates, self._matcher = templates, matcher
         self._doubted: dict[str, deque[WalkClip]] = {}
         self._next_adapt_t = -math.inf
         self._from_this_walk = 0
@@ -39,10 +38,10 @@ class TemplateLearning:
         return self._from_this_walk < _FROM_ONE_WALK
 
     def is_enrolled(self, name: str) -> bool:
-        return self._method in self._templates[name].enrolled
+        return self._matcher.method in self._templates[name].enrolled
 
     def progress_pct(self, name: str) -> int:
-        share = self._templates[name].size(self._method) / ENROLMENT_SAMPLES
+        share = self._templates[name].size(self._matcher.method) / ENROLMENT_SAMPLES
         return 100 if self.is_enrolled(name) else min(99, round(100 * share))
 
     def begin_walk(self) -> None:
@@ -55,15 +54,15 @@ class TemplateLearning:
 
     def complete(self, name: str) -> None:
         if not self.is_enrolled(name):
-            self._templates[name].complete(self._method, self._matcher)
+            self._templates[name].complete(self._matcher)
 
     def adapt(self, name: str, clips: Sequence[WalkClip]) -> None:
         """The evidence so far says that it is this person. These glimpses must also say so by themselves."""
-        known = self._templates[name].of(self._method)
+        known = self._templates[name].of(self._matcher.method)
         has_new_site = any(len(known.get(site, ())) < 2 * LEAST_SAMPLES for site in by_site(clips))
         if not has_new_site and clips[0].t < self._next_adapt_t:
             return
-        alone = score_clips(clips, name, self._templates, self._method, self._matcher)
+        alone = score_clips(clips, name, self._templates, self._matcher)
         if alone.identified == name and alone.by_person[name] >= _BEYOND_DOUBT:
             self._next_adapt_t = clips[0].t + _ADAPT_EVERY_S
             self._learn(name, clips)
@@ -81,6 +80,6 @@ class TemplateLearning:
     def _learn(self, name: str, clips: Sequence[WalkClip]) -> None:
         template = self._templates[name]
         for site, samples in by_site(clips).items():
-            template.learn(self._method, site, typical(self._matcher, site, samples))
-        if template.size(self._method) >= ENROLMENT_SAMPLES:
+            template.learn(self._matcher.method, site, typical(self._matcher, site, samples))
+        if template.size(self._matcher.method) >= ENROLMENT_SAMPLES:
             self.complete(name)

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
+from gaithub.analyses.activity.seconds import SAME_CLASS
 from gaithub.analyses.intensity.clusters import k_means, outlier_factors
 from gaithub.analyses.intensity.features import logarithmic
 from gaithub.analyses.intensity.gaussians import Gaussians
+from gaithub.config.settings import Method
 from gaithub_protocol.units import Floats
 
 NEIGHBOURS, OUTLIER_FACTOR = 20, 1.5
@@ -17,35 +20,69 @@ MIN_WINDOWS = 20
 POPULATION_SHARE = 0.4
 # However long an intensity has not been seen, it stays this likely.
 LEAST_PRIOR = 0.002
+# How each kind of activity divides into intensities. A cyclist's trunk and arms barely move, yet it is no light work.
+_EFFORT = np.array([[0.98, 0.02, 0], [0.02, 0.96, 0.02], [0, 0.1, 0.9], [0.02, 0.88, 0.1], [0.4, 0.4, 0.2]])
+# Added to each probability, so that the Gaussians alone rule no intensity out.
+_GAUSSIAN_FLOOR = 0.1
 
 
-def adapt(population: Gaussians, windows: Sequence[Floats], seconds: Floats) -> Gaussians:
-    """`windows` are sorted by the hub's own verdicts, and sample the `seconds` seen of each intensity.
+class IntensityMethod(Protocol):
+    """Everything in which the methods differ."""
 
-    Those verdicts take the place of K-means, which fills every cluster, if need be by splitting a walk in two.
-    """
-    means, covariances = population.means.copy(), population.covariances.copy()
-    for intensity, features in enumerate(windows):
-        if len(features) >= MIN_WINDOWS:
-            own = _without_outliers(population.normalised(logarithmic(features)))
-            share, shift = POPULATION_SHARE, means[intensity] - own.mean(axis=0)
-            spread = share * covariances[intensity] + (1 - share) * np.cov(own.T)
-            means[intensity] -= (1 - share) * shift
-            covariances[intensity] = spread + share * (1 - share) * np.outer(shift, shift)
-    shares = (seconds + MIN_WINDOWS) / (seconds + MIN_WINDOWS).sum()
-    return replace(population, means=means, covariances=covariances, log_priors=np.log(shares + LEAST_PRIOR))
+    def transform(self, features: Floats) -> Floats:
+        """Bring `intensity_features` to the scale on which this method's Gaussians are fitted."""
+
+    def adapt(self, population: Gaussians, windows: Sequence[Floats], seconds: Floats) -> Gaussians:
+        """Fit the Gaussians to one wearer. For each intensity, `windows` is a sample of the `seconds` seen of it."""
+
+    def given_activity(self, intensities: Floats, kinds: Floats, kind: int | None) -> Floats:
+        """Revise the intensities' probabilities by those of the kinds of activity, of which `kind` was chosen."""
 
 
-def adapt_as_published(population: Gaussians, windows: Sequence[Floats]) -> Gaussians:
-    """K-means from the population's labelled centroids, outliers dropped within each cluster, then the moments."""
-    points = population.normalised(np.concatenate(windows))
-    means, covariances = population.means.copy(), population.covariances.copy()
-    labels = k_means(points, population.means)
-    for intensity in range(len(means)):
-        if len(cluster := points[labels == intensity]) >= MIN_WINDOWS:
-            own = _without_outliers(cluster)
-            means[intensity], covariances[intensity] = own.mean(axis=0), np.cov(own.T)
-    return replace(population, means=means, covariances=covariances)
+class DefaultIntensity:
+    """Zhao's Gaussians on logarithms, adapted and weighted with the help of the activity class."""
+
+    def transform(self, features: Floats) -> Floats:
+        return logarithmic(features)
+
+    def adapt(self, population: Gaussians, windows: Sequence[Floats], seconds: Floats) -> Gaussians:
+        means, covariances = population.means.copy(), population.covariances.copy()
+        for intensity, features in enumerate(windows):
+            if len(features) >= MIN_WINDOWS:
+                own = _without_outliers(population.normalised(logarithmic(features)))
+                share, shift = POPULATION_SHARE, means[intensity] - own.mean(axis=0)
+                spread = share * covariances[intensity] + (1 - share) * np.cov(own.T)
+                means[intensity] -= (1 - share) * shift
+                covariances[intensity] = spread + share * (1 - share) * np.outer(shift, shift)
+        shares = (seconds + MIN_WINDOWS) / (seconds + MIN_WINDOWS).sum()
+        return replace(population, means=means, covariances=covariances, log_priors=np.log(shares + LEAST_PRIOR))
+
+    def given_activity(self, intensities: Floats, kinds: Floats, kind: int | None) -> Floats:
+        allowed: Floats = (kinds if kind is None else kinds * SAME_CLASS[kind]) @ _EFFORT
+        return (intensities + _GAUSSIAN_FLOOR) * allowed
+
+
+class ZhaoIntensity:
+    """The method as it was published."""
+
+    def transform(self, features: Floats) -> Floats:
+        return features
+
+    def adapt(self, population: Gaussians, windows: Sequence[Floats], seconds: Floats) -> Gaussians:
+        points = population.normalised(np.concatenate(windows))
+        means, covariances = population.means.copy(), population.covariances.copy()
+        labels = k_means(points, population.means)
+        for intensity in range(len(means)):
+            if len(cluster := points[labels == intensity]) >= MIN_WINDOWS:
+                own = _without_outliers(cluster)
+                means[intensity], covariances[intensity] = own.mean(axis=0), np.cov(own.T)
+        return replace(population, means=means, covariances=covariances)
+
+    def given_activity(self, intensities: Floats, kinds: Floats, kind: int | None) -> Floats:
+        return intensities
+
+
+INTENSITY_METHODS: dict[Method, IntensityMethod] = {"default": DefaultIntensity(), "paper": ZhaoIntensity()}
 
 
 def _without_outliers(cluster: Floats) -> Floats:

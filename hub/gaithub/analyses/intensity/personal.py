@@ -4,14 +4,14 @@ import copy
 import random
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Self, get_args
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gaithub.analyses.intensity.gaussians import INTENSITIES, Gaussians
-from gaithub.analyses.intensity.methods import MIN_WINDOWS, adapt, adapt_as_published
+from gaithub.analyses.intensity.methods import INTENSITY_METHODS, MIN_WINDOWS
 from gaithub.analyses.model_files import SHIPPED, Arrays, from_arrays, load_model, to_arrays
-from gaithub.config.settings import Method
+from gaithub.config.settings import Method, Settings
 from gaithub_protocol.sites import SITES, Site
 from gaithub_protocol.units import Floats
 
@@ -51,6 +51,10 @@ class PersonalIntensity:
         """Added up over the nodes."""
         return sum(float(sample.seconds.sum()) for sample in self.samples.values())
 
+    def model_for(self, folder: Path, method: Method, sensor: SensorKind) -> Gaussians:
+        """The wearer's own Gaussians, or the population's until those have been fitted."""
+        return self.fitted.get((method, sensor)) or population_model(folder, method, sensor)
+
     def observe(self, site: Site, features: Floats, intensity: int) -> None:
         sensor = SensorKind(site, len(features))
         if sensor not in self.samples:
@@ -76,10 +80,9 @@ class PersonalIntensity:
     def refit(self, folder: Path = SHIPPED) -> None:
         for sensor, sample in self.samples.items():
             if sample.seconds.max() >= MIN_WINDOWS:
-                windows = sample.by_intensity()
-                default, paper = (population_model(folder, method, sensor) for method in get_args(Method))
-                self.fitted["default", sensor] = adapt(default, windows, sample.seconds)
-                self.fitted["paper", sensor] = adapt_as_published(paper, windows)
+                for name, method in INTENSITY_METHODS.items():
+                    population = population_model(folder, name, sensor)
+                    self.fitted[name, sensor] = method.adapt(population, sample.by_intensity(), sample.seconds)
 
     def to_arrays(self) -> Arrays:
         parts: dict[str, object] = {f"sample/{site}/{size}": sample for (site, size), sample in self.samples.items()}
@@ -98,7 +101,8 @@ class PersonalIntensity:
                 valid = sample.windows.shape == (len(sample.seconds), CAPACITY, sensor.features)
             else:
                 model = from_arrays(Gaussians, name, arrays)
-                personal.fitted["paper" if kind == "paper" else "default", sensor] = model
+                method = next((method for method in INTENSITY_METHODS if method == kind), Settings.method)
+                personal.fitted[method, sensor] = model
                 valid = bool(np.isfinite(model.logits(np.zeros((1, sensor.features)))).all())
             if not valid:
                 raise ValueError(f"{name} is malformed")
