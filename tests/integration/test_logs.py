@@ -6,13 +6,13 @@ import socket
 import subprocess
 import sys
 
-from gaithub._util.logs import REPEATS, _is_news
+from gaithub._util.logs import REPEATS, _is_not_mqtt_noise
 from gaithub.config.model import MqttConfig
 from gaithub.net.mqtt_client import client_for
 
 
 def news(caplog):
-    return [record for record in caplog.records if record.name == "asyncio" and _is_news(record)]
+    return [record for record in caplog.records if record.name == "asyncio" and _is_not_mqtt_noise(record)]
 
 
 async def test_a_connection_that_is_cut_as_a_message_is_queued_leaves_no_traceback(mosquitto, caplog):

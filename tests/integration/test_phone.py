@@ -112,7 +112,7 @@ def test_a_step_of_the_phones_clock_misplaces_nothing(walk, step_s, restarted):
 )
 def test_a_wrong_setting_is_named(walk, phone, change, remedy):
     feed, link, _ = deliver(list(edited(EmulatedPhone(walk.motions["pocket"], **phone).messages(), change)), then_s=20)
-    assert remedy in link.complaint
+    assert remedy in link.app_problem
     assert remedy in feed.problem
 
 

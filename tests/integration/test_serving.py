@@ -71,12 +71,12 @@ async def small_server(problems):
     application = web.Application()
     application.add_routes([web.get("/enter", enter)])
     server = serving.Server(application, problems.append)
-    async with server.opened():
-        assert server.listen(Endpoint(HOST, 0)) is None
-        task = asyncio.create_task(server.serve())
-        yield server
-        task.cancel()
-        await asyncio.wait([task])
+    bound = asyncio.Future()
+    task = asyncio.create_task(server.run(Endpoint(HOST, 0), bound.set_result))
+    assert await bound is None
+    yield server
+    task.cancel()
+    await asyncio.wait([task])
 
 
 async def answers(server, opening, dripping=False):

@@ -62,20 +62,20 @@ def test_no_push_takes_the_hubs_memory_and_each_is_explained(tmp_path, mosquitto
 
 def test_a_phone_at_its_fastest_is_taken(walk):
     feed, link, _ = deliver(list(EmulatedPhone(walk.motions["pocket"], rate_hz=500).messages())[:8])
-    assert (round(feed.rate_hz), link.complaint, feed.bad_packets) == (500, None, 0)
+    assert (round(feed.rate_hz), link.app_problem, feed.bad_packets) == (500, None, 0)
 
 
 def test_a_phone_that_sends_far_more_than_a_sensor_gives_is_not_read(monkeypatch):
     monkeypatch.setattr(phone_link, "BURST_BYTES", 2**20)
     _, link, _ = deliver([(1, message("s", number, **{ACC: USUAL + number})) for number in range(200)], then_s=0)
-    assert "sends more than" in link.complaint
+    assert "sends more than" in link.app_problem
 
 
 def test_acceleration_that_waits_for_a_gravity_which_has_stopped_does_not_pile_up():
     both = [(1, message("s", accelerometer=USUAL, gravity=USUAL))]
     alone = [(1 + number, message("s", number, accelerometer=USUAL + number - 100)) for number in range(1, 60)]
     _, link, _ = deliver(both + alone)
-    assert "switch on Gravity" in link.complaint
+    assert "switch on Gravity" in link.app_problem
     assert len(link._session._assembly._with_gravity._lead.times) < 1000
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from gaithub import GaithubError
 from gaithub.config.file import load_config
-from gaithub.config.model import parse_broker
+from gaithub.config.model import BLE_DRIVERS, parse_broker
+from gaithub.sources.ble.drivers import DRIVERS
 
 NODE = '[wearers.one.nodes.waist]\naddress = "c0:ff:ee:00:00:01"\n'
 
@@ -85,3 +86,7 @@ def test_errors_never_show_a_password(load, line):
     with pytest.raises(GaithubError, match=r"mqtt\.username") as raised:
         load(f"{NODE}[mqtt]\n{line}")
     assert "sesame" not in str(raised.value)
+
+
+def test_the_configuration_accepts_exactly_the_drivers_that_exist():
+    assert tuple(DRIVERS) == BLE_DRIVERS

@@ -12,7 +12,7 @@ import pytest
 
 from gaithub.outputs.mqtt import outbox as outbox_module
 from gaithub.outputs.mqtt.outbox import Outbox
-from gaithub.store import outbox_writer as spool
+from gaithub.store import outbox_writer
 from gaithub.store.outbox_file import OutboxFile, Rank
 
 STORED = Path(__file__).parents[1] / "stored" / "outbox_1" / "outbox.sqlite3"
@@ -86,7 +86,7 @@ async def test_alarms_go_first_and_the_rest_in_order_from_more_than_memory_holds
         await add(outbox, Rank.ROUTINE, range(450))
         await add(outbox, Rank.MONITORING, [-1])
         await add(outbox, Rank.NOTABLE, range(450, 700))
-        assert (len(outbox), len(outbox._page)) == (701, outbox_module.PAGE)
+        assert (len(outbox), len(outbox._loaded)) == (701, outbox_module.READ_AHEAD)
         assert await drain(outbox) == [{"n": number} for number in range(-1, 700)]
 
 
@@ -120,7 +120,7 @@ async def test_only_an_alarm_is_synced_at_once(path, is_alarm):
 
 
 async def test_a_full_disk_is_reported_stops_nothing_and_is_used_again_once_it_has_room(path, monkeypatch):
-    monkeypatch.setattr(spool, "RETRY_S", 0)
+    monkeypatch.setattr(outbox_writer, "RETRY_S", 0)
     async with opened(path) as outbox:
         await add(outbox, Rank.ROUTINE, range(300))
         database = outbox._writer._disk._database
@@ -150,7 +150,7 @@ async def test_an_alarm_does_not_wait_for_a_disk_that_hangs(path, monkeypatch):
 
 
 @pytest.mark.parametrize("from_byte", [0, 3000])
-async def test_a_damaged_file_is_set_aside_whole_and_reported(path, from_byte):
+async def test_a_damaged_file_is_renamed_whole_and_reported(path, from_byte):
     async with opened(path) as outbox:
         await add(outbox, Rank.ROUTINE, range(500))
     damaged = path.read_bytes()[:from_byte].ljust(path.stat().st_size, b"\xa5")

@@ -43,7 +43,7 @@ def configure_logging(level: str, as_json: bool = False) -> None:
             ],
         )
     )
-    handler.addFilter(_is_news)
+    handler.addFilter(_is_not_mqtt_noise)
     handler.addFilter(RepeatLimit(spares_own=level == "debug"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING if level == "debug" else logging.ERROR, force=True)
     logging.getLogger("gaithub").setLevel(level.upper())
@@ -67,7 +67,7 @@ class RepeatLimit(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if isinstance(fields := record.msg, dict) and (self._spares_own or "fall_id" in fields):
             return True
-        key, now = _gist(record), self._now()
+        key, now = _message_key(record), self._now()
         repeats = self._seen.setdefault(key, _Repeats(now))
         self._seen.move_to_end(key)
         if len(self._seen) > _MESSAGES_KNOWN:
@@ -79,7 +79,7 @@ class RepeatLimit(logging.Filter):
         return repeats.count <= REPEATS
 
 
-def _gist(record: logging.LogRecord) -> tuple[object, ...]:
+def _message_key(record: logging.LogRecord) -> tuple[object, ...]:
     """What makes two records the same message. Numbers do not, nor what a client can choose."""
     if not isinstance(fields := record.msg, dict):
         error = record.exc_info[0] if record.exc_info else None
@@ -94,7 +94,7 @@ def _count_left_out(_: object, __: str, fields: structlog.typing.EventDict) -> s
     return fields
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_not_mqtt_noise(record: logging.LogRecord) -> bool:
     """After a cut connection, which the hub reports, aiomqtt leaves a failed future or watches the closed socket."""
     if record.name != "asyncio":
         return True

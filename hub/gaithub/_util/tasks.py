@@ -1,8 +1,9 @@
 """Running things side by side."""
 
 import asyncio
+import contextlib
 import random
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Coroutine
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -19,6 +20,13 @@ async def race(*work: Coroutine[Any, Any, T]) -> T:
         await asyncio.gather(*tasks, return_exceptions=True)
     finished = [task for task in tasks if task in done]
     return next((task for task in finished if task.exception()), finished[0]).result()
+
+
+async def wait_at_most(seconds: float, awaited: Awaitable[object]) -> None:
+    """Wait for something, but give it up without an error after that many real seconds."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await awaited
 
 
 class Backoff:

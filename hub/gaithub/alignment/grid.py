@@ -24,7 +24,7 @@ class Resampler:
         """Take samples whose times increase, in 3 or 6 columns. Those that go back in time are dropped."""
         pieces: list[Piece] = []
         if rate_hz != self._rate_hz or values.shape[1] != self._values.shape[1]:
-            pieces += self._end_run()
+            pieces += self.finish()
             self._rate_hz, self._values = rate_hz, values[:0]
         last = self._times[-1] if len(self._times) else -np.inf
         fresh = times.searchsorted(last, side="right")
@@ -42,14 +42,16 @@ class Resampler:
 
     def skip_to(self, t: float) -> list[Piece]:
         """Give up on any further samples from before `t`."""
-        pieces = self._end_run()
+        pieces = self.finish()
         index = math.ceil(t * GRID_HZ - _ROUNDING)
         self._next = index if self._next is None else max(self._next, index)
         return [*pieces, Gap(self._site, self._next)]
 
     def finish(self) -> list[Piece]:
-        """Return the samples that were waiting for later ones."""
-        return self._end_run()
+        """End the present run of samples, and return those that were waiting for later ones."""
+        pieces = self._resample_to(self._times[-1]) if len(self._times) else []
+        self._times, self._values = self._times[:0], self._values[:0]
+        return pieces
 
     @property
     def _widening(self) -> float:
@@ -62,11 +64,6 @@ class Resampler:
     def _append(self, times: Floats, values: Floats) -> None:
         self._times = np.concatenate([self._times, times])
         self._values = np.concatenate([self._values, values])
-
-    def _end_run(self) -> list[Piece]:
-        pieces = self._resample_to(self._times[-1]) if len(self._times) else []
-        self._times, self._values = self._times[:0], self._values[:0]
-        return pieces
 
     def _resample_to(self, t: float) -> list[Piece]:
         assert self._next is not None

@@ -37,7 +37,5 @@ class AlignedRecording:
         for block in pieces:
             if isinstance(block, Block):
                 self.sampled_s[block.site] += len(block.acc) / GRID_HZ
-                self.start_t, self.end_t = (
-                    min(self.start_t, block.start / GRID_HZ),
-                    max(self.end_t, block.end / GRID_HZ),
-                )
+                self.start_t = min(self.start_t, block.start / GRID_HZ)
+                self.end_t = max(self.end_t, block.end / GRID_HZ)

@@ -1,6 +1,5 @@
 """The running hub: every wearer's nodes, on one radio and one broker connection."""
 
-import asyncio
 import contextlib
 import math
 from collections.abc import Awaitable, Callable
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 
 # Only a gap needs the quick one, to tell the analyses that time goes by.
 TICK_S, CALM_TICK_S = 0.2, 1.0
-FLUSH_TIMEOUT_S, PAGE_RETRY_S = 5.0, 30.0
+FLUSH_TIMEOUT_S = 5.0
 
 log = structlog.get_logger()
 
@@ -97,8 +96,8 @@ class Hub:
         """Run until `until()` returns, then shut down cleanly. Returns how many events have not been delivered."""
         with self._claim:
             try:
-                outputs = self.connection.run(), self.outbox.run(), self._discovery.run(), self._serve_page()
-                await race(self._monitor(until), *outputs)
+                outputs = self.connection, self.outbox, self._discovery, self.page
+                await race(self._monitor(until), *(output.run() for output in outputs if output is not None))
             finally:
                 await self._commands.close()
                 for wearer in self._wearers:
@@ -119,13 +118,6 @@ class Hub:
         for wearer in self._wearers:
             wearer.finish()
         await self.connection.flush(FLUSH_TIMEOUT_S)
-
-    async def _serve_page(self) -> NoReturn:
-        while True:
-            if self.page:
-                with self._errors.contained("web"):
-                    await self.page.run()
-            await asyncio.sleep(PAGE_RETRY_S)
 
     def _on_adapter(self, problem: str | None) -> None:
         self._adapter_problem = problem

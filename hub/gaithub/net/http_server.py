@@ -1,8 +1,8 @@
 """An HTTP server that no client can fill up, for the page and for the phones.
 
-A connection is a stranger's until a handler admits it. Strangers have places of their own, one request each and little
-time, and the oldest makes room for a new one. So a client that sends its request at once always gets in, whatever else
-comes from its address.
+A connection is pending until a handler admits it. Pending connections have their own limit, one request each and little
+time, and the oldest is closed to make room for a new one. So a client that sends its request at once always gets in,
+whatever else comes from its address.
 """
 
 import asyncio
@@ -10,7 +10,7 @@ import contextlib
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import Callable, Iterator
 from typing import NoReturn
 
 from aiohttp import web
@@ -20,63 +20,54 @@ from gaithub.config.model import Endpoint
 
 # Both servers together stay well within the usual 1024 descriptors.
 MAX_PENDING, MAX_ADMITTED = 128, 64
-# A stranger has this long in all. Once admitted, it may be silent for longer than lies between a WebSocket's pings.
+# A pending connection has this long in all. An admitted one may be silent for longer than between a WebSocket's pings.
 PENDING_S, SILENCE_S = 10.0, 90.0
-# This bounds the work that a flood makes, and leaves each stranger a quarter of a second before it has to make room.
+# This bounds the work that a flood makes, and leaves each pending connection a quarter of a second at least.
 BETWEEN_ACCEPTS_S = 0.002
 # One at a time, a busy hub would fall far short of that rate, and a phone would give up waiting behind the flood.
 ACCEPTS_AT_ONCE = 32
 # These wait in the kernel, and take no descriptor.
 BACKLOG = 4096
-ACCEPT_RETRY_S, PROBLEM_SHOWN_S = 0.1, 60.0
+BIND_RETRY_S, ACCEPT_RETRY_S, PROBLEM_SHOWN_S = 5.0, 0.1, 60.0
 
 
 class Server:
-    def __init__(self, application: web.Application, on_flood: Callable[[str | None], None]) -> None:
-        """`on_flood` hears the problem when connections have to make room, and None once that has ended."""
-        self.port = 0
-        application.middlewares.insert(0, _one_request_for_a_stranger)
-        # Its logs would hold the phones' tokens, and a traceback for each stray connection.
-        unheard = logging.Logger(__name__, logging.CRITICAL)
-        self._runner = web.AppRunner(application, access_log=None, logger=unheard, shutdown_timeout=0.5)
-        self._places, self._listener = _Places(on_flood), socket.socket()
+    """Serves one aiohttp application on one port, within the limits on connections."""
 
-    @contextlib.asynccontextmanager
-    async def opened(self) -> AsyncIterator[None]:
+    def __init__(self, application: web.Application, on_flood: Callable[[str | None], None]) -> None:
+        """`on_flood` is given the problem when connections are closed to make room, and None once that has ended."""
+        self.port = 0
+        application.middlewares.insert(0, _one_request_while_pending)
+        # Its logs would hold the phones' tokens, and a traceback for each stray connection.
+        silent = logging.Logger(__name__, logging.CRITICAL)
+        self._runner = web.AppRunner(application, access_log=None, logger=silent, shutdown_timeout=0.5)
+        self._connections = _OpenConnections(on_flood)
+
+    async def run(self, where: Endpoint, on_bind: Callable[[str | None], None], any_port: bool = False) -> NoReturn:
+        """Wait until the port can be had, and serve until cancelled. With `any_port`, another port will do.
+
+        `on_bind` is given each new reason why the port cannot be had, and None once the server is listening.
+        """
         await self._runner.setup()
         try:
-            yield
+            with await _bind(where, on_bind, any_port) as listener:
+                listener.setblocking(False)
+                self.port = listener.getsockname()[1]
+                on_bind(None)
+                await self._serve(listener)
         finally:
-            self._listener.close()
             await self._runner.cleanup()
-            self._places.close()
+            self._connections.close()
 
-    def listen(self, where: Endpoint) -> str | None:
-        """Returns why it cannot be done."""
-        self._listener.close()
-        try:
-            family, *_, address = socket.getaddrinfo(*where, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST)[0]
-            self._listener = socket.create_server(address, family=family, backlog=BACKLOG)
-        except OSError as error:
-            return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
-        self._listener.setblocking(False)
-        self.port = self._listener.getsockname()[1]
-        return None
-
-    async def serve(self) -> NoReturn:
-        """asyncio's own server would accept all that wait at once, before any of them had been heard."""
+    async def _serve(self, listener: socket.socket) -> NoReturn:
+        """Accept at a limited rate. asyncio's own server would accept all that wait before reading from any."""
         loop = asyncio.get_running_loop()
         while True:
-            await _readable(self._listener)
-            began_t, accepted = loop.time(), list(self._accept())
+            await _readable(listener)
+            began_t, accepted = loop.time(), list(_accept(listener))
             await asyncio.gather(*map(self._take_up, accepted))
             pause_s = BETWEEN_ACCEPTS_S * len(accepted) if accepted else ACCEPT_RETRY_S
             await asyncio.sleep(began_t + pause_s - loop.time())
-
-    def _accept(self) -> Iterator[socket.socket]:
-        with contextlib.suppress(OSError):
-            for _ in range(ACCEPTS_AT_ONCE):
-                yield self._listener.accept()[0]
 
     async def _take_up(self, accepted: socket.socket) -> None:
         try:
@@ -86,94 +77,93 @@ class Server:
 
     def _connection(self) -> "_Connection":
         assert self._runner.server
-        return _Connection(self._runner.server(), self._places)
+        return _Connection(self._runner.server(), self._connections)
 
 
 def admit(request: web.Request) -> None:
-    """The request has shown its right to be here, so its connection no longer has to make room for strangers."""
+    """Admit the connection of a request that has shown its right to be here, so that no flood can displace it."""
     if connection := _connection_of(request):
         connection.admit()
 
 
-class _Places:
-    """The open connections, the oldest first."""
+class _OpenConnections:
+    """Keeps the pending and the admitted connections within their limits. Each list has the oldest first."""
 
     def __init__(self, on_flood: Callable[[str | None], None]) -> None:
-        self.strangers: list[_Connection] = []
+        self.pending: list[_Connection] = []
         self.admitted: list[_Connection] = []
         self._on_flood = on_flood
-        self._calm: asyncio.TimerHandle | None = None
+        self._flood_timer: asyncio.TimerHandle | None = None
 
-    def add_stranger(self, connection: "_Connection") -> None:
-        self.strangers.append(connection)
-        if len(self.strangers) > MAX_PENDING:
-            self._make_room(self.strangers[0])
+    def add(self, connection: "_Connection") -> None:
+        self.pending.append(connection)
+        if len(self.pending) > MAX_PENDING:
+            self._make_room(self.pending[0])
 
     def admit(self, connection: "_Connection") -> None:
-        self.strangers.remove(connection)
+        self.pending.remove(connection)
         self.admitted.append(connection)
         if len(self.admitted) > MAX_ADMITTED:
             # The older half stay, so that a screen on the wall is not thrown out by whoever came after it.
             self._make_room(self.admitted[MAX_ADMITTED // 2])
 
     def remove(self, connection: "_Connection") -> None:
-        for group in self.strangers, self.admitted:
+        for group in self.pending, self.admitted:
             if connection in group:
                 group.remove(connection)
 
     def close(self) -> None:
-        for connection in *self.strangers, *self.admitted:
+        for connection in *self.pending, *self.admitted:
             connection.cut()
-        if self._calm:
+        if self._flood_timer:
+            self._flood_timer.cancel()
             self._end_flood()
 
     def _make_room(self, connection: "_Connection") -> None:
-        if self._calm:
-            self._calm.cancel()
+        if self._flood_timer:
+            self._flood_timer.cancel()
         else:
             self._on_flood(
                 f"too many connections are being opened, some from {connection.peer}, so the hub closes older ones; "
                 "find what opens them, and stop it"
             )
-        self._calm = asyncio.get_running_loop().call_later(PROBLEM_SHOWN_S, self._end_flood)
+        self._flood_timer = asyncio.get_running_loop().call_later(PROBLEM_SHOWN_S, self._end_flood)
         connection.cut()
 
     def _end_flood(self) -> None:
-        if self._calm:
-            self._calm.cancel()
-        self._calm = None
+        self._flood_timer = None
         self._on_flood(None)
 
 
 class _Connection(asyncio.Protocol):
-    """Stands between a socket and aiohttp, and keeps the time."""
+    """Stands between a socket and aiohttp, and closes the connection when its time has run out."""
 
-    def __init__(self, http: asyncio.Protocol, places: _Places) -> None:
-        self._http, self._places = http, places
+    def __init__(self, http: asyncio.Protocol, connections: _OpenConnections) -> None:
+        self._http, self._connections = http, connections
         self.is_admitted = False
         self._deadline: asyncio.TimerHandle | None = None
 
     def admit(self) -> None:
-        if self in self._places.strangers:
+        if self in self._connections.pending:
             self.is_admitted = True
             self._allow(SILENCE_S)
-            self._places.admit(self)
+            self._connections.admit(self)
 
     def cut(self) -> None:
-        self._places.remove(self)
+        self._connections.remove(self)
         self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         assert isinstance(transport, asyncio.Transport)
         self._transport, self.peer = transport, (transport.get_extra_info("peername") or ["an unknown address"])[0]
         self._allow(PENDING_S)
-        self._places.add_stranger(self)
+        self._connections.add(self)
         self._http.connection_made(transport)
 
     def connection_lost(self, error: Exception | None) -> None:
         if self._deadline:
             self._deadline.cancel()
-        self._places.remove(self)
+        self._connections.remove(self)
         self._http.connection_lost(error)
 
     def data_received(self, data: bytes) -> None:
@@ -202,7 +192,7 @@ def _connection_of(request: web.Request) -> _Connection | None:
 
 
 @web.middleware
-async def _one_request_for_a_stranger(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _one_request_while_pending(request: web.Request, handler: Handler) -> web.StreamResponse:
     def finished(response: web.StreamResponse) -> web.StreamResponse:
         if not ((connection := _connection_of(request)) and connection.is_admitted):
             response.force_close()
@@ -215,8 +205,31 @@ async def _one_request_for_a_stranger(request: web.Request, handler: Handler) ->
         raise
 
 
+async def _bind(where: Endpoint, on_failure: Callable[[str], None], any_port: bool) -> socket.socket:
+    """Try until the port can be had. One that is taken must not stop the hub."""
+    reported = None
+    while True:
+        try:
+            family, *_, address = socket.getaddrinfo(*where, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST)[0]
+            return socket.create_server(address, family=family, backlog=BACKLOG)
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+        if any_port and where.port:
+            where = where._replace(port=0)
+            continue
+        if reason != reported:
+            on_failure(reported := reason)
+        await asyncio.sleep(BIND_RETRY_S)
+
+
+def _accept(listener: socket.socket) -> Iterator[socket.socket]:
+    with contextlib.suppress(OSError):
+        for _ in range(ACCEPTS_AT_ONCE):
+            yield listener.accept()[0]
+
+
 async def _readable(listener: socket.socket) -> None:
-    """On Python 3.11, `sock_accept` loses a connection that comes just as it is cancelled, and logs a traceback."""
+    """Wait for a connection. On Python 3.11, `sock_accept` would lose one that comes just as it is cancelled."""
     loop, ready = asyncio.get_running_loop(), asyncio.Event()
     loop.add_reader(listener, ready.set)
     try:

@@ -9,7 +9,7 @@ from gaithub.config.model import Config, NodeConfig
 from gaithub.sources.ble.link import keep_streaming
 from gaithub.sources.ble.radio import Backends, Radio
 from gaithub.sources.phone.link import PhoneLink
-from gaithub.sources.phone.over_mqtt import hear_pushes
+from gaithub.sources.phone.over_mqtt import subscribe_to_pushes
 from gaithub.sources.sink import NodeSink
 
 
@@ -31,7 +31,7 @@ async def stream_all(
 
         work.append(serve_pushes(config.push, over_http, on_flood))
     if over_mqtt := [phone for phone in phones if phone.node.topic]:
-        work.append(hear_pushes(config.mqtt, over_mqtt))
+        work.append(subscribe_to_pushes(config.mqtt, over_mqtt))
     addresses = {node.address for node, _ in nodes if not node.is_phone}
     if on_adapter and addresses and backends.scanner is None and sys.platform == "linux":
         # dbus-fast is installed on Linux only.

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from gaithub._util.errors import GaithubError
 from gaithub.store.diary.file import Diary
-from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.store.files import later_format
+from gaithub.store.learned_files import MODEL_FILES
 from gaithub.store.person_files import model_paths
 from gaithub.store.pin import PinFile
 from gaithub_protocol.topics import check_name
@@ -56,7 +57,7 @@ def unpack_backup(path: Path, into: Path) -> dict[str, Path]:
         if not isinstance(version := json.loads(archive.read(MANIFEST))["format"], int):
             raise TypeError(version)
         if version != FORMAT:
-            raise GaithubError(f"{path} has format {version!r}, from a later gaithub; upgrade gaithub")
+            raise later_format(path, version)
         (into / CONFIGURATION).write_bytes(archive.read(CONFIGURATION))
         for name in archive.namelist():
             # Only known names are taken, so nothing can land outside the folder.
@@ -85,8 +86,8 @@ def unreadable_rows(folders: Mapping[str, Path]) -> Iterator[str]:
 def check_folder(folder: Path) -> None:
     if (diary := Diary(folder)).path.exists():
         diary.check()
-    for file in IntensityFile(folder), NormalGaitFile(folder), TemplateFile(folder):
-        file.load()
+    for file in MODEL_FILES:
+        file(folder).load()
     PinFile(folder).is_set  # noqa: B018 (it reads the file)
 
 

@@ -13,6 +13,11 @@ from gaithub._util.errors import GaithubError
 DRAFT_PREFIX = ".draft-"
 
 
+def later_format(path: Path | None, version: object) -> GaithubError:
+    """The error for a file that a later release has written, and that must be left as it is."""
+    return GaithubError(f"{path} has format {version}, from a later gaithub; upgrade gaithub")
+
+
 def make_folder(folder: Path) -> None:
     """With its parents, for the owner alone. Raises `OSError`."""
     if not folder.is_dir():

@@ -12,7 +12,7 @@ from gaithub._util.errors import GaithubError
 from gaithub.analyses.abnormal.normal import NormalGait
 from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.intensity.personal import PersonalIntensity
-from gaithub.store.files import replacing
+from gaithub.store.files import later_format, replacing
 
 Learned = TypeVar("Learned", PersonalIntensity, NormalGait, GaitTemplate)
 _MALFORMED = (ValueError, TypeError, KeyError, IndexError, SyntaxError, tokenize.TokenError)
@@ -38,9 +38,7 @@ class LearnedFile(Generic[Learned]):
         try:
             with self.path.open("rb") as opened, np.lib.npyio.NpzFile(opened, allow_pickle=False) as file:
                 if file["format"] not in range(1, self._version + 1):
-                    raise GaithubError(
-                        f"{self.path} has format {file['format']}, from a later gaithub; upgrade gaithub"
-                    )
+                    raise later_format(self.path, file["format"])
                 return self.kind.from_arrays({name: file[name] for name in file if name != "format"})
         except FileNotFoundError:
             return self.kind()
@@ -68,3 +66,6 @@ class NormalGaitFile(LearnedFile[NormalGait]):
 class TemplateFile(LearnedFile[GaitTemplate]):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "gait_template.npz", GaitTemplate, version=2)
+
+
+MODEL_FILES = (IntensityFile, NormalGaitFile, TemplateFile)

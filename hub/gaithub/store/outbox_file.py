@@ -9,8 +9,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from gaithub._util.errors import GaithubError
-from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
+from gaithub.store.files import later_format
+from gaithub.store.sqlite_files import DamageError, create_private, explained_errors, version_of
 from gaithub_protocol.events import Fall
 
 FORMAT = 1
@@ -18,6 +18,7 @@ FILE_NAME = "outbox.sqlite3"
 # Each commit appends whole pages, and most commits hold one event.
 _PAGE_BYTES = 1024
 _CLOSED_FALLS_KEPT = 100
+# `letters` holds the queued events. The name is part of the stored format, and so stays.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS letters (
@@ -70,24 +71,19 @@ class OutboxFile:
         self._dropped_to = dict.fromkeys(Rank, 0)
 
     def last_number(self) -> int:
-        with self._open() as database:
-            number: int = database.execute("SELECT coalesce(max(number), 0) FROM letters").fetchone()[0]
-            return number
+        return self._integer("SELECT coalesce(max(number), 0) FROM letters")
 
     def alarms(self) -> list[QueuedEvent]:
-        return self._letters("rank >= ? ORDER BY number", Rank.MONITORING)
+        return self._events("rank >= ? ORDER BY number", Rank.MONITORING)
 
     def others(self, after: int, limit: int) -> list[QueuedEvent]:
-        return self._letters("rank < ? AND number > ? ORDER BY number LIMIT ?", Rank.MONITORING, after, limit)
+        return self._events("rank < ? AND number > ? ORDER BY number LIMIT ?", Rank.MONITORING, after, limit)
 
     def everything(self) -> list[QueuedEvent]:
-        return self._letters("1 ORDER BY number")
+        return self._events("1 ORDER BY number")
 
-    def count_others(self, after: int) -> int:
-        with self._open() as database:
-            query = "SELECT count(*) FROM letters WHERE rank < ? AND number > ?"
-            count: int = database.execute(query, [Rank.MONITORING, after]).fetchone()[0]
-            return count
+    def count_others(self) -> int:
+        return self._integer("SELECT count(*) FROM letters WHERE rank < ?", Rank.MONITORING)
 
     def falls(self) -> list[Fall]:
         """The latest event of each recent fall, delivered or not."""
@@ -115,9 +111,9 @@ class OutboxFile:
                 # Some more than needed, so that it is not done for every event.
                 wanted = self.count - capacity + math.floor(capacity / 100)
                 condition = "rank = ? AND number > ? ORDER BY number LIMIT ?"
-                if doomed := self._letters(condition, rank, max(after, self._dropped_to[rank]), wanted):
-                    self.change([], [queued.number for queued in doomed])
-                    self._dropped_to[rank] = doomed[-1].number
+                if oldest := self._events(condition, rank, max(after, self._dropped_to[rank]), wanted):
+                    self.change([], [queued.number for queued in oldest])
+                    self._dropped_to[rank] = oldest[-1].number
         return before - self.count
 
     def erase(self, wearer: str) -> int:
@@ -136,7 +132,11 @@ class OutboxFile:
             self._database.close()
         self._database = None
 
-    def _letters(self, condition: str, *values: int) -> list[QueuedEvent]:
+    def _integer(self, query: str, *values: int) -> int:
+        with self._open() as database:
+            return int(database.execute(query, values).fetchone()[0])
+
+    def _events(self, condition: str, *values: int) -> list[QueuedEvent]:
         with self._open() as database:
             rows = database.execute(f"SELECT * FROM letters WHERE {condition}", values).fetchall()
             return [QueuedEvent(number, Rank(rank), *texts) for number, rank, *texts in rows]
@@ -144,16 +144,18 @@ class OutboxFile:
     @contextlib.contextmanager
     def _open(self, sync: bool = False) -> Iterator[sqlite3.Connection]:
         try:
-            database = self._database = self._database or self._connect()
-            if sync != self._is_syncing:
-                database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
-                self._is_syncing = sync
-            with database:
-                yield database
-        except (OSError, sqlite3.Error, ValueError) as error:
-            if is_damage(error) or isinstance(error, ValueError):
-                raise DamageError(f"{self.path} is damaged; start the hub, which sets it aside") from None
-            raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
+            with explained_errors(self.path, "start the hub, which renames it, or move it away", ValueError):
+                database = self._database = self._database or self._connect()
+                if sync != self._is_syncing:
+                    database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+                    self._is_syncing = sync
+                with database:
+                    yield database
+        except DamageError:
+            # So that it can be renamed, and the next call opens the file that takes its place.
+            if self.path:
+                self.close()
+            raise
 
     def _connect(self) -> sqlite3.Connection:
         if self.path:
@@ -162,7 +164,7 @@ class OutboxFile:
             database = sqlite3.connect(self.path or ":memory:", timeout=1.0, check_same_thread=False)
             unless_sound.callback(database.close)
             if (version := version_of(database)) > FORMAT:
-                raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
+                raise later_format(self.path, version)
             settings = f"page_size = {_PAGE_BYTES}", "journal_mode = WAL", "synchronous = NORMAL", "secure_delete = 0"
             for setting in settings:
                 database.execute(f"PRAGMA {setting}")

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 
 from gaithub._util.errors import GaithubError
 from gaithub.store.outbox_file import OutboxFile, QueuedEvent
-from gaithub.store.sqlite_files import DamageError, damage_notice, rename_away
+from gaithub.store.sqlite_files import damage_notice, retry_on_new_file
 from gaithub_protocol.events import Fall
 
 # About three hours of one person's walking, or 8 MB.
-SPARE_CAPACITY = 20_000
+MEMORY_CAPACITY = 20_000
 RETRY_S = 10.0
 
 T = TypeVar("T")
@@ -28,80 +28,77 @@ class StoredOutbox(NamedTuple):
 
 
 class SyncResult(NamedTuple):
-    page: list[QueuedEvent]
+    loaded: list[QueuedEvent]
     """The next ones to send, without alarms."""
     has_more: bool
     dropped: int
-    """Since the last turn."""
+    """Since the last sync."""
 
 
 class OutboxWriter:
     def __init__(self, path: Path, capacity: int) -> None:
         self.problem = damage_notice(path)
         self._path, self._capacity = path, capacity
-        self._disk, self._spare = OutboxFile(path), OutboxFile(None)
+        self._disk, self._memory = OutboxFile(path), OutboxFile(None)
         self._retry_t = -math.inf
-        # The disk failed to remove these. The page has moved past them, so only a restart would send them again.
+        # The disk failed to remove these. Loading has moved past them, so only a restart would send them again.
         self._unremoved: list[int] = []
-        self._paged_to = self._stored_to = 0
+        self._loaded_to = self._stored_to = 0
 
     def open(self) -> StoredOutbox:
         def read(disk: OutboxFile) -> StoredOutbox:
-            return StoredOutbox(disk.last_number(), disk.alarms(), disk.count_others(0), disk.falls())
+            return StoredOutbox(disk.last_number(), disk.alarms(), disk.count_others(), disk.falls())
 
-        found = self._on_disk(read) or StoredOutbox(0, [], 0, [])
-        self._stored_to = found.last_number
-        return found
+        stored = self._on_disk(read) or StoredOutbox(0, [], 0, [])
+        self._stored_to = stored.last_number
+        return stored
 
-    def turn(self, added: Sequence[QueuedEvent], delivered: Sequence[int], wanted: int) -> SyncResult:
+    def sync(self, added: Sequence[QueuedEvent], delivered: Sequence[int], wanted: int) -> SyncResult:
         """Store what is new, forget what was delivered, and read on."""
         dropped = self._store(added, delivered)
 
         def read(file: OutboxFile) -> list[QueuedEvent]:
-            return file.others(self._paged_to, wanted + 1)
+            return file.others(self._loaded_to, wanted + 1)
 
         # A full disk can still be read, so reading is tried even while writing rests.
-        waiting = sorted([*(self._on_disk(read, is_write=False) or []), *read(self._spare)])
-        if page := waiting[:wanted]:
-            self._paged_to = page[-1].number
-        return SyncResult(page, len(waiting) > wanted, dropped)
+        waiting = sorted([*(self._on_disk(read, is_write=False) or []), *read(self._memory)])
+        if loaded := waiting[:wanted]:
+            self._loaded_to = loaded[-1].number
+        return SyncResult(loaded, len(waiting) > wanted, dropped)
 
     def close(self, added: Sequence[QueuedEvent], delivered: Sequence[int]) -> int:
         """Returns how many could not be kept."""
         self._retry_t = -math.inf
-        lost = self._store(added, delivered) + self._spare.count
+        lost = self._store(added, delivered) + self._memory.count
         self._disk.close()
-        self._spare.close()
+        self._memory.close()
         return lost
 
     def _store(self, added: Sequence[QueuedEvent], delivered: Sequence[int]) -> int:
         def write(disk: OutboxFile) -> int:
-            rescued = self._spare.everything() if self._spare.count else []
+            rescued = self._memory.everything() if self._memory.count else []
             disk.change([*rescued, *added], [*self._unremoved, *delivered])
-            self._spare.change([], [queued.number for queued in rescued])
+            self._memory.change([], [queued.number for queued in rescued])
             self._unremoved = []
             self._stored_to = max([self._stored_to, *(queued.number for queued in (*rescued, *added))])
-            return disk.make_room(self._capacity, self._paged_to)
+            return disk.make_room(self._capacity, self._loaded_to)
 
         if time.monotonic() >= self._retry_t and (dropped := self._on_disk(write)) is not None:
             return dropped
         self._unremoved += (number for number in delivered if number <= self._stored_to)
-        self._spare.change(added, delivered)
-        return self._spare.make_room(min(self._capacity, SPARE_CAPACITY), self._paged_to)
+        self._memory.change(added, delivered)
+        return self._memory.make_room(min(self._capacity, MEMORY_CAPACITY), self._loaded_to)
 
     def _on_disk(self, work: Callable[[OutboxFile], T], is_write: bool = True) -> T | None:
         try:
-            try:
-                result = work(self._disk)
-            except DamageError:
-                self._disk.close()
-                rename_away(self._path, "damaged")
-                self.problem = damage_notice(self._path)
-                result = work(self._disk)
-        except (GaithubError, OSError) as error:
+            result = retry_on_new_file(self._path, lambda: work(self._disk), self._note_damage)
+        except GaithubError as error:
             if is_write or not self.problem:
                 self.problem, self._retry_t = str(error), time.monotonic() + RETRY_S
             return None
         if is_write and self.problem:
-            self.problem = damage_notice(self._path)
+            self._note_damage()
         return result
+
+    def _note_damage(self) -> None:
+        self.problem = damage_notice(self._path)

@@ -5,13 +5,13 @@ from pathlib import Path
 from gaithub._util.errors import GaithubError
 from gaithub.store.diary.file import Diary
 from gaithub.store.files import DRAFT_PREFIX
-from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateFile
+from gaithub.store.learned_files import MODEL_FILES
 from gaithub.store.pin import PinFile
 from gaithub.store.sqlite_files import JOURNALS, renamed_copies
 
 
 def model_paths(folder: Path) -> list[Path]:
-    return [file(folder).path for file in (IntensityFile, NormalGaitFile, TemplateFile)]
+    return [file(folder).path for file in MODEL_FILES]
 
 
 def earlier_copies(folder: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gaithub._util.errors import GaithubError
-from gaithub.store.files import replacing
+from gaithub.store.files import later_format, replacing
 
 FORMAT = 1
 SHORTEST, LONGEST = 4, 64
@@ -82,7 +82,7 @@ class PinFile:
             with self.path.open("rb") as file:
                 text = file.read(_MAX_BYTES)
             if (version := _Versioned.model_validate_json(text).format) != FORMAT:
-                raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
+                raise later_format(self.path, version)
             return _Record.model_validate_json(text)
         except FileNotFoundError:
             return None

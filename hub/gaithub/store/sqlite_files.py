@@ -1,9 +1,12 @@
 """What the hub's SQLite files share: who may read them, how damage shows, and what is then done."""
 
+import contextlib
 import itertools
 import sqlite3
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
 from gaithub._util.errors import GaithubError
 from gaithub.store.files import give_to_owner_of, make_folder
@@ -11,9 +14,14 @@ from gaithub.store.files import give_to_owner_of, make_folder
 JOURNALS = ("-journal", "-wal", "-shm")
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
+T = TypeVar("T")
+
 
 class DamageError(GaithubError):
-    """Trying again will not help."""
+    """A database is damaged, so trying again will not help."""
+
+    def __init__(self, path: Path | None, remedy: str) -> None:
+        super().__init__(f"{path} is damaged; {remedy}")
 
 
 def create_private(path: Path) -> None:
@@ -24,13 +32,35 @@ def create_private(path: Path) -> None:
         give_to_owner_of(path.parent, path)
 
 
-def is_damage(error: Exception) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
+@contextlib.contextmanager
+def explained_errors(path: Path | None, remedy: str, *also_damage: type[Exception]) -> Iterator[None]:
+    """Turn what goes wrong with a database into `DamageError`, which names the `remedy`, or else `GaithubError`."""
+    try:
+        yield
+    except also_damage:
+        raise DamageError(path, remedy) from None
+    except (OSError, sqlite3.Error) as error:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
+            raise DamageError(path, remedy) from None
+        raise GaithubError(f"cannot use {path}: {error}; check its permissions and the free space") from None
 
 
 def version_of(database: sqlite3.Connection) -> int:
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
     return version
+
+
+def retry_on_new_file(path: Path, work: Callable[[], T], on_renamed: Callable[[], None]) -> T:
+    """Do some work on a database. If it is damaged, rename it, call `on_renamed`, and do the work on a new one."""
+    try:
+        return work()
+    except DamageError as damage:
+        try:
+            rename_away(path, "damaged")
+        except OSError:
+            raise damage from None
+    on_renamed()
+    return work()
 
 
 def rename_away(path: Path, why: str) -> Path:

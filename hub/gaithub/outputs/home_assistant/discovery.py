@@ -5,7 +5,6 @@ that fate. What was announced earlier is read back from the broker, so nothing i
 """
 
 import asyncio
-import contextlib
 import json
 from typing import NoReturn
 
@@ -13,7 +12,7 @@ import aiomqtt
 import structlog
 
 from gaithub._util.contained_errors import ContainedErrors
-from gaithub._util.tasks import Backoff, race
+from gaithub._util.tasks import Backoff, race, wait_at_most
 from gaithub.config.model import Config
 from gaithub.net.mqtt_client import client_for, resume_cancellation
 from gaithub.outputs.home_assistant.devices import DeviceConfig, devices_of
@@ -32,17 +31,12 @@ log = structlog.get_logger()
 
 class DiscoveryPublisher:
     def __init__(self, config: Config, connection: BrokerConnection, errors: ContainedErrors) -> None:
-        self._mqtt, self._topics, self._connection, self._errors = (
-            config.mqtt,
-            DiscoveryTopics.of(config),
-            connection,
-            errors,
-        )
-        self._config, self._down = config, set[str]()
+        self._config, self._connection, self._errors = config, connection, errors
+        self._topics, self._down = DiscoveryTopics.of(config), set[str]()
         self._devices = self._current_devices()
-        self._has_warned = self._is_introduced = False
+        self._has_warned = self._has_connected = False
         self._wanted, self._tried = asyncio.Event(), asyncio.Event()
-        connection.introduce = self._introduce
+        connection.before_online = self._before_online
 
     def on_event(self, published: Event) -> None:
         """A wearer's fall sensors are announced differently while a fall is unresolved."""
@@ -60,7 +54,7 @@ class DiscoveryPublisher:
         while True:
             self._wanted.clear()
             try:
-                async with client_for(self._mqtt, self._connection.tls) as client:
+                async with client_for(self._config.mqtt, self._connection.tls) as client:
                     # The first subscription brings what the broker retains, before any of it is overwritten.
                     for topic in self._topics.devices, self._topics.birth:
                         await client.subscribe(topic, QOS)
@@ -72,9 +66,7 @@ class DiscoveryPublisher:
             except Exception as error:
                 self._errors.note("home_assistant", error)
             self._tried.set()
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(backoff.next_s()):
-                    await self._wanted.wait()
+            await wait_at_most(backoff.next_s(), self._wanted.wait())
 
     def _current_devices(self) -> dict[str, DeviceConfig]:
         """With discovery off, all that is left to do is to take back what was announced."""
@@ -82,11 +74,11 @@ class DiscoveryPublisher:
 
     def _update(self) -> None:
         self._devices = self._current_devices()
-        if self._is_introduced:
+        if self._has_connected:
             self._wanted.set()
 
-    async def _introduce(self) -> None:
-        self._is_introduced = True
+    async def _before_online(self) -> None:
+        self._has_connected = True
         self._tried.clear()
         self._wanted.set()
         await self._tried.wait()
@@ -100,19 +92,19 @@ class DiscoveryPublisher:
 
     async def _listen(self, client: aiomqtt.Client, backoff: Backoff) -> NoReturn:
         loop = asyncio.get_running_loop()
-        unheard, stable = loop.call_later(ECHO_TIMEOUT_S, self._warn), loop.call_later(STABLE_S, backoff.reset)
+        no_echo, stable = loop.call_later(ECHO_TIMEOUT_S, self._warn), loop.call_later(STABLE_S, backoff.reset)
         try:
             while True:
                 message = await anext(client.messages)
                 if message.topic.value != self._topics.birth:
-                    unheard.cancel()
+                    no_echo.cancel()
                     if message.retain and message.payload:
-                        await self._take_back(client, message.topic.value, message.payload)
+                        await self._remove_outdated(client, message.topic.value, message.payload)
                 elif message.payload == ONLINE.encode() and self._devices and not message.retain:
                     await self._announce(client)
                     self._connection.repeat()
         finally:
-            unheard.cancel()
+            no_echo.cancel()
             stable.cancel()
 
     async def _announce(self, client: aiomqtt.Client) -> None:
@@ -122,7 +114,7 @@ class DiscoveryPublisher:
             # Heartbeats are not retained, so one that came before Home Assistant had subscribed is lost on it.
             asyncio.get_running_loop().call_later(SETTLING_S, self._connection.repeat, "heartbeat")
 
-    async def _take_back(self, client: aiomqtt.Client, topic: str, earlier: bytes) -> None:
+    async def _remove_outdated(self, client: aiomqtt.Client, topic: str, earlier: bytes) -> None:
         if not (device := self._devices.get(topic)):
             await publish(client, topic, "", retain=True)
         elif gone := _removals(earlier, device):

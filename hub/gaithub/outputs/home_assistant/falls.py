@@ -44,7 +44,7 @@ def of_falls(topics: Topics, name: str, is_unresolved: bool) -> dict[str, Entity
         "fall": present.flag("Fall", unsafe, device_class="safety") | outlasting_the_hub(_IS_ON),
         "not_seen_up": not_up | outlasting_the_hub(_IS_UNRESOLVED),
         "fall_event": falls.event("Fall event", "v.state", get_args(FallState), ("fall_id",), "mdi:alert-octagon"),
-        # These are not types of the fall event, since an automation may take any of those for news of an alarm.
+        # These are not types of the fall event, since an automation may take any of those for a new alarm.
         "still_down_event": event("Still down", "still_down", "still_down", "mdi:account-clock"),
         "helped_event": event("Helped event", "fall_helped", "helped", "mdi:hand-heart"),
         "false_alarm_event": event("False alarm event", "fall_dismissed", "false_alarm", "mdi:bell-cancel"),

@@ -12,7 +12,7 @@ import aiomqtt
 import structlog
 
 from gaithub._util.errors import GaithubError
-from gaithub._util.tasks import Backoff, race
+from gaithub._util.tasks import Backoff, race, wait_at_most
 from gaithub.config.model import MqttConfig
 from gaithub.net.mqtt_client import client_for, resume_cancellation, secret_identifier, tls_context
 from gaithub.outputs.mqtt.outbox import Outbox
@@ -27,7 +27,7 @@ KEEPALIVE_S = 15
 ACK_TIMEOUT_S, GOODBYE_TIMEOUT_S = 5.0, 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 5.0
 STABLE_S = 10.0
-INTRODUCTION_TIMEOUT_S = 1.0
+BEFORE_ONLINE_TIMEOUT_S = 1.0
 MAX_WAITING_COMMANDS = 1000
 _CUTS_OF_A_CLASH, _OWN_REPORTS_KNOWN = 3, 16
 _URGENT_TYPES = ("status", "alarm", "overview", "heartbeat")
@@ -47,8 +47,8 @@ class BrokerConnection:
         self.connected = asyncio.Event()
         self.problem: str | None = None
         self.on_command: Callable[[str, bytes], None] = lambda topic, payload: None
-        self.introduce: Callable[[], Awaitable[None]] | None = None
-        """Is given a moment on each connect, before the hub says that it is online."""
+        self.before_online: Callable[[], Awaitable[None]] | None = None
+        """Is awaited for a moment on each connect, before the hub says that it is online."""
         self._config, self._topics = config, topics
         self._states: dict[str, _State] = {}
         self._unsent: dict[str, _State] = {}
@@ -95,9 +95,7 @@ class BrokerConnection:
         self._wake()
         while not self._idle.is_set() and len(self.outbox) < waiting:
             waiting = len(self.outbox)
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(timeout_s):
-                    await self._idle.wait()
+            await wait_at_most(timeout_s, self._idle.wait())
 
     async def run(self) -> NoReturn:
         backoff, loop = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S), asyncio.get_running_loop()
@@ -138,10 +136,8 @@ class BrokerConnection:
         try:
             await client.subscribe([(self._topics.commands, QOS), (self._topics.status, QOS), (self._topics.health, 0)])
             resume_cancellation()
-            if self.introduce:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(0 if self.outbox.next_alarm() else INTRODUCTION_TIMEOUT_S):
-                        await self.introduce()
+            if self.before_online:
+                await wait_at_most(0 if self.outbox.next_alarm() else BEFORE_ONLINE_TIMEOUT_S, self.before_online())
             await publish(client, self._topics.status, ONLINE, retain=True)
             self._unsent, self.problem = dict(self._states), None
             self._wake()
@@ -203,14 +199,14 @@ class BrokerConnection:
             message = await anext(client.messages)
             if message.topic.value in (self._topics.status, self._topics.health):
                 if not message.retain:
-                    self._hear_own_topic(message.topic.value, message.payload)
+                    self._on_own_topic(message.topic.value, message.payload)
             elif message.retain:
                 # It would acknowledge whichever alarm is on at each reconnect.
                 log.warning("ignored a retained command", topic=repr(message.topic.value))
             else:
                 self.on_command(message.topic.value, message.payload)
 
-    def _hear_own_topic(self, topic: str, payload: bytes) -> None:
+    def _on_own_topic(self, topic: str, payload: bytes) -> None:
         if topic == self._topics.health:
             if payload and payload not in self._own_reports:
                 self._foreign_reports_t.append(asyncio.get_running_loop().time())

@@ -1,7 +1,6 @@
 """Events on their way to the broker: on disk before they are sent, and there until they are acknowledged."""
 
 import asyncio
-import contextlib
 import itertools
 import math
 import time
@@ -13,10 +12,11 @@ from typing import NoReturn
 
 import structlog
 
+from gaithub._util.tasks import wait_at_most
 from gaithub.store.outbox_file import QueuedEvent, Rank
-from gaithub.store.outbox_writer import SPARE_CAPACITY, OutboxWriter
+from gaithub.store.outbox_writer import MEMORY_CAPACITY, OutboxWriter
 
-PAGE = 200
+READ_AHEAD = 200
 MAX_ALARMS = 5000
 # An event that has waited for longer is marked as late.
 LATE_S = 10.0
@@ -36,24 +36,24 @@ class Outbox:
         self.dropped = 0
         self._path, self._writer, self._thread = path, OutboxWriter(path, capacity), ThreadPoolExecutor(1, "outbox")
         self._now = asyncio.get_running_loop().time
-        found = self._writer.open()
-        self.earlier_falls = found.falls
+        stored = self._writer.open()
+        self.earlier_falls = stored.falls
         """The latest event of each fall that earlier runs put in."""
         # If the file cannot be read yet, the date keeps new numbers clear of those in it.
-        self._numbers = itertools.count(max(found.last_number + 1, time.time_ns() // 1000))
-        self._alarms, self._page = deque(found.alarms), deque[QueuedEvent]()
-        self._unpaged, self._has_more = found.others, True
+        self._numbers = itertools.count(max(stored.last_number + 1, time.time_ns() // 1000))
+        self._alarms, self._loaded = deque(stored.alarms), deque[QueuedEvent]()
+        self._unloaded, self._has_more = stored.others, True
         self._unstored: list[QueuedEvent] = []
         self._delivered: list[int] = []
-        self._released = found.last_number
-        # When each of the last few seconds' letters was put in.
-        self._fresh: dict[int, float] = {}
+        self._released = stored.last_number
+        # When each of the last few seconds' events was put in.
+        self._added_t: dict[int, float] = {}
         self._work = asyncio.Event()
         self._busy_since_t = math.inf
         self._work.set()
 
     def __len__(self) -> int:
-        return len(self._alarms) + len(self._page) + self._unpaged
+        return len(self._alarms) + len(self._loaded) + self._unloaded
 
     @property
     def problem(self) -> str | None:
@@ -67,14 +67,14 @@ class Outbox:
 
     def add(self, rank: Rank, wearer: str, topic: str, payload: str) -> None:
         queued = QueuedEvent(next(self._numbers), rank, wearer, topic, payload)
-        if not rank.is_alarm and len(self._unstored) >= SPARE_CAPACITY:
+        if not rank.is_alarm and len(self._unstored) >= MEMORY_CAPACITY:
             self.dropped += 1
             return
-        self._note_as_fresh(queued)
+        self._note_as_added(queued)
         self._unstored.append(queued)
         self._work.set()
         if not rank.is_alarm:
-            self._unpaged += 1
+            self._unloaded += 1
             return
         self._alarms.append(queued)
         asyncio.get_running_loop().call_later(DISK_PATIENCE_S, self._release, queued.number)
@@ -83,47 +83,45 @@ class Outbox:
             self.dropped += 1
 
     def next_alarm(self) -> QueuedEvent | None:
-        return self._dated(self._alarms[0]) if self._alarms and self._alarms[0].number <= self._released else None
+        return self._mark_late(self._alarms[0]) if self._alarms and self._alarms[0].number <= self._released else None
 
     def next_other(self) -> QueuedEvent | None:
-        return self._dated(self._page[0]) if self._page else None
+        return self._mark_late(self._loaded[0]) if self._loaded else None
 
     def acknowledge(self, queued: QueuedEvent) -> None:
-        queue = self._alarms if queued.rank.is_alarm else self._page
+        queue = self._alarms if queued.rank.is_alarm else self._loaded
         if (row := next((row for row, known in enumerate(queue) if known.number == queued.number), None)) is not None:
             del queue[row]
             self._delivered.append(queued.number)
-        if queued.rank.is_alarm or (self._has_more and len(self._page) <= PAGE // 2):
+        if queued.rank.is_alarm or (self._has_more and len(self._loaded) <= READ_AHEAD // 2):
             self._work.set()
 
     async def run(self) -> NoReturn:
         while True:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(TIDY_S):
-                    await self._work.wait()
+            await wait_at_most(TIDY_S, self._work.wait())
             if self._work.is_set() or self._delivered or self._writer.problem:
                 self._work.clear()
-                await self._turn()
+                await self._sync()
 
     def close(self) -> int:
         """Blocks. Returns how many events are lost for good."""
         self._thread.shutdown()
         return self.dropped + self._writer.close(self._unstored, self._delivered)
 
-    async def _turn(self) -> None:
+    async def _sync(self) -> None:
         # They stay in the lists meanwhile, for `close` to write if this is cancelled.
         added, delivered = list(self._unstored), list(self._delivered)
         self._busy_since_t = time.monotonic()
-        job = self._thread.submit(self._writer.turn, added, delivered, PAGE - len(self._page))
-        page, self._has_more, dropped = await asyncio.wrap_future(job)
+        job = self._thread.submit(self._writer.sync, added, delivered, READ_AHEAD - len(self._loaded))
+        loaded, self._has_more, dropped = await asyncio.wrap_future(job)
         self._busy_since_t = math.inf
         del self._unstored[: len(added)], self._delivered[: len(delivered)]
-        self._page += page
-        self._unpaged = max(0, self._unpaged - len(page) - dropped)
+        self._loaded += loaded
+        self._unloaded = max(0, self._unloaded - len(loaded) - dropped)
         if not self._has_more:
-            # A file that was set aside has taken the rest with it.
+            # A damaged file that was renamed has taken the rest with it.
             unstored = sum(not queued.rank.is_alarm for queued in self._unstored)
-            dropped, self._unpaged = dropped + max(0, self._unpaged - unstored), unstored
+            dropped, self._unloaded = dropped + max(0, self._unloaded - unstored), unstored
         self.dropped += dropped
         for queued in added:
             log.debug("event stored", topic=queued.topic, payload=queued.payload)
@@ -133,12 +131,12 @@ class Outbox:
         self._released = max(self._released, number)
         self.on_ready()
 
-    def _note_as_fresh(self, queued: QueuedEvent) -> None:
-        now = self._fresh[queued.number] = self._now()
-        while now - self._fresh[oldest := next(iter(self._fresh))] > LATE_S:
-            del self._fresh[oldest]
+    def _note_as_added(self, queued: QueuedEvent) -> None:
+        now = self._added_t[queued.number] = self._now()
+        while now - self._added_t[oldest := next(iter(self._added_t))] > LATE_S:
+            del self._added_t[oldest]
 
-    def _dated(self, queued: QueuedEvent) -> QueuedEvent:
-        if self._now() - self._fresh.get(queued.number, -math.inf) <= LATE_S or '"late":true' in queued.payload:
+    def _mark_late(self, queued: QueuedEvent) -> QueuedEvent:
+        if self._now() - self._added_t.get(queued.number, -math.inf) <= LATE_S or '"late":true' in queued.payload:
             return queued
         return queued._replace(payload=f'{queued.payload[:-1]},"late":true}}')

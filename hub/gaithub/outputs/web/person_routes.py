@@ -31,7 +31,7 @@ class PersonRoutes:
         # One, since each thread that computes takes its turns at the interpreter from the event loop.
         self._thread = ThreadPoolExecutor(1, "page")
         self._awaited: dict[object, asyncio.Future[Response]] = {}
-        hub.publisher.listeners.append(self._hear)
+        hub.publisher.listeners.append(self._on_event)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -98,7 +98,7 @@ class PersonRoutes:
             del self._awaited[transaction]
         return web.Response(status=409, text=error) if error else web.Response(status=204)
 
-    def _hear(self, published: Event) -> None:
+    def _on_event(self, published: Event) -> None:
         if (
             isinstance(published, Response)
             and (answer := self._awaited.get(published.transaction))

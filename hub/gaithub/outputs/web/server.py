@@ -19,7 +19,7 @@ from gaithub.outputs.web.origin_check import SECURITY_HEADERS, OriginCheck
 from gaithub.outputs.web.person_routes import PersonRoutes
 from gaithub.outputs.web.websocket import BrowserUpdates
 
-RETRY_S = 5.0
+RESTART_S = 30.0
 MAX_BODY_BYTES = 2048
 _STATIC = Path(__file__).with_name("static")
 _SHARED_STYLE = Path(__file__).parents[2] / "reports" / "templates" / "figures.css"
@@ -34,52 +34,53 @@ class Page:
         """Why there is no page."""
         self.flood: str | None = None
         self.url, self.is_listening = "", asyncio.Event()
-        self._hub, self._config, self._guard = hub, hub.config.web, OriginCheck(hub.config.web)
+        self._hub, self._config, self._origin_check = hub, hub.config.web, OriginCheck(hub.config.web)
         password = self._config.password
         self._login = Login(password.get_secret_value(), hub.config.hub.name) if password else None
         paths = [*sorted(_STATIC.iterdir()), _SHARED_STYLE]
         self._files = {path.name: path.read_text(encoding="utf-8") for path in paths if path.suffix in _TYPES}
         self._release = hashlib.sha256("".join(self._files.values()).encode()).hexdigest()[:12]
-        self._viewers, self._people = BrowserUpdates(hub, self._release), PersonRoutes(hub)
+        self._updates, self._people = BrowserUpdates(hub, self._release), PersonRoutes(hub)
 
     async def run(self) -> NoReturn:
-        application = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[self._guarded])
+        """Serve the page, and start afresh after an unexpected error."""
+        while True:
+            with self._hub.errors.contained("web"):
+                await self._serve()
+            await asyncio.sleep(RESTART_S)
+
+    async def _serve(self) -> NoReturn:
+        application = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[self._check_and_handle])
         application.on_response_prepare.append(_add_headers)
         application.add_routes(
             [
                 web.get("/", self._index),
                 web.get("/static/{file}", self._static),
-                web.get("/live", self._viewers.serve),
+                web.get("/live", self._updates.serve),
                 web.post("/login", self._sign_in),
                 web.post("/logout", self._sign_out),
                 *self._people.routes(),
             ]
         )
-        server = Server(application, self._on_flood)
-        async with server.opened():
-            await self._listen(server)
-            await server.serve()
+        server, where = Server(application, self._on_flood), parse_listen(self._config.listen)
+
+        def on_bind(reason: str | None) -> None:
+            self.problem = reason and f"cannot listen on {self._config.listen}: {reason}; change web.listen"
+            if self.problem:
+                log.warning("there is no page", problem=self.problem)
+            else:
+                self.url = url_of(where._replace(port=server.port))
+                self.is_listening.set()
+                log.info("page ready", url=self.url)
+
+        await server.run(where, on_bind, self._hub.options.any_port)
 
     def _on_flood(self, problem: str | None) -> None:
         self.flood = problem
 
-    async def _listen(self, server: Server) -> None:
-        wanted = parse_listen(self._config.listen)
-        while reason := server.listen(wanted):
-            if self._hub.options.any_port and wanted.port:
-                wanted = wanted._replace(port=0)
-                continue
-            if (problem := f"cannot listen on {self._config.listen}: {reason}; change web.listen") != self.problem:
-                log.warning("there is no page", problem=problem)
-            self.problem = problem
-            await asyncio.sleep(RETRY_S)
-        self.problem, self.url = None, url_of(wanted._replace(port=server.port))
-        self.is_listening.set()
-        log.info("page ready", url=self.url)
-
     @web.middleware
-    async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        self._guard.check(request)
+    async def _check_and_handle(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        self._origin_check.check(request)
         is_open = request.path == "/login" or request.match_info.route.handler == self._static
         if not self._login or self._login.admits(request):
             admit(request)

@@ -9,13 +9,13 @@ from typing import NoReturn
 
 from aiohttp import WSMsgType, web
 
-from gaithub._util.tasks import race
+from gaithub._util.tasks import race, wait_at_most
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.outputs.web.snapshot import Json, snapshot_of, traces_of
 from gaithub_protocol.events import Event
 
 # The page takes a few missed beats for a lost hub.
-BEAT_S, LEAST_GAP_S, TRACES_EVERY_S = 2.0, 0.1, 0.25
+HEARTBEAT_S, LEAST_GAP_S, TRACES_EVERY_S = 2.0, 0.1, 0.25
 SEND_TIMEOUT_S, PING_S = 20.0, 30.0
 _SHOWN = ("overview", "state", "node", "today", "fall_risk", "guided_test")
 
@@ -26,7 +26,7 @@ class BrowserUpdates:
         self._hub, self._release = hub, release
         self._changes: set[asyncio.Event] = set()
         self._texts: dict[str | None, str] = {}
-        hub.publisher.listeners.append(self._hear)
+        hub.publisher.listeners.append(self._on_event)
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         socket = web.WebSocketResponse(timeout=1, heartbeat=PING_S, max_msg_size=1024, compress=False)
@@ -35,12 +35,16 @@ class BrowserUpdates:
         watched: asyncio.Queue[str] = asyncio.Queue()
         try:
             with contextlib.suppress(ConnectionError, TimeoutError):
-                await race(self._listen(socket, watched), self._tell(socket, changed), self._draw(socket, watched))
+                await race(
+                    self._listen(socket, watched),
+                    self._send_snapshots(socket, changed),
+                    self._send_traces(socket, watched),
+                )
         finally:
             self._changes.remove(changed)
         return socket
 
-    def _hear(self, published: Event) -> None:
+    def _on_event(self, published: Event) -> None:
         if published.type in _SHOWN:
             self._texts.pop(None, None)
             for changed in self._changes:
@@ -56,20 +60,18 @@ class BrowserUpdates:
             # One that never stops sending must not have the hub to itself.
             await asyncio.sleep(LEAST_GAP_S)
 
-    async def _tell(self, socket: web.WebSocketResponse, changed: asyncio.Event) -> NoReturn:
+    async def _send_snapshots(self, socket: web.WebSocketResponse, changed: asyncio.Event) -> NoReturn:
         while True:
             changed.clear()
-            await _send(socket, self._shared(None, self._snapshot))
+            await _send(socket, self._cached(None, self._snapshot))
             await asyncio.sleep(LEAST_GAP_S)
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(BEAT_S):
-                    await changed.wait()
+            await wait_at_most(HEARTBEAT_S, changed.wait())
 
-    async def _draw(self, socket: web.WebSocketResponse, watched: asyncio.Queue[str]) -> NoReturn:
+    async def _send_traces(self, socket: web.WebSocketResponse, watched: asyncio.Queue[str]) -> NoReturn:
         while True:
             wearer = await watched.get()
             while wearer in self._hub.recent and watched.empty():
-                await _send(socket, self._shared(wearer, functools.partial(self._traces, wearer)))
+                await _send(socket, self._cached(wearer, functools.partial(self._traces, wearer)))
                 await asyncio.sleep(TRACES_EVERY_S)
 
     def _snapshot(self) -> Json:
@@ -78,7 +80,7 @@ class BrowserUpdates:
     def _traces(self, wearer: str) -> Json:
         return {"type": "traces", **traces_of(self._hub, wearer)}
 
-    def _shared(self, wearer: str | None, make: Callable[[], Json]) -> str:
+    def _cached(self, wearer: str | None, make: Callable[[], Json]) -> str:
         """A wearer's traces, or else the snapshot. Each is made once for all who ask in the same moment."""
         if wearer not in self._texts:
             self._texts[wearer] = json.dumps(make())

@@ -13,7 +13,7 @@ from dbus_fast import BusType, Message
 from dbus_fast.aio import MessageBus
 
 from gaithub._util.clock import Clock
-from gaithub._util.tasks import Backoff
+from gaithub._util.tasks import Backoff, wait_at_most
 from gaithub.config.model import BluetoothConfig
 from gaithub.sources.ble import bluez
 from gaithub.sources.ble.radio import Radio, ble_call
@@ -40,7 +40,7 @@ class AdapterRecovery:
     ) -> None:
         self._config, self._radio, self._addresses = config, radio, addresses
         self._clock, self._on_problem = clock, on_problem
-        self._upset, self._has_restarted = asyncio.Event(), False
+        self._changed, self._has_restarted = asyncio.Event(), False
         self._problem: str | None = None
         self._problem_t, self._remedy_t, self._remedies = math.inf, -math.inf, 0
         self._waits = Backoff(FIRST_WAIT_S, LONGEST_WAIT_S)
@@ -51,10 +51,8 @@ class AdapterRecovery:
                 bus = await ble_call(self._clock, "reaching D-Bus", lambda: self._connect(stack))
                 while bus.connected:
                     await self._check(bus)
-                    with contextlib.suppress(TimeoutError):
-                        async with asyncio.timeout(self._clock.real_s(CHECK_EVERY_S)):
-                            await self._upset.wait()
-                    self._upset.clear()
+                    await wait_at_most(self._clock.real_s(CHECK_EVERY_S), self._changed.wait())
+                    self._changed.clear()
             self._report("the system's D-Bus cannot be reached; run `gaithub doctor`")
             await self._clock.sleep(CHECK_EVERY_S)
 
@@ -63,13 +61,13 @@ class AdapterRecovery:
         stack.callback(bus.disconnect)
         await bus.connect()
         bus.add_message_handler(self._on_message)
-        await bluez.subscribe_to_upsets(bus)
+        await bluez.subscribe_to_changes(bus)
         return bus
 
     def _on_message(self, message: Message) -> None:
         if bluez.is_restart(message) or bluez.is_power_change(message):
             self._has_restarted |= bluez.is_restart(message)
-            self._upset.set()
+            self._changed.set()
             self._radio.restart_scan()
 
     async def _check(self, bus: MessageBus) -> None:
@@ -79,7 +77,7 @@ class AdapterRecovery:
             async with self._radio.scan_paused():
                 with contextlib.suppress(LinkError):
                     await ble_call(self._clock, "resetting bleak", _make_bleak_forget)
-        if self._radio.links and not self._radio.misremembered:
+        if self._radio.links and not self._radio.stale_services:
             # Whatever ails the adapter, no remedy is worth the links that work.
             self._report(None)
             self._remedies, self._remedy_t = 0, -math.inf
@@ -126,7 +124,7 @@ class AdapterRecovery:
             await self._try("restarting bluetoothd", lambda: bluez.restart_bluetoothd(bus))
 
     async def _forget_services(self, bus: MessageBus, found: bluez.Survey) -> None:
-        addresses, self._radio.misremembered = self._radio.misremembered, set()
+        addresses, self._radio.stale_services = self._radio.stale_services, set()
         for path, device in found.devices.items():
             # Removing a device also removes its pairing.
             if device.get("Address") in addresses and not device.get("Paired"):

@@ -35,7 +35,7 @@ def default_adapter(adapters: Mapping[str, Properties]) -> str:
     return min(adapters, key=lambda name: (not adapters[name].get("Powered"), name), default="")
 
 
-async def subscribe_to_upsets(bus: MessageBus) -> None:
+async def subscribe_to_changes(bus: MessageBus) -> None:
     for rule in _MATCHES:
         await _call(bus, _DBUS, "/org/freedesktop/DBus", _DBUS, "AddMatch", "s", rule)
 

@@ -15,7 +15,7 @@ from gaithub.sources.ble.radio import NotFoundError, Radio
 from gaithub.sources.sink import LinkError, NodeSink
 
 # A link can die with no callback at all, for one when bluetoothd is killed.
-WATCHDOG_S, _NAP_S = 6.0, 2.0
+WATCHDOG_S, _POLL_S = 6.0, 2.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 20.0
 
 
@@ -63,6 +63,6 @@ async def _watchdog(sink: NodeSink, clock: Clock) -> NoReturn:
     """Counts its own naps, not the clock: when the hub itself was held up, the samples are still waiting to be read."""
     quiet_s = 0.0
     while quiet_s < clock.patience_s(WATCHDOG_S):
-        await clock.sleep(nap_s := min(_NAP_S, clock.patience_s(WATCHDOG_S) - quiet_s + 0.01))
-        quiet_s = min(quiet_s + nap_s, sink.silent_s)
+        await clock.sleep(sleep_s := min(_POLL_S, clock.patience_s(WATCHDOG_S) - quiet_s + 0.01))
+        quiet_s = min(quiet_s + sleep_s, sink.silent_s)
     raise LinkError(f"no samples for {WATCHDOG_S:g} s")

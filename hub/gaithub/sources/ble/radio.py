@@ -15,6 +15,7 @@ from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError
 
 from gaithub._util.clock import Clock
+from gaithub._util.tasks import wait_at_most
 from gaithub.sources.sink import LinkError
 
 CALL_TIMEOUT_S = 5.0
@@ -126,11 +127,12 @@ class Radio:
         self._needed, self._idle = asyncio.Event(), asyncio.Event()
         self._connecting = asyncio.Lock()
         self._scanning, self._is_paused, self._settled_t = asyncio.Lock(), False, -math.inf
-        # What the adapter's keeper goes by.
+        # `AdapterRecovery` judges the adapter by these.
         self.links = self.failed_connects = 0
         self.scan_problem: str | None = None
         self.heard_t = clock.now()
-        self.misremembered: set[str] = set()
+        self.stale_services: set[str] = set()
+        """The addresses of nodes whose services BlueZ may remember from an earlier firmware."""
 
     def restart_scan(self) -> None:
         """A scan does not outlive its adapter's power or its bluetoothd, and nothing tells bleak."""
@@ -194,7 +196,7 @@ class Radio:
             finally:
                 self.links, self.heard_t = self.links - 1, self._clock.now()
         except WrongServicesError:
-            self.misremembered.add(device.address.upper())
+            self.stale_services.add(device.address.upper())
             raise
         finally:
             await connection.close()
@@ -213,10 +215,8 @@ class Radio:
             if self._takes_over and self._backends.scanner is None:
                 with contextlib.suppress(LinkError):
                     await ble_call(self._clock, "listing links", self._adopt_stale_links)
-            with contextlib.suppress(TimeoutError):
-                async with self._clock.timeout(SCAN_RESTART_S):
-                    if not self._is_paused:
-                        await self._idle.wait()
+            if not self._is_paused:
+                await wait_at_most(self._clock.real_s(self._clock.patience_s(SCAN_RESTART_S)), self._idle.wait())
         finally:
             with contextlib.suppress(LinkError):
                 await ble_call(self._clock, "ending the scan", scanner.stop)

@@ -40,6 +40,6 @@ async def discover(adapter: str | None, seconds: float = SCAN_S) -> list[ScanRes
     for device, advertisement in seen.values():
         name, uuids = advertisement.local_name or device.name or "", advertisement.service_uuids
         driver = next((key for key, kind in DRIVERS.items() if kind.recognises(name, uuids)), None)
-        shown = "".join(queued if queued.isprintable() else "?" for queued in name)
+        shown = "".join(letter if letter.isprintable() else "?" for letter in name)
         found.append(ScanResult(device.address.upper(), driver, shown, advertisement.rssi))
     return sorted(found, key=lambda each: (-each.rssi_dbm, each.address))

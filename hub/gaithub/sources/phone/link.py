@@ -1,7 +1,6 @@
 """Keep track of one phone: which recording it is on, and whether it has fallen silent."""
 
 import asyncio
-import contextlib
 import math
 from collections import deque
 from typing import NoReturn
@@ -10,13 +9,14 @@ import structlog
 
 from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
+from gaithub._util.tasks import wait_at_most
 from gaithub.config.model import NodeConfig
 from gaithub.sources.phone.session import REORDER_S, Session
 from gaithub.sources.sink import NodeSink
 from gaithub_protocol.devices.sensor_logger import Push
 from gaithub_protocol.gatt import PacketError
 
-SILENCE_S, _NAP_S = 10.0, 0.25
+SILENCE_S, _POLL_S = 10.0, 0.25
 MAX_WAITING = 200
 # Reading holds up the hub. This is some 20 times what a phone sends at 100 Hz, with room for what it has saved up.
 BYTES_PER_S, BURST_BYTES, LEAST_BYTES = 2**20, 2**24, 2**13
@@ -28,7 +28,7 @@ class PhoneLink:
     def __init__(self, node: NodeConfig, sink: NodeSink, clock: Clock) -> None:
         assert node.platform is not None
         self.node, self._platform, self._sink, self._clock = node, node.platform, sink, clock
-        self.obstacle: str | None = None
+        self.route_problem: str | None = None
         """Why no message can reach the hub."""
         self._inbox: deque[tuple[Push, float]] = deque(maxlen=MAX_WAITING)
         self._arrived = asyncio.Event()
@@ -39,10 +39,10 @@ class PhoneLink:
         self._log = structlog.get_logger().bind(address=node.route)
 
     @property
-    def complaint(self) -> str | None:
+    def app_problem(self) -> str | None:
         if self._clock.now() - self._refused_t < SILENCE_S:
             return TOO_MUCH
-        return self._session.complaint if self._session else None
+        return self._session.app_problem if self._session else None
 
     def receive(self, data: bytes) -> str | None:
         """Returns why the message cannot be read."""
@@ -62,9 +62,7 @@ class PhoneLink:
         errors = ContainedErrors(self._clock, address=self.node.route)
         self._sink.link_changed("searching")
         while True:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(self._clock.real_s(_NAP_S)):
-                    await self._arrived.wait()
+            await wait_at_most(self._clock.real_s(_POLL_S), self._arrived.wait())
             self._arrived.clear()
             try:
                 self._work()
@@ -73,7 +71,7 @@ class PhoneLink:
                 self._sink.link_changed("lost", errors.note("link", error))
             problem = None
             if min(self._sink.silent_s, self._clock.now() - began_t) > self._clock.patience_s(SILENCE_S):
-                problem = self.obstacle or self.complaint or SILENT
+                problem = self.route_problem or self.app_problem or SILENT
             if problem and problem != reported:
                 self._log.warning("node not streaming", problem=problem)
                 self._sink.link_changed("lost" if self._session else "searching", problem)
@@ -84,7 +82,7 @@ class PhoneLink:
         self._allowance_bytes = min(BURST_BYTES, self._allowance_bytes + BYTES_PER_S * (now - self._allowance_t))
         self._allowance_t = now
         if cost > self._allowance_bytes:
-            if self.complaint != TOO_MUCH:
+            if self.app_problem != TOO_MUCH:
                 self._log.warning("the phone's app needs setting", problem=TOO_MUCH)
             self._refused_t = now
             raise PacketError(TOO_MUCH)
@@ -94,10 +92,10 @@ class PhoneLink:
         while self._inbox:
             self._take(*self._inbox.popleft())
         if self._session:
-            before = self.complaint
+            before = self.app_problem
             self._session.release(self._clock.now())
-            if self.complaint not in (None, before):
-                self._log.warning("the phone's app needs setting", problem=self.complaint)
+            if self.app_problem not in (None, before):
+                self._log.warning("the phone's app needs setting", problem=self.app_problem)
 
     def _take(self, push: Push, arrived_t: float) -> None:
         if not self._session or push.session != self._session.name:

@@ -13,7 +13,7 @@ from gaithub.net.http_server import Server, admit
 from gaithub.sources.phone.link import PhoneLink
 from gaithub_protocol.devices.sensor_logger import MAX_MESSAGE_BYTES
 
-RETRY_S, READ_TIMEOUT_S = 5.0, 20.0
+READ_TIMEOUT_S = 20.0
 # The app shows the text of an answer with this status.
 SHOWN_TO_USER = 499
 
@@ -34,28 +34,16 @@ async def serve_pushes(
                 data = await request.read()
         except (OSError, web.RequestPayloadError):
             return web.Response(status=400, text="gaithub: the message did not arrive whole")
-        if problem := phone.receive(data) or phone.complaint:
+        if problem := phone.receive(data) or phone.app_problem:
             return web.Response(status=SHOWN_TO_USER, text=f"gaithub: {problem}")
         return web.Response(text="ok")
 
+    def on_bind(reason: str | None) -> None:
+        if problem := reason and f"cannot listen on {config.listen}: {reason}; change push.listen":
+            structlog.get_logger().error("phones cannot push", problem=problem)
+        for phone in phones:
+            phone.route_problem = problem
+
     application = web.Application(client_max_size=MAX_MESSAGE_BYTES)
     application.add_routes([web.post("/push", on_push), web.post("/push/{token}", on_push)])
-    server = Server(application, on_flood)
-    async with server.opened():
-        await _listen(server, config, phones)
-        await server.serve()
-
-
-async def _listen(server: Server, config: PushConfig, phones: Sequence[PhoneLink]) -> None:
-    """A port that is taken must not keep the other nodes from being watched."""
-    while True:
-        obstacle = None
-        if reason := server.listen(parse_listen(config.listen)):
-            obstacle = f"cannot listen on {config.listen}: {reason}; change push.listen"
-            if obstacle != phones[0].obstacle:
-                structlog.get_logger().error("phones cannot push", problem=obstacle)
-        for phone in phones:
-            phone.obstacle = obstacle
-        if not obstacle:
-            return
-        await asyncio.sleep(RETRY_S)
+    await Server(application, on_flood).run(parse_listen(config.listen), on_bind)

@@ -14,7 +14,7 @@ from gaithub.sources.phone.link import MAX_WAITING, PhoneLink
 FIRST_RETRY_S, LONGEST_RETRY_S, KEEPALIVE_S = 0.5, 5.0, 15
 
 
-async def hear_pushes(config: MqttConfig, phones: Sequence[PhoneLink]) -> NoReturn:
+async def subscribe_to_pushes(config: MqttConfig, phones: Sequence[PhoneLink]) -> NoReturn:
     by_topic = {phone.node.topic: phone for phone in phones if phone.node.topic}
     backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
     tls = tls_context(config)
@@ -25,7 +25,7 @@ async def hear_pushes(config: MqttConfig, phones: Sequence[PhoneLink]) -> NoRetu
             ) as client:
                 for topic, phone in by_topic.items():
                     await client.subscribe(topic)
-                    phone.obstacle = None
+                    phone.route_problem = None
                 resume_cancellation()
                 async for message in client.messages:
                     backoff.reset()
@@ -35,5 +35,5 @@ async def hear_pushes(config: MqttConfig, phones: Sequence[PhoneLink]) -> NoRetu
         except aiomqtt.MqttError:
             resume_cancellation()
             for phone in phones:
-                phone.obstacle = f"there is no connection to the broker at {config.broker}; run `gaithub doctor`"
+                phone.route_problem = f"there is no connection to the broker at {config.broker}; run `gaithub doctor`"
         await asyncio.sleep(backoff.next_s())

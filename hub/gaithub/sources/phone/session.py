@@ -19,7 +19,7 @@ TOO_LONG = "the batches are too long; in Sensor Logger, set the batch period to 
 class Session:
     def __init__(self, name: str, platform: app.Platform, sink: NodeSink) -> None:
         self.name, self._platform, self._sink = name, platform, sink
-        self.complaint: str | None = None
+        self.app_problem: str | None = None
         """What to change in the app, going by its last message."""
         self._waiting: dict[int, tuple[app.Push, float]] = {}
         self._next_number = 0
@@ -46,9 +46,9 @@ class Session:
             follows, self._next_number = number == self._next_number, number + 1
             try:
                 self._on_message(*self._waiting.pop(number), follows)
-                self.complaint = None
+                self.app_problem = None
             except LinkError as error:
-                self.complaint = str(error)
+                self.app_problem = str(error)
                 if isinstance(error, TimingError):
                     self._start_over()
 

@@ -24,9 +24,9 @@ def exported_rows(diary: Diary, wearer: str) -> Iterator[dict[str, Any]]:
             yield {"table": table, **plain, **_parsed(content, row)}
         if not is_own:
             # An empty wearing_id has always meant a housemate's.
-            aside = {"wearing_id": "" if row["owner"] == "housemate" else wearing_id, "t": event.t}
-            told = {"fall_id": getattr(event, "fall_id", None), "event": event.model_dump(mode="json")}
-            yield {"table": "set_aside", **aside, **told}
+            wearing = {"wearing_id": "" if row["owner"] == "housemate" else wearing_id, "t": event.t}
+            details = {"fall_id": getattr(event, "fall_id", None), "event": event.model_dump(mode="json")}
+            yield {"table": "set_aside", **wearing, **details}
 
 
 def _event_of(content: Span | Event | FallRecord, wearer: str) -> Event:

@@ -15,12 +15,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from gaithub._util.errors import GaithubError
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.risk.outages import MONITORING_TYPES, Interval
-from gaithub.store.diary import end as diary_end
-from gaithub.store.diary import statements as diary_writes
-from gaithub.store.diary.end import DAY_S, DiaryEnd
+from gaithub.store.diary.end import DAY_S, DiaryEnd, end_of, last_between, seconds_between
 from gaithub.store.diary.formats import FORMAT, OWNED_TABLES, upgrade
 from gaithub.store.diary.rows import (
     FIRST_T,
@@ -37,16 +34,18 @@ from gaithub.store.diary.rows import (
     read_fall,
     read_span,
 )
-from gaithub.store.diary.statements import SPAN_COLUMNS
-from gaithub.store.sqlite_files import DamageError, create_private, is_damage, version_of
+from gaithub.store.diary.statements import SPAN_COLUMNS, prune, write
+from gaithub.store.files import later_format
+from gaithub.store.sqlite_files import DamageError, create_private, explained_errors, version_of
 from gaithub_protocol.events import Event, FallDismissed
 
 BUSY_TIMEOUT_S = 5.0
 # A reader that held its lock for a year's rows would keep the hub from writing.
 _PAGE = 10_000
 _LATEST_FALLS = 1000
+_REMEDY = "restore it, or move it away to start a new diary"
 # No backlog is this old, so a fall that lies further behind the diary's end is misdated.
-_LATEST_NEWS_S = 2 * DAY_S
+_OLDEST_BACKLOG_S = 2 * DAY_S
 
 
 class WearingInDoubt(NamedTuple):
@@ -88,17 +87,17 @@ class Diary:
         """Only the latest rating is kept whole. Of the others, the level and score of each hour's last remain."""
         with self._open(create=True) as database:
             for entry in entries:
-                diary_writes.write(database, entry, self.present_t())
+                write(database, entry, self.present_t())
 
     def keep_only(self, days: int) -> None:
         with self._open(create=True) as database:
-            diary_writes.prune(database, days, self.present_t())
+            prune(database, days, self.present_t())
 
     def set_owner(self, wearing_id: str, owner: Owner, first: Iterable[Entry] = ()) -> None:
         """Of all in that wearing that was not judged to be the wearer's. `first` goes into the same transaction."""
         with self._open(create=True) as database:
             for entry in first:
-                diary_writes.write(database, entry, self.present_t())
+                write(database, entry, self.present_t())
             for table in OWNED_TABLES:
                 query = f"UPDATE {table} SET owner = ? WHERE wearing_id = ? AND owner != 'wearer'"
                 database.execute(query, [owner, wearing_id])
@@ -135,13 +134,13 @@ class Diary:
         """Whosever they are, oldest first."""
         found = []
         with self._open() as database:
-            end_t, limit_t = diary_end.end_of(database, self.present_t())
+            end_t, limit_t = end_of(database, self.present_t())
             dismissals = self._events(database, "type = 'fall_dismissed'", [])
             dismissed = {event.fall_id for event in dismissals if isinstance(event, FallDismissed)}
             for record, row in self._falls(database):
                 fall, t = record.fall, record.fall.fell_t
                 diary_t = row["diary_t"] if is_time(row["diary_t"]) else None
-                if end_t is not None and (t > limit_t or t < (diary_t or t) - _LATEST_NEWS_S):
+                if end_t is not None and (t > limit_t or t < (diary_t or t) - _OLDEST_BACKLOG_S):
                     t = min(diary_t or end_t, end_t)
                 is_timed = t == fall.fell_t and fall.t <= limit_t
                 is_dismissed = record.stage == "false_alarm" or fall.fall_id in dismissed
@@ -155,7 +154,7 @@ class Diary:
     def events(self, types: Sequence[str], since_t: float, until_t: float = math.inf) -> list[Event]:
         """This person's own, in the order in which they were added. None that cannot have happened yet."""
         with self._open() as database:
-            until_t = min(until_t, diary_end.end_of(database, self.present_t()).limit_t)
+            until_t = min(until_t, end_of(database, self.present_t()).limit_t)
             chosen = f"type IN ({', '.join('?' * len(types))}) AND t >= ? AND t < ? AND {IS_OWN}"
             found = self._events(database, chosen, [*types, since_t, until_t])
         return [as_own(event) for event in found]
@@ -163,7 +162,7 @@ class Diary:
     def last_event(self, kind: str) -> Event | None:
         """The last to be added of the latest, so that a clock that was far off does not decide."""
         with self._open() as database:
-            until_t = min(diary_end.end_of(database, self.present_t()).limit_t, LAST_T)
+            until_t = min(end_of(database, self.present_t()).limit_t, LAST_T)
             query = f"SELECT t FROM events WHERE type = ? AND t <= ? AND {IS_OWN} ORDER BY t DESC LIMIT 1"
             latest = database.execute(query, [kind, until_t]).fetchone()
         return next(reversed(self.events([kind], latest[0] - 2 * DAY_S)), None) if latest else None
@@ -204,7 +203,7 @@ class Diary:
 
     def end(self) -> DiaryEnd:
         with self._open() as database:
-            return diary_end.end_of(database, self.present_t())
+            return end_of(database, self.present_t())
 
     def latest_t(self) -> float | None:
         """Of the last span or fall whose date is plausible."""
@@ -213,7 +212,7 @@ class Diary:
     def recorded_after(self, t: float) -> tuple[float, float | None]:
         """How many seconds are dated later, and until when."""
         with self._open() as database:
-            return diary_end.seconds_between(database, t), diary_end.last_between(database, t, LAST_T)
+            return seconds_between(database, t), last_between(database, t, LAST_T)
 
     def snapshot(self, folder: Path) -> Self:
         """In the format that it has."""
@@ -257,7 +256,7 @@ class Diary:
         """Reads every page."""
         with self._open(as_it_is=True) as database:
             if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
-                raise self._damage()
+                raise DamageError(self.path, _REMEDY)
 
     def _spans(self, rows: Iterable[Sequence[Any]]) -> Iterator[Span]:
         for rowid, *columns in rows:
@@ -284,20 +283,17 @@ class Diary:
                 found[record.fall.fall_id] = record, row
         return list(found.values())
 
-    def _damage(self) -> DamageError:
-        return DamageError(f"{self.path} is damaged; restore it, or move it away to start a new diary")
-
     @contextlib.contextmanager
     def _open(self, create: bool = False, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
         """Only a writer, which may `create` it, upgrades the file. A reader of an older one gets an upgraded copy."""
-        try:
+        with explained_errors(self.path, _REMEDY):
             if create:
                 create_private(self.path)
             uri = f"{self.path.absolute().as_uri()}?mode=rw"
             with contextlib.closing(sqlite3.connect(uri, BUSY_TIMEOUT_S, uri=True)) as database, database:
                 database.text_factory = _text
                 if (version := version_of(database)) > FORMAT:
-                    raise GaithubError(f"{self.path} has format {version}, from a later gaithub; upgrade gaithub")
+                    raise later_format(self.path, version)
                 if version < FORMAT and create:
                     upgrade(database)
                 if version == FORMAT or create or as_it_is:
@@ -305,10 +301,6 @@ class Diary:
                 else:
                     with self._upgraded_lock:
                         yield self._upgraded_copy(database)
-        except (OSError, sqlite3.Error) as error:
-            if is_damage(error):
-                raise self._damage() from None
-            raise GaithubError(f"cannot use {self.path}: {error}; check its permissions and the free space") from None
 
     def _upgraded_copy(self, database: sqlite3.Connection) -> sqlite3.Connection:
         stamp = self.path.stat().st_mtime_ns

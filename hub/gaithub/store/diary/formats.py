@@ -28,7 +28,8 @@ ALTER TABLE {0} ADD COLUMN owner TEXT NOT NULL DEFAULT 'wearer';
 CREATE INDEX {0}_of_others ON {0} (wearing_id) WHERE owner != 'wearer';
 """
 OWNED_TABLES = ("spans", "events", "falls")
-# Format 3 set a housemate's fall aside under an empty wearing_id.
+# Format 3 kept records in doubt in `set_aside`, and a housemate's fall there under an empty wearing_id. The name is
+# part of the stored format and of exports, and so stays.
 _FORMAT_4 = f"""
 ALTER TABLE falls ADD COLUMN stage TEXT;
 ALTER TABLE falls ADD COLUMN changed_t REAL;
@@ -52,11 +53,11 @@ def upgrade(database: sqlite3.Connection) -> None:
     if version_of(database) < FORMAT:
         for statement in (_FORMAT_3 + _FORMAT_4).split(";"):
             database.execute(statement)
-        _file_what_was_set_aside(database)
+        _move_out_of_set_aside(database)
     database.commit()
 
 
-def _file_what_was_set_aside(database: sqlite3.Connection) -> None:
+def _move_out_of_set_aside(database: sqlite3.Connection) -> None:
     """Only the rows that cannot be read stay in `set_aside`."""
     for rowid, wearing_id, text in database.execute("SELECT rowid, wearing_id, event FROM set_aside").fetchall():
         if event := read_event(None, text):

@@ -75,13 +75,8 @@ def prune(database: sqlite3.Connection, days: int, now_t: float) -> None:
 
 def _fall_row(record: FallRecord) -> dict[str, object]:
     fall = record.fall
-    course = {"stage": record.stage, "changed_t": record.changed_t, "uprights": json.dumps(record.uprights)}
-    return {
-        "fall_id": fall.fall_id,
-        "fell_t": fall.fell_t,
-        "state": fall.state,
-        "event": fall.model_dump_json(),
-    } | course
+    row = {"fall_id": fall.fall_id, "fell_t": fall.fell_t, "state": fall.state, "event": fall.model_dump_json()}
+    return row | {"stage": record.stage, "changed_t": record.changed_t, "uprights": json.dumps(record.uprights)}
 
 
 def _insert(database: sqlite3.Connection, event: Event, wearing_id: str | None, owner: Owner) -> None:

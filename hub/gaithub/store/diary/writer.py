@@ -9,7 +9,7 @@ from gaithub._util.errors import GaithubError
 from gaithub.analyses.falls.record import FallRecord
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.rows import Attributed, Entry, FallUpdate, Removal
-from gaithub.store.sqlite_files import DamageError, damage_notice, rename_away
+from gaithub.store.sqlite_files import damage_notice, retry_on_new_file
 
 # Seldom enough to spare an SD card. What is rare and matters is written at once.
 WRITE_EVERY_S = 60.0
@@ -28,7 +28,7 @@ class DiaryWriter:
         self._thread = ThreadPoolExecutor(1, "diary")
         self._written_t = 0.0
         self._prune_t = WRITE_EVERY_S
-        self._fresh: list[Entry] = []
+        self._noted: list[Entry] = []
         # These belong to the thread.
         self._routine: deque[Entry] = deque(maxlen=MAX_WAITING)
         self._falls: dict[str, FallRecord] = {}
@@ -36,14 +36,14 @@ class DiaryWriter:
     def read(self, reader: Callable[[Diary], T]) -> T | None:
         """Blocks, so from the event loop call it before the nodes stream."""
         try:
-            return self._past_damage(reader)
+            return self._despite_damage(reader)
         except GaithubError as error:
             self.problem = str(error)
             return None
 
     def run(self, job: Callable[[Diary], T]) -> Future[T]:
         """On the diary's thread, after all that has been noted."""
-        self._hand_over()
+        self._submit_noted()
         return self._thread.submit(job, self.diary)
 
     def flush(self) -> Future[None]:
@@ -56,15 +56,15 @@ class DiaryWriter:
             raise GaithubError(self.problem)
 
     def note(self, entry: Entry) -> None:
-        self._fresh.append(entry)
-        news = entry.event if isinstance(entry, Attributed | Removal) else entry
-        if isinstance(news, FallRecord | FallUpdate) or news.type in _AT_ONCE:
-            self._hand_over()
+        self._noted.append(entry)
+        content = entry.event if isinstance(entry, Attributed | Removal) else entry
+        if isinstance(content, FallRecord | FallUpdate) or content.type in _AT_ONCE:
+            self._submit_noted()
 
     def tick(self, now: float) -> None:
-        if now - self._written_t >= WRITE_EVERY_S and (self._fresh or self.problem):
+        if now - self._written_t >= WRITE_EVERY_S and (self._noted or self.problem):
             self._written_t = now
-            self._hand_over()
+            self._submit_noted()
         if now >= self._prune_t:
             if now > PRUNE_EVERY_S:
                 # A damaged row is told of for a day, and not for as long as it is kept.
@@ -73,32 +73,27 @@ class DiaryWriter:
             self._thread.submit(self.read, lambda diary: diary.keep_only(self._keep_days))
 
     def close(self) -> None:
-        self._hand_over()
+        self._submit_noted()
         self._thread.shutdown()
 
-    def _hand_over(self) -> None:
-        events, self._fresh = self._fresh, []
+    def _submit_noted(self) -> None:
+        events, self._noted = self._noted, []
         self._thread.submit(self._write, events)
 
     def _write(self, events: list[Entry]) -> None:
         self._routine += (event for event in events if not isinstance(event, FallRecord))
         self._falls |= {event.fall.fall_id: event for event in events if isinstance(event, FallRecord)}
         try:
-            self._past_damage(lambda diary: diary.add([*self._falls.values(), *self._routine]))
+            self._despite_damage(lambda diary: diary.add([*self._falls.values(), *self._routine]))
         except GaithubError as error:
             self.problem = str(error)
         else:
             self._routine.clear()
             self._falls, self.problem = {}, damage_notice(self.diary.path)
 
-    def _past_damage(self, work: Callable[[Diary], T]) -> T:
-        try:
-            return work(self.diary)
-        except DamageError as damage:
-            try:
-                rename_away(self.diary.path, "damaged")
-            except OSError:
-                raise damage from None
+    def _despite_damage(self, work: Callable[[Diary], T]) -> T:
+        return retry_on_new_file(self.diary.path, lambda: work(self.diary), self._start_new_file)
+
+    def _start_new_file(self) -> None:
         self.problem = damage_notice(self.diary.path)
         self.diary.add([])
-        return work(self.diary)

@@ -65,7 +65,7 @@ class VendorDriver(Driver, Generic[Answer]):
                 f"this is no {self.product}, or its firmware is too old; check its address and driver"
             )
         self._sink.identified(self.device)
-        await race(self._receive(), self._attend(rate_hz))
+        await race(self._receive(), self._start_and_poll_battery(rate_hz))
 
     @abstractmethod
     async def _start(self, rate_hz: int) -> None: ...
@@ -88,7 +88,7 @@ class VendorDriver(Driver, Generic[Answer]):
         if (awaited := self._awaited.pop(key, None)) and not awaited.done():
             awaited.set_result(answer)
 
-    async def _attend(self, rate_hz: int) -> NoReturn:
+    async def _start_and_poll_battery(self, rate_hz: int) -> NoReturn:
         await self._start(rate_hz)
         while True:
             await self._read_battery()

@@ -12,7 +12,7 @@ class DotDriver(VendorDriver[None]):
     device = DeviceInfo("stamped", dot.CLOCK_MODULUS_US / 1e6)
     data_uuid = dot.DATA_UUID
     battery_uuid, battery_bytes = dot.BATTERY_UUID, 2
-    _stamps: SampleTimes | None = None
+    _sample_times: SampleTimes | None = None
 
     @staticmethod
     def recognises(name: str, service_uuids: list[str]) -> bool:
@@ -28,7 +28,7 @@ class DotDriver(VendorDriver[None]):
         rate_hz = dot.rate_in(await self._connection.read(dot.SETTINGS_UUID)) or rate_hz
         if rate_hz not in dot.RATES_HZ:
             raise LinkError(f"the sensor stays at {rate_hz} Hz; set its output rate to 60 Hz in its app")
-        self._stamps = SampleTimes(self._sink, rate_hz, self.device.clock_wrap_s)
+        self._sample_times = SampleTimes(self._sink, rate_hz, self.device.clock_wrap_s)
         if self._connection.has(dot.REPORT_UUID):
             await self._connection.subscribe(dot.REPORT_UUID)
         await self._connection.subscribe(dot.DATA_UUID)
@@ -38,7 +38,7 @@ class DotDriver(VendorDriver[None]):
         if notification.uuid == dot.REPORT_UUID:
             if reason := dot.REPORTS.get(int.from_bytes(notification.data[:1])):
                 raise LinkError(reason)
-        elif self._stamps:
+        elif self._sample_times:
             sample = dot.Sample.decode(notification.data)
-            times_s, lost = self._stamps.times(sample.clock_us / 1e6, 1, notification.arrived_t)
-            self._sink.sampled(Batch(times_s, self._stamps.period_s, sample.values, lost, notification.arrived_t))
+            times_s, lost = self._sample_times.times(sample.clock_us / 1e6, 1, notification.arrived_t)
+            self._sink.sampled(Batch(times_s, self._sample_times.period_s, sample.values, lost, notification.arrived_t))

@@ -23,7 +23,7 @@ SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 1.0
 # Waits are random over at least a connection interval, so that some packets just catch a connection event.
 JITTER_MS = 60
 SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
-REPLAY_NAP_S, REPLAY_SILENCE_S = 0.25, 5.0
+REPLAY_POLL_S, REPLAY_SILENCE_S = 0.25, 5.0
 
 
 class GaithubDriver(Driver):
@@ -56,12 +56,12 @@ class GaithubDriver(Driver):
         await self._send(gatt.Stop())
         await self._connection.subscribe(gatt.REPLY_UUID)
         await self._connection.subscribe(gatt.SAMPLES_UUID)
-        work = [self._receive(info), self._command(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz))]
+        work = [self._receive(info), self._start_and_sync(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz))]
         if self._sink.backlog and self._connection.has(gatt.BACKLOG_UUID):
-            work.append(self._tend(self._sink.backlog))
+            work.append(self._manage_backlog(self._sink.backlog))
         await race(*work)
 
-    async def _command(self, rate_hz: int) -> NoReturn:
+    async def _start_and_sync(self, rate_hz: int) -> NoReturn:
         began_t = battery_t = self._clock.now()
         for _ in range(FIRST_SYNCS):
             await self._sync(after_s=0.0)
@@ -75,7 +75,7 @@ class GaithubDriver(Driver):
                 battery_t = self._clock.now()
                 await self._read_battery()
 
-    async def _tend(self, backlog: Backlog) -> NoReturn:
+    async def _manage_backlog(self, backlog: Backlog) -> NoReturn:
         """Acts right after a sync, when the hub is awake anyway."""
         await self._synced.wait()
         await self._connection.subscribe(gatt.BACKLOG_UUID)
@@ -95,7 +95,7 @@ class GaithubDriver(Driver):
             await self._send(gatt.Replay())
             patience_s = self._clock.patience_s(REPLAY_SILENCE_S)
             while self._is_replaying and self._clock.now() - self._replay_heard_t < patience_s:
-                await self._clock.sleep(REPLAY_NAP_S)
+                await self._clock.sleep(REPLAY_POLL_S)
         finally:
             is_complete, self._is_replaying = not self._is_replaying, False
             backlog.end(is_complete)

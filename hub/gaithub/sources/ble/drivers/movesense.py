@@ -14,7 +14,7 @@ class MovesenseDriver(VendorDriver[int]):
     product = "Movesense"
     device = DeviceInfo("stamped", movesense.CLOCK_MODULUS_MS / 1000, delay_s=0.2)
     data_uuid = movesense.DATA_UUID
-    _stamps: SampleTimes | None = None
+    _sample_times: SampleTimes | None = None
 
     @staticmethod
     def recognises(name: str, service_uuids: list[str]) -> bool:
@@ -24,7 +24,7 @@ class MovesenseDriver(VendorDriver[int]):
         rate_hz, self._decoder = nearest(movesense.RATES_HZ, rate_hz), movesense.Decoder()
         await self._connection.subscribe(movesense.DATA_UUID)
         await self._ask(movesense.COMMAND_UUID, movesense.unsubscribe(REFERENCE), REFERENCE)
-        self._stamps = SampleTimes(self._sink, rate_hz, self.device.clock_wrap_s)
+        self._sample_times = SampleTimes(self._sink, rate_hz, self.device.clock_wrap_s)
         # Old firmware may not answer at all, and then the samples have to tell.
         status = await self._ask(movesense.COMMAND_UUID, movesense.subscribe(REFERENCE, rate_hz), REFERENCE)
         if status == movesense.OUT_OF_SLOTS:
@@ -39,6 +39,6 @@ class MovesenseDriver(VendorDriver[int]):
         match self._decoder.decode(notification.data):
             case movesense.Answer(reference, status):
                 self._answered(reference, status)
-            case movesense.Data(reference, clock_ms, values) if self._stamps and reference == REFERENCE:
-                times_s, lost = self._stamps.times(clock_ms / 1000, len(values), notification.arrived_t)
-                self._sink.sampled(Batch(times_s, self._stamps.period_s, values, lost, notification.arrived_t))
+            case movesense.Data(reference, clock_ms, values) if self._sample_times and reference == REFERENCE:
+                times_s, lost = self._sample_times.times(clock_ms / 1000, len(values), notification.arrived_t)
+                self._sink.sampled(Batch(times_s, self._sample_times.period_s, values, lost, notification.arrived_t))

@@ -22,7 +22,7 @@ REMEDIES = {
 
 
 class _Stream(NamedTuple):
-    stamps: SampleTimes
+    sample_times: SampleTimes
     factor: float
 
 
@@ -73,8 +73,8 @@ class PolarDriver(VendorDriver[polar.Answer]):
         # It may still be streaming for an earlier link.
         await self._command(polar.STOP, stream)
         started = _settings_in(await self._command(polar.START, stream, {polar.RATE: [rate_hz], **widest}))
-        stamps = SampleTimes(self._sink, rate_hz, None, of_last_sample=True)
-        self._streams[stream] = _Stream(stamps, started.get(polar.FACTOR, [1.0])[0])
+        sample_times = SampleTimes(self._sink, rate_hz, None, of_last_sample=True)
+        self._streams[stream] = _Stream(sample_times, started.get(polar.FACTOR, [1.0])[0])
 
     async def _command(self, operation: int, stream: int, settings: polar.Settings | None = None) -> polar.Answer:
         command = polar.command(operation, stream, settings)
@@ -101,13 +101,13 @@ class PolarDriver(VendorDriver[polar.Answer]):
         if not (stream := self._streams.get(frame.stream)):
             raise PacketError(f"a frame is of stream {frame.stream}, which was not started")
         values = frame.values(stream.factor)
-        times_s, lost = stream.stamps.times(frame.clock_ns / 1e9, len(values), arrived_t)
+        times_s, lost = stream.sample_times.times(frame.clock_ns / 1e9, len(values), arrived_t)
         if frame.stream == polar.ACC:
             self._lost += lost
         add = self._join.lead if frame.stream == polar.ACC else self._join.other
-        add(Series(times_s, values), 1 / stream.stamps.period_s)
+        add(Series(times_s, values), 1 / stream.sample_times.period_s)
         for run in self._join.take(everything=polar.GYRO not in self._streams):
-            period_s = self._streams[polar.ACC].stamps.period_s
+            period_s = self._streams[polar.ACC].sample_times.period_s
             self._sink.sampled(Batch(run.times, period_s, run.values, self._lost, arrived_t))
             self._lost = 0
 

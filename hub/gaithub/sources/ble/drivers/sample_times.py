@@ -16,11 +16,6 @@ MAX_EARLY_S, MAX_DRIFT = 0.5, 1e-3
 JUMP_PACKETS = 3
 
 
-class Stamped(NamedTuple):
-    times_s: Floats
-    lost_before: int
-
-
 class _Packet(NamedTuple):
     stamp_s: float
     samples: int
@@ -36,7 +31,7 @@ class SampleTimes:
         self._late_s = 0.0
         self._refused: list[_Packet] = []
 
-    def times(self, stamp_s: float, samples: int, arrived_t: float) -> Stamped:
+    def times(self, stamp_s: float, samples: int, arrived_t: float) -> tuple[Floats, int]:
         """Raises `PacketError` for an impossible stamp, and `LinkError` if the node's clock has jumped."""
         packet = _Packet(stamp_s, samples, arrived_t)
         lost = self._follow(self._last, packet) if self._last else 0
@@ -45,7 +40,7 @@ class SampleTimes:
         # Only the packet before can vouch for a stamp, and one wrong stamp would shift the clock for minutes.
         if not lost:
             self._sink.stamped(float(times_s[-1]), arrived_t)
-        return Stamped(times_s, lost)
+        return times_s, lost
 
     def _follow(self, last: _Packet, packet: _Packet) -> int:
         step_s, expected = self._step(last, packet)
