@@ -15,6 +15,8 @@ _TIME_ERROR = 5
 
 
 class Clock:
+    """Counts seconds from the hub's start, and converts them to Unix time. A demo may run it at another `speed`."""
+
     def __init__(
         self,
         speed: float = 1.0,
@@ -38,7 +40,7 @@ class Clock:
         return (self._real() - self._origin) * self._speed
 
     def unix_offset_s(self) -> float:
-        """Add to a time from `now` to get Unix time. Follows the wall clock when that is stepped."""
+        """What to add to a time from `now` to get Unix time. It follows the wall clock when that is stepped."""
         unix_at_origin = self._wall() - (self._real() - self._origin)
         if abs(unix_at_origin - self._unix_at_origin) > WALL_STEP_S:
             self._unix_at_origin = unix_at_origin
@@ -51,6 +53,7 @@ class Clock:
         await asyncio.sleep(self.real_s(seconds))
 
     def real_s(self, seconds: float) -> float:
+        """How many real seconds pass while this clock counts that many."""
         return seconds / self._speed
 
     def patience_s(self, seconds: float) -> float:

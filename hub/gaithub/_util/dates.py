@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 
 
 def local_date(t: float, zone: tzinfo | None) -> date:
-    """With no zone, the system's."""
+    """The date at a Unix time, in that zone or else in the system's."""
     return datetime.fromtimestamp(t, zone).date()
 
 
@@ -17,6 +17,7 @@ def midnight_t(day: date, zone: tzinfo | None) -> float:
 def by_day(
     t: float, until_t: float, zone: tzinfo | None, since_t: float = -math.inf
 ) -> Iterator[tuple[date, float, float]]:
+    """Cut a stretch of time at each local midnight, and give the date, start and end of each part."""
     t = max(t, since_t)
     when = local_date(t, zone)
     while t < until_t:

@@ -59,7 +59,7 @@ class RepeatLimit(logging.Filter):
     """Lets each message through a few times a minute. The first of any, and every line about a fall, always pass."""
 
     def __init__(self, spares_own: bool = False, now: Callable[[], float] = time.monotonic) -> None:
-        """With `spares_own`, only the libraries are limited."""
+        """With `spares_own`, only the libraries' messages are limited."""
         super().__init__()
         self._spares_own, self._now = spares_own, now
         self._seen: OrderedDict[tuple[object, ...], _Repeats] = OrderedDict()
@@ -80,7 +80,7 @@ class RepeatLimit(logging.Filter):
 
 
 def _message_key(record: logging.LogRecord) -> tuple[object, ...]:
-    """What makes two records the same message. Numbers do not, nor what a client can choose."""
+    """What two records share if they are the same message. It leaves out numbers, and what a client can choose."""
     if not isinstance(fields := record.msg, dict):
         error = record.exc_info[0] if record.exc_info else None
         return record.name, error, _NUMBER.sub("", str(record.msg).partition("\n")[0][:200])
@@ -95,7 +95,7 @@ def _count_left_out(_: object, __: str, fields: structlog.typing.EventDict) -> s
 
 
 def _is_not_mqtt_noise(record: logging.LogRecord) -> bool:
-    """After a cut connection, which the hub reports, aiomqtt leaves a failed future or watches the closed socket."""
+    """Drop asyncio's errors about what aiomqtt leaves behind after a cut connection, which the hub reports itself."""
     if record.name != "asyncio":
         return True
     error = record.exc_info[1] if record.exc_info else None

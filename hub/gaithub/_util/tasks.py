@@ -1,4 +1,4 @@
-"""Running things side by side."""
+"""Run coroutines side by side, limit how long they are waited for, and space out retries."""
 
 import asyncio
 import contextlib
@@ -30,7 +30,7 @@ async def wait_at_most(seconds: float, awaited: Awaitable[object]) -> None:
 
 
 class Backoff:
-    """Doubling waits, with jitter so that peers that failed together do not retry together."""
+    """Gives the waits between retries. They double, with jitter so that peers do not all retry together."""
 
     def __init__(self, first_s: float, longest_s: float) -> None:
         self._first_s, self._longest_s = first_s, longest_s

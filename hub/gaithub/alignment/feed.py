@@ -1,4 +1,4 @@
-"""One live node: its batches in, aligned pieces out, and a record of its health."""
+"""Turn one live node's batches into blocks and gaps on the grid, and keep track of the node's health."""
 
 import math
 from collections import deque
@@ -29,6 +29,11 @@ BEHIND_S, BEHIND_FOR_S = 12.0, 10.0
 
 
 class NodeFeed:
+    """The hub's `NodeSink`: it puts one node's samples on the hub's clock, and passes them to `on_pieces` resampled.
+
+    Silence becomes a gap within seconds, so a node that is away never holds up the analyses of the others.
+    """
+
     def __init__(
         self,
         site: Site,
@@ -44,7 +49,7 @@ class NodeFeed:
         self.node_clock: NodeClock | None = None
         self.connects = self.bad_packets = 0
         self.on_samples: Callable[[Floats, Floats], None] = lambda times, values: None
-        """Hears the samples at the node's own rate, on the hub's clock."""
+        """Is given the samples at the node's own rate, on the hub's clock."""
         self.backlog: Backlog | None = None
         self.heard_t = -math.inf
         self._clock, self._on_pieces, self._on_link = clock, on_pieces, on_link
@@ -68,7 +73,7 @@ class NodeFeed:
         return 100 * lost / (received + lost) if received else None
 
     def sampled_s(self, window_s: float) -> float:
-        """How many seconds of samples have arrived in that time."""
+        """How many seconds of samples have arrived within the last `window_s`."""
         since_t = self._clock.now() - window_s
         return sum(count[1] for count in self._counts if count[0] >= since_t) / self.rate_hz if self.rate_hz else 0.0
 
@@ -163,6 +168,7 @@ class NodeFeed:
         self._on_pieces(self._resampler.finish())
 
     def _check_age(self, age_s: float, now: float) -> None:
+        """Raise `TimingError` for samples that are dated in the future, or that keep arriving far too late."""
         is_behind = age_s > self._clock.patience_s(BEHIND_S)
         self._behind_since_t = min(self._behind_since_t, now) if is_behind else math.inf
         if age_s < -self._clock.patience_s(AHEAD_S):
@@ -175,6 +181,7 @@ class NodeFeed:
         raise TimingError(problem)
 
     def _release(self) -> None:
+        """Resample the batches that were held back to make a larger block, and pass them on."""
         if self._held:
             times, values = (
                 self._held[0] if len(self._held) == 1 else map(np.concatenate, zip(*self._held, strict=True))

@@ -13,6 +13,11 @@ _ROUNDING = 1e-4  # of a grid step, so that 0.1 s is on the grid although 0.1 is
 
 
 class Resampler:
+    """Turns one site's samples into blocks and gaps that follow each other with no hole and no overlap.
+
+    Nothing is interpolated across a gap. The last few samples wait for later ones, which the interpolation needs.
+    """
+
     def __init__(self, site: Site) -> None:
         self._site = site
         self._rate_hz = 0.0

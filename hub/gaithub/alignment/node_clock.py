@@ -35,7 +35,7 @@ class ClockJumpError(Exception):
 
 
 class _Bounds:
-    """Points that the offset lies below. Lower bounds are kept negated, so that one class serves both."""
+    """The measured points that the offset lies below. Lower bounds are kept negated, so that one class serves both."""
 
     def __init__(self) -> None:
         self._tightest: dict[int, tuple[float, float]] = {}
@@ -67,6 +67,8 @@ class _Bounds:
 
 
 class NodeClock:
+    """Estimates the offset and drift of one node's clock, which may wrap around, and converts its times."""
+
     def __init__(self, wrap_s: float | None) -> None:
         self._wrap_s = wrap_s
         self._upper, self._lower = _Bounds(), _Bounds()
@@ -79,7 +81,10 @@ class NodeClock:
 
     @property
     def error_s(self) -> float | None:
-        """Half the distance between the bounds, plus what is still being slewed in. None with one side only."""
+        """How far off the converted times may be, or None if the offset has bounds on one side only.
+
+        It is half the distance between the bounds, plus the correction that is still being slewed in.
+        """
         return self._margin_s + abs(self._unapplied_s) if math.isfinite(self._margin_s) else None
 
     @property
@@ -90,7 +95,7 @@ class NodeClock:
         return node_period_s * (1 + self._drift)
 
     def exchange(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None:
-        """A request left the hub and reached the node; its reply left the node and reached the hub."""
+        """Learn from a request that left the hub and reached the node, and whose reply came back."""
         self._bound(self._upper, 1, self._unwrap(replied_s, arrived_t), arrived_t)
         received_s = self._unwrap(received_s, sent_t)
         self._bound(self._lower, -1, received_s, sent_t)
@@ -98,7 +103,7 @@ class NodeClock:
             self._refit(received_s)
 
     def stamp(self, stamp_s: float, arrived_t: float) -> None:
-        """Something that the node stamped has reached the hub."""
+        """Learn from the arrival of something that the node has stamped."""
         node_s = self._unwrap(stamp_s, arrived_t)
         if not self._lower and arrived_t - node_s < self._applied_s(node_s) - STEP_S:
             self._upper = _Bounds()
@@ -116,13 +121,13 @@ class NodeClock:
         return times
 
     def past_times(self, times_s: Floats, arrived_t: float) -> Floats:
-        """For samples from up to half a wrap ago. They are off by their age times the error of the drift."""
+        """The hub's times for replayed samples, up to half a wrap old. Each errs by its age times the drift's error."""
         node_s = times_s + (self._unwrap(float(times_s[0]), arrived_t) - times_s[0])
         times: Floats = node_s + self._offset_s + self._drift * (node_s - self._anchor_s)
         return times
 
     def interrupt(self) -> None:
-        """The stream has broken off, so the next mapping need not join up with the last."""
+        """Note that the stream has broken off, so that the next mapping need not join up with the last."""
         self._in_use, self._rate = False, self._drift
 
     def _applied_s(self, node_s: float) -> float:

@@ -9,7 +9,7 @@ from gaithub.sources.file_source import FileSource, OnBytes
 
 
 class AlignedRecording:
-    """`start_t`, `end_t` and `sampled_s` cover what `pieces` has given so far."""
+    """A recording as blocks and gaps. `start_t`, `end_t` and `sampled_s` cover what `pieces` has given so far."""
 
     def __init__(self, source: FileSource) -> None:
         self.path, self._readers, self.size_bytes, self.warnings = source
@@ -18,7 +18,7 @@ class AlignedRecording:
         self.start_t, self.end_t = math.inf, -math.inf
 
     def pieces(self, on_bytes: OnBytes = lambda count: None) -> Iterator[list[Piece]]:
-        """Always reads on in the file that is furthest behind, which keeps the analyses' memory bounded."""
+        """Give all the blocks and gaps. Reading on in the file that is furthest behind keeps memory bounded."""
         readers = {site: read(on_bytes) for site, read in self._readers.items()}
         resamplers = {site: Resampler(site) for site in readers}
         reached = dict.fromkeys(readers, -math.inf)

@@ -16,6 +16,8 @@ FOREVER_S = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """Consecutive samples of one site, from the grid index `start` on."""
+
     site: Site
     start: int
     acc: Floats

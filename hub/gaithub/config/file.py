@@ -56,13 +56,14 @@ def parse_config(text: str, path: Path) -> Config:
 
 
 def parse_section(text: str, path: Path, name: str, kind: type[S]) -> S:
-    """For commands that need no more, and so work before there are wearers."""
+    """Read one section alone, for commands that need no more and so work before there are wearers."""
     with _explained(path, name):
         table = _lower_case(tomllib.loads(text), path).get(name, {})
         return kind.model_validate(resolve_references({name: table}, path)[name])
 
 
 def names_wearers(text: str, path: Path) -> bool:
+    """Whether the configuration has any wearers yet."""
     with _explained(path):
         return bool(_lower_case(tomllib.loads(text), path).get("wearers"))
 
@@ -79,6 +80,7 @@ def _explained(path: Path, *section: str) -> Iterator[None]:
 
 
 def read_config(path: Path) -> str:
+    """The file's text, whatever its encoding and line endings, and with decimal commas made points."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -93,7 +95,7 @@ def read_config(path: Path) -> str:
 
 
 def _lower_case(table: dict[str, Any], path: Path, at: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The wearers' names stay as they are, since topics and folders are named after them."""
+    """Put keys and choices in lower case. Wearers' names stay, since topics and folders are named after them."""
     lowered: dict[str, Any] = {}
     for written, value in table.items():
         key = written if at == ("wearers",) else written.lower()

@@ -1,4 +1,4 @@
-"""What the daemon can be configured with. docs/reference/configuration.md lists the keys."""
+"""The keys of the configuration, with their defaults and checks. docs/reference/configuration.md describes them."""
 
 import ipaddress
 import os
@@ -47,12 +47,14 @@ _ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}|[0-9A-F]{8}(-[0-9A-F]{4}){3
 
 
 class Endpoint(NamedTuple):
+    """A host and a port, to connect to or to listen on."""
+
     host: str
     port: int
 
 
 def parse_broker(url: str) -> Endpoint:
-    """Raises `ValueError`, without quoting the URL, which may hold a password."""
+    """Read a broker's URL. The `ValueError` for a bad one does not quote it, since it may hold a password."""
     try:
         parts = urlsplit(url.strip())
         port = _PORTS.get(parts.scheme) if parts.port is None else parts.port
@@ -81,7 +83,7 @@ def is_loopback(listen: str) -> bool:
 
 
 def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
-    """Keeps the text as it was written."""
+    """A validator that checks a text by parsing it, and keeps it as it was written."""
 
     def check(text: str) -> str:
         parse(text)
@@ -147,22 +149,26 @@ Name = Annotated[str, AfterValidator(check_name)]
 
 
 class Section(BaseModel):
+    """A table of the configuration. It refuses unknown keys and values of the wrong type."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
 class HubConfig(Section):
+    """`[hub]`: the hub's name, its time zone, and where it keeps its files."""
+
     name: Name = "home"
     state_dir: Annotated[str, AfterValidator(_absolute)] | None = None
     time_zone: Annotated[str, _readable_by(parse_zone)] | None = None
 
     @property
     def zone(self) -> ZoneInfo | None:
-        """None for the system's."""
+        """The configured time zone, or None for the system's."""
         return None if self.time_zone is None else ZoneInfo(self.time_zone)
 
     @property
     def own_folder(self) -> Path:
-        """No wearer's name starts with an underscore."""
+        """The folder of the hub's own files. No wearer's can clash with it: no name starts with an underscore."""
         return self.folder_of(f"_hub-{self.name}")
 
     def folder_of(self, wearer: str) -> Path:
@@ -173,6 +179,8 @@ class HubConfig(Section):
 
 
 class MqttConfig(Section):
+    """`[mqtt]`: the broker, and how to log in to it."""
+
     broker: Annotated[str, _readable_by(parse_broker)] = "mqtt://localhost:1883"
     username: str | None = None
     password: SecretStr | None = None
@@ -201,20 +209,28 @@ class MqttConfig(Section):
 
 
 class BluetoothConfig(Section):
+    """`[bluetooth]`: which adapter to use, and whether the hub may reset it."""
+
     adapter: Annotated[str, Field(pattern=r"^hci[0-9]+$")] | None = None
     recover: bool = True
 
 
 class StorageConfig(Section):
+    """`[storage]`: how much the outbox and the diaries keep."""
+
     outbox_events: Annotated[int, Field(ge=1000, le=10_000_000)] = 200_000
     diary_days: Annotated[int, Field(ge=7, le=36_500)] = 3650
 
 
 class PushConfig(Section):
+    """`[push]`: where the hub listens for phones that push over HTTP."""
+
     listen: Annotated[str, _readable_by(parse_listen)] = "127.0.0.1:8471"
 
 
 class WebConfig(Section):
+    """`[web]`: where the page is served, and who may see it."""
+
     enabled: bool = True
     listen: Annotated[str, _readable_by(parse_listen)] = f"127.0.0.1:{WEB_PORT}"
     password: Annotated[SecretStr, AfterValidator(_web_password)] | None = None
@@ -232,16 +248,22 @@ class WebConfig(Section):
 
 
 class HomeAssistantConfig(Section):
+    """`[home_assistant]`: whether the hub's devices are announced, and under which topic."""
+
     discovery: bool = True
     prefix: Annotated[str, AfterValidator(_prefix)] = "homeassistant"
 
 
 class LogConfig(Section):
+    """`[log]`: how much is logged, and in which format."""
+
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
 
 
 class NodeConfig(Section):
+    """`[wearers.NAME.nodes.SITE]`: one Bluetooth sensor or phone."""
+
     driver: Annotated[str, AfterValidator(_driver)] = "gaithub"
     address: Annotated[str, Field(validate_default=True)] = ""
     rate_hz: Annotated[int, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 50
@@ -283,6 +305,8 @@ class NodeConfig(Section):
 
 
 class WearerConfig(Section):
+    """`[wearers.NAME]`: one wearer's nodes, and the settings of their analyses."""
+
     nodes: Annotated[dict[Site, NodeConfig], Field(min_length=1)]
     method: Method = Settings.method
     long_lie_s: Annotated[float, Field(ge=MIN_LONG_LIE_S, le=MAX_LONG_LIE_S)] = Settings.long_lie_s
@@ -304,6 +328,8 @@ class WearerConfig(Section):
 
 
 class Config(Section):
+    """The whole configuration, in which each person and each node appears once."""
+
     version: Literal[1] = 1
     hub: HubConfig = HubConfig()
     mqtt: MqttConfig = MqttConfig()

@@ -8,12 +8,14 @@ _TIME = r"\s*([01]?[0-9]|2[0-3]):([0-5][0-9])\s*"
 
 
 class QuietHours(NamedTuple):
+    """A part of each day, in local time. It may run past midnight."""
+
     start: time
     end: time
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """An empty text means none. Raises `ValueError`."""
+        """Read a text such as "21:00-08:00", or an empty one for no quiet hours. Raises `ValueError`."""
         if not (match := re.fullmatch(f"{_TIME}[-\N{EN DASH}]{_TIME}", text or "0:00-0:00")):
             raise ValueError('should look like "21:00-08:00", or be "" for none')
         start_hour, start_minute, end_hour, end_minute = map(int, match.groups())

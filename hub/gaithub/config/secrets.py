@@ -1,4 +1,4 @@
-"""Secrets and certificates that the configuration refers to, and does not hold."""
+"""Fetch the secrets that the configuration refers to, and find its certificates."""
 
 import os
 from collections.abc import Iterator

@@ -16,6 +16,8 @@ MAX_COLA_C = 10
 
 @dataclass(frozen=True)
 class Person:
+    """What is known of a wearer's body, for the measures and reference values that depend on it."""
+
     height_cm: float | None = None
     age: int | None = None
     sex: Sex | None = None
@@ -23,6 +25,8 @@ class Person:
 
 @dataclass(frozen=True)
 class Settings:
+    """The choices and time limits that one wearer's analyses run with."""
+
     method: Method = "default"
     """`paper` runs activity, intensity, falls and stumbles as they were published."""
     long_lie_s: float = 60.0

@@ -1,1 +1,1 @@
-"""The MQTT client and the HTTP server, which both the sources and the outputs use."""
+"""What both the sources and the outputs use: `mqtt_client` reaches the broker, and `http_server` serves a port."""

@@ -1,4 +1,4 @@
-"""A connection to the configured broker."""
+"""Make an MQTT client for the configured broker, with its login and TLS. Each user of one reconnects in its own way."""
 
 import asyncio
 import contextlib
@@ -18,7 +18,7 @@ MAX_WAITING_BYTES = 2**24
 
 
 class _Client(aiomqtt.Client):
-    """After a failure it cuts the connection. aiomqtt would send DISCONNECT, at which a broker discards the will."""
+    """Cuts its connection after a failure. aiomqtt would send DISCONNECT, at which a broker discards the will."""
 
     async def __aenter__(self) -> Self:
         try:
@@ -44,7 +44,7 @@ class _Client(aiomqtt.Client):
 
 
 class _Inbox(asyncio.Queue[aiomqtt.Message]):
-    """Bounded in bytes too, since one message can hold megabytes."""
+    """The queue of received messages. It is bounded in bytes too, since one message can hold megabytes."""
 
     _bytes = 0
 
@@ -62,12 +62,12 @@ class _Inbox(asyncio.Queue[aiomqtt.Message]):
 
 
 def secret_identifier(prefix: str = "gaithub") -> str:
-    """A broker gives a client id to whoever asks for it last, with any login, and throws its holder off."""
+    """A client id that nobody can guess. A broker gives an id to whoever asks last, and throws its holder off."""
     return f"{prefix}-{secrets.token_hex(7)}"
 
 
 def client_for(config: MqttConfig, tls: ssl.SSLContext | None = None, **options: Any) -> aiomqtt.Client:
-    """Without `tls`, the certificates are read now, which raises `GaithubError` if they cannot be."""
+    """A client that connects in `async with`. Without `tls` it reads the certificates, and may raise `GaithubError`."""
     password = config.password.get_secret_value() if config.password else None
     host, port = parse_broker(config.broker)
     options |= {"username": config.username, "password": password, "tls_context": tls or tls_context(config)}
@@ -76,7 +76,7 @@ def client_for(config: MqttConfig, tls: ssl.SSLContext | None = None, **options:
 
 
 def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
-    """It always verifies the broker's certificate and name. Raises `GaithubError`."""
+    """Read the certificates, or raise `GaithubError`. The broker's certificate and name are always verified."""
     if not config.uses_tls:
         return None
     try:
@@ -93,7 +93,7 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
 
 
 def resume_cancellation() -> None:
-    """On Python 3.11, aiomqtt loses a cancellation that coincides with the broker's answer."""
+    """Raise a cancellation that aiomqtt has lost, as it does on Python 3.11 if the broker answers just then."""
     task = asyncio.current_task()
     if task and task.cancelling():
         raise asyncio.CancelledError

@@ -20,6 +20,8 @@ OnBytes = Callable[[int], object]
 
 
 class FileSource(NamedTuple):
+    """The files of one recording or export, ready to be read site by site."""
+
     path: Path
     readers: Mapping[Site, Callable[[OnBytes], Iterator[Samples]]]
     """Each reads one site's samples from the start, and reports its progress in bytes."""
@@ -29,7 +31,7 @@ class FileSource(NamedTuple):
 
 
 def noting_gaps(parts: Iterator[Samples], label: object, warnings: list[str]) -> Iterator[Samples]:
-    """They would otherwise cost strides without a word."""
+    """Pass samples on, and at the end warn of their gaps, which would otherwise cost strides without a word."""
     last_t, count, gaps_s = math.nan, 0, 0.0
     for part in parts:
         steps = np.diff(part.times, prepend=last_t)
@@ -49,6 +51,7 @@ def chunks_of(file: IO[bytes], size: int, on_bytes: OnBytes) -> Iterator[bytes]:
 
 @contextlib.contextmanager
 def blamed_on(label: object) -> Iterator[None]:
+    """Turn a `RecordingError` into an error for the user, which names the file."""
     try:
         yield
     except RecordingError as error:

@@ -10,12 +10,14 @@ from gaithub_protocol.units import Floats, Role, longest_step_s
 
 
 class Series(NamedTuple):
+    """Samples in rows, with the time of each."""
+
     times: Floats
     values: Floats
 
 
 class Join:
-    """The lead stream keeps its samples, and the other is read at their times. Times increase in each."""
+    """Joins two streams: the lead keeps its samples, and the other is read at their times. Times increase in each."""
 
     def __init__(self, wait_s: float = math.inf) -> None:
         """The other stream may run `wait_s` behind the lead before it is given up on."""
@@ -80,20 +82,23 @@ def _extended(old: Series, new: Series) -> Series:
 
 
 class SampleAssembler:
-    """One sensor's separate streams as whole samples: acceleration, plus gravity if that comes apart, and the gyro."""
+    """Makes whole samples of one sensor's streams: acceleration, plus gravity if that comes apart, and the gyro."""
 
     def __init__(self, wait_s: float = math.inf) -> None:
         self._with_gravity, self._with_gyro = Join(wait_s), Join(wait_s)
         self._rates_hz: dict[Role, float] = {}
 
     def add(self, role: Role, series: Series, rate_hz: float) -> None:
-        """A stream is waited for once it has been added to."""
+        """Add samples to one stream. From its first samples on, the others wait for that stream."""
         self._rates_hz[role] = rate_hz
         add = {"acc": self._with_gravity.lead, "gravity": self._with_gravity.other, "gyro": self._with_gyro.other}
         add[role](series, rate_hz)
 
     def take(self, everything: bool = False) -> list[Series]:
-        """Runs of 6 columns, or of 3 where the gyro has no samples. Without its gravity a sample is left out."""
+        """Take the samples that are ready, in runs of 6 columns, or of 3 where the gyro has no samples.
+
+        A sample whose gravity is missing is left out.
+        """
         is_apart = "gravity" in self._rates_hz
         for times, values in self._with_gravity.take(everything or not is_apart):
             if not is_apart or values.shape[1] > 3:

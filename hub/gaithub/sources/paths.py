@@ -1,4 +1,4 @@
-"""The recordings or exports that a command's paths stand for."""
+"""Open the recordings or exports that a command's paths stand for."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +12,10 @@ from gaithub_protocol.sites import SITES, Site
 
 
 def grouped(paths: Sequence[str], site: Site | None, device: str | None = None) -> list[list[str]]:
-    """Each folder or archive stands alone. Loose files make one export together, unless each is one by itself."""
+    """Group the paths into one list for each recording or export.
+
+    Each folder or archive stands alone. Loose files make one export together, unless each is one by itself.
+    """
     if device and not site:
         raise GaithubError("--device chooses a sensor in an export; give --site too")
     loose = [path for path in paths if site and _is_loose(Path(path))]
@@ -22,6 +25,7 @@ def grouped(paths: Sequence[str], site: Site | None, device: str | None = None) 
 
 
 def open_source(paths: Sequence[str], site: Site | None, device: str | None = None) -> FileSource:
+    """Open a recording, or else an export from a sensor that was worn at `site`."""
     if site is None:
         return open_recording(Path(paths[0]))
     if site not in SITES:

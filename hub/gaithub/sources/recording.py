@@ -1,4 +1,4 @@
-"""A recording's folder as a source."""
+"""Open a recording: a folder with one CSV file for each site."""
 
 import functools
 from collections.abc import Iterator

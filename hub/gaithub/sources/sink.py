@@ -21,6 +21,7 @@ class TimingError(LinkError):
 
 
 def check_period(period_s: float) -> None:
+    """Raise `LinkError` for a sample period that is too short or too long to be resampled."""
     if not 1 / FASTEST_HZ <= period_s <= 1 / SLOWEST_HZ:
         rate = f"{1 / period_s:.3g}" if period_s else "no"
         raise LinkError(f"the node samples at {rate} Hz, which the hub did not ask for; switch it off and on")
@@ -28,6 +29,8 @@ def check_period(period_s: float) -> None:
 
 @dataclass(frozen=True)
 class DeviceInfo:
+    """What the hub has to know of a node to time its samples, and its firmware's version."""
+
     clock: Literal["synced", "stamped", "none"]
     """A `synced` clock answers sync requests. A `stamped` one only marks the samples."""
     clock_wrap_s: float | None = None
@@ -40,6 +43,8 @@ class DeviceInfo:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
+    """Consecutive samples of one node, as they arrived."""
+
     times_s: Floats
     """On the node's clock, or on the hub's if it has none."""
     period_s: float
@@ -55,33 +60,36 @@ class Backlog(Protocol):
 
     @property
     def keep_s(self) -> float:
-        """How far back they are still needed."""
+        """How many seconds back the node's samples are still needed."""
 
     def begin(self) -> bool:
         """Whether to replay them now. If so, `end` must follow."""
 
     def add(self, times: Floats, values: Floats, rate_hz: float) -> None:
-        """On the hub's clock."""
+        """Take replayed samples, whose times are on the hub's clock."""
 
     def end(self, is_complete: bool) -> None: ...
 
 
 class NodeSink(Protocol):
+    """Takes all that a driver or a phone's link has to tell of one node. `alignment.feed.NodeFeed` is the hub's."""
+
     backlog: Backlog | None
 
     @property
     def silent_s(self) -> float:
-        """Since the last usable sample arrived, less the device's usual delay."""
+        """The seconds since the last usable sample arrived, less the device's usual delay."""
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None: ...
 
     def identified(self, device: DeviceInfo) -> None:
-        """Comes first on every connection."""
+        """Say what kind of device it is. This comes first on every connection."""
 
-    def synced(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None: ...
+    def synced(self, sent_t: float, received_s: float, replied_s: float, arrived_t: float) -> None:
+        """Report one sync exchange with a `synced` clock. `_t` is on the hub's clock, and `_s` on the node's."""
 
     def stamped(self, node_s: float, arrived_t: float) -> None:
-        """Something that a `stamped` clock marked has arrived. Comes before the first batch."""
+        """Report the arrival of something that a `stamped` clock marked. This comes before the first batch."""
 
     def sampled(self, batch: Batch) -> None: ...
 

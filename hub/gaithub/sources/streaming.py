@@ -21,7 +21,10 @@ async def stream_all(
     on_adapter: Callable[[str | None], None] | None = None,
     on_flood: Callable[[str | None], None] = lambda problem: None,
 ) -> None:
-    """Ends only when cancelled. With `on_adapter`, which hears its problems, the adapter is ours to look after."""
+    """Stream from all these nodes until cancelled.
+
+    With `on_adapter`, the hub also looks after the Bluetooth adapter, and reports its problems there.
+    """
     radio = Radio(clock, config.bluetooth.adapter, backends, takes_over=bool(on_adapter))
     phones = [PhoneLink(node, sink, clock) for node, sink in nodes if node.is_phone]
     work = []

@@ -1,4 +1,4 @@
-"""A ZIP archive of a hub's configuration and its people's folders."""
+"""Write and unpack a backup: a ZIP archive of a hub's configuration and its people's folders."""
 
 import contextlib
 import json
@@ -33,12 +33,12 @@ _UNREADABLE = (
 
 
 def files_of(folder: Path) -> list[Path]:
-    """Whether they exist or not."""
+    """The files of one person that belong in a backup, whether they exist or not."""
     return [Diary(folder).path, *model_paths(folder), PinFile(folder).path]
 
 
 def write_backup(archive: zipfile.ZipFile, configuration: Path, folders: Mapping[str, Path], scratch: Path) -> None:
-    """Raises `GaithubError`, so that no backup is made that could not be restored."""
+    """Fill the archive. A damaged file raises `GaithubError`, so no backup is made that could not be restored."""
     made = datetime.now(UTC).isoformat(timespec="seconds")
     archive.writestr(MANIFEST, json.dumps({"format": FORMAT, "made": made, "gaithub": metadata.version("gaithub")}))
     archive.write(configuration, CONFIGURATION)
@@ -51,7 +51,7 @@ def write_backup(archive: zipfile.ZipFile, configuration: Path, folders: Mapping
 
 
 def unpack_backup(path: Path, into: Path) -> dict[str, Path]:
-    """Checks every file, and returns each person's folder. The configuration lies beside them."""
+    """Unpack a backup, check every file, and return each person's folder. The configuration lies beside them."""
     folders = {}
     with _opened(path) as archive:
         if not isinstance(version := json.loads(archive.read(MANIFEST))["format"], int):
@@ -77,13 +77,14 @@ def unpack_backup(path: Path, into: Path) -> dict[str, Path]:
 
 
 def unreadable_rows(folders: Mapping[str, Path]) -> Iterator[str]:
-    """A notice for each diary that has any. They do not stand in the way of a backup, which keeps them."""
+    """A notice for each diary with unreadable rows. They do not stand in the way of a backup, which keeps them."""
     for person, folder in folders.items():
         if (diary := Diary(folder)).path.exists() and diary.count_unreadable():
             yield f"{person}: {diary.unreadable_notice}"
 
 
 def check_folder(folder: Path) -> None:
+    """Read each of a person's files, and raise `GaithubError` for one that cannot be used."""
     if (diary := Diary(folder)).path.exists():
         diary.check()
     for file in MODEL_FILES:

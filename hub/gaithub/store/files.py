@@ -1,4 +1,4 @@
-"""Write a file whole or not at all, and tell whether a hub is using a folder."""
+"""Write a file whole or not at all, and lock a folder while it is in use."""
 
 import contextlib
 import os
@@ -19,7 +19,7 @@ def later_format(path: Path | None, version: object) -> GaithubError:
 
 
 def make_folder(folder: Path) -> None:
-    """With its parents, for the owner alone. Raises `OSError`."""
+    """Make a folder and its parents, which only the owner may enter. Raises `OSError`."""
     if not folder.is_dir():
         if folder.parent != folder:
             make_folder(folder.parent)
@@ -28,7 +28,7 @@ def make_folder(folder: Path) -> None:
 
 
 def give_to_owner_of(folder: Path, made: Path) -> None:
-    """What `sudo gaithub` writes among the service's files must stay readable by the service."""
+    """Hand what root has made to the folder's owner, so that the service can read what `sudo gaithub` writes."""
     if sys.platform != "win32" and os.geteuid() == 0 and (owner := folder.stat()).st_uid:
         with contextlib.suppress(PermissionError):
             os.chown(made, owner.st_uid, owner.st_gid, follow_symlinks=False)
@@ -36,7 +36,7 @@ def give_to_owner_of(folder: Path, made: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A power cut leaves the old file or the new one. Only its owner can read it. Raises `GaithubError`."""
+    """Write a file that only its owner can read. A power cut leaves the old or the new one. Raises `GaithubError`."""
     try:
         make_folder(path.parent)
         with tempfile.TemporaryDirectory(prefix=DRAFT_PREFIX, dir=path.parent) as folder:
@@ -53,7 +53,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def locked(folder: Path, alone: bool) -> Iterator[None]:
-    """Raises `BlockingIOError` if another claim stands in the way, and `OSError` if there is no such folder."""
+    """Lock a folder, `alone` or shared. Raises `BlockingIOError` if another lock is in the way, or else `OSError`."""
     if sys.platform == "win32":
         yield
         return

@@ -1,4 +1,4 @@
-"""What has been learned about one wearer, on disk."""
+"""The files of the models that have been learned of one person: plain arrays, with a format version."""
 
 import tokenize
 import zipfile
@@ -20,21 +20,21 @@ _DAMAGE = (*_MALFORMED, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.
 
 
 class LearnedFile(Generic[Learned]):
-    """Raises `GaithubError`."""
+    """Loads and saves one kind of model. Trouble with the file raises `GaithubError`."""
 
     def __init__(self, path: Path, kind: type[Learned], version: int) -> None:
         self.path, self._version = path, version
         self.kind: type[Learned] = kind
 
     def stamp(self) -> int | None:
-        """Changes whenever the file does."""
+        """A number that changes whenever the file does, or None if there is no file."""
         try:
             return self.path.stat().st_mtime_ns
         except OSError:
             return None
 
     def load(self) -> Learned:
-        """With no file, nothing has been learned yet."""
+        """Read the model. With no file, it is one that has learned nothing yet."""
         try:
             with self.path.open("rb") as opened, np.lib.npyio.NpzFile(opened, allow_pickle=False) as file:
                 if file["format"] not in range(1, self._version + 1):
@@ -54,16 +54,22 @@ class LearnedFile(Generic[Learned]):
 
 
 class IntensityFile(LearnedFile[PersonalIntensity]):
+    """The file of a person's own model of activity intensity."""
+
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "intensity.npz", PersonalIntensity, version=1)
 
 
 class NormalGaitFile(LearnedFile[NormalGait]):
+    """The file of a person's normal gait, against which abnormal gait is detected."""
+
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "normal_gait.npz", NormalGait, version=1)
 
 
 class TemplateFile(LearnedFile[GaitTemplate]):
+    """The file of the gait template by which a person is recognised."""
+
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / "gait_template.npz", GaitTemplate, version=2)
 

@@ -1,4 +1,4 @@
-"""The events that the broker has not yet acknowledged, in SQLite. Blocks, and is for one thread at a time."""
+"""The SQLite file of the events that the broker has not yet acknowledged."""
 
 import contextlib
 import json
@@ -38,7 +38,7 @@ DELETE FROM falls WHERE rowid IN (
 
 
 class Rank(IntEnum):
-    """Alarms go first. When room runs out, the lowest rank makes it."""
+    """How much an event matters. Alarms are sent first, and the lowest rank is dropped when room runs out."""
 
     ROUTINE = 0
     NOTABLE = 1
@@ -52,6 +52,8 @@ class Rank(IntEnum):
 
 
 class QueuedEvent(NamedTuple):
+    """An event that waits for the broker. Numbers rise in the order in which events were added."""
+
     number: int
     rank: Rank
     wearer: str
@@ -60,7 +62,10 @@ class QueuedEvent(NamedTuple):
 
 
 class OutboxFile:
-    """Raises `GaithubError`. With no path it lives in memory."""
+    """Reads and changes the queue, which with no path lives in memory.
+
+    Its methods block, raise `GaithubError`, and are for one thread at a time.
+    """
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
@@ -92,7 +97,7 @@ class OutboxFile:
             return [Fall.model_validate_json(event) for (event,) in rows]
 
     def change(self, added: Sequence[QueuedEvent], removed: Sequence[int]) -> None:
-        """One transaction, which outlives the process. With an alarm in it, it outlives a power cut too."""
+        """Add and remove events in one transaction. It outlives a crash, and with an alarm in it a power cut too."""
         with self._open(sync=any(queued.rank.is_alarm for queued in added)) as database:
             growth = database.executemany("INSERT OR IGNORE INTO letters VALUES (?, ?, ?, ?, ?)", added).rowcount
             for queued in filter(_is_a_fall, added):
@@ -117,7 +122,7 @@ class OutboxFile:
         return before - self.count
 
     def erase(self, wearer: str) -> int:
-        """Returns how many events were waiting."""
+        """Remove every trace of one person, and return how many of their events were waiting."""
         with self._open() as database:
             erased = database.execute("DELETE FROM letters WHERE wearer = ?", [wearer]).rowcount
             database.execute("DELETE FROM falls WHERE wearer = ?", [wearer])

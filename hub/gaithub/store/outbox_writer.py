@@ -1,4 +1,4 @@
-"""The outbox's file, with memory to fall back on. Blocks, and never raises: what goes wrong is in `problem`."""
+"""Write the outbox's file, and fall back on memory for as long as the disk fails."""
 
 import math
 import time
@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 class StoredOutbox(NamedTuple):
-    """What an earlier run left."""
+    """What an earlier run left in the outbox. Of the events that are no alarms, this has only the count."""
 
     last_number: int
     alarms: list[QueuedEvent]
@@ -28,6 +28,8 @@ class StoredOutbox(NamedTuple):
 
 
 class SyncResult(NamedTuple):
+    """What one round of writing and reading gives back to the outbox."""
+
     loaded: list[QueuedEvent]
     """The next ones to send, without alarms."""
     has_more: bool
@@ -36,6 +38,8 @@ class SyncResult(NamedTuple):
 
 
 class OutboxWriter:
+    """The one writer of the outbox's file. Its methods block, and never raise: what goes wrong is in `problem`."""
+
     def __init__(self, path: Path, capacity: int) -> None:
         self.problem = damage_notice(path)
         self._path, self._capacity = path, capacity
@@ -67,7 +71,7 @@ class OutboxWriter:
         return SyncResult(loaded, len(waiting) > wanted, dropped)
 
     def close(self, added: Sequence[QueuedEvent], delivered: Sequence[int]) -> int:
-        """Returns how many could not be kept."""
+        """Store what is left, close the file, and return how many events could not be kept."""
         self._retry_t = -math.inf
         lost = self._store(added, delivered) + self._memory.count
         self._disk.close()

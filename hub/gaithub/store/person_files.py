@@ -1,4 +1,4 @@
-"""Everything that is stored about one person."""
+"""List the files that are stored about one person, so that they can be exported or erased."""
 
 from pathlib import Path
 
@@ -15,12 +15,12 @@ def model_paths(folder: Path) -> list[Path]:
 
 
 def earlier_copies(folder: Path) -> list[Path]:
-    """Of the diary and the models: what was damaged, or was replaced from a backup."""
+    """The diaries and models that were renamed, because they were damaged or a backup replaced them."""
     return [copy for path in (Diary(folder).path, *model_paths(folder)) for copy in renamed_copies(path)]
 
 
 def person_files(folder: Path) -> list[Path]:
-    """The hub's own files, with what a crash left behind, each folder after its content and the PIN last."""
+    """All that the hub has stored in a folder, even by a crash: each folder after its content, and the PIN last."""
     diary = Diary(folder).path
     journals = [diary.with_name(diary.name + suffix) for suffix in JOURNALS]
     files = [diary, *journals, *model_paths(folder)]

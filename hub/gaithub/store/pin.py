@@ -38,7 +38,10 @@ class _Record(_Versioned):
 
 
 class PinFile:
-    """Raises `GaithubError`, whose text never holds a PIN. Hashing takes a moment, so keep it off the event loop."""
+    """Sets and checks one person's PIN. Hashing takes a moment, so keep it off the event loop.
+
+    It raises `GaithubError`, whose text never holds a PIN.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "pin.json"
@@ -54,7 +57,7 @@ class PinFile:
         self._save(_Record(format=FORMAT, salt=salt, scrypt=_hashed(pin, salt)))
 
     def check(self, pin: str | None, now_t: float) -> None:
-        """Giving none is right only where none is set."""
+        """Raise unless the PIN is right, or none is set and none given. Wrong attempts lock it for ever longer."""
         record = self._load()
         if pin is None:
             if record:

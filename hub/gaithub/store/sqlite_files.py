@@ -25,7 +25,7 @@ class DamageError(GaithubError):
 
 
 def create_private(path: Path) -> None:
-    """SQLite gives a database's journals the mode of the database."""
+    """Create a database's file, if there is none, for its owner alone. SQLite gives the journals the same mode."""
     if not path.exists():
         make_folder(path.parent)
         path.touch(0o600)
@@ -75,11 +75,12 @@ def rename_away(path: Path, why: str) -> Path:
 
 
 def renamed_copies(path: Path, why: str = "*") -> list[Path]:
+    """The files that `rename_away` has made of this one."""
     return sorted(path.parent.glob(f"{path.name}.{why}-*Z*"))
 
 
 def damage_notice(path: Path) -> str | None:
-    """Stands for as long as the damaged file does."""
+    """The problem to report for as long as a damaged copy of this file lies beside it."""
     try:
         copies = [copy for copy in renamed_copies(path, "damaged") if not copy.name.endswith(JOURNALS)]
     except OSError:

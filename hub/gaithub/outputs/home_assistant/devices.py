@@ -17,7 +17,7 @@ DeviceConfig = dict[str, Any]
 
 
 def devices_of(config: Config, down: Collection[str] = ()) -> dict[str, DeviceConfig]:
-    """By discovery topic, each after the device that it belongs to. `down` names those whose fall is unresolved."""
+    """Each device's message by its topic, after that of its parent. `down` names those whose fall is unresolved."""
     hub, topics, where = config.hub.name, Topics(config.hub.name), DiscoveryTopics.of(config)
     origin = {"name": "gaithub", "sw_version": metadata.version("gaithub")}
     page = {"configuration_url": page_url(config.web)} if config.web.enabled and not config.web.is_local else {}
@@ -34,7 +34,7 @@ def devices_of(config: Config, down: Collection[str] = ()) -> dict[str, DeviceCo
         }
 
     def titled(name: str) -> str:
-        """Names need only differ within a hub."""
+        """A device's title. It names any hub but the default one, since people's names differ only within a hub."""
         return capitalised(name) + ("" if hub == HubConfig().name else f" ({hub})")
 
     about_hub = {"manufacturer": "gaithub", "model": "Hub", "sw_version": origin["sw_version"]}

@@ -1,7 +1,7 @@
-"""Keep the broker's discovery messages equal to the configuration, and to who is down.
+"""Keep the discovery messages on the broker in step with the configuration, and with whose fall is unresolved.
 
-This has a connection of its own: some brokers close one that publishes where it may not, and alarms must not share
-that fate. What was announced earlier is read back from the broker, so nothing is stored.
+This has a connection of its own: some brokers close one that publishes where it may not, and alarms must not share that
+fate. What was announced earlier is read back from the broker, so nothing is stored.
 """
 
 import asyncio
@@ -30,6 +30,8 @@ log = structlog.get_logger()
 
 
 class DiscoveryPublisher:
+    """Announces the devices on each connect and when Home Assistant starts, and removes those that are gone."""
+
     def __init__(self, config: Config, connection: BrokerConnection, errors: ContainedErrors) -> None:
         self._config, self._connection, self._errors = config, connection, errors
         self._topics, self._down = DiscoveryTopics.of(config), set[str]()
@@ -39,7 +41,7 @@ class DiscoveryPublisher:
         connection.before_online = self._before_online
 
     def on_event(self, published: Event) -> None:
-        """A wearer's fall sensors are announced differently while a fall is unresolved."""
+        """Follow the alarms, since a wearer's fall sensors are announced differently while a fall is unresolved."""
         if isinstance(published, Alarm) and published.unresolved != (published.wearer in self._down):
             self._down ^= {published.wearer}
             if published.unresolved:
@@ -69,7 +71,7 @@ class DiscoveryPublisher:
             await wait_at_most(backoff.next_s(), self._wanted.wait())
 
     def _current_devices(self) -> dict[str, DeviceConfig]:
-        """With discovery off, all that is left to do is to take back what was announced."""
+        """The devices to announce. With discovery off there are none, and earlier ones are removed."""
         return devices_of(self._config, self._down) if self._config.home_assistant.discovery else {}
 
     def _update(self) -> None:
@@ -115,6 +117,7 @@ class DiscoveryPublisher:
             asyncio.get_running_loop().call_later(SETTLING_S, self._connection.repeat, "heartbeat")
 
     async def _remove_outdated(self, client: aiomqtt.Client, topic: str, earlier: bytes) -> None:
+        """Remove what a retained message announces that is no longer configured: a device, or some entities."""
         if not (device := self._devices.get(topic)):
             await publish(client, topic, "", retain=True)
         elif gone := _removals(earlier, device):
@@ -129,7 +132,7 @@ class DiscoveryPublisher:
 
 
 def _removals(earlier: bytes, device: DeviceConfig) -> dict[str, dict[str, str]]:
-    """An entity is removed by naming it with its platform alone."""
+    """The entries that remove the entities which a device has lost: each is named with its platform alone."""
     try:
         components = json.loads(earlier)["components"].items()
         return {key: {"platform": old["platform"]} for key, old in components if key not in device["components"]}

@@ -69,7 +69,7 @@ def of_node(topics: Topics, wearer: str, site: Site) -> dict[str, Entity]:
 
 
 def of_person(topics: Topics, name: str) -> dict[str, Entity]:
-    """What a housemate has too."""
+    """The entities that everyone has, housemates included: the fall risk and the day's totals."""
     risk, today = (StateTopic(topics, topics.event(name, kind)) for kind in ("fall_risk", "today"))
     # Not `total_increasing`, which would take the minute that a crash loses for a new day.
     daily = {"state_class": "total", "last_reset_value_template": template("v.midnight")}
@@ -124,7 +124,7 @@ def of_wearer(topics: Topics, name: str, config: WearerConfig, is_unresolved: bo
 
 
 def _gait_keys(config: WearerConfig) -> list[str]:
-    """Those that the wearer's nodes can give."""
+    """The keys of the gait measures that the wearer's nodes can give."""
     waist, shanks = "waist" in config.nodes, config.nodes.keys() & SHANK_SIDES.keys()
     can = {
         **dict.fromkeys(("stride_time", "stride_time_cv", "cadence"), waist or shanks),

@@ -12,7 +12,7 @@ _LONGEST_STATE = 255
 
 
 class StateTopic:
-    """A topic of JSON messages. In an expression, `v` is the message, and `none` shows as unknown."""
+    """Builds the entities that read one topic. In an expression `v` is the message, and `none` shows as unknown."""
 
     def __init__(self, topics: Topics, topic: str, expires: bool = False) -> None:
         """`expires` is for a topic that the hub repeats: silence then makes its entities unavailable."""
@@ -33,7 +33,7 @@ class StateTopic:
         return self.sensor(name, f"{{true: 'ON', false: 'OFF'}}.get({expression})", platform="binary_sensor", **options)
 
     def event(self, name: str, kind: str, types: tuple[str, ...], fields: tuple[str, ...], icon: str) -> Entity:
-        """`kind` is the expression that gives one of `types`."""
+        """An event entity that carries these `fields`. `kind` is the expression that gives one of `types`."""
         # Home Assistant dates an event by its arrival, so its own time goes along.
         carried = ", ".join(f"'{each}': v.{each}" for each in (*fields, "time"))
         payload = f"{{'event_type': {kind}, {carried}, 'late': v.get('late', false)}} | to_json"
@@ -46,7 +46,7 @@ class StateTopic:
         return {"availability": [self._hub_is_online, self.holds(condition), *others], "availability_mode": "all"}
 
     def holds(self, condition: str) -> Entity:
-        """One entry of an entity's availability."""
+        """An entry of an entity's availability, which is online while the condition holds on this topic."""
         return {"topic": self._topic, "value_template": template(f"'online' if {condition} else 'offline'")}
 
 

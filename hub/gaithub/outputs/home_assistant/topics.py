@@ -10,6 +10,8 @@ from gaithub_protocol.sites import SITES, Site
 
 @dataclass(frozen=True)
 class DiscoveryTopics:
+    """The topics of one hub's discovery messages, and the one on which Home Assistant says that it has started."""
+
     prefix: str
     hub_name: str
 
@@ -23,7 +25,7 @@ class DiscoveryTopics:
 
     @property
     def devices(self) -> str:
-        """The filter that matches all of this hub's, and no other's."""
+        """The filter that matches all of this hub's devices, and no other's."""
         return self._topic("+")
 
     @property
@@ -37,7 +39,7 @@ class DiscoveryTopics:
         return self._topic(f"{site}-{_in_ascii(wearer)}")
 
     def of_person(self, name: str) -> list[str]:
-        """All that there could be."""
+        """Every topic at which a person or their nodes could have been announced."""
         return [*(self.node(name, site) for site in SITES), self.person(name)]
 
     def _topic(self, device: str) -> str:
@@ -45,5 +47,5 @@ class DiscoveryTopics:
 
 
 def _in_ascii(name: str) -> str:
-    """Home Assistant takes nothing else here. No name starts with an underscore, so none is mistaken for a hash."""
+    """A name, or its hash if it is not ASCII, which Home Assistant needs here. Only a hash starts with `_`."""
     return name if name.isascii() else f"_{hashlib.sha256(name.encode()).hexdigest()[:16]}"

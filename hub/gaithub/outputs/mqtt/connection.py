@@ -1,4 +1,4 @@
-"""Publish to the broker, hear its commands, and keep the connection up."""
+"""Publish to the broker, receive its commands, and keep the connection up."""
 
 import asyncio
 import contextlib
@@ -41,8 +41,10 @@ class _State(NamedTuple):
 
 
 class BrokerConnection:
+    """Delivers the outbox's events and each topic's latest state, alarms first, and passes commands on."""
+
     def __init__(self, config: MqttConfig, topics: Topics, outbox: Outbox) -> None:
-        """Raises `GaithubError` if a certificate cannot be read."""
+        """Reads the certificates, and raises `GaithubError` if one cannot be used."""
         self.outbox, outbox.on_ready = outbox, self._wake
         self.connected = asyncio.Event()
         self.problem: str | None = None
@@ -63,7 +65,7 @@ class BrokerConnection:
 
     @property
     def clash(self) -> str | None:
-        """What keeps this hub from having its topics to itself."""
+        """The problem, if another hub or the broker's rules keep this hub from having its topics to itself."""
         now = asyncio.get_running_loop().time()
         if now - self._foreign_reports_t[0] < FRESH_S:
             return f"another hub is named {self._topics.hub}, and overwrites this one's messages; change hub.name"
@@ -74,7 +76,7 @@ class BrokerConnection:
         )
 
     def set_state(self, kind: str, topic: str, payload: str) -> None:
-        """Only a topic's latest state is sent, and it is sent again on every connect: brokers do lose them."""
+        """Set a topic's state. Only the latest is sent, and again on every connect, since brokers do lose them."""
         self._states[topic] = self._unsent[topic] = _State(kind, payload)
         self._wake()
 
@@ -184,7 +186,7 @@ class BrokerConnection:
         self.outbox.acknowledge(queued)
 
     async def _publish(self, client: aiomqtt.Client, kind: str, topic: str, payload: str, retain: bool) -> None:
-        """Returns once the broker has it."""
+        """Publish one message, and return once the broker has it."""
         if kind not in FREQUENT_TYPES or self._config.queue_frequent:
             await publish(client, topic, payload, retain)
             return
@@ -194,7 +196,7 @@ class BrokerConnection:
         resume_cancellation()
 
     async def _watch(self, client: aiomqtt.Client) -> NoReturn:
-        """Waiting for a message is also the only way aiomqtt offers to hear of a lost connection."""
+        """Receive messages. Waiting for one is also the only way aiomqtt offers to learn of a lost connection."""
         while True:
             message = await anext(client.messages)
             if message.topic.value in (self._topics.status, self._topics.health):
@@ -220,7 +222,7 @@ class BrokerConnection:
 
 
 async def clear_retained(config: MqttConfig, topics: Topics, wearer: str, also: Iterable[str]) -> None:
-    """Raises `GaithubError`."""
+    """Remove what the broker retains about one person, and at the topics in `also`. Raises `GaithubError`."""
     retained = [topics.event(wearer, kind) for kind in RETAINED_TYPES]
     try:
         async with client_for(config) as client:

@@ -30,8 +30,13 @@ log = structlog.get_logger()
 
 
 class Outbox:
+    """The queue of events for the broker, as the event loop sees it. A thread keeps its file up to date.
+
+    All alarms are in memory, and go first. Of the other events, only the next few are loaded from the file.
+    """
+
     def __init__(self, path: Path, capacity: int) -> None:
-        """Blocks while it reads what an earlier run left."""
+        """Reads what an earlier run left, and so blocks."""
         self.on_ready: Callable[[], None] = lambda: None
         self.dropped = 0
         self._path, self._writer, self._thread = path, OutboxWriter(path, capacity), ThreadPoolExecutor(1, "outbox")
@@ -104,7 +109,7 @@ class Outbox:
                 await self._sync()
 
     def close(self) -> int:
-        """Blocks. Returns how many events are lost for good."""
+        """Write what is left, which blocks, and return how many events are lost for good."""
         self._thread.shutdown()
         return self.dropped + self._writer.close(self._unstored, self._delivered)
 
@@ -128,6 +133,7 @@ class Outbox:
         self._release(added[-1].number if added else 0)
 
     def _release(self, number: int) -> None:
+        """Let the alarms up to this number go out: they are on disk, or have waited long enough for it."""
         self._released = max(self._released, number)
         self.on_ready()
 

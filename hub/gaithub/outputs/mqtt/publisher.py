@@ -30,7 +30,7 @@ _RANKS = {
 
 
 class Publisher:
-    """Events wait in the outbox until the broker has them. Of retained messages, only the latest is sent."""
+    """Publishes all the hub's messages. Events wait in the outbox; of retained messages, only the latest is sent."""
 
     def __init__(self, connection: BrokerConnection, topics: Topics, clock: Clock) -> None:
         self._connection, self._topics, self._clock = connection, topics, clock

@@ -25,6 +25,8 @@ class PageOptions:
 
 @dataclass(frozen=True)
 class HubView:
+    """The parts of the running hub that the page reads, and its one way to give a command."""
+
     config: Config
     options: PageOptions
     clock: Clock

@@ -20,6 +20,8 @@ _FAILURES_REMEMBERED = 1000
 
 
 class Login:
+    """Checks the page's password, limits wrong attempts, and gives and checks the cookie."""
+
     def __init__(self, password: str, hub: str) -> None:
         self._digest = _digest(password)
         # Slow on purpose, so that a stolen cookie does not give the password away.
@@ -56,5 +58,5 @@ class Login:
 
 
 def _digest(password: str) -> bytes:
-    """Keyboards differ in how they spell an accent."""
+    """Hash a password, in one Unicode form since keyboards differ in how they spell an accent."""
     return hashlib.sha256(unicodedata.normalize("NFC", password).encode(errors="replace")).digest()

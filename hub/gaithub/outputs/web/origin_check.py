@@ -19,6 +19,8 @@ SECURITY_HEADERS = {
 
 
 class OriginCheck:
+    """Refuses a request that names a host which is not the hub, or that comes from another site's page."""
+
     def __init__(self, config: WebConfig) -> None:
         self._names = {"localhost", *config.hosts}
         if not config.is_local:
@@ -37,7 +39,7 @@ class OriginCheck:
             raise web.HTTPForbidden(text="gaithub refuses requests from other sites; open the hub's own page")
 
     def _is_ours(self, host: str) -> bool:
-        """DNS rebinding points a stranger's name at us, which it cannot do with an address."""
+        """Whether the host is one of our names, or an address. DNS rebinding works only with a foreign name."""
         try:
             name = (urlsplit(f"//{host}").hostname or "").removesuffix(".")
             return name in self._names or ipaddress.ip_address(name) is not None

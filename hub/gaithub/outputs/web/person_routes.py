@@ -26,6 +26,8 @@ _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; 
 
 
 class PersonRoutes:
+    """Serves trends, reports and CSV from a person's diary, and passes the page's commands to the hub."""
+
     def __init__(self, hub: HubView) -> None:
         self._hub, self._zone = hub, hub.config.hub.zone
         # One, since each thread that computes takes its turns at the interpreter from the event loop.
@@ -116,11 +118,11 @@ class PersonRoutes:
         return lambda diary: Period.read(diary, self._zone, self._last_day(diary, today), count)
 
     def _last_day(self, diary: Diary, today: date) -> date:
-        """A clock that has been set back must not hide the diary."""
+        """The last day to show: today, or the diary's last if that is later, as after a clock was set back."""
         return max(today, last_recorded_day(diary, self._zone) or today)
 
     def _days(self, request: web.Request) -> tuple[date, int]:
-        """Today, and how many."""
+        """Today's date, and how many days the request asks for."""
         days, today = request.query.get("days", str(USUAL_DAYS)), local_date(self._hub.clock.unix_now(), self._zone)
         if not (days.isdecimal() and len(days) <= 3 and 1 <= int(days) <= MOST_DAYS):
             raise web.HTTPBadRequest(text=f"give days a number from 1 to {MOST_DAYS}")

@@ -10,6 +10,8 @@ KEPT_S = 12
 
 
 class RecentSamples:
+    """Keeps each site's blocks for `KEPT_S` seconds."""
+
     def __init__(self) -> None:
         self.blocks: defaultdict[Site, deque[Block]] = defaultdict(deque)
 

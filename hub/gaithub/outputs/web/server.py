@@ -29,6 +29,8 @@ log = structlog.get_logger()
 
 
 class Page:
+    """The web server of the hub's page: its routes, its checks on each request, and its problems."""
+
     def __init__(self, hub: HubView) -> None:
         self.problem: str | None = None
         """Why there is no page."""

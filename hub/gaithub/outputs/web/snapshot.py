@@ -35,6 +35,7 @@ _LINKS: dict[LinkState, str] = {
 
 
 def snapshot_of(hub: HubView) -> Json:
+    """All that the page shows of the hub and its wearers now, already in words."""
     return {
         "hub": hub.config.hub.name,
         "time": f"{datetime.fromtimestamp(hub.clock.unix_now(), hub.config.hub.zone):%H:%M}",
@@ -47,7 +48,7 @@ def snapshot_of(hub: HubView) -> Json:
 
 
 def traces_of(hub: HubView, wearer: str) -> Json:
-    """Times are seconds from now, so that they do not depend on the browser's clock."""
+    """A wearer's latest signals and foot contacts. Times are seconds from now, whatever the browser's clock says."""
     now, now_t, traces = hub.clock.now(), hub.clock.unix_now(), []
     sites, status = hub.config.wearers[wearer].nodes, hub.statuses[wearer]
     for site in sorted(sites, key=SITES.index):
@@ -108,7 +109,7 @@ def _alarm(fall: Fall, hub: HubView) -> Json:
 
 
 def _facts(status: PersonStatus, hub: HubView, name: str) -> Iterator[Json]:
-    """A value that is not known is None, with the reason in its place."""
+    """The few figures shown beside a wearer. A value that is not known is None, with the reason as its detail."""
     state, today, risk = status.state, status.today, status.fall_risk
     span = state and state.activity
     if status.alarm and status.alarm.unresolved:

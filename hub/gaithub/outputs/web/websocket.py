@@ -21,8 +21,10 @@ _SHOWN = ("overview", "state", "node", "today", "fall_risk", "guided_test")
 
 
 class BrowserUpdates:
+    """Sends each browser a snapshot whenever something changes, and the traces of the wearer that it asks for."""
+
     def __init__(self, hub: HubView, release: str) -> None:
-        """A page of another `release` reloads itself."""
+        """`release` goes with each snapshot, so that a page of another release reloads itself."""
         self._hub, self._release = hub, release
         self._changes: set[asyncio.Event] = set()
         self._texts: dict[str | None, str] = {}
@@ -51,7 +53,7 @@ class BrowserUpdates:
                 changed.set()
 
     async def _listen(self, socket: web.WebSocketResponse, watched: asyncio.Queue[str]) -> None:
-        """A browser sends the name of the wearer whose traces it wants, or nothing for none."""
+        """Receive the name of the wearer whose traces the browser wants, or an empty text for none."""
         async for message in socket:
             if message.type == WSMsgType.TEXT:
                 while not watched.empty():
@@ -81,7 +83,7 @@ class BrowserUpdates:
         return {"type": "traces", **traces_of(self._hub, wearer)}
 
     def _cached(self, wearer: str | None, make: Callable[[], Json]) -> str:
-        """A wearer's traces, or else the snapshot. Each is made once for all who ask in the same moment."""
+        """A wearer's traces, or else the snapshot, as JSON. Each is made once for all who ask in the same moment."""
         if wearer not in self._texts:
             self._texts[wearer] = json.dumps(make())
             asyncio.get_running_loop().call_later(LEAST_GAP_S, self._texts.pop, wearer, None)

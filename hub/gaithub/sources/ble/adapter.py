@@ -30,6 +30,8 @@ log = structlog.get_logger()
 
 
 class AdapterRecovery:
+    """Watches the adapter and reports its problems. It resets nothing while any link works."""
+
     def __init__(
         self,
         config: BluetoothConfig,
@@ -106,6 +108,7 @@ class AdapterRecovery:
                 await self._escalate(bus, adapter)
 
     async def _escalate(self, bus: MessageBus, adapter: str | None) -> None:
+        """If the adapter seems stuck and the wait is over, power-cycle it or restart bluetoothd, by turns."""
         now, radio = self._clock.now(), self._radio
         is_suspect = now - radio.heard_t > DEAF_S or radio.failed_connects > FAILED_CONNECTS
         if radio.links or now < self._remedy_t or not (is_suspect or now - self._problem_t > GRACE_S):
@@ -149,7 +152,7 @@ class AdapterRecovery:
 
 
 async def _make_bleak_forget() -> None:
-    """bleak would go on trusting the devices and links of a bluetoothd that has gone, unless its own bus goes too."""
+    """Close bleak's own bus, or it would go on trusting the devices and links of a bluetoothd that has gone."""
     if bus := (await get_global_bluez_manager())._bus:
         bus.disconnect()
         await bus.wait_for_disconnect()  # type: ignore[no-untyped-call]

@@ -1,4 +1,4 @@
-"""What bleak does not offer of BlueZ, over D-Bus. Linux only."""
+"""Call BlueZ over D-Bus for what bleak does not offer. This works on Linux only."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -18,6 +18,8 @@ Properties = Mapping[str, Any]
 
 
 class Survey(NamedTuple):
+    """The adapters and devices that BlueZ knows, with their properties."""
+
     adapters: dict[str, Properties]
     """By name."""
     devices: dict[str, Properties]
@@ -36,6 +38,7 @@ def default_adapter(adapters: Mapping[str, Properties]) -> str:
 
 
 async def subscribe_to_changes(bus: MessageBus) -> None:
+    """Ask to be told when bluetoothd starts or stops, and when an adapter's properties change."""
     for rule in _MATCHES:
         await _call(bus, _DBUS, "/org/freedesktop/DBus", _DBUS, "AddMatch", "s", rule)
 
@@ -66,7 +69,7 @@ async def restart_bluetoothd(bus: MessageBus) -> None:
 async def _call(
     bus: MessageBus, service: str, path: str, interface: str, member: str, signature: str = "", *body: object
 ) -> list[Any]:
-    """Raises `DBusError`."""
+    """Call a method and return its reply, or raise `DBusError`."""
     reply = await bus.call(Message(service, path, interface, member, signature=signature, body=list(body)))
     if reply.message_type is MessageType.ERROR:
         raise DBusError(reply.error_name or "", str(reply.body[0]) if reply.body else "")

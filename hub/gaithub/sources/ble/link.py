@@ -60,7 +60,10 @@ async def keep_streaming(node: NodeConfig, sink: NodeSink, radio: Radio, clock: 
 
 
 async def _watchdog(sink: NodeSink, clock: Clock) -> NoReturn:
-    """Counts its own naps, not the clock: when the hub itself was held up, the samples are still waiting to be read."""
+    """Raise `LinkError` once the node has been silent for too long.
+
+    It counts its own sleeps, not the clock: when the hub itself was held up, the samples are still waiting to be read.
+    """
     quiet_s = 0.0
     while quiet_s < clock.patience_s(WATCHDOG_S):
         await clock.sleep(sleep_s := min(_POLL_S, clock.patience_s(WATCHDOG_S) - quiet_s + 0.01))

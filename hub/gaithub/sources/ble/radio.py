@@ -1,4 +1,4 @@
-"""The Bluetooth adapter: one scanner, one connect at a time, and a timeout on every call."""
+"""Share the Bluetooth adapter among the links: one scanner, one connect at a time, and a timeout on every call."""
 
 import asyncio
 import contextlib
@@ -37,24 +37,27 @@ class NotFoundError(LinkError):
 
 
 class WrongServicesError(LinkError):
-    """It is another kind of device, or BlueZ remembers its services from an earlier firmware."""
+    """The device lacks the driver's services: it is of another kind, or BlueZ remembers an earlier firmware's."""
 
 
 @dataclass(frozen=True)
 class Backends:
-    """None is bleak's own for this operating system."""
+    """The bleak backends to use, which a demo or a test replaces. None is bleak's own for this operating system."""
 
     scanner: type[BaseBleakScanner] | None = None
     client: type[BaseBleakClient] | None = None
 
 
 class Notification(NamedTuple):
+    """A packet from a node, with its characteristic and the time of its arrival on the hub's clock."""
+
     uuid: str
     data: bytes
     arrived_t: float
 
 
 async def ble_call(clock: Clock, what: str, call: Callable[[], Awaitable[T]], timeout_s: float = CALL_TIMEOUT_S) -> T:
+    """Make a Bluetooth call with a timeout, and turn any failure into a `LinkError` that says `what` failed."""
     try:
         async with clock.timeout(timeout_s):
             return await call()
@@ -80,7 +83,7 @@ class Connection:
         self._established = True
 
     async def close(self) -> None:
-        """Needed even after the node has dropped the link, or bleak leaks a descriptor."""
+        """Disconnect. This is needed even after the node has dropped the link, or bleak leaks a descriptor."""
         try:
             await ble_call(self._clock, "disconnecting", self._client.disconnect)
         except LinkError as error:
@@ -119,6 +122,8 @@ class Connection:
 
 
 class Radio:
+    """Finds nodes and connects to them, for all the links on one adapter."""
+
     def __init__(self, clock: Clock, adapter: str | None, backends: Backends, takes_over: bool = False) -> None:
         """Only the hub `takes_over` nodes that are linked already: anything else might take them from the hub."""
         self._takes_over = takes_over
@@ -135,12 +140,12 @@ class Radio:
         """The addresses of nodes whose services BlueZ may remember from an earlier firmware."""
 
     def restart_scan(self) -> None:
-        """A scan does not outlive its adapter's power or its bluetoothd, and nothing tells bleak."""
+        """Start the scan afresh. It does not outlive the adapter's power or bluetoothd, and nothing tells bleak."""
         self._idle.set()
 
     @contextlib.asynccontextmanager
     async def scan_paused(self) -> AsyncIterator[None]:
-        """For the hub's own resets. A scan that fails around one is tried again, and is no fault to report."""
+        """Stop scanning while the hub resets the adapter. A scan that fails around then is no fault to report."""
         self._is_paused, self._settled_t = True, math.inf
         self._idle.set()
         try:
@@ -222,7 +227,7 @@ class Radio:
                 await ble_call(self._clock, "ending the scan", scanner.stop)
 
     async def _adopt_stale_links(self) -> None:
-        """BlueZ keeps the links of a hub that was killed, and a node that is linked does not advertise."""
+        """Find the nodes that BlueZ still has linked for a hub that was killed. They do not advertise."""
         adapter = await BleakAdapter.get(bluez={"adapter": self._adapter} if self._adapter else {})
         for device in await adapter.get_connected_devices([GENERIC_ACCESS_UUID, GENERIC_ATTRIBUTE_UUID]):
             self._on_found(device)

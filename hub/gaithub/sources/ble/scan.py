@@ -1,4 +1,4 @@
-"""Which sensors are in range."""
+"""List the sensors in range, each with the driver that recognises it."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ NOT_SEEN = (
 
 
 class ScanResult(NamedTuple):
+    """A device that was seen advertising. Its `driver` is None if it is no sensor that the hub knows."""
+
     address: str
     driver: str | None
     name: str

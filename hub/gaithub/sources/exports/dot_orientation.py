@@ -1,4 +1,4 @@
-"""What a DOT felt, worked back from its orientation and its free acceleration."""
+"""Work out a DOT's acceleration and angular rate from its orientation and its free acceleration."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -15,7 +15,7 @@ Orientation = Callable[[Floats], Floats]
 
 
 def from_quaternions(columns: Floats) -> Floats:
-    """Columns w, x, y, z. Those that are no rotation give NaN."""
+    """Rotation matrices from the columns w, x, y, z. A row that is no rotation gives NaN."""
     norms = np.linalg.norm(columns, axis=1, keepdims=True)
     w, x, y, z = (columns / np.where(np.abs(norms - 1) < 0.05, norms, np.nan)).T
     rows = [
@@ -27,7 +27,7 @@ def from_quaternions(columns: Floats) -> Floats:
 
 
 def from_angles(columns: Floats) -> Floats:
-    """Roll, pitch and yaw, in degrees."""
+    """Rotation matrices from roll, pitch and yaw, in degrees."""
     roll, pitch, yaw = (
         from_quaternions(np.column_stack([np.cos(half), np.outer(np.sin(half), axis)]))
         for half, axis in zip(np.radians(columns).T / 2, np.eye(3), strict=True)
@@ -36,7 +36,10 @@ def from_angles(columns: Floats) -> Floats:
 
 
 def as_felt(parts: Iterable[Samples], orientation: Orientation) -> Iterator[Samples]:
-    """The angular rate needs the sample before and the one after, so those beside a gap or an end are left out."""
+    """Turn free acceleration and orientation into what the sensor measured.
+
+    The angular rate needs the sample before and the one after, so those beside a gap or an end are left out.
+    """
     rest: Floats | None = None
     for part in parts:
         rows = np.column_stack([part.times, part.values])

@@ -1,4 +1,4 @@
-"""One device's export as one stream of samples."""
+"""Read one device's export, in one file or several, as one stream of samples."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -31,6 +31,8 @@ _ROLES: dict[Kind, Role] = {"gravity": "gravity", "gyro": "gyro", "raw gyro": "g
 
 
 class Export:
+    """Chooses the files of an export that hold its motion, and joins them. Raises `GaithubError` if none will do."""
+
     def __init__(self, paths: Sequence[Path], device: str | None = None) -> None:
         self.label, self.warnings = ", ".join(map(str, paths)), list[str]()
         members = [member for path in dict.fromkeys(paths) for member in members_of(path)]
@@ -133,7 +135,7 @@ class Export:
 
 
 def _by_minute(parts: Iterator[Samples]) -> Iterator[Samples]:
-    """A chunk with a long pause in it would carry its stream so far ahead that the others were given up on."""
+    """Cut chunks at each minute. One with a long pause in it would run so far ahead that the others were given up."""
     for part in parts:
         cuts = np.flatnonzero(np.diff(part.times // 60)) + 1
         for times, values in zip(np.split(part.times, cuts), np.split(part.values, cuts), strict=True):

@@ -62,6 +62,8 @@ _KEYWORDS: dict[str, Kind] = {
 
 @dataclass(frozen=True)
 class Header:
+    """What a CSV file's header tells: which app wrote it, what it holds, and how to read its columns."""
+
     app: App
     kind: Kind | None
     """None if only the values can tell."""
@@ -96,7 +98,10 @@ def _kind_named(name: str) -> Kind | None:
 
 
 def _sensor_logger(columns: list[Column], file_name: str) -> Header | None:
-    """All its files have the same columns. A spreadsheet rounds `time`, but leaves `seconds_elapsed` whole."""
+    """Recognise Sensor Logger, whose files all have the same columns, so that only a file's name tells its sensor.
+
+    A spreadsheet rounds `time`, but leaves `seconds_elapsed` whole.
+    """
     if not (numbers := _find(columns, "{}", ("seconds_elapsed", *"xyz"))):
         return None
     kind = _kind_named(file_name) or ("linear" if "accelerometer" in file_name else None)
@@ -106,7 +111,7 @@ def _sensor_logger(columns: list[Column], file_name: str) -> Header | None:
 
 
 def _metabase(columns: list[Column], file_name: str) -> Header | None:
-    """`elapsed` starts afresh in each file, so only the epoch ties them together."""
+    """Recognise MetaBase. `elapsed` starts afresh in each file, so only the epoch ties them together."""
     time, axes = _find(columns, "epoch?", "t"), _find(columns, "{}_axis")
     if not (time and axes):
         return None
@@ -155,7 +160,7 @@ def _witmotion_clock(rough_hz: float) -> ArrivalClock:
 
 
 class _ClockTimes:
-    """Local times as the WitMotion app writes them: with no zeros before the milliseconds, so .6 is 6 ms."""
+    """Reads local times as the WitMotion app writes them: with no zeros before the milliseconds, so .6 is 6 ms."""
 
     def __init__(self) -> None:
         self._first: datetime | None = None
@@ -180,6 +185,8 @@ def _unix_s(local: datetime) -> float:
 
 
 class _OneDevice:
+    """Keeps the rows of one sensor, in a file that may hold several."""
+
     def __init__(self, column: int, wanted: str | None) -> None:
         self._column, self._wanted = column, (wanted or "").lower()
         self._first: str | None = None

@@ -1,4 +1,4 @@
-"""The files of an export, whether loose, in a folder or in a ZIP archive. Nothing is unpacked to disk."""
+"""List the files of an export, whether loose, in a folder or in a ZIP archive. Nothing is unpacked to disk."""
 
 import contextlib
 import functools
@@ -20,6 +20,8 @@ FOLDER_DEPTH = 2
 
 @dataclass(frozen=True, eq=False)
 class Member:
+    """One file of an export, which is read in the same way wherever it lies."""
+
     label: str
     name: str
     """In lower case, without its folder."""
@@ -42,7 +44,7 @@ class Member:
 
 
 def is_bundle(path: Path) -> bool:
-    """A folder or an archive, and so a whole export."""
+    """Whether the path is a folder or an archive, and so a whole export."""
     try:
         if path.is_dir():
             return True

@@ -1,4 +1,4 @@
-"""The JSON files of Movesense Showcase: one record a line, or all of them wrapped in one object."""
+"""Read the JSON files of Movesense Showcase: one record a line, or all of them wrapped in one object."""
 
 import functools
 import json
@@ -68,7 +68,7 @@ def _records(arrays: tuple[str, ...], chunks: Iterable[bytes], damage: Damage) -
 
 
 def _record_texts(chunks: Iterable[bytes]) -> Iterator[tuple[int, str]]:
-    """From the start of each record to that of the next, with its line."""
+    """Give the text from the start of each record to that of the next, with its line number."""
     text, line = "", 1
     for more in chain(texts(chunks), [None]):
         text += (more or "").lower()

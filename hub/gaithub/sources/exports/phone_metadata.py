@@ -1,4 +1,4 @@
-"""What the phone apps keep beside their samples: the platform, and the time of day."""
+"""Read what the phone apps keep beside their samples: the platform, and the time of day."""
 
 import csv
 import math
@@ -19,7 +19,7 @@ Shift = Callable[[Floats], Floats]
 
 
 def platform_in(members: Sequence[Member]) -> Platform | None:
-    """The convention that Sensor Logger followed. An iPhone set to standardise follows Android's."""
+    """Whose signs Sensor Logger gave the acceleration. An iPhone set to standardise follows Android's."""
     for row in (row for member in members for row in _rows(member, "platform")):
         is_standardised = row.get("standardisation") == "true"
         return "ios" if row.get("platform") == "ios" and not is_standardised else "android"
@@ -27,7 +27,7 @@ def platform_in(members: Sequence[Member]) -> Platform | None:
 
 
 def sensor_logger_shift(lead: Stream, warnings: list[str]) -> Shift:
-    """From the seconds elapsed to Unix time."""
+    """The function that turns Sensor Logger's elapsed seconds into Unix time."""
     rows = _rows(lead.member, "seconds_elapsed")
     starts = (_number(row, "time") / 1e9 - _number(row, "seconds_elapsed") for row in rows)
     start_t = next((t for t in starts if 0 < t < 1e10), 0.0)
@@ -37,7 +37,7 @@ def sensor_logger_shift(lead: Stream, warnings: list[str]) -> Shift:
 
 
 def phyphox_shift(members: Sequence[Member]) -> Shift:
-    """From the experiment's time, which stands still during a pause, to Unix time."""
+    """The function that turns phyphox's experiment time, which stands still during a pause, into Unix time."""
     rows = [row for member in members for row in _rows(member, "experiment time") if row.get("event") == "start"]
     starts = np.array([(_number(row, "experiment time"), _number(row, "system time")) for row in rows]).reshape(-1, 2)
     elapsed_s, offsets_s = starts[:, 0], starts[:, 1] - starts[:, 0]

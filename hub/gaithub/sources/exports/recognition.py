@@ -40,7 +40,7 @@ class _Csv:
 
 
 def recognise(member: Member, device: str | None) -> Stream | None:
-    """Raises `RecordingError` for a file of a known app that cannot be used."""
+    """What a file holds, or None if no known app wrote it. One that did but is unusable raises `RecordingError`."""
     if stream := movesense.recognise(member, member.start(PEEK_BYTES)):
         return stream
     csv = _Csv(member, device)

@@ -15,6 +15,8 @@ Read = Callable[[Iterable[bytes], Damage], Iterator[Samples]]
 
 @dataclass(frozen=True)
 class App:
+    """An app that exports samples, with what to tell its user if the rate is wrong or gravity is missing."""
+
     name: str
     rate_remedy: str
     gravity_remedy: str
@@ -22,6 +24,8 @@ class App:
 
 @dataclass(frozen=True, eq=False)
 class Stream:
+    """A file that has been recognised: its app, the kind of samples in it, and how to read them."""
+
     member: Member
     app: App
     kind: Kind

@@ -25,6 +25,8 @@ SILENT = "nothing arrives; check that the phone is on this network, and that Sen
 
 
 class PhoneLink:
+    """Takes one phone's messages, at a limited rate, and reports its samples and its problems to the sink."""
+
     def __init__(self, node: NodeConfig, sink: NodeSink, clock: Clock) -> None:
         assert node.platform is not None
         self.node, self._platform, self._sink, self._clock = node, node.platform, sink, clock
@@ -40,12 +42,13 @@ class PhoneLink:
 
     @property
     def app_problem(self) -> str | None:
+        """What the user has to change in the app, if anything."""
         if self._clock.now() - self._refused_t < SILENCE_S:
             return TOO_MUCH
         return self._session.app_problem if self._session else None
 
     def receive(self, data: bytes) -> str | None:
-        """Returns why the message cannot be read."""
+        """Queue a message from the phone. If it cannot be used, return why."""
         try:
             self._allow(len(data))
             push = Push.decode(data)

@@ -1,4 +1,4 @@
-"""The server that phones push to. It has this one route, since it faces the network."""
+"""Receive the messages that phones push over HTTP. The server has no other route, since it faces the network."""
 
 import asyncio
 import hmac

@@ -1,4 +1,4 @@
-"""Hear the phones that publish to the broker. This has its own connection, so that no alarm queues behind samples."""
+"""Receive the messages that phones publish to the broker, on a connection of their own so that no alarm waits."""
 
 import asyncio
 from collections.abc import Sequence

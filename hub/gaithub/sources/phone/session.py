@@ -1,4 +1,4 @@
-"""One recording of the app: its messages in any order in, whole samples out."""
+"""Turn the messages of one recording in the app, which may come in any order, into whole samples."""
 
 import numpy as np
 
@@ -17,6 +17,8 @@ TOO_LONG = "the batches are too long; in Sensor Logger, set the batch period to 
 
 
 class Session:
+    """One recording in the app. It puts the messages in order, joins their sensors, and gives the sink batches."""
+
     def __init__(self, name: str, platform: app.Platform, sink: NodeSink) -> None:
         self.name, self._platform, self._sink = name, platform, sink
         self.app_problem: str | None = None
@@ -112,7 +114,7 @@ class Session:
             self._lost = 0
 
     def _refusal(self, problem: str) -> LinkError:
-        """The samples that wait are dropped, so that they neither pile up nor are ever resampled."""
+        """Drop the samples that wait, so that they neither pile up nor are resampled, and return the error."""
         self._assembly = SampleAssembler(STREAMS_APART_S)
         return LinkError(problem)
 

@@ -19,6 +19,8 @@ _FELL_BETWEEN = "fell_t > :after AND fell_t <= :until"
 
 
 class DiaryEnd(NamedTuple):
+    """How far a diary reaches, leaving out the records that a wrong clock has dated."""
+
     t: float | None
     """Of the last span or fall whose date is plausible."""
     limit_t: float
@@ -26,6 +28,7 @@ class DiaryEnd(NamedTuple):
 
 
 def end_of(database: sqlite3.Connection, now_t: float) -> DiaryEnd:
+    """Find the last span or fall whose date is plausible, given that the reader's clock says `now_t`."""
     if (last_t := last_between(database, FIRST_T, LAST_T)) is None:
         return DiaryEnd(None, math.inf)
     soon_t = now_t + _SLACK_S
@@ -46,7 +49,7 @@ def last_between(database: sqlite3.Connection, after_t: float, until_t: float) -
 
 
 def seconds_between(database: sqlite3.Connection, after_t: float, until_t: float = LAST_T) -> float:
-    """Of the latest spans that end then."""
+    """How many seconds the spans that end within that time cover. Only the latest weeks of them are counted."""
     spans = f"SELECT t, end_t FROM spans WHERE {_IS_BETWEEN} ORDER BY end_t DESC LIMIT {_SPANS_WEIGHED}"
     return _value(database, f"SELECT total(end_t - t) FROM ({spans})", after_t, until_t) or 0.0
 

@@ -11,7 +11,10 @@ from gaithub_protocol.events import Event
 
 
 def exported_rows(diary: Diary, wearer: str) -> Iterator[dict[str, Any]]:
-    """What is or seems to be someone else's is in `set_aside`. A fall is in `falls`, whosever it is."""
+    """Give every row of the diary, each with the name of its table in the export.
+
+    What is in doubt or a housemate's is in `set_aside`. A fall is also in `falls`, whoever fell.
+    """
     for table, row, content, is_whole in diary.rows():
         if not is_whole:
             yield {"table": "unreadable", "of_table": table, "columns": {name: _text(row[name]) for name in row}}
@@ -46,7 +49,7 @@ def _parsed(content: Span | Event | FallRecord, row: dict[str, Any]) -> dict[str
 
 
 def _text(value: object) -> str | None:
-    """A damaged row may hold what JSON cannot."""
+    """A stored value as text, since a damaged row may hold what JSON cannot."""
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return None if value is None else str(value)

@@ -1,7 +1,7 @@
-"""One wearer's activity, falls and the evidence for their fall risk, in SQLite. Times are Unix times.
+"""Read and change one person's diary: their activity, falls and the evidence for their fall risk, in SQLite.
 
-Every record is stored with its wearing and its owner, and readers choose by the owner. A row that cannot be read is
-skipped, counted and kept.
+Times are Unix times. Every record is stored with its wearing and its owner, and readers choose by the owner. A row that
+cannot be read is skipped, counted and kept.
 """
 
 import contextlib
@@ -49,7 +49,7 @@ _OLDEST_BACKLOG_S = 2 * DAY_S
 
 
 class WearingInDoubt(NamedTuple):
-    """What is in doubt of one wearing."""
+    """The totals of the records in doubt from one wearing: those that may be a stranger's."""
 
     wearing_id: str
     t: float
@@ -60,7 +60,10 @@ class WearingInDoubt(NamedTuple):
 
 
 class Diary:
-    """Each call is one transaction on its own connection, so any thread may make it. Raises `GaithubError`."""
+    """The diary in one person's folder. Its methods block, and raise `GaithubError`.
+
+    Each call is one transaction on its own connection, so any thread may make it.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "diary.sqlite3"
@@ -84,7 +87,7 @@ class Diary:
         return time.time() if self.now_t is None else self.now_t
 
     def add(self, entries: Iterable[Entry]) -> None:
-        """Only the latest rating is kept whole. Of the others, the level and score of each hour's last remain."""
+        """Write entries. Only the latest rating is kept whole, and of the others each hour's last level and score."""
         with self._open(create=True) as database:
             for entry in entries:
                 write(database, entry, self.present_t())
@@ -94,7 +97,7 @@ class Diary:
             prune(database, days, self.present_t())
 
     def set_owner(self, wearing_id: str, owner: Owner, first: Iterable[Entry] = ()) -> None:
-        """Of all in that wearing that was not judged to be the wearer's. `first` goes into the same transaction."""
+        """Give an owner to all in a wearing that was not judged the wearer's. `first` is written along with that."""
         with self._open(create=True) as database:
             for entry in first:
                 write(database, entry, self.present_t())
@@ -103,14 +106,14 @@ class Diary:
                 database.execute(query, [owner, wearing_id])
 
     def of_wearing(self, wearing_id: str, wearer: str, with_own: bool) -> list[Event]:
-        """Its spans and events, but not its falls. Without `with_own`, none that were judged to be the wearer's."""
+        """A wearing's spans and events, but not its falls. Those judged to be the wearer's need `with_own`."""
         chosen, values = "wearing_id = ?" + " AND owner != 'wearer'" * (not with_own), [wearing_id]
         with self._open() as database:
             rows = database.execute(f"SELECT rowid, {SPAN_COLUMNS} FROM spans WHERE {chosen} ORDER BY end_t", values)
             return [*(span.as_event(wearer) for span in self._spans(rows)), *self._events(database, chosen, values)]
 
     def wearings_in_doubt(self, since_t: float = -math.inf) -> list[WearingInDoubt]:
-        """Oldest first."""
+        """The wearings that have records in doubt from that time on, oldest first."""
         parts = {
             "spans": "t, end_t, end_t - t AS seconds, 0 AS walks, 0 AS falls",
             "events": "t, t, 0, type = 'gait', 0",
@@ -124,14 +127,14 @@ class Diary:
             return [WearingInDoubt(*row) for row in database.execute(query, [since_t])]
 
     def latest_falls(self) -> list[FallRecord]:
-        """Each fall that is unresolved or among the latest, whosever it is, oldest first."""
+        """Each fall that is unresolved or among the latest, whoever fell, oldest first."""
         with self._open(create=True) as database:
             records = [record for record, _ in self._falls(database)]
         unresolved = [record for record in records[:-_LATEST_FALLS] if record.is_unresolved]
         return sorted(unresolved + records[-_LATEST_FALLS:], key=lambda record: record.fall.fell_t)
 
     def stored_falls(self, since_t: float) -> list[StoredFall]:
-        """Whosever they are, oldest first."""
+        """The falls from that time on, whoever fell, oldest first. A misdated one gets a plausible time."""
         found = []
         with self._open() as database:
             end_t, limit_t = end_of(database, self.present_t())
@@ -148,11 +151,11 @@ class Diary:
         return sorted((fall for fall in found if fall.t >= since_t), key=lambda fall: fall.t)
 
     def falls(self, since_t: float) -> list[StoredFall]:
-        """Those that count as this person's: their own, and those in doubt."""
+        """The falls that count as this person's: their own, and those in doubt."""
         return [fall for fall in self.stored_falls(since_t) if fall.owner != "housemate"]
 
     def events(self, types: Sequence[str], since_t: float, until_t: float = math.inf) -> list[Event]:
-        """This person's own, in the order in which they were added. None that cannot have happened yet."""
+        """This person's own events of these types, as they were added, less any that cannot have happened yet."""
         with self._open() as database:
             until_t = min(until_t, end_of(database, self.present_t()).limit_t)
             chosen = f"type IN ({', '.join('?' * len(types))}) AND t >= ? AND t < ? AND {IS_OWN}"
@@ -160,7 +163,7 @@ class Diary:
         return [as_own(event) for event in found]
 
     def last_event(self, kind: str) -> Event | None:
-        """The last to be added of the latest, so that a clock that was far off does not decide."""
+        """The latest event of a type. Of the last two days', the last added counts, in case a clock was wrong."""
         with self._open() as database:
             until_t = min(end_of(database, self.present_t()).limit_t, LAST_T)
             query = f"SELECT t FROM events WHERE type = ? AND t <= ? AND {IS_OWN} ORDER BY t DESC LIMIT 1"
@@ -168,7 +171,7 @@ class Diary:
         return next(reversed(self.events([kind], latest[0] - 2 * DAY_S)), None) if latest else None
 
     def watch_events(self, since_t: float) -> list[Event]:
-        """What tells of outages, whatever its date, from the last time before `since_t` that falls were watched."""
+        """The events that tell of outages, whatever their date, since falls were last watched before `since_t`."""
         is_watched = "CASE WHEN json_valid(event) THEN json_extract(event, '$.falls_watched') END"
         first = f"SELECT rowid FROM events WHERE type = 'monitoring' AND t < ? AND {is_watched} ORDER BY t DESC LIMIT 1"
         with self._open() as database:
@@ -176,7 +179,7 @@ class Diary:
             return self._events(database, chosen, [since_t, since_t])
 
     def spans(self, since_t: float, in_doubt: bool = False) -> Iterator[Span]:
-        """This person's own, or else those in doubt, by their ends."""
+        """This person's own spans of activity, or else those in doubt, in the order of their ends."""
         chosen = f"{_in_doubt('spans') if in_doubt else f'spans WHERE {IS_OWN}'} AND (end_t, rowid) > (?, ?)"
         query = f"SELECT rowid, {SPAN_COLUMNS} FROM {chosen} ORDER BY end_t, rowid LIMIT {_PAGE}"
         after: tuple[float, int] = (since_t, 2**62)
@@ -206,16 +209,16 @@ class Diary:
             return end_of(database, self.present_t())
 
     def latest_t(self) -> float | None:
-        """Of the last span or fall whose date is plausible."""
+        """The time of the last span or fall whose date is plausible."""
         return self.end().t
 
     def recorded_after(self, t: float) -> tuple[float, float | None]:
-        """How many seconds are dated later, and until when."""
+        """How many seconds of records are dated after `t`, and when the last of them ends."""
         with self._open() as database:
             return seconds_between(database, t), last_between(database, t, LAST_T)
 
     def snapshot(self, folder: Path) -> Self:
-        """In the format that it has."""
+        """Copy the diary into another folder, in the format that it has. The hub may go on writing meanwhile."""
         copy = type(self)(folder)
         with self._open(as_it_is=True) as database, contextlib.closing(sqlite3.connect(copy.path)) as target:
             database.backup(target)
@@ -239,7 +242,7 @@ class Diary:
                     yield table, row, content, is_whole
 
     def count_unreadable(self, since_t: float = -math.inf) -> int:
-        """Reads the falls, and all else from that time on."""
+        """Count the rows that cannot be read, among all the falls and all else from that time on."""
         self.unreadable.clear()
         for _ in itertools.chain(self.spans(since_t), self.spans(since_t, in_doubt=True), self.stored_falls(since_t)):
             pass
@@ -253,7 +256,7 @@ class Diary:
         return len(self.unreadable)
 
     def check(self) -> None:
-        """Reads every page."""
+        """Read every page of the file, and raise `DamageError` if SQLite finds damage."""
         with self._open(as_it_is=True) as database:
             if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
                 raise DamageError(self.path, _REMEDY)
@@ -272,7 +275,7 @@ class Diary:
         return [event for _, event in read if event]
 
     def _falls(self, database: sqlite3.Connection) -> list[tuple[FallRecord, dict[str, Any]]]:
-        """In the order in which they were added. A fall whose key was damaged has got a second row, which counts."""
+        """Every fall with its row, as they were added. If a damaged key has given one two rows, the later counts."""
         found = {}
         self.unreadable.update(("set_aside", rowid) for (rowid,) in database.execute("SELECT rowid FROM set_aside"))
         for row in _named(database.execute("SELECT rowid, * FROM falls ORDER BY rowid")):
@@ -285,7 +288,7 @@ class Diary:
 
     @contextlib.contextmanager
     def _open(self, create: bool = False, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
-        """Only a writer, which may `create` it, upgrades the file. A reader of an older one gets an upgraded copy."""
+        """Open one transaction. Only a writer, which may `create` the file, upgrades it; a reader upgrades a copy."""
         with explained_errors(self.path, _REMEDY):
             if create:
                 create_private(self.path)
@@ -318,12 +321,12 @@ class Diary:
 
 
 def _in_doubt(table: str) -> str:
-    """Left to itself, SQLite would read the whole table, and keep the hub from writing meanwhile."""
+    """SQL for a table's rows in doubt. Without the index SQLite would read them all, and keep the hub from writing."""
     return f"{table} INDEXED BY {table}_of_others WHERE owner != 'wearer' AND owner NOT IN ('confirmed', 'housemate')"
 
 
 def _text(stored: bytes) -> str:
-    """By default, one byte that is no UTF-8 would fail the whole query."""
+    """Decode stored text leniently. By default, one byte that is no UTF-8 would fail the whole query."""
     return stored.decode(errors="replace")
 
 

@@ -48,7 +48,7 @@ PRAGMA user_version = {FORMAT}
 
 
 def upgrade(database: sqlite3.Connection) -> None:
-    """In one transaction, which another process may have been through first."""
+    """Bring a diary to the present format in one transaction, unless another process has just done so."""
     database.execute("BEGIN IMMEDIATE")
     if version_of(database) < FORMAT:
         for statement in (_FORMAT_3 + _FORMAT_4).split(";"):
@@ -58,7 +58,7 @@ def upgrade(database: sqlite3.Connection) -> None:
 
 
 def _move_out_of_set_aside(database: sqlite3.Connection) -> None:
-    """Only the rows that cannot be read stay in `set_aside`."""
+    """Move format 3's rows in `set_aside` to the tables of their kinds. Only those that cannot be read stay."""
     for rowid, wearing_id, text in database.execute("SELECT rowid, wearing_id, event FROM set_aside").fetchall():
         if event := read_event(None, text):
             if isinstance(event, Fall):

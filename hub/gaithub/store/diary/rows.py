@@ -33,6 +33,8 @@ _STATES: tuple[FallState, ...] = get_args(FallState)
 
 
 class Span(NamedTuple):
+    """A stretch of one activity, as the table `spans` holds it."""
+
     t: float
     end_t: float
     activity: str
@@ -50,7 +52,7 @@ class Span(NamedTuple):
 
 
 class Attributed(NamedTuple):
-    """An event with its wearing, and whose it seems to be. Of a fall, this sets only those two."""
+    """An entry that stores an event with its wearing and its owner. Of a fall, it sets only those two."""
 
     event: Event
     wearing_id: str
@@ -60,14 +62,14 @@ class Attributed(NamedTuple):
 
 
 class Removal(NamedTuple):
-    """Takes out what was filed, so that it can be filed as someone else's."""
+    """An entry that takes a stored event out, so that it can be stored as someone else's."""
 
     event: Event
     wearing_id: str
 
 
 class FallUpdate(NamedTuple):
-    """What became of a fall, for a diary that holds a copy of it. Any other is left as it is."""
+    """An entry that updates a fall in a diary that holds a copy of it, and leaves any other diary as it is."""
 
     record: FallRecord
 
@@ -76,6 +78,8 @@ Entry = Event | FallRecord | Attributed | Removal | FallUpdate
 
 
 class StoredFall(NamedTuple):
+    """A fall as the diary gives it back: its record, whose it is, and how far its times can be trusted."""
+
     record: FallRecord
     wearing_id: str | None
     owner: Owner
@@ -95,7 +99,7 @@ class StoredFall(NamedTuple):
 
 
 def as_own(event: Event) -> Event:
-    """A walk that was marked as someone else's, for the one whose it has turned out to be."""
+    """The event as its owner's: a walk that was marked as an impostor's is marked as genuine."""
     is_marked = isinstance(event, Gait) and event.authentication == "impostor"
     return event.model_copy(update={"authentication": "genuine"}) if is_marked else event
 
@@ -112,7 +116,7 @@ def read_span(t: Any, end_t: Any, activity: Any, intensity: Any, worn: Any, step
 
 
 def read_event(kind: Any, text: Any) -> Event | None:
-    """`kind` is the type that it must have, unless that is None."""
+    """Read a stored event, which must have the type `kind` unless that is None."""
     try:
         event = parse_message(text)
         return event if isinstance(event, Event) and kind in (None, event.type) and _is_sound(event) else None
@@ -121,7 +125,7 @@ def read_event(kind: Any, text: Any) -> Event | None:
 
 
 def read_fall(row: dict[str, Any]) -> tuple[FallRecord | None, bool]:
-    """Returns also whether the row is whole. The event and the plain columns make up for each other."""
+    """Read a fall, and say whether its row is whole. The event and the plain columns make up for each other."""
     event = read_event("fall", row["event"])
     if not (fall := event if isinstance(event, Fall) else _plain_fall(row)):
         return None, False
@@ -134,7 +138,7 @@ def read_fall(row: dict[str, Any]) -> tuple[FallRecord | None, bool]:
 
 
 def _is_sound(event: Event) -> bool:
-    """Raises `ValueError` if a date is none."""
+    """Whether an event's times and values are possible. Raises `ValueError` for a date that cannot be read."""
     if not all(
         is_time(t) for name, t in event.__dict__.items() if (name == "t" or name[-2:] == "_t") and t is not None
     ):

@@ -38,6 +38,7 @@ _SAME_DAY = (
 
 
 def write(database: sqlite3.Connection, entry: Entry, now_t: float) -> None:
+    """Make the change that one entry stands for. A fall has one row, which each new record of it updates."""
     match entry:
         case FallRecord():
             database.execute(_KEEP_FALL, _fall_row(entry))
@@ -57,7 +58,7 @@ def write(database: sqlite3.Connection, entry: Entry, now_t: float) -> None:
 
 
 def prune(database: sqlite3.Connection, days: int, now_t: float) -> None:
-    """Counts the days with a record, and not by the calendar, so that a wrong date cannot empty the diary."""
+    """Delete all but the latest `days`. Only days with a record count, so a wrong date cannot empty the diary."""
     query = (
         f"SELECT DISTINCT CAST(end_t / {DAY_S} AS INTEGER) FROM spans WHERE end_t <= ? ORDER BY 1 DESC LIMIT 2 OFFSET ?"
     )
@@ -112,7 +113,7 @@ def _withdraw(database: sqlite3.Connection, event: Event, wearing_id: str) -> No
 
 
 def _cut_out(database: sqlite3.Connection, cut: Span, wearing_id: str) -> None:
-    """It may share its row with its neighbours, which then share the other steps by their lengths."""
+    """Take a span out of the row that it may share with its neighbours, which share the other steps by length."""
     covers = "end_t >= :end_t AND t <= :t + 0.001 AND activity = :activity AND wearing_id = :wearing_id"
     query = f"SELECT rowid, owner, {SPAN_COLUMNS} FROM spans WHERE {covers} ORDER BY end_t LIMIT 1"
     row = database.execute(query, cut._asdict() | {"wearing_id": wearing_id}).fetchone()

@@ -22,6 +22,12 @@ T = TypeVar("T")
 
 
 class DiaryWriter:
+    """Writes one person's diary on a thread of its own: falls and other rare events at once, the rest each minute.
+
+    When the disk fails, entries wait in memory and `problem` says why. A damaged diary is renamed, and a new one
+    started.
+    """
+
     def __init__(self, diary: Diary, keep_days: int) -> None:
         self.problem = damage_notice(diary.path)
         self.diary, self._keep_days = diary, keep_days
@@ -34,7 +40,7 @@ class DiaryWriter:
         self._falls: dict[str, FallRecord] = {}
 
     def read(self, reader: Callable[[Diary], T]) -> T | None:
-        """Blocks, so from the event loop call it before the nodes stream."""
+        """Call `reader` now, or return None if it fails. This blocks, so call it before the nodes stream."""
         try:
             return self._despite_damage(reader)
         except GaithubError as error:
@@ -42,7 +48,7 @@ class DiaryWriter:
             return None
 
     def run(self, job: Callable[[Diary], T]) -> Future[T]:
-        """On the diary's thread, after all that has been noted."""
+        """Run a job on the diary's thread, after all that has been noted."""
         self._submit_noted()
         return self._thread.submit(job, self.diary)
 
@@ -51,7 +57,7 @@ class DiaryWriter:
         return self.run(lambda _: self.require_written())
 
     def require_written(self) -> None:
-        """For a job on the diary's thread that must not overlook anything. Raises `GaithubError`."""
+        """Raise `GaithubError` if entries still wait, for a job on the diary's thread that must not miss any."""
         if self._routine or self._falls:
             raise GaithubError(self.problem)
 

@@ -1,4 +1,4 @@
-// Ties the views to the hub's news, and to the address.
+// Ties the views to the hub's messages, and to the address.
 
 import { showAlarms } from "./alarms.js";
 import { byId, capitalised, setText, syncTexts } from "./dom.js";
@@ -38,8 +38,8 @@ function unmonitored() {
 function showContact() {
   const has = (wanted) => snapshot.wearers.some(({ standing }) => standing === wanted);
   const fall = has("alarm") ? "FALL ALARM" : snapshot.wearers.some(({ alarm }) => alarm) && "NOT SEEN UP";
-  const news = fall || (isLost ? "No contact" : has("not_monitored") && "Not monitored");
-  document.title = [news, snapshot.hub, "gaithub"].filter(Boolean).join(" · ");
+  const warning = fall || (isLost ? "No contact" : has("not_monitored") && "Not monitored");
+  document.title = [warning, snapshot.hub, "gaithub"].filter(Boolean).join(" · ");
   document.body.classList.toggle("is-lost", isLost);
   byId("lost").hidden = !isLost;
   setText(byId("lost-since"), snapshot.time ? `Last heard at ${snapshot.time}.` : "");
@@ -47,9 +47,9 @@ function showContact() {
 }
 
 connect({
-  snapshot(news) {
-    if (news.release !== document.documentElement.dataset.release) location.reload();
-    [snapshot, isLost] = [news, false];
+  snapshot(latest) {
+    if (latest.release !== document.documentElement.dataset.release) location.reload();
+    [snapshot, isLost] = [latest, false];
     show();
   },
   traces: hearTraces,

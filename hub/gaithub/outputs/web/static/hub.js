@@ -32,7 +32,7 @@ export function connect(handlers) {
   own.onmessage = ({ data }) => {
     const message = JSON.parse(data);
     handlers[message.type]?.(message);
-    // Only now, so that a page that fails to show the news does not pass for live.
+    // Only now, so that a page that fails to show a message does not pass for live.
     if (message.type === "snapshot") heardAt = Date.now();
   };
 }

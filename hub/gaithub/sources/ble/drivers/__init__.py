@@ -1,4 +1,9 @@
-"""One driver for each protocol that nodes speak. To add a device, add it to `DRIVERS` and `BLE_DRIVERS`."""
+"""One driver for each protocol that nodes speak.
+
+To add a sensor, put its packet codec in `gaithub_protocol.devices` and a subclass of `base.VendorDriver` in a file
+here; `dot` is the shortest example. Then name it in `DRIVERS` below, and in `BLE_DRIVERS` in `config/model`.
+`sample_times` helps with a sensor that stamps whole packets.
+"""
 
 from gaithub.sources.ble.drivers.base import Driver
 from gaithub.sources.ble.drivers.dot import DotDriver

@@ -21,7 +21,7 @@ Answer = TypeVar("Answer")
 
 
 class Driver(ABC):
-    """Lives for one connection."""
+    """Speaks one protocol to one node, and reports to its sink. A new one is made for each connection."""
 
     battery_uuid: ClassVar[str] = gatt.BATTERY_UUID
     battery_bytes: ClassVar[int] = 1
@@ -32,14 +32,14 @@ class Driver(ABC):
     @staticmethod
     @abstractmethod
     def recognises(name: str, service_uuids: list[str]) -> bool:
-        """By its advertisement."""
+        """Whether a device that advertises this name and these services is one for this driver."""
 
     @abstractmethod
     async def stream(self, rate_hz: int) -> NoReturn:
         """Start the node near this rate, and report to the sink until the link raises `LinkError`."""
 
     async def stop(self) -> None:  # noqa: B027 (most nodes stop when the link ends)
-        """Called before a sound link is closed."""
+        """Tell the node to stop streaming, before a sound link is closed."""
 
     async def _read_battery(self) -> None:
         if self._connection.has(self.battery_uuid):
@@ -51,6 +51,11 @@ class Driver(ABC):
 
 
 class VendorDriver(Driver, Generic[Answer]):
+    """The base for another maker's sensor: a subclass starts the stream, and decodes each notification.
+
+    `Answer` is the type of the sensor's answers to commands.
+    """
+
     product: ClassVar[str]
     device: ClassVar[DeviceInfo]
     data_uuid: ClassVar[str]
@@ -68,14 +73,15 @@ class VendorDriver(Driver, Generic[Answer]):
         await race(self._receive(), self._start_and_poll_battery(rate_hz))
 
     @abstractmethod
-    async def _start(self, rate_hz: int) -> None: ...
+    async def _start(self, rate_hz: int) -> None:
+        """Set the sensor to the nearest rate that it has, and start its stream."""
 
     @abstractmethod
     def _on_notification(self, notification: Notification) -> None:
-        """Raises `PacketError` for one that is to be counted and dropped."""
+        """Decode a notification and tell the sink. Raise `PacketError` to have it counted and dropped."""
 
     async def _ask(self, uuid: str, command: bytes, key: Hashable, tries: int = 1) -> Answer | None:
-        """Wait for `_answered` to be called with this key."""
+        """Send a command, and wait for `_answered` to be called with this key. Returns None if it never is."""
         for _ in range(tries):
             answer = self._awaited[key] = asyncio.Future[Answer]()
             await self._connection.write(uuid, command)

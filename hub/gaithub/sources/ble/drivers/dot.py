@@ -1,4 +1,4 @@
-"""The hub's side of a Movella DOT."""
+"""The driver for the Movella DOT."""
 
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
 from gaithub.sources.ble.drivers.sample_times import SampleTimes
@@ -8,6 +8,8 @@ from gaithub_protocol.devices import dot
 
 
 class DotDriver(VendorDriver[None]):
+    """Streams from a DOT, which sends one stamped sample in each packet."""
+
     product = "Movella DOT"
     device = DeviceInfo("stamped", dot.CLOCK_MODULUS_US / 1e6)
     data_uuid = dot.DATA_UUID

@@ -1,4 +1,4 @@
-"""The hub's side of the gaithub node protocol."""
+"""The driver for nodes that speak gaithub's own protocol."""
 
 import asyncio
 import itertools
@@ -27,6 +27,8 @@ REPLAY_POLL_S, REPLAY_SILENCE_S = 0.25, 5.0
 
 
 class GaithubDriver(Driver):
+    """Streams from a gaithub node, keeps its clock in sync, and fetches the backlog that it kept while away."""
+
     def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:
         super().__init__(connection, sink, clock)
         self._random = random.Random(clock.now())
@@ -76,7 +78,7 @@ class GaithubDriver(Driver):
                 await self._read_battery()
 
     async def _manage_backlog(self, backlog: Backlog) -> NoReturn:
-        """Acts right after a sync, when the hub is awake anyway."""
+        """Tell the node what to keep, and have it replayed when due. Both follow a sync, when the hub is awake."""
         await self._synced.wait()
         await self._connection.subscribe(gatt.BACKLOG_UUID)
         told_t = -math.inf

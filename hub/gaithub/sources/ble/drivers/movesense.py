@@ -1,4 +1,4 @@
-"""The hub's side of a Movesense."""
+"""The driver for the Movesense."""
 
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
 from gaithub.sources.ble.drivers.sample_times import SampleTimes
@@ -11,6 +11,8 @@ REFERENCE = 0x63
 
 
 class MovesenseDriver(VendorDriver[int]):
+    """Streams from a Movesense, which stamps the first sample of each packet."""
+
     product = "Movesense"
     device = DeviceInfo("stamped", movesense.CLOCK_MODULUS_MS / 1000, delay_s=0.2)
     data_uuid = movesense.DATA_UUID

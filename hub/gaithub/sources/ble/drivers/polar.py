@@ -1,4 +1,4 @@
-"""The hub's side of a Polar Verity Sense or H10."""
+"""The driver for the Polar Verity Sense and H10."""
 
 import dataclasses
 from typing import NamedTuple
@@ -27,6 +27,8 @@ class _Stream(NamedTuple):
 
 
 class PolarDriver(VendorDriver[polar.Answer]):
+    """Streams a Polar's acceleration, and joins it with the separate stream of the gyroscope if there is one."""
+
     product = "Polar Verity Sense or H10"
     device = DeviceInfo("stamped", delay_s=FRAME_S)
     data_uuid = polar.DATA_UUID
@@ -43,7 +45,7 @@ class PolarDriver(VendorDriver[polar.Answer]):
         return name.lower().startswith(("polar sense", "polar verity", "polar h10"))
 
     async def stop(self) -> None:
-        """An H10 that is not stopped stays awake until its cell is flat."""
+        """Stop each stream. An H10 that is not stopped stays awake until its cell is flat."""
         for stream in self._streams:
             await self._connection.write(polar.CONTROL_UUID, polar.command(polar.STOP, stream))
 

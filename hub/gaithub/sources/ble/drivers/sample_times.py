@@ -1,4 +1,4 @@
-"""The time of each sample, for a stream that stamps whole packets and does not count them."""
+"""Work out the time of each sample, for a stream that stamps whole packets and does not count them."""
 
 import math
 from typing import NamedTuple
@@ -23,6 +23,8 @@ class _Packet(NamedTuple):
 
 
 class SampleTimes:
+    """Follows one stream's stamps, to measure its true period, count lost samples, and refuse wrong stamps."""
+
     def __init__(self, sink: NodeSink, rate_hz: float, wrap_s: float | None, of_last_sample: bool = False) -> None:
         self.period_s = 1 / rate_hz
         self._sink, self._wrap_s, self._of_last_sample = sink, wrap_s, of_last_sample
@@ -32,7 +34,10 @@ class SampleTimes:
         self._refused: list[_Packet] = []
 
     def times(self, stamp_s: float, samples: int, arrived_t: float) -> tuple[Floats, int]:
-        """Raises `PacketError` for an impossible stamp, and `LinkError` if the node's clock has jumped."""
+        """The times of a packet's samples on the node's clock, and how many samples were lost before it.
+
+        Raises `PacketError` for an impossible stamp, and `LinkError` if the node's clock has jumped.
+        """
         packet = _Packet(stamp_s, samples, arrived_t)
         lost = self._follow(self._last, packet) if self._last else 0
         self._last, self._refused = packet, []
@@ -66,7 +71,7 @@ class SampleTimes:
         return abs(step_s / self.period_s - expected) < max(0.5, RATE_TOLERANCE * expected)
 
     def _step(self, last: _Packet, packet: _Packet) -> tuple[float, int]:
-        """From one stamp to the next, in seconds and, if nothing was lost, in samples."""
+        """The step from one stamp to the next, in seconds and, if nothing was lost, in samples."""
         step_s = packet.stamp_s - last.stamp_s
         samples = packet.samples if self._of_last_sample else last.samples
         return math.remainder(step_s, self._wrap_s) if self._wrap_s else step_s, samples

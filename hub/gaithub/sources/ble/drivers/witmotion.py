@@ -1,4 +1,4 @@
-"""The hub's side of a WitMotion WT9011DCL or WT901BLE."""
+"""The driver for the WitMotion WT9011DCL and WT901BLE."""
 
 from gaithub.sources.ble.drivers.base import VendorDriver, nearest
 from gaithub.sources.ble.radio import Notification
@@ -14,6 +14,8 @@ BETWEEN_COMMANDS_S = 0.1
 
 
 class WitMotionDriver(VendorDriver[int]):
+    """Streams from a WitMotion. It sends no times, so its samples are timed by their arrival and their rate."""
+
     product = "WitMotion"
     device = DeviceInfo("none", delay_s=WARM_UP_S + 0.5)
     data_uuid = witmotion.DATA_UUID
