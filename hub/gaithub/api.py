@@ -1,4 +1,4 @@
-"""Analyse a recording with the code that runs live."""
+"""Analyse a recording offline, with the same pipeline that runs live. `analyze` is the public entry point."""
 
 import math
 import os
@@ -32,12 +32,14 @@ DEFAULT_WEARER = "wearer"
 
 @dataclass(frozen=True)
 class WearerModels:
+    """The three models that are learned about one wearer."""
+
     intensity: PersonalIntensity = field(default_factory=PersonalIntensity)
     normal: NormalGait = field(default_factory=NormalGait)
     template: GaitTemplate = field(default_factory=GaitTemplate)
 
     def for_one_recording(self) -> "WearerModels":
-        """Gait is learned on the way, which must not carry over to the next recording."""
+        """Copy the gait models, so that what they learn from one recording does not carry over to the next."""
         return WearerModels(self.intensity, self.normal.copy(), self.template.copy())
 
 
@@ -78,10 +80,11 @@ def person_of(height_cm: float | None, age: int | None, sex: Sex | None) -> Pers
 
 
 def learned_in(folder: Path | None) -> WearerModels:
-    if folder and not folder.is_dir():
-        raise GaithubError(f"{folder} does not exist; give --state a wearer's folder, or leave it out")
+    """Load the models in a wearer's folder, or give empty ones without a folder."""
     if not folder:
         return WearerModels()
+    if not folder.is_dir():
+        raise GaithubError(f"{folder} does not exist; give --state a wearer's folder, or leave it out")
     return WearerModels(IntensityFile(folder).load(), NormalGaitFile(folder).load(), TemplateFile(folder).load())
 
 
@@ -94,7 +97,10 @@ def events_of(
     test: TestName | None = None,
     clips: list[WalkClip] | None = None,
 ) -> Iterator[Event]:
-    """The last is the recording's fall-risk rating. With `clips`, walks are gathered there, and not judged."""
+    """Yield a recording's events, of which the last is its fall-risk rating.
+
+    With `clips`, the walks are gathered in that list for enrolment, and are not authenticated.
+    """
     if test not in (None, *get_args(TestName)):
         raise GaithubError(f"there is no such test; use {' or '.join(get_args(TestName))}")
     if test and "waist" not in source.sites:
@@ -139,6 +145,6 @@ def events_of(
 
 
 def _day_of(t: float) -> date:
-    """In UTC, if the recording's clock is Unix time."""
+    """Give the date of a time, which is in UTC if the recording's clock is Unix time."""
     day = date(1970, 1, 1).toordinal() + int(t // 86_400)
     return date.fromordinal(min(max(day, 366), date.max.toordinal()))

@@ -1,4 +1,4 @@
-"""Fitted classifiers, evaluated from plain arrays. research/ fits them."""
+"""Evaluate fitted classifiers from plain arrays, so that the hub needs only NumPy. `research/fit/` fits them."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ def softmax(logits: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Perceptrons:
-    """Several networks of two hidden layers. The first axis of each weight and bias counts the networks."""
+    """An ensemble of networks with two hidden layers. The first axis of each weight and bias counts the networks."""
 
     centre: Floats
     scale: Floats
@@ -28,7 +28,7 @@ class Perceptrons:
     head_bias: Floats
 
     def logits(self, features: Floats) -> Floats:
-        """(networks, rows, outputs). A feature that is NaN counts as average."""
+        """Give an array of (networks, rows, outputs). A feature that is NaN counts as average."""
         x = (features - self.centre) / self.scale
         x[np.isnan(x)] = 0
         for weights, bias in (self.first, self.first_bias), (self.second, self.second_bias):
@@ -44,7 +44,7 @@ class Perceptrons:
 
 @dataclass(frozen=True, eq=False)
 class SupportVectorMachine:
-    """An RBF kernel, and a logistic regression that turns the margins of each pair of classes into probabilities."""
+    """A classifier with an RBF kernel. A logistic regression turns its pairwise margins into probabilities."""
 
     centre: Floats
     scale: Floats
@@ -65,7 +65,7 @@ Classifier = Perceptrons | SupportVectorMachine
 
 @dataclass(frozen=True, eq=False)
 class BoostedTrees:
-    """The nodes of all trees in one table. A leaf is its own child."""
+    """A two-class ensemble of boosted trees. The nodes of all trees are in one table, and a leaf is its own child."""
 
     roots: NDArray[np.int64]
     depth: NDArray[np.int64]

@@ -1,4 +1,4 @@
-"""What every analysis of one wearer is told."""
+"""What every analysis of one wearer is given: whose samples they are, the settings, and a way to make event ids."""
 
 import uuid
 from collections.abc import Callable
@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 from gaithub.config.settings import Settings
 from gaithub_protocol.sites import Site
 
-# An update teaches one of the wearer's models when it is called. `Admit` calls it now, later or never.
+# An update changes one of the wearer's learned models when it is called. An analysis hands it to an `Admit`, which
+# calls it now, later or never, so that nothing is learned from a stranger.
 ModelUpdate = Callable[[], None]
 Admit = Callable[[ModelUpdate], None]
 
 
 @dataclass(frozen=True)
 class Context:
+    """The wearer, sites and settings of one stream of samples, which is one recording or one run of the hub."""
+
     wearer: str
     sites: tuple[Site, ...]
     stream_id: uuid.UUID

@@ -8,6 +8,8 @@ from gaithub.alignment.streams import GRID_HZ, Block, Piece
 
 
 class History:
+    """Keeps the samples that it is given, with their gaps, until `forget_before` drops them."""
+
     def __init__(self) -> None:
         self.known_t = -math.inf
         """Up to here, it is settled which samples there are."""

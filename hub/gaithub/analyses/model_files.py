@@ -1,4 +1,8 @@
-"""Models as plain arrays. A file holds the parts of one site's model, each array named `<part>.<field>`."""
+"""Read and write models as plain arrays.
+
+A shipped file is named `<analysis>_<body part>.npz`, and holds one or more models. Each model is a dataclass, whose
+fields are stored as arrays named `<model>.<field>`.
+"""
 
 import contextlib
 import dataclasses
@@ -23,8 +27,8 @@ def body_part(site: Site) -> BodyPart:
     return "shank" if site == "shank_left" or site == "shank_right" else site
 
 
-def to_arrays(name: str, part: Any) -> Arrays:
-    return {f"{name}.{field.name}": np.asarray(getattr(part, field.name)) for field in dataclasses.fields(part)}
+def to_arrays(name: str, model: Any) -> Arrays:
+    return {f"{name}.{field.name}": np.asarray(getattr(model, field.name)) for field in dataclasses.fields(model)}
 
 
 def from_arrays(kind: type[Model], name: str, arrays: Arrays) -> Model:

@@ -1,4 +1,13 @@
-"""All analyses of one wearer, each given what it needs of the others."""
+"""Run all analyses of one wearer, and give each what it needs of the others.
+
+Each piece of one site's samples takes three steps:
+
+1. The site's own seconds are classified, and its strides are found. Together they make a `SiteUpdate`.
+2. The timeline fuses the seconds that every site has now delivered.
+3. Falls, walking bouts, identity and activity events use the fused seconds. The other analyses use the `SiteUpdate`.
+
+Each analysis runs inside a `Restartable`, so that a fault in one does not hold back a fall alarm.
+"""
 
 import functools
 import math
@@ -36,7 +45,10 @@ Events = Sequence[Event]
 
 
 class Pipeline:
-    """Gives the same events however the samples are cut into blocks, and in whatever order the sites take turns."""
+    """Turns one wearer's aligned samples into events.
+
+    The events are the same however the samples are cut into blocks, and in whatever order the sites take turns.
+    """
 
     def __init__(
         self,
@@ -52,7 +64,7 @@ class Pipeline:
     ) -> None:
         """`personal`, `normal` and `templates` go on learning, and what they hold may be replaced at any time.
 
-        With `falls`, they are reported there. Without, they are followed here, and are among the events.
+        Falls are reported to `falls` if it is given. Otherwise they are tracked here, and are among the events.
         """
         personal, normal = personal or PersonalIntensity(), normal or NormalGait()
         templates = templates or {context.wearer: GaitTemplate()}
@@ -100,14 +112,14 @@ class Pipeline:
         events: list[Event] = []
         for piece in pieces:
             self._t = max(self._t, piece.end / GRID_HZ)
-            events += self._advance(piece, [self._update(piece.site, piece)])
+            events += self._advance(piece, [self._analyse_site(piece.site, piece)])
         self.watched_t = max(self.watched_t, self._falls.analysis.settled_t)
         return events
 
     def finish(self) -> list[Event]:
-        return self._advance(None, [self._update(site, None) for site in self._sites])
+        return self._advance(None, [self._analyse_site(site, None) for site in self._sites])
 
-    def _update(self, site: Site, piece: Piece | None) -> SiteUpdate:
+    def _analyse_site(self, site: Site, piece: Piece | None) -> SiteUpdate:
         classified = self._timeline.run(self._t, lambda timeline: timeline.classify(site, piece))
         found = self._gait.run(self._t, lambda gait: gait.find(site, piece))
         return SiteUpdate(site, piece, *classified or ([], math.inf), *found or ([], math.inf))
@@ -122,8 +134,8 @@ class Pipeline:
         return [
             *fall_events,
             *self._walks(piece, updates, seconds, settled),
-            *self._events(self._activity, lambda record: record.feed(seconds, settled)),
-            *(event for update in updates for event in self._follow(update)),
+            *self._events(self._activity, lambda activity: activity.feed(seconds, settled)),
+            *(event for update in updates for event in self._site_events(update)),
         ]
 
     def _walks(
@@ -137,11 +149,10 @@ class Pipeline:
 
         if not self._identity:
             return [without_verdict(walk, "authentication is off") for walk in walks]
-        return self._events(self._identity, authenticated) or [
-            without_verdict(walk, "its analysis failed") for walk in walks
-        ]
+        events = self._events(self._identity, authenticated)
+        return events or [without_verdict(walk, "its analysis failed") for walk in walks]
 
-    def _follow(self, update: SiteUpdate) -> Events:
+    def _site_events(self, update: SiteUpdate) -> Events:
         if update.seconds:
             self._placement.run(self._t, lambda placement: placement.feed(update))
             self._wear.run(self._t, lambda wear: wear.feed(update))

@@ -14,14 +14,16 @@ from gaithub_protocol.sites import BodyPart, Site
 BODY_PARTS: tuple[BodyPart, ...] = ("waist", "pocket", "wrist", "shank")
 LEAST_SECONDS, KEPT_SECONDS = 20, 120
 WALKING, IMPLAUSIBLE = 0.8, 0.1
-# Apart, so that the verdict does not flicker.
+# The shares of mismatches that raise and clear the warning are far apart, so that it does not flicker.
 RAISING_SHARE, CLEARING_SHARE = 0.9, 0.5
 
 
 class Placement:
+    """Classifies each second of walking by body part, and names the sites at which nearly all seconds disagree."""
+
     def __init__(self, models: Path = SHIPPED) -> None:
         self.looks_like: dict[Site, BodyPart] = {}
-        """For each site that does not fit."""
+        """For each misplaced site, the body part that its node seems to be on."""
         self._model = load_model(Perceptrons, models, "placement", None, "default")
         self._seconds: dict[Site, deque[list[float]]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))
         self._mismatches: dict[Site, deque[bool]] = defaultdict(lambda: deque(maxlen=KEPT_SECONDS))

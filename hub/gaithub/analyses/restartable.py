@@ -1,4 +1,4 @@
-"""One analysis among several, whose failure need not be the others'."""
+"""Contain the failure of one analysis, so that the others go on."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,10 @@ def reraise(name: str, error: Exception) -> NoReturn:
 
 
 class Restartable(Generic[Analysis]):
-    """After a failure its state cannot be trusted, so it rests, and then a new one takes over."""
+    """Runs an analysis, and replaces it if it raises an error.
+
+    After a failure its state cannot be trusted. It is suspended for a while, with its `dependents`, and then made anew.
+    """
 
     def __init__(
         self, name: str, make: Callable[[], Analysis], on_failure: OnFailure, suspension_s: float = SUSPENSION_S
@@ -29,7 +32,7 @@ class Restartable(Generic[Analysis]):
         self._resume_t = -math.inf
 
     def run(self, t: float, work: Callable[[Analysis], Result]) -> Result | None:
-        """`t` is how far the samples have come. Gives None if it fails or rests."""
+        """Call `work` on the analysis, or give None if it fails or is suspended. The samples have come up to `t`."""
         try:
             if self.is_suspended:
                 if t < self._resume_t:

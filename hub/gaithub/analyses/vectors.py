@@ -30,7 +30,7 @@ def sizes(a: Floats) -> Floats:
 
 
 def unit(a: Floats, floor: float = 1e-6) -> Floats:
-    """Rows shorter than `floor` have no direction to speak of, and shrink towards zero."""
+    """Rows shorter than `floor` have no reliable direction, and shrink towards zero."""
     return a / np.maximum(length(a), floor)
 
 

@@ -1,4 +1,4 @@
-"""For each node: when it last moved and walked, and whether what it sends can be a measurement at all."""
+"""Track whether each node is worn and working: when it last moved and walked, and whether its signal is plausible."""
 
 import math
 from collections import defaultdict, deque
@@ -9,7 +9,7 @@ from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import GRAVITY_M_S2
 
-# A knock on the table is no wearer, so it takes this many seconds of movement within the other.
+# A knock on the table is no wearer, so being put on takes several seconds of movement within a short time.
 _MOVING_S, _MOVING_WITHIN_S = 3, 10
 _WALKING_S = 3
 # Any working accelerometer is noisier than this, and feels gravity to within these shares of it.
@@ -20,10 +20,12 @@ FAULT_S, _CREDIT_S = 120, 10
 
 @dataclass
 class NodeWear:
+    """The state of one node, which the live hub reads to tell whether a fall would be noticed."""
+
     moved_t: float = -math.inf
     walked_t: float = -math.inf
     moved_s: int = 0
-    """In all."""
+    """The seconds of movement so far."""
     is_faulty: bool = False
     _moves: deque[float] = field(default_factory=lambda: deque([-math.inf], _MOVING_S))
     _walking_s: int = 0
@@ -47,6 +49,8 @@ class NodeWear:
 
 
 class Wear:
+    """Keeps a `NodeWear` up to date for each site."""
+
     def __init__(self, not_worn_s: float) -> None:
         self.nodes: defaultdict[Site, NodeWear] = defaultdict(NodeWear)
         self.not_worn_s = not_worn_s

@@ -1,1 +1,8 @@
-"""Stumbles, as what the wearer's own model of walking fails to foresee, and freezing at the shank."""
+"""Detect abnormal gait: stumbles at the waist or pocket, and freezing at the shank.
+
+- `stumbles.py` publishes the candidates of `stumble_candidates.py` that came during a walk.
+- `stumble_methods.py` scores how far the signals of `ticks.py` are from the prediction of `narx.py`.
+- `normal.py` holds the wearer's normal walking, to which the predictor is fitted.
+- `freezes.py` turns the scores of `trembling.py` into episodes.
+- `episode.py` makes the events of both kinds.
+"""

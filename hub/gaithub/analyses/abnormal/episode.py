@@ -14,6 +14,8 @@ _STUMBLE_SIZES, _FREEZE_DURATIONS_S = (1.5, 3.0), (3.0, 10.0)
 
 @dataclass
 class Episode:
+    """A stumble or freeze so far. A stumble is graded by its `size`, and a freeze, which has none, by its duration."""
+
     kind: EpisodeKind
     sites: list[Site]
     t: float

@@ -1,4 +1,12 @@
-"""Episodes of freezing, from the shanks that have just been walking."""
+"""Detect freezing of gait, in which the legs tremble and no longer step.
+
+It takes the acceleration and the strides of one shank or both, and needs nothing learned about the wearer.
+`trembling.py` scores each hop of 0.4 s, and the scores of two shanks are averaged. A freeze begins with two frozen hops
+in a row, if that leg has just been walking, and ends after five hops without one.
+
+The two frequency bands are those of Moore et al. (2008). Here boosted trees read their powers, and also compare them
+with the seconds before. A freeze without any movement looks like standing, and is missed.
+"""
 
 import math
 from collections import deque
@@ -46,6 +54,8 @@ class FreezeTracker:
 
 
 class Freezes:
+    """Brings the shanks' scores and strides together in order of time, and gives each freeze's events."""
+
     def __init__(self, context: Context, models: Path) -> None:
         self._context = context
         self._shanks = {site: Trembling(site, models) for site in context.sites if site in SHANK_SIDES}

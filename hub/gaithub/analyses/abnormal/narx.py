@@ -10,22 +10,24 @@ from gaithub_protocol.units import Floats
 ORDER, UNITS = 10, 20
 _LAGS = np.arange(ORDER + 1)
 _RIDGE = 0.05
-# A stumble among the lessons must not be learned as normal.
+# A stumble among the examples must not be learned as normal.
 _TRUSTED = 0.98
 _ITERATIONS, _DECAY = 15, 0.3
 
 
 def rows_of(signal: Floats) -> Floats:
-    """Along the last axis: every `ORDER` values, followed by the one to predict."""
+    """Cut the last axis into rows of `ORDER` values, each followed by the value to predict."""
     return signal.take(np.arange(signal.shape[-1] - ORDER)[:, None] + _LAGS, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class Narx:
+    """A fitted predictor of one signal: a nonlinear autoregressive model, as in Hemmatpour et al. (2018)."""
+
     mean: float
     scale: float
     hidden: Floats
-    """(ORDER + 1, units)"""
+    """The weights into the sigmoid units, as (ORDER + 1, units)."""
     output: Floats
 
     @classmethod

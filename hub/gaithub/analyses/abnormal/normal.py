@@ -1,4 +1,4 @@
-"""What is learned about one wearer's normal walking: the seconds themselves, from which the predictors are fitted."""
+"""Learn one wearer's normal walking, against which stumbles are scored."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -29,17 +29,22 @@ def _milestone(seconds: int) -> int:
 
 @dataclass(eq=False)
 class NormalGait:
+    """Example seconds of the wearer's walking at each site, and the scorers fitted to them.
+
+    Only the examples are stored, so that either method can be fitted to them later.
+    """
+
     examples: dict[Site, list[Floats]] = field(default_factory=dict)
     _scorers: dict[tuple[Site, Method], tuple[int, StumbleScorer]] = field(default_factory=dict)
     is_fitted_ahead: bool = False
-    """Someone calls `fit_ahead` as lessons come, so `scorer` can make do with the last fit."""
+    """Someone calls `fit_ahead` as examples come, so `scorer` can make do with the last fit."""
 
     def seconds(self, site: Site) -> int:
         return len(self.examples.get(site, ()))
 
     @property
     def revision(self) -> dict[Site, int]:
-        """Changes whenever the lessons do."""
+        """Changes whenever the examples do."""
         return {site: len(examples) for site, examples in self.examples.items()}
 
     def used_s(self, site: Site) -> int:
@@ -56,7 +61,7 @@ class NormalGait:
             self.examples.setdefault(site, []).append(example)
 
     def scorer(self, site: Site, method: Method) -> StumbleScorer | None:
-        """None until enough walking has been seen."""
+        """Give the site's scorer, fitting it first if need be. None until enough walking has been seen."""
         if not (used := self.used_s(site)):
             return None
         if not (self.is_fitted_ahead and used > _QUICKLY_FITTED_S and (site, method) in self._scorers):
@@ -64,19 +69,19 @@ class NormalGait:
         return self._scorers[site, method][1]
 
     def fit_ahead(self, method: Method) -> None:
-        """Another thread may call this."""
+        """Do the fits that are due, so that the stream need not wait for them. Another thread may call this."""
         for site in list(self.examples):
             self._fit(site, method)
 
     def _fit(self, site: Site, method: Method) -> None:
-        # Taken in this order, a fit to lessons that have just been replaced is thrown away with them.
+        # Taken in this order, a fit to examples that have just been replaced is thrown away with them.
         scorers = self._scorers
         examples = self.examples.get(site, [])
         if (used := _milestone(len(examples))) and scorers.get((site, method), (0, None))[0] != used:
             scorers[site, method] = used, STUMBLE_METHODS[method](np.stack(examples[:used]))
 
     def add_newer(self, newer: Self) -> None:
-        """Add its lessons, in place of the older ones where there is no room."""
+        """Add another model's examples, in place of the older ones where there is no room."""
         for site, examples in newer.examples.items():
             self.examples[site] = [*examples, *self.examples.get(site, ())][: MILESTONES_S[-1]]
         self._scorers = {}

@@ -1,4 +1,4 @@
-"""Learn one node's normal walking, and follow the spells in which it is not foreseen."""
+"""Find the moments at which one node's walking departs from its prediction, and collect examples of normal walking."""
 
 import functools
 from collections import deque
@@ -24,19 +24,19 @@ _QUIET_TICKS = 10
 _LONGEST_STUMBLE_S = 4.0
 # A node on a table jolts less than this; one on a walking body, more.
 _MOVING_M_S2 = 0.12
-# When a spell is sized, 19 in 20 of `sisfall`'s falls have turned the waist further, and 1 in 20 of its stumbles.
+# When a candidate is sized, 19 in 20 of `sisfall`'s falls have turned the waist further, and 1 in 20 of its stumbles.
 _TOPPLING_DEG = 30.0
 
 
 @dataclass
 class StumbleCandidate:
-    """An episode, if the wearer turns out to have been walking."""
+    """A stretch of poor prediction, which is a stumble if the wearer turns out to have been walking."""
 
     episode: Episode
     crossed: int
     last_bad: int
     seemed_walking: bool
-    """By this node's activity and motion just before."""
+    """Judged by this node's activity and motion just before."""
     first_size: float | None = None
     is_toppling: bool = False
     is_published: bool = False
@@ -44,11 +44,13 @@ class StumbleCandidate:
 
 
 def classified_second(tick: int) -> int:
-    """The last whose activity is known by that tick."""
+    """The latest second whose activity is known by that tick."""
     return (tick - _ACTIVITY_LAG) // TICK_HZ
 
 
 class StumbleFinder:
+    """Scores one site's ticks as they come, and queues a candidate wherever the score crosses the threshold."""
+
     def __init__(self, site: Site, normal: NormalGait, method: Method, admit: Admit) -> None:
         self.candidates: deque[StumbleCandidate] = deque()
         self._site, self._normal, self._method, self._admit = site, normal, method, admit
@@ -59,7 +61,7 @@ class StumbleFinder:
         self._examples_due: deque[int] = deque()
 
     def feed(self, piece: Piece | None, seconds: list[SiteSecond]) -> None:
-        """None ends the stream."""
+        """Take the site's next piece and its new seconds. None ends the stream."""
         self._activities |= {second.second: second for second in seconds}
         self._examples_due += [s.second for s in seconds if s.kinds[WALKING] > _LEARNING_PROBABILITY]
         if isinstance(piece, Block):
@@ -75,7 +77,7 @@ class StumbleFinder:
             start = self._examples_due.popleft() * TICK_HZ
             example = ticks.between(start - ORDER, start + TICK_HZ)
             if self._normal.is_learning(self._site) and example.shape == EXAMPLE_SHAPE:
-                # A lesson counts from a fixed tick, so that the size of the blocks changes nothing.
+                # An example counts from a fixed tick, so that the size of the blocks changes nothing.
                 self._score_until(ticks, min(ticks.end, start + _ACTIVITY_LAG))
                 self._admit(functools.partial(self._normal.learn, self._site, example.copy()))
         self._score_until(ticks, ticks.end)

@@ -1,4 +1,17 @@
-"""Turn prediction errors into multiples of a threshold that comes from the wearer's own walking."""
+"""The two ways of scoring stumbles that the `method` setting chooses between.
+
+Both are fitted to examples of one wearer's walking, and predict each tenth of a second from the ten before. A score is
+the prediction error, as a multiple of a threshold that comes from the same examples.
+
+`paper` follows Hemmatpour et al. (2018): a NARX model of the acceleration's length, and its FIT over 5 s. The paper's
+text and its algorithm disagree on which side of the threshold is abnormal; here a low FIT is, as in the algorithm. The
+default departs from it in four ways:
+
+- It also predicts the jolt, which is the size of the change between samples.
+- It fits only the output weights, and also to faster and harder copies of the examples.
+- It takes the RMS error over 0.7 s.
+- The error must be large against that of a moment before, too.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -14,7 +27,8 @@ WINDOW = 7
 # The errors of 1.5 to 4 s ago show what the present pace and ground cost.
 _EARLIER, _EARLIEST = 15, 40
 _USUAL_QUANTILE = 0.9
-# In multiples of the wearer's usual error, and of the greater of that and the earlier error.
+# In multiples of the wearer's usual error, and of the greater of that and the earlier error. Both were tuned without
+# the people who are reserved for the accuracy tables.
 _LARGE, _SUDDEN = 3.6, 3.0
 # A predictor of flawless, emulated walking would otherwise take rounding for a stumble.
 _LEAST_ERROR_M_S2 = 0.05
@@ -22,6 +36,7 @@ _LEAST_ERROR_M_S2 = 0.05
 _HURRIED = ((1.15, 1.4), (1.3, 1.9))
 
 _FIT_WINDOW, _LEAST_FIT_WINDOW = 50, 20
+# The threshold, as a multiple of the worst 1 - FIT on the examples that were left out. It was not tuned.
 _FIT_MARGIN = 1.3
 _MOST_TRAINING_S = 120
 
@@ -29,13 +44,15 @@ LOOK_BACK = ORDER + _FIT_WINDOW
 
 
 class TickScores(NamedTuple):
-    """One value a tick, 1 at the threshold, and 0 where too few ticks came before."""
+    """How large and how sudden the error is at each tick: 1 at the threshold, and 0 where too few ticks came before."""
 
     size: Floats
     suddenness: Floats
 
 
 class StumbleScorer(Protocol):
+    """A method, fitted to one wearer's walking at one site."""
+
     window: int
     """For how many ticks one bad one is felt."""
     end_size: float
@@ -45,7 +62,7 @@ class StumbleScorer(Protocol):
 
 
 class SuddenErrorScorer:
-    """Load and jolt must both be far off their prediction, and further than they were a moment ago."""
+    """The default method: load and jolt must both be far off their prediction, and further than a moment ago."""
 
     window, end_size = WINDOW, 0.6
 
@@ -70,7 +87,7 @@ class SuddenErrorScorer:
 
 
 class HemmatpourScorer:
-    """Hemmatpour et al.: FIT = 1 - RMSE / SD over five seconds. The threshold is set on lessons left out of the fit."""
+    """The published method: FIT = 1 - RMSE / SD over five seconds. Examples left out of the fit set the threshold."""
 
     window, end_size = _FIT_WINDOW, 1.0
 
@@ -105,7 +122,7 @@ STUMBLE_METHODS: dict[Method, Callable[[Floats], StumbleScorer]] = {
 
 
 def _at_more_paces(examples: Floats, channel: int) -> Floats:
-    """The rows to fit. The gentler half is also taught faster and harder, for the day when the wearer hurries."""
+    """Give the rows to fit, with faster and harder copies of the gentler half, for the day when the wearer hurries."""
     signals, vigour = examples[:, :, channel], examples[:, :, LOAD].std(axis=1)
     versions, gentle = [signals], signals[vigour <= np.median(vigour)]
     for pace, force in _HURRIED:
@@ -116,7 +133,7 @@ def _at_more_paces(examples: Floats, channel: int) -> Floats:
 
 
 def _trailing_mean(values: Floats, window: int) -> Floats:
-    """Along the last axis, over fewer values at the start."""
+    """Average each value with those before it along the last axis, over fewer values at the start."""
     sums = values.cumsum(axis=-1)
     sums[..., window:] = sums[..., window:] - sums[..., :-window]
     means: Floats = sums / np.minimum(np.arange(1, values.shape[-1] + 1), window)

@@ -1,4 +1,9 @@
-"""Publish the unforeseen spells that came in the middle of a walk."""
+"""Detect stumbles, as moments of a walk that the wearer's own model of walking fails to predict.
+
+It takes the acceleration, activity and strides of the waist or pocket, and needs 20 s of the wearer's walking to learn
+from. `stumble_methods.py` describes the scoring and its paper. This file adds what decides whether a candidate is
+published: it must have come during a walk, and must not be the start of a fall.
+"""
 
 import math
 from collections import deque
@@ -19,12 +24,12 @@ _WALKED_S = 1.0
 _LAST_STRIDE_S = 1.3
 _LATEST_STRIDE_S = 1.0
 _MEMORY_S = 10
-# A spell that begins this long before a fall's impact, or after it, is that fall.
+# A candidate that begins this long before a fall's impact, or after it, is that fall.
 _BEFORE_FALL_S, _AFTER_FALL_S = 2.0, 1.5
 
 
 class Stumbles:
-    """The pocket is heard only while the waist is not walking along."""
+    """Gives the events of each stumble. The pocket counts only while the waist is not walking along."""
 
     def __init__(self, context: Context, normal: NormalGait, admit: Admit) -> None:
         self._context = context
@@ -37,7 +42,7 @@ class Stumbles:
         self._next_seconds = dict.fromkeys(sites, -math.inf)
 
     def feed(self, update: SiteUpdate, fall_ts: Sequence[float], falls_settled_t: float) -> list[Event]:
-        """`fall_ts` has every recent fall before `falls_settled_t`."""
+        """Take a site's update. `fall_ts` must hold every recent fall before `falls_settled_t`."""
         if update.site not in self._finders:
             return []
         self._fall_ts, self._falls_settled_t = fall_ts, falls_settled_t
@@ -56,9 +61,8 @@ class Stumbles:
         while candidates and (candidate := candidates[0]).first_size is not None:
             is_fall = self._is_fall(candidate)
             if not candidate.is_published:
-                if (
-                    was_walking := self._in_stride(candidate) if site == "waist" else self._only_in_pocket(candidate)
-                ) is None:
+                was_walking = self._in_stride(candidate) if site == "waist" else self._only_in_pocket(candidate)
+                if was_walking is None:
                     break
                 # Only a trunk that is going down is worth the wait for the verdict on a fall.
                 if candidate.is_toppling and is_fall is None:
@@ -75,6 +79,7 @@ class Stumbles:
         return events
 
     def _is_fall(self, candidate: StumbleCandidate) -> bool | None:
+        """Whether a fall explains the candidate. Like the next two checks, it gives None until that is known."""
         t = candidate.episode.t
         if self._falls_settled_t <= t + _BEFORE_FALL_S:
             return None

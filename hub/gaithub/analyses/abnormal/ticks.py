@@ -1,4 +1,8 @@
-"""What is predicted: two signals at 10 Hz that do not depend on how the node is mounted."""
+"""Reduce acceleration to the two signals that the stumble models predict, at 10 Hz.
+
+The *load* is the acceleration's length less gravity, and the *jolt* is the size of its change between samples. Neither
+depends on how the node is mounted.
+"""
 
 import numpy as np
 
@@ -36,7 +40,7 @@ class Ticks:
             self._values = np.concatenate([self._values, signals.reshape(-1, _SAMPLES, signals.shape[1]).mean(axis=1)])
 
     def between(self, start: int, end: int) -> Floats:
-        """Those that there are."""
+        """Give the load and jolt of those ticks in the span that are still kept."""
         return self._rows(start, end)[:, : len(CHANNELS)]
 
     def turn_deg(self, end: int, count: int) -> float:

@@ -1,4 +1,4 @@
-"""How much a shank's motion looks like freezing: it trembles at 3 to 8 Hz and no longer swings."""
+"""Score how much a shank's motion looks like freezing: it trembles at 3 to 8 Hz and no longer swings."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,11 +29,13 @@ _NOISE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
+    """The logit above which a hop is frozen. `research/fit/freezing.py` sets it on people whom the trees never saw."""
+
     logit: Floats
 
 
 def band_powers(acc: Floats) -> Floats:
-    """One row for the first `WINDOW` samples, and one for every `HOP` after. None depends on the mounting."""
+    """Give the log power in each band and their log ratio, for a window every `HOP` samples, under any mounting."""
     windows = acc.T.take(np.arange(0, len(acc) - WINDOW + 1, HOP)[:, None] + _WINDOW_ROWS, axis=1)
     waves = windows @ _FOURIER
     powers: Floats = np.log((waves * waves).sum(axis=0) @ _BANDS + _NOISE) @ _WITH_RATIO
@@ -41,7 +43,7 @@ def band_powers(acc: Floats) -> Floats:
 
 
 def trembling_features(powers: Floats, first_row: int = 0) -> Floats:
-    """For each row from that one on: the latest windows as they are, and against the seconds before them."""
+    """Describe each hop from `first_row` on by its latest windows, as they are and against the seconds before."""
     rows = np.arange(first_row, len(powers))[:, None] + _SPAN_ROWS
     spans = powers.take(rows, axis=0, mode="clip").transpose(0, 2, 1)
     latest, earlier = spans[:, :, _EARLIER:], np.sort(spans[:, :, :_EARLIER])[:, :, _EARLIER // 2, None]
@@ -49,7 +51,7 @@ def trembling_features(powers: Floats, first_row: int = 0) -> Floats:
 
 
 class Trembling:
-    """Hop n is judged on the samples before sample n * HOP."""
+    """Scores one shank's samples as they come. Hop n is scored on the samples before sample n * HOP."""
 
     def __init__(self, site: Site, models: Path) -> None:
         self._trees = load_model(BoostedTrees, models, "freezing", site, "trees")
@@ -58,7 +60,7 @@ class Trembling:
         self._powers: Floats = np.zeros((0, 3))
 
     def feed(self, piece: Piece | None) -> dict[int, float]:
-        """The logit of freezing above its threshold, by hop."""
+        """Give the logit of freezing above its threshold, for each hop that this piece completes."""
         if not isinstance(piece, Block):
             self._acc, self._powers = self._acc[:0], self._powers[:0]
             return {}

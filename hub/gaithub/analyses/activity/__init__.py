@@ -1,1 +1,8 @@
-"""What the wearer is doing, second by second, after Mannini and Sabatini (2015)."""
+"""Classify what the wearer is doing, second by second.
+
+- `timeline.py` runs the two steps below, whose results are the types in `seconds.py`.
+- `site_classifier.py` classifies one site's seconds, from `windows.py`, `features.py` and `cadence.py`.
+- `fusion.py` combines the sites into one verdict.
+- `methods.py` describes the default method and the published one, and chooses between them.
+- `events.py` makes the events, with `spans.py` and `sedentary.py`.
+"""

@@ -1,4 +1,4 @@
-"""The step rate, for the seconds of a walk or run in which no node has found strides."""
+"""Estimate the step rate from a window's rhythm, for the seconds of a walk or run in which no strides were found."""
 
 import numpy as np
 

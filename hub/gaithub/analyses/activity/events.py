@@ -1,4 +1,4 @@
-"""What becomes of the timeline's seconds: spans, reminders, and windows for the intensity model to learn from."""
+"""Turn the timeline's seconds into `activity` and `reminder` events, and into examples for the intensity model."""
 
 import functools
 
@@ -10,13 +10,15 @@ from gaithub.analyses.intensity.gaussians import LIGHT, MODERATE, VIGOROUS
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub_protocol.events import Event
 
-# The kinds whose intensity is beyond doubt, so that they can teach it.
+# The kinds whose intensity is beyond doubt, so that it can be learned from them.
 _INTENSITY_OF: dict[int | None, int] = {SEDENTARY: LIGHT, WALKING: MODERATE, RUNNING: VIGOROUS}
 # A node that has not moved for longer may be on a table.
 _LONGEST_STILL_S = 60
 
 
 class ActivityEvents:
+    """Passes each fused second on to the spans, the reminders and the wearer's intensity model."""
+
     def __init__(self, context: Context, personal: PersonalIntensity, admit: Admit) -> None:
         self._personal, self._admit = personal, admit
         self._spans, self._reminders = Spans(context), Reminders(context)

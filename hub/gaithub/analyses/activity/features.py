@@ -1,4 +1,7 @@
-"""What a window of samples looks like, whichever way the sensor is mounted. The gyroscope adds nothing."""
+"""Describe a window of acceleration for the activity classifiers, whichever way the sensor is mounted.
+
+The gyroscope adds nothing, and is not used.
+"""
 
 import numpy as np
 
@@ -41,7 +44,7 @@ _OVERLAP = _KEPT - _LAGS
 
 
 def motion_features(values: Floats) -> Floats:
-    """One row for each window."""
+    """Give the default method's features, a row for each window: rhythm, shape, change of posture and jolts."""
     # With the samples last, every step runs along memory.
     acc = np.ascontiguousarray(values[..., :3].transpose(0, 2, 1))
     smooth = (acc.reshape(-1, WINDOW) @ _LOW_PASS.T).reshape(len(acc), 3, -1)

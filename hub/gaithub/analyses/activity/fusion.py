@@ -1,4 +1,4 @@
-"""One verdict for each second, from all the sites that saw it and from the seconds before it."""
+"""Give each second one activity, intensity and step count, from all the sites that saw it and the seconds before."""
 
 from collections.abc import Sequence
 
@@ -30,13 +30,15 @@ _MOTIONLESS_S = 3
 
 
 class Fusion:
+    """Pools the worn sites' probabilities by a weighted geometric mean, and then applies the method's smoothing."""
+
     def __init__(self, settings: Settings) -> None:
         self._activity, self._intensity = ACTIVITY_METHODS[settings.method], INTENSITY_METHODS[settings.method]
         self._smoother, self._not_worn_s = self._activity.smoother(), settings.not_worn_s
         self._put_down: set[Site] = set()
 
     def fuse(self, sites: Sequence[SiteSecond], strides: Sequence[FoundStride]) -> FusedSecond:
-        """`strides` are those that were found in this second."""
+        """Combine the sites' results for one second. `strides` are those that were found in it."""
         step_rate_hz, striding = 2 / strides[0].duration_s if strides else None, frozenset(s.site for s in strides)
         index, worn_sites = sites[0].second, self._on_the_body(sites)
         start_t, end_t = min(site.start for site in sites) / GRID_HZ, max(site.end for site in sites) / GRID_HZ
@@ -58,7 +60,7 @@ class Fusion:
         return FusedSecond(index, start_t, end_t, kind, confidence, intensity, steps, sites, worn_sites, striding)
 
     def _on_the_body(self, sites: Sequence[SiteSecond]) -> list[SiteSecond]:
-        """A node that has lain motionless for long, or while another travelled, has no say until it moves."""
+        """Leave out each node that has lain motionless for long, or while another travelled, until it moves again."""
         classified = [site for site in sites if site.enough]
         longest_s = _MOTIONLESS_S if any(map(_travels, classified)) else self._not_worn_s
         self._put_down -= {site.site for site in sites if site.still_s == 0}

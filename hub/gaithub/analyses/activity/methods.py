@@ -49,6 +49,8 @@ _CHANGES = _changes()
 
 
 class Smoother(Protocol):
+    """Carries what is known from one second to the next, for one wearer."""
+
     def step(self, second: int, kinds: Floats, striding: bool) -> Floats:
         """Revise one second's probabilities by the seconds before it, and by whether strides were found in it."""
 
@@ -73,6 +75,8 @@ class ForwardFilter:
 
 
 class NoSmoothing:
+    """Takes each window on its own, as the paper does."""
+
     def step(self, second: int, kinds: Floats, striding: bool) -> Floats:
         return kinds
 

@@ -23,16 +23,18 @@ SURE, CONFIDENT = 0.9, 0.8
 
 @dataclass(frozen=True, eq=False)
 class SiteSecond:
+    """The activity, intensity, posture and stillness of one second, by one site's samples alone."""
+
     site: Site
     second: int
     start: int
     end: int
     """The samples that the site has of this second."""
     enough: bool
-    """Whether there were enough around it to judge by."""
+    """Whether there were enough samples around it to classify it."""
     kinds: Floats
     intensities: Floats
-    """Probabilities."""
+    """The probability of each of `KINDS`, and of each intensity."""
     intensity_features: Floats
     vigorous_distance: Floats
     """For each half second, the squared distance from the vigorous Gaussian; NaN where another is likelier."""
@@ -54,25 +56,27 @@ class SiteSecond:
         return self.intensity_features[:, TILT]
 
     def joined_to(self, earlier: Self) -> Self:
-        """For a second with a gap in it: the longer part speaks for both."""
+        """Join the two parts of a second that has a gap in it. The longer part's results stand for both."""
         longer = max(earlier, self, key=lambda part: (part.enough, part.end - part.start))
         return replace(longer, start=earlier.start, end=self.end)
 
 
 @dataclass(frozen=True, eq=False)
 class FusedSecond:
+    """The wearer's activity in one second, by all sites together."""
+
     index: int
     start_t: float
     end_t: float
     kind: int | None
-    """None if uncertain."""
+    """An index into `KINDS`, or None if the activity is uncertain."""
     confidence: float | None
     intensity: Intensity | None
     steps: float
     sites: Sequence[SiteSecond]
     """Every site that saw it, on the body or not."""
     worn_sites: Sequence[SiteSecond]
-    """Those that the verdict rests on."""
+    """Those that seem to be on the body, from which the verdict is made."""
     striding: frozenset[Site]
     """The sites that found a stride in it."""
 

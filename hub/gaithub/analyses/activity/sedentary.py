@@ -1,21 +1,23 @@
-"""Unbroken spells of sitting, standing still or lying, for the reminder and the diary alike."""
+"""Measure unbroken bouts of sitting, standing still or lying, for the reminders and the reports alike."""
 
 from gaithub.analyses.context import Context
 from gaithub_protocol.events import Activity, Reminder
 
-# Shifting in a chair does not end a spell; this much movement does.
+# Shifting in a chair does not end a bout; this much movement does.
 BREAK_S = 10.0
-# Nor does a short outage. After a longer one, nobody knows.
+# Nor does a short gap. After a longer one, nobody knows.
 LONGEST_GAP_S = 60.0
 
 
 class SedentaryBout:
+    """Follows how long the wearer has been sedentary without a break."""
+
     def __init__(self) -> None:
         self.since_t: float | None = None
         self._until_t = self._moved_s = 0.0
 
     def add(self, t: float, end_t: float, activity: str, worn: bool) -> float:
-        """Take the next span, and return how long the spell has lasted by its end; 0 unless it is sedentary."""
+        """Take the next span, and return how long the bout has lasted by its end; 0 unless it is sedentary."""
         self._moved_s += end_t - t if activity not in ("sedentary", "uncertain") else 0
         if not worn or self._moved_s >= BREAK_S or t - self._until_t > LONGEST_GAP_S:
             self.since_t = None
@@ -27,7 +29,7 @@ class SedentaryBout:
 
 
 class Reminders:
-    """One reminder each time that a spell has lasted another `reminder_s`."""
+    """Gives a reminder each time that a sedentary bout has lasted another `reminder_s`."""
 
     def __init__(self, context: Context) -> None:
         self._context = context

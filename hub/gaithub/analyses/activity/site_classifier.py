@@ -1,4 +1,4 @@
-"""What one site makes of each second."""
+"""Classify each second of one site's samples by activity and intensity, and time how long the node lies still."""
 
 import math
 from pathlib import Path
@@ -29,6 +29,8 @@ _SETTLED_S, _FOLLOWING = 600, 0.01
 
 
 class SiteClassifier:
+    """Gives a `SiteSecond` as soon as the window around that second is complete."""
+
     def __init__(self, site: Site, method: Method, models: Path, personal: PersonalIntensity) -> None:
         self._site, self._method, self._models, self._personal = site, method, models, personal
         self._windower = Windower()

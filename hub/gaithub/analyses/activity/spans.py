@@ -13,7 +13,10 @@ _GIVE_UP_S = 3
 
 
 class Spans:
-    """A change goes out with its first second. Motionless seconds wait until it is known whether anyone was there."""
+    """Joins seconds of the same activity and intensity into spans.
+
+    A change goes out with its first second. Motionless seconds wait until it is known whether the nodes were worn.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context = context

@@ -1,4 +1,8 @@
-"""Bring the sites' seconds and strides together, in order."""
+"""Build the wearer's activity timeline: classify each site's seconds, and fuse them with the strides in order of time.
+
+It takes the samples of any set of sites. `methods.py` describes the classification and its paper. The timeline also
+tells the gait analysis which strides belong to running or cycling.
+"""
 
 import math
 from collections import deque
@@ -16,20 +20,19 @@ from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.site_update import SiteUpdate
 from gaithub_protocol.sites import Site
 
-# A second hears of the strides that end up to this long after it starts. Waiting longer would make it late.
+# A second is fused with the strides that end up to this long after it starts. Waiting longer would make it late.
 STRIDES_UNTIL_S = 2.5
-# The second that a site has judged by the time it has found a stride, counted back from the stride's end.
+# The second that a site has classified by the time it has found a stride, counted back from the stride's end.
 _CLASSIFIED_S = 3
 _SURE = 0.7
 
 
 class Timeline:
-    """The fused seconds advance with the slowest site. Each site's own opinion does not wait."""
+    """Gives each site's own seconds at once, and the fused seconds as the slowest site delivers them."""
 
     def __init__(self, context: Context, models: Path, personal: PersonalIntensity) -> None:
-        self._classifiers = {
-            site: SiteClassifier(site, context.settings.method, models, personal) for site in context.sites
-        }
+        method = context.settings.method
+        self._classifiers = {site: SiteClassifier(site, method, models, personal) for site in context.sites}
         self._fusion = Fusion(context.settings)
         self._waiting: dict[int, dict[Site, SiteSecond]] = {}
         self._strides: list[FoundStride] = []
@@ -38,7 +41,7 @@ class Timeline:
         """Every second before this one has been fused."""
 
     def classify(self, site: Site, piece: Piece | None) -> tuple[list[SiteSecond], float]:
-        """The site's new seconds, and its next. None ends its stream."""
+        """Give the site's new seconds, and the next one that it will give. None ends its stream."""
         classifier = self._classifiers[site]
         return classifier.feed(piece) if piece else classifier.finish(), classifier.next_second
 
@@ -48,7 +51,10 @@ class Timeline:
         return self._advance(strides_settled_t)
 
     def may_publish(self, stride: FoundStride) -> bool | None:
-        """A stride waits (None) only if its own node has just been running or cycling."""
+        """Whether the stride is one of walking, by its own node. None means that it must wait.
+
+        Beyond its node's classification, a stride waits only if that node has just been running or cycling.
+        """
         classified = self._classifiers[stride.site].next_second
         lately, middle = math.floor(stride.end_t) - _CLASSIFIED_S, _middle(stride)
         if classified <= lately:
@@ -58,7 +64,7 @@ class Timeline:
         return None if classified <= middle else middle not in self._not_walking[stride.site]
 
     def is_walking(self, stride: FoundStride) -> bool | None:
-        """By all nodes together. None until they have spoken."""
+        """Whether the stride is one of walking, by all nodes together. None until its second has been fused."""
         return None if self.settled_second <= _middle(stride) else _middle(stride) not in self._not_walking[None]
 
     def forget_before(self, t: float) -> None:

@@ -15,11 +15,11 @@ MARGIN = (WINDOW - GRID_HZ) // 2
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Consecutive seconds of one run of samples. Beyond the run's ends, a window mirrors what is inside."""
+    """The windows of consecutive seconds in one run of samples. Beyond the run's ends, they mirror what is inside."""
 
     seconds: range
     values: Floats
-    """(seconds, WINDOW, 3 or 6)"""
+    """The samples, as (seconds, WINDOW, 3 or 6)."""
     run_start: int
     run_end: int
 
@@ -32,6 +32,8 @@ class Windows:
 
 
 class Windower:
+    """Buffers one site's samples, and gives each window once it is complete or a gap has cut it short."""
+
     def __init__(self) -> None:
         self.next_second: float = -np.inf
         """No window still to come is for an earlier second."""

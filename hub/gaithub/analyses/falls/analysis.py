@@ -1,6 +1,8 @@
-"""Look for falls in a wearer's samples, and report each one, each second's pose and the passing of time.
+"""Detect falls in one wearer's samples, and report them to an observer, which follows what becomes of each.
 
-They are reported in their true order, whichever site is ahead. What becomes of a fall is the observer's business.
+It takes the samples of every site and the fused seconds of activity. Besides each fall, the observer is told each
+second's pose and the passing of time. All three come in the order in which they happened, whichever site's samples
+arrived first. `methods.py` says how a fall is detected.
 """
 
 import math
@@ -17,12 +19,14 @@ from gaithub.analyses.falls.recovery import LONG_WALK_S, Pose
 from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.tracker import FallObserver
 
-# A second takes effect this long after it starts, so that no suspect has to wait for one.
+# A second takes effect this long after it starts, so that no candidate has to wait for one.
 _SECOND_DELAY_S = 2
 _FOUND_KEPT = 1000
 
 
 class FallAnalysis:
+    """Collects each site's candidates, and has them decided in order of time once every site has been searched."""
+
     def __init__(self, context: Context, models: Path, observer: FallObserver) -> None:
         self._observer = observer
         self.settled_t = -math.inf

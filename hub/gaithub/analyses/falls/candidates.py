@@ -1,4 +1,4 @@
-"""One site's recent samples, the moments in them that may be falls, and how it sits on the body."""
+"""Find the moments in one site's samples that may be falls: impacts that score high enough, and short gaps."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from gaithub_protocol.units import Floats
 
 # A moment that falls this far short of an alarm may still get there with the other nodes' help.
 LEAST_MARGIN = -3.0
-# An outage this long can hide a whole fall. After a longer one, lying down is the likelier story.
+# A gap within these limits can hide a whole fall. After a longer one, the wearer has more likely lain down.
 SHORTEST_GAP, LONGEST_GAP = GRID_HZ, 15 * GRID_HZ
 _SCAN_EVERY = GRID_HZ // 10
 _UPRIGHT_SMOOTHING = 0.2
@@ -24,14 +24,22 @@ _UPRIGHT_SMOOTHING = 0.2
 
 @dataclass(frozen=True)
 class Candidate:
+    """A moment at which one site may have fallen. `margin` is its score in log odds, above the site's threshold."""
+
     sample: int
     site: Site
     margin: float = 0.0
     gap_start: int | None = None
-    """If set, `sample` is the first after an outage, and nothing is known but the posture on each side of it."""
+    """If set, `sample` is the first after a gap, and nothing is known but the posture on each side of it."""
 
 
 class CandidateFinder:
+    """Searches one site's samples for candidates.
+
+    It also keeps the site's recent samples and its upright posture, by which the other sites' candidates are checked. A
+    site without a `scorer` does only that.
+    """
+
     def __init__(self, site: Site, scorer: FallScorer | None) -> None:
         self.site, self.scorer = site, scorer
         self.known = self.scanned = -math.inf
@@ -64,7 +72,7 @@ class CandidateFinder:
         self.upright = up if self.upright is None else self.upright + _UPRIGHT_SMOOTHING * (up - self.upright)
 
     def lean_deg(self, gravity: Floats) -> float:
-        """From the posture of walking. NaN if either is unknown."""
+        """The angle between that direction and the upright posture. NaN if either is unknown."""
         return math.nan if self.upright is None else float(angle_deg(gravity, self.upright))
 
     def upright_before(self, sample: int) -> list[float] | None:
@@ -74,13 +82,13 @@ class CandidateFinder:
         return next((unit(up).round(3).tolist() for up in known), None)
 
     def window_at(self, sample: int, until: float = math.inf) -> ImpactWindow:
-        """Samples after `until` are left out, whether or not they have come."""
+        """Summarise the samples around that one. Those after `until` are left out, whether or not they have come."""
         acc = self._acc(sample - BEFORE, sample + AFTER + 1)
         acc[np.arange(sample - BEFORE, sample + AFTER + 1) > until] = np.nan
         return ImpactWindow(acc[None])
 
     def magnitudes(self, start: int, end: int) -> Floats:
-        """Of the acceleration. NaN where samples are missing."""
+        """The length of each acceleration in a span, or NaN where samples are missing."""
         return sizes(self._acc(start, end))
 
     def forget_before(self, sample: float) -> None:

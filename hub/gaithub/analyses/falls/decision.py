@@ -1,4 +1,8 @@
-"""Weigh what one node felt against what the others did."""
+"""Decide whether one node's candidate is a fall, by what the wearer's other nodes felt at that moment.
+
+Any node may add to an alarm, but only one that has been shown to be on the same body may veto it. The exception is a
+node that was weightless, and so was dropped: then any other node that kept its posture is enough for a veto.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -31,6 +35,8 @@ _LONGEST_BLIND_GAP = 5 * GRID_HZ
 
 @dataclass(frozen=True)
 class Detection:
+    """A fall that has been decided, at time `t` on the stream's clock. What a gap hid is None."""
+
     t: float
     sites: list[Site]
     impact_g: float | None
@@ -38,17 +44,19 @@ class Detection:
     interrupted: bool
     uprights: Uprights
     gap_end_t: float = -math.inf
-    """A fall that an outage hid happened at some time up to here."""
+    """A fall that a gap hid happened at some time up to here."""
 
 
 @dataclass(frozen=True, eq=False)
 class OtherNode:
+    """What another of the wearer's nodes felt around a candidate."""
+
     finder: CandidateFinder
     seen: ImpactWindow
 
     @property
     def on_the_body(self) -> bool:
-        """A node that has just been put on a table is calm in any fall."""
+        """Whether it was upright or moving. A node that has just been put on a table is calm in any fall."""
         upright = self.finder.lean_deg(self.seen.means[0, PRIOR]) < UPRIGHT_DEG
         return upright or self.moves
 
@@ -64,13 +72,18 @@ class OtherNode:
 
 
 def decide(candidate: Candidate, finders: Mapping[Site, CandidateFinder], same_body: SameBody) -> Detection | None:
-    """Any node may speak for an alarm. Only one that has been shown to be on the same body may speak against it."""
+    """Give the fall, or None if other nodes veto the candidate or its score is too low.
+
+    The most trusted site's margin counts in full. Each other site that sees a fall adds a share of its own.
+    """
     finder = finders[candidate.site]
     own = finder.window_at(candidate.sample)
     rest = (OtherNode(other, other.window_at(candidate.sample)) for other in finders.values() if other is not finder)
     # A node that missed part of it may have missed the fall.
     present = [node for node in rest if node.seen.seen[0, BEFORE - GRID_HZ : BEFORE + GRID_HZ + 5].all()]
-    linked = [each for each in present if same_body.are_together(each.finder.site, candidate.site) and each.on_the_body]
+    linked = [
+        each for each in present if same_body.is_evidence_for(each.finder.site, candidate.site) and each.on_the_body
+    ]
     began_t = (candidate.sample if candidate.gap_start is None else candidate.gap_start) / GRID_HZ
     worn = [each for each in linked if each.moves or same_body.has_just_moved(each.finder.site, began_t)]
     # Two people who walk arm in arm are in step too, and a phone is the one node that the other may well carry.
@@ -108,7 +121,7 @@ def _detection(t: float, sites: list[Site], window: ImpactWindow, uprights: Upri
 
 
 def _all(nodes: list[OtherNode], test: Callable[[OtherNode], bool]) -> bool:
-    """A hand that has dropped something is anything but calm, so the wrist counts only if it is alone."""
+    """Whether there are nodes, and all pass. The wrist counts only if it is alone, since a hand is seldom calm."""
     counted = [node for node in nodes if node.finder.site != "wrist"] or nodes
     return bool(counted) and all(map(test, counted))
 
@@ -119,7 +132,7 @@ def _dropped(own: ImpactWindow, limit_g: float) -> bool:
 
 
 def _own_margin(node: OtherNode, candidate: Candidate) -> tuple[float, ImpactWindow]:
-    """The margin at the witness's own hardest impact near the suspect's."""
+    """Score another node at its own hardest impact near the candidate's."""
     assert node.finder.scorer
     shift = int(node.seen.size[0, BEFORE - _SAME_IMPACT : BEFORE + _SAME_IMPACT + 1].argmax()) - _SAME_IMPACT
     seen = node.finder.window_at(candidate.sample + shift, until=candidate.sample + AFTER)

@@ -1,4 +1,7 @@
-"""The descent, the impact, the change of posture and the stillness around a moment. What was not seen is NaN."""
+"""Describe the descent, the impact, the change of posture and the stillness around a possible fall.
+
+A feature whose samples are missing is NaN.
+"""
 
 import numpy as np
 
@@ -33,7 +36,10 @@ _HIGHEST_G = 6.0
 
 
 class ImpactWindow:
-    """Summaries of (moments, BEFORE + 1 + AFTER, 3) accelerations."""
+    """The posture and movement in each phase around one or more impacts.
+
+    It is made from accelerations of shape (impacts, BEFORE + 1 + AFTER, 3), with NaN for missing samples.
+    """
 
     def __init__(self, acc: Floats) -> None:
         self.seen = ~np.isnan(acc[..., 0])
@@ -49,7 +55,7 @@ class ImpactWindow:
 
     @property
     def tilt_deg(self) -> Floats:
-        """From before the moment to the rest after it."""
+        """How far the posture changed from before the impact to the rest after it."""
         return angle_deg(self.means[:, PRIOR], self.means[:, REST])
 
     def highest_g(self, start_s: float, end_s: float) -> Floats:
@@ -75,6 +81,7 @@ def _unlikeliness(window: ImpactWindow, population: Gaussians) -> Floats:
 
 
 def fall_features(window: ImpactWindow, population: Gaussians) -> Floats:
+    """Give one row of features for each impact. `population` is the site's intensity model without a gyroscope."""
     means = window.means
     mean_size = window.size @ _IN_PHASE.T / window.counts
     turns = [(PRIOR, REST), (EARLY, LATE), (EARLY, STEADY), (STEADY, SETTLING), (PRIOR, DESCENT), (PRIOR, IMPACT)]

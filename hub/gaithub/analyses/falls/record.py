@@ -42,7 +42,7 @@ class FallRecord:
 
     @classmethod
     def of(cls, fall: Fall) -> Self:
-        """For a fall of which only an event is known."""
+        """Make the record of a fall of which only an event is known."""
         return cls(fall, "closed" if fall.state == "acknowledged" else fall.state, fall.t)
 
     @property

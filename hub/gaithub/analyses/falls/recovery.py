@@ -27,7 +27,7 @@ _SHOWS_STANDING = {"waist", "pocket", "shank"}
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """What each node did in one second, by its own account alone."""
+    """The posture of each node in one second, and which of them walked or lay motionless, each judged on its own."""
 
     t: float
     end_t: float
@@ -77,7 +77,7 @@ def _walks_upright(poses: Sequence[Pose], site: Site, upright: list[float] | Non
 
 
 def _stays_behind(poses: Sequence[Pose], site: Site, upright: list[float] | None) -> bool:
-    """Whether the node is mostly motionless, or is a leg that stays level. False for one that was not heard."""
+    """Whether the node is mostly motionless, or is a leg that stays level. False for one that sent no samples."""
     if upright and body_part(site) == "shank" and all(site in pose.gravity for pose in poses):
         leans_deg = angle_deg(np.array([pose.gravity[site] for pose in poses]), np.array(upright))
         if (abs(leans_deg - 90) < 90 - _CRAWLING_DEG).all():
@@ -92,7 +92,7 @@ def _unbroken(poses: Sequence[Pose], seconds: int) -> Sequence[Pose]:
 
 
 def _stays_within(limit_deg: float, poses: Sequence[Pose], site: Site, upright: list[float] | None) -> bool:
-    """False for a node that was not heard, or whose upright posture is unknown."""
+    """False for a node that sent no samples, or whose upright posture is unknown."""
     if upright is None or not all(site in pose.gravity for pose in poses):
         return False
     return bool((angle_deg(np.array([pose.gravity[site] for pose in poses]), np.array(upright)) < limit_deg).all())

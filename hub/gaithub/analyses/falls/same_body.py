@@ -1,8 +1,9 @@
-"""Know which nodes have been shown to be on one body, since only those may speak against each other's alarms.
+"""Track which nodes are on one body, since only those may veto each other's alarms.
 
-Two nodes are on one body once they have walked in step: the coherence of their acceleration magnitudes up to 8 Hz is
-high, as in Lester, Hannaford and Borriello, *"Are You with Me?"* (Pervasive 2004). Here the segments last 1 s, and the
-threshold falls as the walk goes on. They stay so until something says otherwise.
+Two nodes are linked once they have walked in step: the coherence of their acceleration magnitudes up to 8 Hz is high,
+as in Lester, Hannaford and Borriello, *"Are You with Me?"* (Pervasive 2004). Here the segments last 1 s, and the
+threshold falls as the walk goes on. The link ends when they walk out of step, when one is left behind, or when one has
+long been motionless or silent.
 """
 
 import math
@@ -25,7 +26,7 @@ _IN_STEP, _BY_CHANCE = 0.13, 2.0
 # An arm does other things in a walk, so that it takes less to stay together than to come together.
 _STAYING = 0.6
 _LEFT_BEHIND_S = 3
-# Motionless or unheard for this long, a node may since have been put on by anyone.
+# Motionless or silent for this long, a node may since have been put on by anyone.
 MOTIONLESS_S = 300
 # A node that has not moved for this long may just have been put down, the same way up. A trunk keeps still for longer.
 _PUT_DOWN_S, _WAIST_PUT_DOWN_S = 3, 60
@@ -35,6 +36,8 @@ _TAPER = np.hanning(GRID_HZ)
 
 
 class SameBody:
+    """Keeps the linked pairs of nodes up to date, second by second."""
+
     def __init__(self, finders: Mapping[Site, CandidateFinder]) -> None:
         self._finders = finders
         self._pairs: set[tuple[Site, Site]] = set()
@@ -42,7 +45,7 @@ class SameBody:
         self._last_seen: dict[Site, int] = {}
         self._moved: dict[Site, int] = {}
 
-    def are_together(self, node: Site, other: Site) -> bool:
+    def is_evidence_for(self, node: Site, other: Site) -> bool:
         """Whether what `node` feels is evidence about the body that `other` is on."""
         return (node, other) in self._pairs
 
@@ -87,13 +90,13 @@ class SameBody:
                 self._pairs -= both
 
     def _spectra(self, site: Site, end: int) -> NDArray[np.complex128]:
-        """A row for each half second. NaN where samples are missing."""
+        """Give the site's recent spectra, a row for each half second, with NaN where samples are missing."""
         size = self._finders[site].magnitudes(end - LONGEST_WALK_S * GRID_HZ, end)
         segments = np.lib.stride_tricks.sliding_window_view(size, GRID_HZ)[:: GRID_HZ // 2]
         return np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * _TAPER)[:, 1 : _HIGHEST_HZ + 1]
 
 
 def _coherence(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> float:
-    """Magnitude-squared, over the rows, and averaged over the frequencies."""
+    """The magnitude-squared coherence over the rows, averaged over the frequencies."""
     powers = (np.abs(a) ** 2).sum(axis=0) * (np.abs(b) ** 2).sum(axis=0)
     return float((np.abs((a * b.conj()).sum(axis=0)) ** 2 / np.maximum(powers, 1e-12)).mean())

@@ -1,4 +1,4 @@
-"""How much a moment looks like a fall at one site."""
+"""Score how much an impact at one site looks like a fall, with the models that `research/fit/falls.py` fits."""
 
 from pathlib import Path
 
@@ -17,7 +17,10 @@ ALARM_PROBABILITY: dict[Site, float] = {"waist": 0.7, "pocket": 0.7, "wrist": 0.
 
 
 class FallScorer:
-    """Trees and networks err on different falls, so their mean holds up far better on unseen sensors than either."""
+    """Averages one site's boosted trees and networks.
+
+    The two err on different falls, so their mean holds up far better on unseen sensors than either.
+    """
 
     def __init__(self, site: Site, models: Path) -> None:
         self._trees = load_model(BoostedTrees, models, "falls", site, "trees")
@@ -26,7 +29,7 @@ class FallScorer:
         self._needed = float(np.log(ALARM_PROBABILITY[site] / (1 - ALARM_PROBABILITY[site])))
 
     def margins(self, windows: ImpactWindow) -> Floats:
-        """In log odds. Above 0 is a fall."""
+        """Give each impact's log odds above the site's threshold, so that above 0 is a fall."""
         features = fall_features(windows, self._population)
         logits: Floats = (self._trees.logit(features) + self._networks.logits(features).mean(axis=0)[:, 0]) / 2
         return logits - self._needed

@@ -1,8 +1,9 @@
-"""The one owner of a wearer's falls: it moves each through the table in `record.py`, and words the events.
+"""Follow each of a wearer's falls from the alarm to its end, and make its events.
 
-It is told of findings, poses, commands and the passing of time on the *stream's* clock, which never steps, and orders
-and times everything by that. What it gives out is *dated*: in Unix time when live. Names in `_s` are on the first
-clock, and names in `_t` on the second.
+The tracker is the one owner of the falls, and moves each through the table in `record.py`. It is told of detections,
+poses, commands and the passing of time on the *stream's* clock, which never steps, and orders and times everything by
+that. What it gives out is *dated*: in Unix time when live. Names in `_s` are on the first clock, and names in `_t` on
+the second.
 """
 
 import math
@@ -22,16 +23,16 @@ from gaithub_protocol.gatt import LONGEST_KEPT_S
 
 # Impacts this close together are one fall.
 SAME_FALL_S = 10.0
-# Whoever lies after an outage may have landed just as it ended.
+# Whoever lies after a gap may have landed just as it ended.
 _LANDING_S = 2.0
 # Ended falls are remembered so that a backlog does not report them again.
 _ENDED_KEPT = 100
-# A backlog that shows the same walk a little sooner is no news.
+# A backlog that shows the same walk a little sooner does not change the time of a recovery.
 _MUCH_SOONER_S = 10.0
 
 
 class FallObserver(Protocol):
-    """Whoever the fall analysis reports to."""
+    """What the fall analysis reports to: a `FallTracker`, or something that passes the reports on to one."""
 
     @property
     def is_unresolved(self) -> bool: ...
@@ -44,7 +45,7 @@ class FallObserver(Protocol):
 
 
 class ClockOffset(NamedTuple):
-    """How the stream's clock stands to the published one."""
+    """What to add to a time on the stream's clock, to give the time that is published."""
 
     offset_s: float = 0.0
     is_unset: bool = False
@@ -65,6 +66,8 @@ class _Tracked:
 
 
 class FallTracker:
+    """Holds one wearer's falls, and reports each change of stage. Anything marked `is_late` comes from a backlog."""
+
     def __init__(
         self,
         context: Context,
@@ -97,7 +100,7 @@ class FallTracker:
         return next(reversed([*ended, *records, *(record for record in records if record.is_open)]), None)
 
     def detect(self, detection: Detection, replayed_at_s: float | None = None) -> None:
-        """`replayed_at_s` is the present, if the finding comes from a backlog."""
+        """Begin a fall, unless it is a known one. `replayed_at_s` is the present, if it comes from a backlog."""
         is_late = replayed_at_s is not None
         if same := next((each for each in self._falls if self._is_same(each, detection.t, is_late)), None):
             same.landed_s = max(same.landed_s, detection.t)
@@ -111,7 +114,7 @@ class FallTracker:
         self._on_change(tracked.record, [tracked.record.fall])
 
     def observe(self, poses: Sequence[Pose], is_late: bool = False) -> None:
-        """Take one more second, at the end of those just before it. Only being seen up ends a fall; silence never."""
+        """End the falls from which these poses show a recovery. The last pose is new, and the others led up to it."""
         if is_walk(poses) and not (self._walks and abs(poses[-1].t - self._walks[-1][-1].t) < WALKING_S):
             self._walks.append(poses[-WALKING_S:])
         for tracked in self._falls[:] if is_late else self._unresolved():
@@ -119,7 +122,7 @@ class FallTracker:
                 self._end_if_up(tracked, poses, is_late)
 
     def advance(self, now_s: float, is_late: bool = False) -> None:
-        """Time has reached `now_s`, with samples or without."""
+        """Send the `long_lie` and `still_down` events that are due by `now_s`, whether or not samples have come."""
         settings = self._context.settings
         waiting = [each.replayed_at_s for each in self._unresolved() if each.replayed_at_s is not None]
         if waiting and min(waiting) + settings.long_lie_s <= now_s:
@@ -150,15 +153,18 @@ class FallTracker:
         self._recheck_walks()
 
     def acknowledge(self, now_s: float, fall_id: str | None) -> bool:
-        """Someone is on their way. Covers the falls before that one too. Returns whether there was such a fall."""
+        """Record that someone is coming, for that fall and those before it. Returns whether there was such a fall."""
         return self._command("acknowledged", now_s, self._up_to(fall_id))
 
     def helped(self, now_s: float, fall_id: str | None) -> bool:
-        """Covers the falls before that one too. Returns whether there was such a fall."""
+        """End that fall and those before it, as helped. Returns whether there was such a fall."""
         return self._command("helped", now_s, self._up_to(fall_id))
 
     def dismiss(self, now_s: float, fall_id: str | None) -> bool:
-        """Ends that one alone, by default the latest: an earlier one may be real. Returns whether there was one."""
+        """End one fall as a false alarm, by default the latest. Returns whether there was such a fall.
+
+        An earlier fall stays, since it may be real.
+        """
         named = [each for each in self._unresolved() if fall_id in (None, each.record.fall.fall_id)]
         return self._command("false_alarm", now_s, named[-1:])
 
@@ -243,7 +249,7 @@ class FallTracker:
         )
 
     def _date(self, tracked: _Tracked, times_s: dict[str, float]) -> None:
-        """The only way from the stream's clock to the published one."""
+        """Set the fall's published times from those on the stream's clock. Nothing else converts between the two."""
         offset_s, is_unset = self._clock_offset()
         tracked.seen_s |= times_s
         tracked.unset = tracked.unset | times_s.keys() if is_unset else tracked.unset - times_s.keys()
@@ -253,7 +259,10 @@ class FallTracker:
         tracked.record = replace(tracked.record, fall=fall, changed_t=changed_t)
 
     def _since_s(self, tracked: _Tracked, name: str) -> float:
-        """When that was. A Pi may boot with its date set back, but nothing of an earlier run lies in this one."""
+        """Give one of the fall's times on the stream's clock.
+
+        A Pi may boot with its date set back, so a time from an earlier run is never put later than this run's start.
+        """
         if name in tracked.seen_s:
             return tracked.seen_s[name]
         t = tracked.record.changed_t if name == "changed_t" else tracked.record.fall.fell_t
@@ -265,11 +274,11 @@ class FallTracker:
             return False
         offset_s = self._clock_offset().offset_s
         fell_s = known.seen_s.get("fell_t", record.fall.fell_t - offset_s)
-        # A fall that was only inferred from an outage bears the time of its start.
+        # A fall that was only inferred from a gap bears the time of its start.
         hidden_s = is_late * record.fall.interrupted * LONGEST_GAP / GRID_HZ
         until_s = max(fell_s + SAME_FALL_S + hidden_s, known.landed_s + _LANDING_S)
         if not record.is_unresolved:
-            # Whatever ended it cannot speak for an impact that came afterwards.
+            # An impact that came after the fall ended is a new fall.
             until_s = min(until_s, known.seen_s.get("changed_t", record.changed_t - offset_s))
         return fell_s - SAME_FALL_S < found_s < until_s
 

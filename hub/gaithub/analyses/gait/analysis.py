@@ -1,4 +1,14 @@
-"""Strides from the best node that is worn, cut into the waist signal, summed up by bout."""
+"""Turn the samples of the shanks and the waist into `stride` and `gait` events.
+
+The method follows Mannini and Sabatini (2015): a hidden Markov model of the gait cycle finds strides at the shank, and
+those strides cut the waist's signal for the measures of the trunk. Departures:
+
+- A small convolutional network scores the phases, in place of Gaussians, which see one sample at a time and need the
+  sign of the sagittal axis.
+- The axes are found from the signal, so any mounting works.
+- The waist, and a shank without a gyroscope, have models of their own, so either gives strides by itself.
+- The network also estimates the distance to each event, which places it between samples.
+"""
 
 import math
 from collections.abc import Callable
@@ -29,7 +39,11 @@ T = TypeVar("T")
 
 
 class GaitAnalysis:
-    """Finding and publishing are two steps, because the gate draws on the strides that are found."""
+    """Finds each site's strides, and publishes those of walking along with their bouts.
+
+    Finding and publishing are two steps, because the timeline that tells walking from running and cycling draws on the
+    strides that are found.
+    """
 
     def __init__(self, context: Context, timeline: Timeline, models: Models) -> None:
         self._context, self._timeline = context, timeline
@@ -66,7 +80,7 @@ class GaitAnalysis:
         return [*map(self._event, accepted), *self._publish_bouts()]
 
     def _publish_bouts(self) -> list[Event]:
-        """Bouts draw on all sites, so they advance with the slowest."""
+        """Give the bouts that are over. They draw on all sites, so they advance with the slowest."""
         unclassified = [stride for stride in self._unmeasured if self._timeline.is_walking(stride) is None]
         settled_t = min([self.found_until_t, *(s.end_t for s in self._choice.undecided + self._held + unclassified)])
         due_t = settled_t - _MARGIN_S
@@ -82,7 +96,7 @@ class GaitAnalysis:
         return [summarise(bout, self._context) for bout in bouts]
 
     def _measure(self, strides: list[FoundStride]) -> list[MeasuredStride]:
-        """All at once, which costs a fraction of one by one."""
+        """Measure the trunk and the yaw of all these strides at once, which costs a fraction of one by one."""
         trunks = self._measured("waist", strides, measure_trunk)
         trunks = {stride: trunk for stride, trunk in trunks.items() if trunk.vertical_variance >= STILL_TRUNK_M_S2**2}
         yaws = self._measured("waist", list(trunks), measure_yaw)
@@ -93,7 +107,7 @@ class GaitAnalysis:
     def _measured(
         self, site: Site, strides: list[FoundStride], measure: Callable[[Block, Floats], list[T]]
     ) -> dict[FoundStride, T]:
-        """Of the strides during which the site has no gap."""
+        """Apply `measure` to the site's samples, for those strides during which it has no gap."""
         found: dict[FoundStride, T] = {}
         if strides and site in self._histories:
             span_t = min(s.t for s in strides) - _MARGIN_S, max(s.end_t for s in strides) + _MARGIN_S

@@ -6,7 +6,7 @@ from gaithub.analyses.gait.steadiness import MeasuredStride
 from gaithub.analyses.gait.strides import MAX_STRIDE_S, FoundStride
 
 MAX_PAUSE_S = 3.0
-# Through a longer outage nobody knows whether the wearer kept walking.
+# Through a longer gap nobody knows whether the wearer kept walking.
 MAX_GAP_S = 0.5
 MAX_BOUT_S = 300.0
 MIN_STRIDES = 3
@@ -14,6 +14,8 @@ MIN_STRIDES = 3
 
 @dataclass
 class Bout:
+    """The strides of one walk, or of up to five minutes of a longer one."""
+
     starts: bool
     """False for the later parts of a long walk."""
     stops: bool = True
@@ -29,6 +31,8 @@ class Bout:
 
 
 class BoutGrouper:
+    """Collects strides into a bout, and ends it at a pause, a gap or a change of source."""
+
     def __init__(self) -> None:
         self._open: Bout | None = None
 
@@ -45,7 +49,7 @@ class BoutGrouper:
         return over
 
     def advance(self, settled_t: float) -> list[Bout]:
-        """Every stride that ends before `settled_t` has been added."""
+        """Give the open bout if it is over. Every stride that ends before `settled_t` must have been added."""
         return self._close() if self._open and settled_t > self._open.end_t + MAX_PAUSE_S + MAX_STRIDE_S else []
 
     def _close(self) -> list[Bout]:

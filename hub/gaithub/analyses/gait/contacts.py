@@ -25,6 +25,8 @@ _AVERAGED = 2  # samples on each side of a phase change whose estimates of its t
 
 @dataclass(frozen=True)
 class Contact:
+    """One foot strike, with what the network says of it."""
+
     t: float
     toe_off_t: float | None
     """When the swing that ends here began."""
@@ -39,6 +41,8 @@ def model_name(site: Site, has_gyro: bool) -> str:
 
 
 class ContactDetector:
+    """Runs the features, the network and the decoder in turn, and times each strike between samples."""
+
     def __init__(self, start: int, features: Features, model: network.PhaseModel) -> None:
         self._start = start
         self._features = features
@@ -81,10 +85,9 @@ class ContactDetector:
         )
 
     def _refine(self, sample: int, column: int) -> float:
-        """Each sample near an event has an estimate of how many samples away that event is."""
-        offsets = self._outputs[
-            sample - self._dropped - _AVERAGED : sample - self._dropped + _AVERAGED, column
-        ].tolist()
+        """Time an event by averaging the estimates, from the samples around it, of how far away it is."""
+        row = sample - self._dropped
+        offsets = self._outputs[row - _AVERAGED : row + _AVERAGED, column].tolist()
         shift = sum(offsets) / len(offsets) + (len(offsets) - 1) / 2 - _AVERAGED
         return float(self._start + sample + max(-_AVERAGED, min(_AVERAGED, shift))) / GRID_HZ
 

@@ -21,6 +21,8 @@ SHANK_SCALE_DEG_S = 50.0
 
 
 class Features(Protocol):
+    """Turns one node's samples into the rows that its network reads."""
+
     def push(self, acc: Floats, gyro: Floats | None) -> Floats: ...
 
 
@@ -39,7 +41,7 @@ class TrailingSum:
 
 
 class Upward:
-    """The direction of the mean acceleration. Summing twice keeps the steps' own rhythm out of it."""
+    """Tracks which way is up, as the direction of the mean acceleration. Summing twice keeps the steps out of it."""
 
     def __init__(self) -> None:
         self._first, self._second = TrailingSum(GRAVITY_WINDOW, 3), TrailingSum(GRAVITY_WINDOW, 3)

@@ -24,7 +24,7 @@ Singles = NDArray[np.float32]
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Mixes three samples, `spacing` apart, and adds the result to one of them."""
+    """One residual convolution: it mixes three samples, `spacing` apart, and adds the result to one of them."""
 
     weights: Singles
     """(channels, 3 * channels + 1): oldest sample first, and the bias last."""

@@ -1,4 +1,7 @@
-"""The rhythm of walking that is too slow and halting for its foot strikes to be found."""
+"""Find the rhythm of walking that is too slow and halting for its foot strikes to be found.
+
+Without it, the frailest walkers would be the ones without a fall-risk rating.
+"""
 
 import numpy as np
 
@@ -22,7 +25,7 @@ _SMOOTHING = np.hanning(9) / np.hanning(9).sum()
 
 
 class SlowWalks:
-    """The frailest walkers would otherwise be the ones without a rating."""
+    """Searches each 20 s of the waist's signal that seem to be walking, and gives a `slow_walk` event for a rhythm."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._history = context, History()

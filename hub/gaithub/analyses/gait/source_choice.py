@@ -1,4 +1,4 @@
-"""Choose whose strides count. A shank's always do; the waist's only where the shanks have nothing to say."""
+"""Choose whose strides count. A shank's always do; the waist's only where the shanks give none."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
@@ -13,12 +13,12 @@ from gaithub_protocol.sites import SHANK_SIDES, Site
 STILL_M_S2, STILL_DEG_S = 0.8, 25.0
 # Shanks that move but give no stride for this long, while the waist walks on, are not going to.
 SHANK_PATIENCE_S = 8.0
-# Waiting to hear of the shanks' very latest strides would make the waist's late.
+# Waiting for the shanks' very latest strides would make the waist's late.
 SHANK_LAG_S = 1.0
 
 
 class SourceChoice:
-    """The verdict on a stride never depends on which site's samples came first; it waits instead."""
+    """Accepts or drops each stride. The result never depends on which site's samples came first; it waits instead."""
 
     def __init__(self, finders: Mapping[Site, StrideFinder], histories: Mapping[Site, History]) -> None:
         self.undecided: list[FoundStride] = []

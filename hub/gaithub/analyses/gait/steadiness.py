@@ -23,12 +23,16 @@ SHORTEST, LONGEST = 0.7, 1.4
 
 @dataclass(frozen=True)
 class Yaw:
+    """How far one node turned about the vertical during a stride."""
+
     site: Site
     degrees: float
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredStride:
+    """A stride with the trunk's motion and the turn during it, where those could be measured."""
+
     found: FoundStride
     trunk: TrunkStride | None
     yaw: Yaw | None
@@ -52,7 +56,7 @@ def measure_yaw(block: Block, spans_t: Floats) -> list[Yaw | None]:
 
 
 def steady_strides(strides: list[MeasuredStride], starts: bool, stops: bool) -> list[MeasuredStride]:
-    """`starts` and `stops` say whether the walk begins and ends with these strides, or goes on beyond them."""
+    """Pick the steady strides. `starts` and `stops` say whether the walk begins and ends with the given ones."""
     t, end_t = np.array([(stride.found.t, stride.found.end_t) for stride in strides]).T
     durations = end_t - t
     typical = float(np.median(durations))

@@ -30,6 +30,8 @@ class GapSpan:
 
 @dataclass(frozen=True)
 class FoundStride:
+    """A stride as one node found it, before it is known whether it will be published."""
+
     site: Site
     t: float
     end_t: float
@@ -49,6 +51,8 @@ class FoundStride:
 
 
 class StrideFinder:
+    """Finds one site's strides, and starts afresh after each gap."""
+
     def __init__(self, site: Site, models: Models) -> None:
         self._site = site
         self._models = models
@@ -96,7 +100,7 @@ class StrideFinder:
             return False
         if self._site == "waist" and any(later.t - earlier.t > MAX_STEP_S for earlier, later in pairwise(contacts)):
             return False
-        # A walk's first strike looks like any shuffle; the ones after it vouch for it.
+        # A walk's first strike looks like any shuffle; the mean with the ones after it decides.
         return sum(contact.walking for contact in contacts) / len(contacts) > WALKING_PROBABILITY
 
     def _stride(self) -> FoundStride:

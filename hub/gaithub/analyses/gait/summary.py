@@ -1,4 +1,4 @@
-"""The measures of one walking bout."""
+"""Work out the measures of one walking bout, and make its `gait` event."""
 
 import math
 from bisect import bisect_right

@@ -1,4 +1,4 @@
-"""What the waist does during a stride, and the harmonic ratios of many strides."""
+"""Measure the waist's motion in each stride, and from many strides the vertical RMS, speed and harmonic ratios."""
 
 import math
 from dataclasses import dataclass
@@ -22,6 +22,8 @@ _LIFTING_HARMONICS, _LEG_SHARE, _PENDULUM_CORRECTION = 8, 0.53, 1.25
 
 @dataclass(frozen=True, eq=False)
 class TrunkStride:
+    """The waist's acceleration during one stride."""
+
     gravity: Floats
     """The mean acceleration, in the sensor's axes."""
     vertical_variance: float
@@ -31,7 +33,7 @@ class TrunkStride:
 
 
 def measure_trunk(block: Block, spans_t: Floats) -> list[TrunkStride]:
-    """For each row of a start and an end. Exactly one stride is resampled, so that bin k of its DFT is harmonic k."""
+    """Measure each stride, given as a start and an end. It is resampled so that bin k of its DFT is harmonic k."""
     positions = (spans_t[:, :1] + _CYCLE * (spans_t[:, 1:] - spans_t[:, :1])) * GRID_HZ - block.start
     acc = interpolate(np.ascontiguousarray(block.acc), positions.ravel()).reshape(len(spans_t), len(_CYCLE), 3)
     spectra = (acc.transpose(0, 2, 1) @ _FOURIER).view(complex).transpose(0, 2, 1)
@@ -46,7 +48,7 @@ def vertical_rms(strides: list[TrunkStride]) -> float:
 
 
 def speed_m_s(strides: list[TrunkStride], stride_time_s: float, height_m: float) -> float:
-    """The waist vaults over the leg, so its rise and fall gives the step length (Zijlstra and Hof 2003)."""
+    """Estimate the speed from the waist's rise and fall, as an inverted pendulum (Zijlstra and Hof 2003)."""
     harmonics = np.arange(2, _LIFTING_HARMONICS + 1)
     vertical = np.stack([stride.spectrum[harmonics - 1] @ unit(stride.gravity) for stride in strides])
     heights = vertical / -((2 * np.pi * harmonics / stride_time_s) ** 2)
@@ -58,7 +60,7 @@ def speed_m_s(strides: list[TrunkStride], stride_time_s: float, height_m: float)
 
 
 def usable_harmonics(strides: list[TrunkStride], stride_time_s: float) -> int:
-    """An even number, so that both sides of a ratio have as many."""
+    """How many harmonics the node's rate can hold: an even number, so that both sides of a ratio have as many."""
     return min(HARMONICS, 2 * int(min(stride.band_hz for stride in strides) * stride_time_s / 2))
 
 

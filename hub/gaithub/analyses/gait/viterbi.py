@@ -17,13 +17,15 @@ LAG = 5
 
 
 class Cycle(NamedTuple):
-    """Sample numbers."""
+    """The numbers of the samples at which one swing began and ended."""
 
     swing: int
     strike: int
 
 
 class CycleDecoder:
+    """Turns each sample's phase scores into gait cycles, and drops those that become final over `max_lag` late."""
+
     def __init__(self, advance_probability: Floats, max_lag: int) -> None:
         self._max_lag = max_lag
         # Scores include the cost of staying for the next sample, which leaving then has to take back.

@@ -1,1 +1,6 @@
-"""Timed Up and Go, and the 30-second chair stand, from the waist."""
+"""Measure two clinical tests from the waist: Timed Up and Go, and the 30-second chair stand.
+
+- `session.py` follows a test from its start to its event.
+- `timing.py` times or counts it, from the rises and sits that `transitions.py` finds.
+- `norms.py` holds what the result is compared with.
+"""

@@ -1,4 +1,4 @@
-"""What the tests' results are compared with."""
+"""The CDC's STEADI norms, with which the results of the guided tests are compared."""
 
 from gaithub.config.settings import Person
 from gaithub_protocol.events import Reference
@@ -12,7 +12,7 @@ NEEDS_AGE = "the norm needs the wearer's age"
 
 
 def chair_stand_norm(person: Person) -> Reference | None:
-    """Outside the table's ages, its nearest row. Without a sex, the lower norm."""
+    """Give the norm for that age and sex. Outside the table it is the nearest age's, and without a sex the lower."""
     if person.age is None:
         return None
     norms = _STANDS[person.sex or "female"]

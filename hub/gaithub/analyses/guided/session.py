@@ -1,4 +1,11 @@
-"""Follow a test from its start to its result."""
+"""Follow a guided test from its start to its result.
+
+It takes the waist's samples from a start at which the wearer sits still, and checks them each second until the test is
+complete. A test that was not done as described, or that has a gap in it, fails with the reason and no number.
+
+The tests and their norms are those of the CDC's STEADI. Unlike a clinician, the hub starts timing when the wearer leans
+forward and not at "go", and it cannot see the distance, the chair, or whether the arms helped.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -32,13 +39,15 @@ class _Attempt:
 
 
 class GuidedTests:
+    """Runs one test at a time, and gives a `guided_test` event when it starts, finishes or fails."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._attempt: _Attempt | None = None
         self._last_span = (math.inf, math.inf)
 
     def start(self, test: TestName, t: float) -> list[GuidedTest]:
-        """A test that is under way gives way to the new one."""
+        """Start a test. One that is under way is cancelled."""
         ended = self.cancel(t, "another test was started")
         self._attempt = _Attempt(test, self._context.event_id("guided_test", test, t), t)
         self._last_span = t, math.inf
@@ -79,7 +88,7 @@ class GuidedTests:
             attempt.samples = np.concatenate([attempt.samples, samples[skipped:]])
 
     def _check(self, attempt: _Attempt, count: int, ending: str | None) -> list[GuidedTest]:
-        """On the first `count` samples. `ending` says why no more will come."""
+        """End the test if its first `count` samples complete it or make it invalid. `ending` says why no more come."""
         start_t, seconds = (attempt.first_sample or 0) / GRID_HZ, count / GRID_HZ
         if seconds >= _SHORTEST_S:
             trunk = Trunk.of(attempt.samples[:count, :3])

@@ -23,7 +23,7 @@ class InvalidAttempt(Exception):
 
 @dataclass(frozen=True)
 class Result:
-    """Times count from the first sample."""
+    """When a test began and ended, counted from its first sample, and for the chair stand how many stands it had."""
 
     t: float
     end_t: float
@@ -35,7 +35,7 @@ def first_rise(transitions: list[Transition]) -> Transition | None:
 
 
 def timed_up_and_go(trunk: Trunk, gyro: Floats, is_over: bool) -> Result | None:
-    """None until the wearer sits again. `is_over` says that no more samples will come."""
+    """Time the test, or give None until the wearer sits again. `is_over` says that no more samples will come."""
     transitions = trunk.transitions()
     if not (rise := first_rise(transitions)):
         return None
@@ -51,7 +51,7 @@ def timed_up_and_go(trunk: Trunk, gyro: Floats, is_over: bool) -> Result | None:
 
 
 def chair_stand(trunk: Trunk, gyro: Floats, is_over: bool) -> Result | None:
-    """None until the 30 seconds have passed."""
+    """Count the stands, or give None until the 30 seconds have passed."""
     transitions = trunk.transitions()
     if not (rise := first_rise(transitions)):
         return None
@@ -69,7 +69,7 @@ def _row(t: float) -> int:
 
 
 def _setting_off(trunk: Trunk, rise: Transition) -> float:
-    """People lean forward before they lift off."""
+    """When the wearer began to move. People lean forward before they lift off."""
     row, earliest = _row(rise.t), max(0, _row(rise.t - _LEANING_S))
     while row > earliest and trunk.stir_m_s2[row - 1] > _STIRRING_M_S2:
         row -= 1
@@ -77,7 +77,7 @@ def _setting_off(trunk: Trunk, rise: Transition) -> float:
 
 
 def _check_course(trunk: Trunk, gyro: Floats, stood_t: float, sit: Transition) -> None:
-    """Standing up and sitting straight down would pass for an excellent time."""
+    """Require a walk and a turn, since standing up and sitting straight down would pass for an excellent time."""
     moving = trunk.stir_m_s2[_row(stood_t + 0.5) : _row(sit.t)] > _STIRRING_M_S2
     if moving.sum() < _row(_LEAST_WALK_S):
         raise InvalidAttempt("the wearer sat down again without walking; walk 3 m, turn, and walk back")

@@ -24,6 +24,8 @@ _OFFSET_M_S2, _WANDER_M_S2 = 0.7, 0.02
 
 @dataclass(frozen=True)
 class Transition:
+    """One rise from a seat, or one descent into it. `half_t` is when half of the height was covered."""
+
     t: float
     half_t: float
     end_t: float
@@ -66,7 +68,7 @@ class Trunk:
 
 
 def _joined(transitions: list[Transition]) -> list[Transition]:
-    """Someone who is weak may rise, or sit down, in two goes."""
+    """Join transitions in one direction that follow closely, since someone who is weak may need two goes."""
     joined: list[Transition] = []
     for later in transitions:
         if joined and joined[-1].lift_m * later.lift_m > 0 and later.t - joined[-1].end_t <= _PAUSE_S:

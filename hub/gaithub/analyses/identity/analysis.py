@@ -1,4 +1,8 @@
-"""Authentication as a streaming analysis."""
+"""Authenticate the wearer by gait, as the samples come.
+
+It takes the samples of any set of sites and the fused seconds of activity. It gives `authentication` events, and marks
+each `gait` event with the verdict. The matchers in `harmonic.py`, `cola.py` and `gafurov.py` describe their methods.
+"""
 
 import math
 from collections import deque
@@ -23,7 +27,7 @@ _MEMORY_S = 60
 
 
 def precompute_template(settings: Settings, template: GaitTemplate) -> None:
-    """Scoring works out much about a template, once. Another thread may call this."""
+    """Fill the matcher's cache for a template, so that the first score is quick. Another thread may call this."""
     if (method := settings.authentication) != "off":
         matcher = matcher_for(method, settings=settings)
         for site, samples in template.copy().of(method).items():
@@ -32,17 +36,20 @@ def precompute_template(settings: Settings, template: GaitTemplate) -> None:
 
 
 def without_verdict(event: Event, why: str) -> Event:
+    """Note on a `gait` event why it has no verdict. Other events pass unchanged."""
     if not isinstance(event, Gait):
         return event
     return event.model_copy(update={"missing": event.missing | {"authentication": why}})
 
 
 class IdentityAnalysis:
+    """Feeds clips of walking to the `Authenticator`, and tells it when the nodes have been taken off."""
+
     def __init__(self, context: Context, method: Matching, templates: Mapping[str, GaitTemplate], models: Path) -> None:
         matcher = matcher_for(method, models, context.settings)
         self.authenticator = Authenticator(context, templates, matcher)
         self.collected: list[WalkClip] | None = None
-        """If this is a list, the walks are gathered in it, and neither judged nor learned."""
+        """If this is a list, the walks are gathered in it, and neither scored nor learned."""
         self._sampler, self._not_worn_s = Sampler(matcher), context.settings.not_worn_s
         self._verdicts: deque[tuple[float, Verdict]] = deque([(-math.inf, self.authenticator.verdict)])
         self._worn_until: int | None = None

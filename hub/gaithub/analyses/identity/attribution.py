@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from gaithub_protocol.events import Authentication, Event, Fall
 
-# Long enough for a walk to be judged, and for a change of hands to be noticed.
+# Long enough for a walk to be scored, and for a change of hands to be noticed.
 HOLD_S = 60.0
 _VERDICTS_REMEMBERED = 256
 
@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 
 class Claim(NamedTuple):
+    """Whose a record is taken to be, and in which wearing of the nodes it was made."""
+
     name: str | None
     """None for a stranger."""
     wearing_id: str
@@ -55,11 +57,11 @@ class Attribution(Generic[T]):
                 verdict.claim = claim
 
     def held(self) -> list[tuple[Claim, T]]:
-        """By what is known so far."""
+        """Give what is still held back, each with its claim by what is known so far."""
         return [(self.claim_on(end_t, due_t), item) for item, end_t, due_t in self._held]
 
     def release(self, t: float) -> list[tuple[Claim, T]]:
-        """In the order in which they came."""
+        """Give up what is due by `t`, each with its claim, in the order in which it came."""
         due = []
         while self._held and self._held[0][2] <= t:
             item, end_t, due_t = self._held.popleft()
@@ -67,7 +69,10 @@ class Attribution(Generic[T]):
         return due
 
     def claim_on(self, t: float, known_t: float = math.inf) -> Claim:
-        """By the latest verdict whose evidence reaches back that far. If that is open, by the next firm one."""
+        """Tell whose the nodes were at `t`, by the verdicts up to `known_t`.
+
+        The latest verdict whose evidence reaches back that far decides. If it is not firm, the next firm one does.
+        """
         later: list[_Verdict] = []
         for verdict in reversed(self._verdicts):
             if verdict.t <= known_t:

@@ -1,4 +1,8 @@
-"""Add up the evidence of one wearing, and say who the wearer is."""
+"""Add up the evidence of one wearing, and say who the wearer is.
+
+A *wearing* lasts from when the nodes are put on until they are taken off. Its verdict comes from its latest clips
+together. The clips also go, in batches, to `template_learning.py` and `gait_change.py`.
+"""
 
 import itertools
 import math
@@ -15,7 +19,7 @@ from gaithub.analyses.identity.template import GaitTemplate
 from gaithub.analyses.identity.template_learning import WEARINGS_REMEMBERED, TemplateLearning
 from gaithub_protocol.events import Authentication, Decision
 
-# All in glimpses, of which a walk gives its first after 6 s and then one each 3 s.
+# All in clips, of which a walk gives its first after 6 s and then one each 3 s.
 _REMEMBERED = 20
 _TO_ACCEPT, _TO_REJECT = 2, 3
 # A stranger's walk this long outvotes the ones before it: nodes can change hands without ever lying still.
@@ -27,6 +31,8 @@ _HYSTERESIS = 0.2
 
 @dataclass(frozen=True)
 class Verdict:
+    """The decision about the wearer, who was recognised if anyone was, and whether a person has confirmed that."""
+
     decision: Decision
     identified: str | None = None
     confirmed: bool = False
@@ -41,6 +47,8 @@ def first_wearing_id(context: Context) -> str:
 
 
 class Authenticator:
+    """Turns clips of walking, and people's confirmations, into `authentication` events."""
+
     def __init__(self, context: Context, templates: Mapping[str, GaitTemplate], matcher: Matcher) -> None:
         """`templates` are the wearer's and their housemates'. They go on learning, and may be replaced at any time."""
         self._context, self._templates, self._matcher = context, templates, matcher
@@ -56,9 +64,9 @@ class Authenticator:
         self._scores = MatchScores({}, {})
         self.wearing_ids = deque([first_wearing_id(context)], WEARINGS_REMEMBERED)
         self.last_wearing_id: str | None = None
-        """Of the latest wearing with a walk in it."""
+        """The id of the latest wearing with a walk in it."""
         self.walking_t = -math.inf
-        """The walk is known to go on until here, though it gives no glimpses."""
+        """The walk is known to go on until here, though it gives no clips."""
 
     @property
     def enrollee(self) -> str | None:
@@ -68,7 +76,7 @@ class Authenticator:
 
     @property
     def wants_dense_clips(self) -> bool:
-        """Whether more of this walk can go into the pupil's template."""
+        """Whether more of this walk can go into the enrollee's template."""
         return self.enrollee is not None and self._learning.wants_more_of_this_walk
 
     @property
@@ -97,7 +105,7 @@ class Authenticator:
         return [*events, self._event(clip.end_t)] if is_due else events
 
     def advance(self, t: float) -> list[Authentication]:
-        """No glimpse still to come ends before `t`."""
+        """End the walk if it has paused. No clip still to come may end before `t`."""
         if self._evidence and t - self._matcher.window_s > max(self._evidence[-1].end_t, self.walking_t) + PAUSE_S:
             return self._end_walk()
         return []
@@ -114,7 +122,7 @@ class Authenticator:
         return [*events, self._begin_wearing(t)]
 
     def confirm(self, name: str, wearing_id: str, t: float) -> list[Authentication]:
-        """That person has said that the wearing was theirs."""
+        """Take that person's word that the wearing was theirs, and learn from its doubted walks."""
         self._learn_batch()
         had_changed = self._change.is_found
         if self._learning.confirm(name, wearing_id):
@@ -128,7 +136,7 @@ class Authenticator:
         return [self._event(t)]
 
     def reenroll(self, name: str, t: float) -> list[Authentication]:
-        """That person's template has just been emptied."""
+        """Begin a new wearing to enrol that person, whose template has just been emptied."""
         self._start_over(name)
         return [self._begin_wearing(t)]
 

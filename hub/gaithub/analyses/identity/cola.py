@@ -1,4 +1,13 @@
-"""Cola et al. (2015): 13 statistics of eight steps, and the distance to the nearest of the owner's."""
+"""Match walks by the method of Cola et al. (2015).
+
+It takes 7 s of acceleration at any site. Eight regular steps give 13 statistics, and the anomaly of a walk is the sum
+of its distances to the two nearest samples of the template. The threshold comes from the template's own anomalies, by
+the setting `cola_c`. Departures:
+
+- The paper gives no values for its peak detector or its two regularity filters, so these are gaithub's.
+- The regularity of the step times is checked for each leg by itself.
+- The score is 1 + ln(threshold / anomaly), so that it has the same scale as the other methods'.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,6 +30,8 @@ _SMOOTHING = np.hanning(15) / np.hanning(15).sum()
 
 
 class ColaMatcher(Matcher):
+    """Scores a walk by its nearest neighbours in the template, with no shipped model."""
+
     method, window_s, hop_s = "cola", 7, 4
 
     def __init__(self, models: Path, settings: Settings) -> None:
@@ -84,7 +95,7 @@ def features(acc: Floats) -> Floats:
 
 
 def _is_regular(total: Floats, steps_s: Floats) -> bool:
-    """Each leg by itself, because a pocket feels the two very differently."""
+    """Whether the steps are even. Each leg is checked by itself, because a pocket feels the two very differently."""
     if max(steps_s[0::2].std(), steps_s[1::2].std()) > _MOST_STEP_SD_S:
         return False
     standard, stride = (total - total.mean()) / total.std(), round(2 * len(total) / STEPS)

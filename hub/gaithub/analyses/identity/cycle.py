@@ -1,4 +1,4 @@
-"""The mean stride of a few seconds of walking, as harmonics in level axes."""
+"""Find the stride period of a few seconds of walking, and their mean stride as harmonics in level axes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,21 +44,24 @@ def stride_samples(values: Floats) -> float | None:
 
 
 def _whitened_power(spectra: Complexes) -> Floats:
-    """Whitening lets the weak sideways sway, which alone tells a stride from a step, be heard."""
+    """Sum the power over whitened axes, so that the weak sideways sway, which tells a stride from a step, counts."""
     variances, axes = np.linalg.eigh((spectra.T @ spectra.conj()).real)
     power: Floats = np.abs(spectra @ axes) ** 2 @ (1 / (np.abs(variances) + 0.1 * variances.mean() + 1e-6))
     return power / (float(power.sum()) + 1e-9)
 
 
 def level_axes(gravity: Floats) -> Floats:
-    """As columns: two level ones, pointing anywhere, and up."""
+    """Give three axes as columns: two level ones that point anywhere, and up."""
     up = unit(gravity)
     first = unit(cross(np.eye(3)[np.abs(up).argmin()], up))
     return np.column_stack([first, cross(up, first), up])
 
 
 def mean_stride(values: Floats, period: float) -> Complexes:
-    """(HARMONICS, 3 or 6). Each stride is brought into step with the others first, so that jitter blurs nothing."""
+    """Give the mean stride's harmonics, as (HARMONICS, 3 or 6).
+
+    Each stride is brought into step with the others first, so that jitter blurs nothing.
+    """
     rows, moving = np.arange(len(values)), values - values.mean(axis=0)
     middles = np.linspace(period / 2, len(values) - period / 2, max(2, int(2 * len(values) / period) - 1))
     strides = np.clip(period / 2 + 0.5 - np.abs(rows - middles[:, None]), 0, 1)
@@ -77,7 +80,7 @@ def mean_stride(values: Floats, period: float) -> Complexes:
 
 
 def _harmonics(values: Floats, phase: Floats, windows: Floats, count: int) -> Complexes:
-    """(windows, count, channels)"""
+    """Give the first harmonics of the phase within each window, as (windows, count, channels)."""
     waves = np.exp(-1j * phase)[:, None].repeat(count, axis=1).cumprod(axis=1)
     weighted = (windows[:, None, :] * np.ascontiguousarray(values.T)).reshape(-1, len(values))
     sums: Complexes = 2 * (weighted @ waves.view(float)).view(complex)

@@ -1,4 +1,14 @@
-"""Gafurov and Snekkenes (2009): the distance between averaged cycles, or at the wrist between spectral peaks."""
+"""Match walks by the method of Gafurov and Snekkenes (2009).
+
+It takes 6 s of acceleration. A sample is the median gait cycle in 100 points: of the resultant, or at the shank of the
+sideways axis. At the wrist it is the peak amplitude in each of six frequency bands. Samples are compared by Euclidean
+distance, which is weighted at the shank. Departures:
+
+- The shank's sideways axis is found from the signal, where the paper's sensor had a known mounting.
+- The paper's weights can be negative, and are clipped at zero.
+- The wrist's bands are gaithub's own.
+- The score is 1 + ln(threshold / distance), with the threshold at the equal error rate of the fitting data.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +32,8 @@ _SEARCH = 0.12
 
 @dataclass(frozen=True, eq=False)
 class CycleMetric:
+    """The shipped weights and threshold by which one site's cycles are compared."""
+
     weights: Floats
     """The paper's w - 1, clipped at zero, at the shank. Ones elsewhere."""
     limit: Floats
@@ -52,6 +64,8 @@ def measure(site: Site, window: Floats) -> GaitSample | None:
 
 
 class GafurovMatcher(Matcher):
+    """Scores a walk by the distance between its median sample and the template's."""
+
     method = "gafurov"
 
     def describe(self, site: Site, window: Floats) -> GaitSample | None:
@@ -93,7 +107,7 @@ def _cycle_starts(resultant: Floats, period: float) -> list[int]:
 
 
 def _sideways(acc: Floats) -> Floats:
-    """The paper's sensor had a known mounting. Here, forward is where the shank accelerates most."""
+    """Give the shank's sideways acceleration. Forward is taken to be where it accelerates most."""
     level = acc @ level_axes(acc.mean(axis=0))[:, :2]
     forward = np.linalg.eigh(level.T @ level)[1][:, -1]
     forward *= np.copysign(1, np.sum((level @ forward) ** 3))

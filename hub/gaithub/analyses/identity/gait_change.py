@@ -1,4 +1,4 @@
-"""Notice that the doubted walks keep coming from one walker while the owner is never seen."""
+"""Notice that the owner's gait has changed: the doubted walks all come from one walker, and the owner is never seen."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,10 @@ _SAME_WALKER = 0.75
 
 
 class GaitChange:
-    """What it knows is kept with the owner's template, and so outlives a restart."""
+    """Counts the occasions on which the same unknown walker was rejected.
+
+    The count and that walker's samples are kept with the owner's template, and so outlive a restart.
+    """
 
     def __init__(self, owner: str, templates: Mapping[str, GaitTemplate], matcher: Matcher) -> None:
         self._owner, self._templates, self._matcher = owner, templates, matcher
@@ -30,14 +33,14 @@ class GaitChange:
         return bool(unknown and self._matcher.method in unknown.enrolled and occasions >= OCCASIONS)
 
     def add_rejected(self, clips: Sequence[WalkClip]) -> None:
-        """These were judged to be from nobody who is enrolled."""
+        """Take clips that were found to be from nobody who is enrolled."""
         self._pending += (clip for clip in clips if clip.t >= self._due_t)
         if max(map(len, by_site(self._pending).values()), default=0) >= LEAST_SAMPLES:
             probe, self._pending = self._pending, []
             self._compare(probe)
 
     def add_uncertain(self, clips: Sequence[WalkClip]) -> None:
-        """These were left uncertain, as the owner's often are on a new day. They are whose they are most like."""
+        """Take uncertain clips, as the owner's often are on a new day. If most like the owner, they end the count."""
         if unknown := (template := self._templates[self._owner]).unknown:
             scores = score_clips(clips, "", {"owner": template, "unknown": unknown}, self._matcher).by_person
             if len(scores) == 2 and scores["owner"] > max(scores["unknown"], self._matcher.rejected):
@@ -47,7 +50,7 @@ class GaitChange:
         self._pending, self._due_t = [], -math.inf
 
     def forget(self) -> None:
-        """The owner has been seen, or someone has said who the walker is."""
+        """End the count, because the owner has been seen or someone has said who the walker is."""
         self._pending = []
         if (template := self._templates[self._owner]).unknown:
             template.follow_unknown(None, 0)

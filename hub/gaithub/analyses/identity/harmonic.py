@@ -1,4 +1,10 @@
-"""The default method: the shape of the mean stride, compared where people differ and one person does not."""
+"""Match walks by the shape of the mean stride. This is the default method, and gaithub's own.
+
+It takes 6 s of walking at any site, with a gyroscope or without. A sample is the mean stride as 12 harmonics of each
+channel (`cycle.py`), turned and shifted to fit a typical stride (`shape.py`). Its features are whitened by how much
+people differ from themselves, and compared by cosine. `research/fit/identity.py` fits the whitening, and sets the scale
+of the score on data sets that were left out of that fit.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +30,7 @@ _LEAST_WITH_GYRO = 5
 
 @dataclass(frozen=True, eq=False)
 class StrideSpace:
-    """For one part of the body, with or without a gyroscope."""
+    """The shipped space in which strides are compared, for one part of the body, with or without a gyroscope."""
 
     typical: Complexes
     is_limb: bool
@@ -34,7 +40,7 @@ class StrideSpace:
     """The likeness of a typical stranger, and that which few strangers reach, on hardware left out of the fit."""
 
     def place(self, strides: Complexes, stride_s: Floats) -> Floats:
-        """(strides, 2, features): the directions of each stride and of its mirror image."""
+        """Give the direction of each stride and of its mirror image in this space, as (strides, 2, features)."""
         both = np.concatenate(both_sides(strides, self.typical, self.is_limb))
         features = np.hstack(feature_groups(both, np.tile(stride_s, 2)))
         return unit((features - self.centre) @ self.whitening).reshape(2, len(strides), -1).transpose(1, 0, 2)
@@ -42,6 +48,8 @@ class StrideSpace:
 
 @dataclass(frozen=True, eq=False)
 class Stairs:
+    """A shipped linear classifier that tells placed strides on stairs from those on the level."""
+
     weights: Floats
     bias: Floats
 
@@ -51,7 +59,7 @@ class Stairs:
 
 
 def likeness(known: Floats, probe: Floats) -> float:
-    """Of placed strides. The nearest count beside the mean, because one person has several ways of walking."""
+    """Compare placed strides with a template's mean, and with its nearest few: people have several ways of walking."""
     own, sides = known[:, 0], unit(probe.mean(axis=0)).T
     cosines = (unit(own.mean(axis=0)) @ sides + np.sort(own @ sides, axis=0)[-_NEAREST:].mean(axis=0)) / 2
     return float((-np.log(np.maximum(1 - cosines, 1e-3)) - [0, _OTHER_SIDE]).max())
@@ -75,6 +83,8 @@ def has_gyro(sample: GaitSample) -> bool:
 
 
 class HarmonicMatcher(Matcher):
+    """Scores a walk so that a typical stranger gets 0, and few strangers reach 1."""
+
     method, rejected = "default", 0.15
 
     def describe(self, site: Site, window: Floats) -> GaitSample | None:
@@ -89,7 +99,7 @@ class HarmonicMatcher(Matcher):
         return bool(((rows[:, 0] > 0) & (rows[:, 0] < 10)).all() and acc.all() and (gyro == gyro[:, :1, :1]).all())
 
     def is_comparable(self, samples: Mapping[Site, GaitSample]) -> bool:
-        """On stairs, people are less like themselves than like each other."""
+        """False on stairs, where people are less like themselves than like each other."""
         if not (site := next((site for site in KNOWS_STAIRS if site in samples), None)):
             return True
         stairs = load_model(Stairs, self._models, "identity", site, "stairs")

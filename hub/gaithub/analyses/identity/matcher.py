@@ -1,4 +1,4 @@
-"""What the three ways of comparing walks have in common."""
+"""The interface that the three ways of comparing walks implement."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Take a look at every node's signal each few seconds of a walk."""
+"""Take clips of every worn node's signal each few seconds of a walk, for the matcher to describe."""
 
 import math
 from collections import defaultdict
@@ -18,18 +18,22 @@ AHEAD_S = 1 + MARGIN // GRID_HZ
 # A longer pause begins a new walk, which may be someone else's.
 PAUSE_S = 10
 _WALKING_S = 3
-# Once a walk has been looked at this often, more looks tell little and cost as much, so they come this much slower.
+# Once a walk has given this many clips, more tell little and cost as much, so they come this much slower.
 _SLOWER_AFTER = {12: 4, 32: 16}
 
 
 @dataclass(frozen=True, eq=False)
 class WalkClip:
+    """The same few seconds of walking, as each site felt them."""
+
     t: int
     end_t: int
     samples: dict[Site, GaitSample]
 
 
 class Sampler:
+    """Keeps each site's recent samples, and decides when the next clip is due."""
+
     def __init__(self, matcher: Matcher) -> None:
         self._matcher = matcher
         self._histories: defaultdict[Site, History] = defaultdict(History)
@@ -40,6 +44,7 @@ class Sampler:
         self._histories[piece.site].add(piece)
 
     def clip_at(self, second: FusedSecond, densely: bool) -> WalkClip | None:
+        """Give a clip if one is due and the walking is steady. With `densely`, clips do not thin out in a long walk."""
         if second.kind != WALKING:
             return None
         if second.index > self._last_walking + 1:
@@ -61,7 +66,7 @@ class Sampler:
         return WalkClip(t, end_t, samples)
 
     def skips(self, second: FusedSecond) -> bool:
-        """Whether it is walking, so long into a walk that the time between looks could be taken for a pause."""
+        """Whether it is walking, so long into a walk that the time between clips could be taken for a pause."""
         return second.kind == WALKING and self._clips >= max(_SLOWER_AFTER) and second.index < self._due
 
     def forget_before(self, second: float) -> None:

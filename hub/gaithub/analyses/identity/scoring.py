@@ -1,4 +1,4 @@
-"""Weigh some walking against the templates of everyone who shares the nodes."""
+"""Score clips of walking against the templates of everyone who shares the nodes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,10 +16,12 @@ _LEAD = 0.15
 
 @dataclass(frozen=True)
 class MatchScores:
+    """How well some walking matches each person, and whom that identifies."""
+
     by_person: dict[str, float]
-    """Of the people who are enrolled at one of the sites heard."""
+    """The score of each person who is enrolled at one of the clips' sites."""
     site_scores: dict[Site, float]
-    """The wearer's."""
+    """The wearer's score at each site."""
 
     @property
     def identified(self) -> str | None:

@@ -21,7 +21,7 @@ _X, _Y, _UP = (slice(axis, None, 3) for axis in range(3))
 
 
 def mirrored(strides: Complexes) -> Complexes:
-    """As if the node were worn on the body's other side."""
+    """Give the strides as if the node were worn on the body's other side."""
     image: Complexes = strides * _MIRROR[: strides.shape[2]]
     return image
 
@@ -35,7 +35,7 @@ def outline(strides: Complexes) -> Complexes:
 
 
 def aligned(strides: Complexes, typical: Complexes) -> tuple[Complexes, Floats]:
-    """Each at the start and heading at which it is most like the typical outline, and how like it that is."""
+    """Shift and turn each stride to where it is most like the typical outline, and say how like it that is."""
     own = outline(strides)
 
     def likeness(ours: slice, theirs: slice) -> Floats:
@@ -55,7 +55,7 @@ def aligned(strides: Complexes, typical: Complexes) -> tuple[Complexes, Floats]:
 
 
 def both_sides(strides: Complexes, typical: Complexes, is_limb: bool) -> tuple[Complexes, Complexes]:
-    """Aligned, and so is the mirror image. At a limb, the first is whichever is on the typical outline's side."""
+    """Align each stride and its mirror image. At a limb, the first is whichever is on the typical outline's side."""
     both, fits = aligned(np.concatenate([strides, mirrored(strides)]), typical)
     count = len(strides)
     swap = (is_limb & (fits[count:] > fits[:count]))[:, None, None]
@@ -63,7 +63,7 @@ def both_sides(strides: Complexes, typical: Complexes, is_limb: bool) -> tuple[C
 
 
 def feature_groups(strides: Complexes, stride_s: Floats) -> list[Floats]:
-    """Of aligned strides. Each group is (strides, features), all on one scale."""
+    """Describe aligned strides by groups of features. Each group is (strides, features), all on one scale."""
     groups: list[Floats | Complexes] = [np.log(stride_s)]
     step = None
     for first in range(0, strides.shape[2], 3):

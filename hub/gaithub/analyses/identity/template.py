@@ -1,4 +1,4 @@
-"""What is learned about how one person walks: a bounded sample of their walks, for each method and site."""
+"""Hold what is learned about how one person walks, and convert it to and from stored arrays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -23,6 +23,8 @@ _UNKNOWN, _OCCASIONS = "unknown/", "unknown_occasions"
 
 @dataclass(eq=False)
 class GaitTemplate:
+    """A bounded sample of one person's walking, for each method and site."""
+
     samples: dict[tuple[Matching, Site], list[GaitSample]] = field(default_factory=dict)
     enrolled: set[Matching] = field(default_factory=set)
     revision: int = 0
@@ -35,7 +37,7 @@ class GaitTemplate:
         return {site: samples for (used, site), samples in self.samples.items() if used == method}
 
     def size(self, method: Matching) -> int:
-        """Of the site with the most samples."""
+        """The number of samples at the site that has the most."""
         return max(map(len, self.of(method).values()), default=0)
 
     def learn(self, method: Matching, site: Site, samples: Sequence[GaitSample]) -> None:
@@ -91,7 +93,7 @@ class GaitTemplate:
 
 
 def typical(matcher: Matcher, site: Site, samples: list[GaitSample]) -> list[GaitSample]:
-    """Without the outliers: a stumble, a doorway, a hand in the pocket."""
+    """Drop the outliers among the samples: a stumble, a doorway, a hand in the pocket."""
     if len(samples) <= 2 * LEAST_SAMPLES:
         return samples
     likeness = matcher.typicality(site, samples)

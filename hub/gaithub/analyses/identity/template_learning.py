@@ -11,15 +11,15 @@ from gaithub.analyses.identity.template import CAPACITY, LEAST_SAMPLES, GaitTemp
 
 # About two and a half minutes of steady walking, from three walks or more.
 ENROLMENT_SAMPLES, _FROM_ONE_WALK = 45, 15
-# What is learned draws the next such walk in, so a narrow pass is not enough.
+# Each walk that is learned makes the next like it score higher, so a narrow pass is not enough.
 _BEYOND_DOUBT = ACCEPTED + 0.15
-# One lesson in this long, so that a template spans days, and one long outing cannot take it over.
+# One batch is learned in this long, so that a template spans days, and one long outing cannot take it over.
 _ADAPT_EVERY_S = 3600
 WEARINGS_REMEMBERED = 4
 
 
 def enroll_at_once(template: GaitTemplate, clips: Sequence[WalkClip], matcher: Matcher) -> None:
-    """From walks that are known to be this person's. Of more than fit, an even share is taken."""
+    """Enrol a person from clips that are known to be theirs. Of more than fit, an even share is taken."""
     for site, samples in by_site(clips).items():
         template.learn(matcher.method, site, samples[:: math.ceil(len(samples) / CAPACITY)])
     template.complete(matcher)
@@ -27,6 +27,8 @@ def enroll_at_once(template: GaitTemplate, clips: Sequence[WalkClip], matcher: M
 
 
 class TemplateLearning:
+    """Adds clips to the templates: while enrolling, after a clear match, or once a person confirms doubted walks."""
+
     def __init__(self, templates: Mapping[str, GaitTemplate], matcher: Matcher) -> None:
         self._templates, self._matcher = templates, matcher
         self._doubted: dict[str, deque[WalkClip]] = {}
@@ -57,7 +59,7 @@ class TemplateLearning:
             self._templates[name].complete(self._matcher)
 
     def adapt(self, name: str, clips: Sequence[WalkClip]) -> None:
-        """The evidence so far says that it is this person. These glimpses must also say so by themselves."""
+        """Learn from clips of an identified person, if they also match that person clearly by themselves."""
         known = self._templates[name].of(self._matcher.method)
         has_new_site = any(len(known.get(site, ())) < 2 * LEAST_SAMPLES for site in by_site(clips))
         if not has_new_site and clips[0].t < self._next_adapt_t:
@@ -73,7 +75,7 @@ class TemplateLearning:
             del self._doubted[next(iter(self._doubted))]
 
     def confirm(self, name: str, wearing_id: str) -> bool:
-        """Returns whether there were walks to learn from."""
+        """Learn the wearing's doubted walks as that person's. Returns whether there were any."""
         self._learn(name, doubted := list(self._doubted.pop(wearing_id, ())))
         return bool(doubted)
 

@@ -1,4 +1,4 @@
-"""Zhao's 13 features, on windows of one second that overlap by half."""
+"""Describe how hard a movement is by the 13 features of Zhao et al., on windows of 1 s that overlap by half."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ _GRAVITY_FILTER = _gravity_filter()
 
 
 def intensity_features(values: Floats) -> Floats:
-    """From (windows, WINDOW, 3 or 6) to (windows, HALVES, 7 or 13)."""
+    """Turn samples of shape (windows, WINDOW, 3 or 6) into features of shape (windows, HALVES, 7 or 13)."""
     gravity = _GRAVITY_FILTER @ values[..., :3]
     body = sizes(values[:, _SPAN, :3] - gravity)[:, _ROWS]
     if values.shape[2] == 3:
@@ -47,7 +47,7 @@ def intensity_features(values: Floats) -> Floats:
 
 
 def logarithmic(features: Floats) -> Floats:
-    """Movement varies by factors, so a Gaussian fits its logarithm far better."""
+    """Take the features' logarithms. Movement varies by factors, so a Gaussian fits these far better."""
     logarithms: Floats = np.log(features + _FLOORS[: features.shape[-1]])
     return logarithms
 

@@ -1,4 +1,4 @@
-"""One Gaussian for each intensity."""
+"""Classify intensity features by one multivariate Gaussian for each intensity."""
 
 import functools
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ RIDGE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Gaussians:
+    """The intensity model of one kind of sensor, for the population or for one wearer."""
+
     centre: Floats
     scale: Floats
     """Features are normalised by the population's `centre` and `scale`."""
@@ -27,7 +29,7 @@ class Gaussians:
         return (features - self.centre) / self.scale
 
     def squared_distances(self, features: Floats) -> Floats:
-        """Mahalanobis, from (windows, features) to (windows, intensities)."""
+        """Give each window's squared Mahalanobis distance from each Gaussian, as (windows, intensities)."""
         whitened = (self.normalised(features) - self.means[:, None]) @ self._whiteners
         distances: Floats = (whitened * whitened).sum(axis=2).T
         return distances

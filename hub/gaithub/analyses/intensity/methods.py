@@ -1,4 +1,17 @@
-"""Fit the Gaussians to one wearer, from windows that nobody has labelled."""
+"""The two ways of grading intensity that the `method` setting chooses between.
+
+Both have one Gaussian for each intensity, over the features of `features.py`. Both start from the population's, and
+adapt them to the wearer from windows that nobody has labelled, less the outliers by local outlier factor.
+
+`paper` follows Zhao, Li and Cao (2018): K-means, started from the population's centroids, sorts the wearer's windows,
+and each cluster gives a Gaussian. The tilt is taken from gravity, where the paper assumes one mounting. The default
+departs from it in four ways:
+
+- It takes the logarithms of the features.
+- The activity class sorts the windows. K-means fills every cluster, if need be by splitting a walk in two.
+- A personal Gaussian is mixed with the population's, and weighted by how common its intensity is for this wearer.
+- The activity class also limits which intensity a second can have.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What is learned about one wearer's intensities: a bounded sample of their windows, and the Gaussians fitted to it."""
+"""Learn one wearer's intensities: keep a bounded sample of their windows, and fit the Gaussians to it."""
 
 import copy
 import random
@@ -21,9 +21,11 @@ MEMORY_S = 50 * CAPACITY
 
 
 class SensorKind(NamedTuple):
+    """What an intensity model is specific to: the site, and whether its node has a gyroscope."""
+
     site: Site
     features: int
-    """13 with a gyroscope, 7 without."""
+    """How many there are: 13 with a gyroscope, 7 without."""
 
 
 def population_model(folder: Path, method: Method, sensor: SensorKind) -> Gaussians:
@@ -32,6 +34,8 @@ def population_model(folder: Path, method: Method, sensor: SensorKind) -> Gaussi
 
 @dataclass(eq=False)
 class Reservoir:
+    """A random sample of one sensor's windows at each intensity, and how many seconds of each have been seen."""
+
     windows: Floats
     """(intensities, CAPACITY, features), of which each intensity has filled as many as it has `seconds`."""
     seconds: Floats
@@ -42,13 +46,15 @@ class Reservoir:
 
 @dataclass(eq=False)
 class PersonalIntensity:
+    """One wearer's sampled windows, and the Gaussians that `refit` has fitted to them by each method."""
+
     samples: dict[SensorKind, Reservoir] = field(default_factory=dict)
     fitted: dict[tuple[Method, SensorKind], Gaussians] = field(default_factory=dict)
     _rng: random.Random = field(default_factory=lambda: random.Random(0))
 
     @property
     def seconds(self) -> float:
-        """Added up over the nodes."""
+        """How many seconds have been observed, added up over the nodes."""
         return sum(float(sample.seconds.sum()) for sample in self.samples.values())
 
     def model_for(self, folder: Path, method: Method, sensor: SensorKind) -> Gaussians:

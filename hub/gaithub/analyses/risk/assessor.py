@@ -1,4 +1,12 @@
-"""Gather one wearer's events by day, and rate them."""
+"""Rate one wearer's fall risk from their recent events.
+
+It takes events alone, so that the diary can be fed to it again after a restart. Gait, activity and episodes count for a
+week, and falls and guided tests for 90 days. Each gives a factor with points, and the points give a score and a level.
+
+Stride time, vertical RMS and the harmonic ratios are compared with the healthy controls of Mannini and Sabatini (2015).
+The other factors name their own sources. The weights and levels are gaithub's own, and were checked on impaired against
+healthy gait, not on who later fell.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -40,6 +48,8 @@ _FROM_THE_WAIST = ("vertical_rms", "harmonic_ratio_vt", "harmonic_ratio_ap", "ha
 
 
 class Assessor:
+    """Gathers events by day, sums up each day that is over, and gives a rating when asked."""
+
     def __init__(self, context: Context, day_of: Callable[[float], date]) -> None:
         self.trends = Trends()
         self._context, self._day_of = context, day_of
@@ -89,7 +99,7 @@ class Assessor:
         day.active_s += seconds * (intensity in ("moderate", "vigorous"))
 
     def add_wear(self, t: float, end_t: float) -> None:
-        """This is remembered for as long as falls are, and the spans only for a week."""
+        """Record a span in which the nodes were worn. It is kept for as long as falls are, and not only for a week."""
         worn = self._worn.setdefault(self._day_of(t), [])
         if worn and worn[-1][0] <= t <= worn[-1][1] + 0.001:
             t, end_t = worn[-1][0], max(end_t, worn.pop()[1])
@@ -102,7 +112,7 @@ class Assessor:
 
     @property
     def fall_ids(self) -> list[str]:
-        """Of the falls that count, oldest first."""
+        """The ids of the falls that count, oldest first."""
         return list(self._falls)
 
     def close_days(self, t: float) -> list[Event]:
@@ -134,7 +144,7 @@ class Assessor:
         missing = {f"factors.{name}": reason for name, reason in missing.items()}
         found.sort(key=lambda factor: -factor.points)
         points = score_of(found)
-        # Without walking, bad news can be told, but good news cannot.
+        # Without walking, a raised risk can be told, but a low one cannot.
         score = points if of_gait or points >= MODERATE else None
         if score is None:
             missing["score"] = self._why_not("stride_time", days)
@@ -185,9 +195,8 @@ class Assessor:
             known["abnormal_gait"] = "needs a waist, pocket or shank node"
         falls = {fall for fall, day in self._falls.items() if day >= oldest}
         worn = [intervals for day, intervals in self._worn.items() if day >= oldest]
-        excluded = unwatched(
-            list(self._monitoring_events), max([t, *(intervals[-1][1] for intervals in worn)]) + LATE_S
-        )
+        latest_t = max([t, *(intervals[-1][1] for intervals in worn)])
+        excluded = unwatched(list(self._monitoring_events), latest_t + LATE_S)
         watched_s = [sum(seconds_outside(excluded, *interval) for interval in intervals) for intervals in worn]
         if falls or (sum(watched_s) >= 1 and sites & ALARM_PROBABILITY.keys()):
             known["falls"] = factors.of_falls(len(falls), len(falls & self._falls_in_doubt), watched_s)

@@ -1,4 +1,4 @@
-"""What is known of one day, and the measures that some days give together."""
+"""Keep what each day shows of the wearer's gait and activity, and pool days into measurements."""
 
 import math
 from collections.abc import Sequence
@@ -17,14 +17,14 @@ _STEADIEST_STRIDES, _STEADIEST_SHARE = 500, 1 / 3
 
 
 class Walk(NamedTuple):
-    """The little that is kept of a bout."""
+    """What the rating keeps of a bout or a slow walk: its number of strides, and its value for each measure."""
 
     strides: int
     values: dict[str, float]
 
     @classmethod
     def of_bout(cls, gait: Gait) -> Self | None:
-        """None if it has too few steady strides."""
+        """Reduce a `gait` event, or give None if it has too few steady strides."""
         if gait.stride_time_sd_s is None:
             return None
         values = {
@@ -47,6 +47,8 @@ class Walk(NamedTuple):
 
 @dataclass
 class DayEvidence:
+    """One day's walks, times and count of abnormal episodes."""
+
     date: date
     bouts: list[Walk] = field(default_factory=list)
     slow_walks: list[Walk] = field(default_factory=list)
@@ -57,6 +59,8 @@ class DayEvidence:
 
 
 class Measurement(NamedTuple):
+    """The pooled value of one measure, with the strides and days behind it."""
+
     value: float
     strides: int | None
     days: int
@@ -67,7 +71,7 @@ def steady_strides(days: Sequence[DayEvidence]) -> int:
 
 
 def measurements(days: Sequence[DayEvidence]) -> dict[str, Measurement]:
-    """By measure; only those with enough evidence."""
+    """Pool the days' walks into each gait measure for which there are enough strides."""
     found = _pooled(_steadiest([(day.date, bout) for day in days for bout in day.bouts]), LEAST_STRIDES)
     slow = [(day.date, walk) for day in days for walk in day.slow_walks]
     slow_strides = sum(walk.strides for _, walk in slow)
@@ -77,7 +81,7 @@ def measurements(days: Sequence[DayEvidence]) -> dict[str, Measurement]:
 
 
 def active_minutes(days: Sequence[DayEvidence]) -> dict[str, Measurement]:
-    """Give it only days that are over."""
+    """Average the active time of the days with enough wear. Give it only days that are over."""
     worn = [day.active_s / 60 for day in days if day.worn_s >= LEAST_WORN_S]
     return {"active_minutes": Measurement(sum(worn) / len(worn), None, len(worn))} if worn else {}
 

@@ -1,4 +1,4 @@
-"""Each piece of evidence as a factor: its points, its reference range, and a sentence."""
+"""Turn each piece of evidence into a factor of the rating: its points, its reference range, and a sentence."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ def of_measure(name: str, measurement: Measurement) -> Factor:
 
 
 def of_episodes(days: Sequence[DayEvidence], kinds: Sequence[str]) -> Factor:
-    """`kinds` are those that are watched for."""
+    """Make the factor for stumbles and freezes. `kinds` are those that are watched for."""
     count, hours = sum(day.episodes for day in days), sum(day.walking_s for day in days) / 3600
     limit = _SPARE_EPISODES + math.ceil(_EPISODES_AN_HOUR * hours)
     scale = Scale(0, limit, 4 * limit, 35, "gaithub's own false events in that much walking")
@@ -38,7 +38,7 @@ def of_episodes(days: Sequence[DayEvidence], kinds: Sequence[str]) -> Factor:
 
 
 def of_falls(count: int, in_doubt: int, watched_s: Sequence[float]) -> Factor:
-    """`watched_s` is, for each day, how long a fall would have been noticed."""
+    """Make the factor for falls. `watched_s` is, for each day, how long a fall would have been noticed."""
     hours, minutes = divmod(int(sum(watched_s) / 60), 60)
     watched = (
         f"the {hours:,} h" if hours > 1 else f"the {60 * hours + minutes} min" if hours or minutes else "under a minute"
@@ -60,7 +60,7 @@ def of_falls(count: int, in_doubt: int, watched_s: Sequence[float]) -> Factor:
 
 
 def of_test(test: GuidedTest) -> Factor | None:
-    """None without a norm."""
+    """Make the factor for a guided test, or give None if it has no norm."""
     if not test.norm or test.duration_s is None:
         return None
     if test.stands is None:

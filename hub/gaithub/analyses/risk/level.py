@@ -1,4 +1,4 @@
-"""From factors to a score, and from scores to a level that does not flap."""
+"""Combine the factors into a score, and successive scores into a level that does not flap."""
 
 import math
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ _RANKS: tuple[RiskLevel, ...] = ("unknown", "low", "moderate", "high")
 
 
 def score_of(factors: Iterable[Factor]) -> float:
-    """Each factor takes its share of what the others leave, so that good news never cancels bad."""
+    """Combine the points. Each factor takes its share of what the others leave, so a good one never cancels a bad."""
     return round(100 * (1 - math.prod(1 - factor.points / 100 for factor in factors)), 1)
 
 
@@ -22,7 +22,7 @@ def level_of(score: float) -> RiskLevel:
 
 @dataclass
 class Level:
-    """Rises at once, and falls only after a day clearly below its threshold."""
+    """The published level, which rises at once, and falls only after a day clearly below its threshold."""
 
     name: RiskLevel = "unknown"
     easing_since_t: float | None = None

@@ -1,4 +1,4 @@
-"""What each measure is compared with, how much it weighs, and how to say it in plain words."""
+"""The table of measures: what each is compared with, how much it weighs, and how to say it in plain words."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,8 @@ _CONTROLS = "the range of 11 healthy adults, Mannini and Sabatini"
 
 @dataclass(frozen=True)
 class Scale:
+    """Maps a value to points: none at `good`, a fifth of the weight at the reference `limit`, and all at `worst`."""
+
     good: float
     limit: float
     worst: float
@@ -39,6 +41,8 @@ class Scale:
 
 @dataclass(frozen=True)
 class Measure:
+    """One measure's scale and wording. `fine`, `concern` and `worsened` begin the sentences that explain it."""
+
     label: str
     unit: str
     digits: int

@@ -18,7 +18,7 @@ Interval = tuple[float, float]
 
 
 class OutageSpan(NamedTuple):
-    """A time for which something was wrong."""
+    """A time for which monitoring was impaired, from the event that first said so."""
 
     first: Monitoring
     intervals: list[Interval]
@@ -29,7 +29,7 @@ class OutageSpan(NamedTuple):
 
 
 def outages(events: Sequence[Event], limit_t: float) -> list[OutageSpan]:
-    """`events` are in the order in which they came. What is dated after `limit_t` cannot have happened yet."""
+    """List the outages in `events`, which are in the order in which they came. None can be dated after `limit_t`."""
     return list(_spans(events, limit_t, lambda event: event.reason is not None))
 
 
@@ -45,7 +45,7 @@ def unwatched(events: Sequence[Event], limit_t: float) -> list[Interval]:
 
 
 def seconds_outside(excluded: Sequence[Interval], t: float, end_t: float) -> float:
-    """`excluded` are in order, and do not overlap."""
+    """How much of a span lies outside the `excluded` intervals, which must be in order and not overlap."""
     seconds, row = end_t - t, bisect.bisect_right(excluded, t, key=lambda interval: interval[1])
     while row < len(excluded) and excluded[row][0] < end_t:
         seconds -= min(end_t, excluded[row][1]) - max(t, excluded[row][0])

@@ -1,4 +1,4 @@
-"""Compare each day with the wearer's own baseline."""
+"""Notice a decline, by comparing each day's measures with the wearer's own baseline."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -21,7 +21,7 @@ Series = list[tuple[date, float]]
 
 
 class Rule(NamedTuple):
-    """So many of the latest days with a value are worse than the baseline by so many spreads."""
+    """A test for decline: of the latest `days` with a value, `agreeing` are worse than the baseline by `spreads`."""
 
     agreeing: int
     days: int
@@ -33,21 +33,25 @@ RECOVERED_SPREADS = 0.75
 
 
 class Baseline(NamedTuple):
+    """The wearer's usual value of a measure, and how much it varies from day to day."""
+
     value: float
     spread: float
 
     def spreads_worse(self, measure: str, value: float) -> float:
-        """As a ratio, because most measures vary in proportion to their size."""
+        """By how many spreads a value is worse. It is taken as a ratio, since most measures vary with their size."""
         known = MEASURES[measure]
         change = math.log((value + known.floor) / (self.value + known.floor))
         return change * (self.value + known.floor) / self.spread * (1 if known.scale.higher_is_worse else -1)
 
 
 class Trends:
+    """Keeps the recent days' measures, and gives a `decline` event when one worsens, recovers or settles."""
+
     def __init__(self) -> None:
         self.days: dict[date, Mapping[str, float]] = {}
         self.latest: dict[str, Decline] = {}
-        """By measure."""
+        """The latest `decline` event of each measure."""
 
     @classmethod
     def after(cls, events: Iterable[Event]) -> Self:
@@ -66,7 +70,7 @@ class Trends:
                 del self.days[min(self.days)]
 
     def add(self, day: GaitDay, context: Context) -> list[Decline]:
-        """An earlier day that is summed up again is judged with the next one."""
+        """Take a day, and give its `decline` events. An earlier day that comes again is compared with the next one."""
         self.restore(day)
         if date.fromisoformat(day.date) != max(self.days):
             return []
@@ -78,7 +82,7 @@ class Trends:
         return sorted((day, values[measure]) for day, values in self.days.items() if measure in values)
 
     def baseline(self, measure: str) -> Baseline | None:
-        """It stands still during a decline, and starts afresh once one has settled."""
+        """Give the baseline, if there are enough days. It is frozen during a decline, and restarts once one settles."""
         last, earlier = self.latest.get(measure), self.series(measure)
         if last and last.state == "declined":
             return Baseline(last.baseline, last.spread)
