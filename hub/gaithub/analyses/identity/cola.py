@@ -5,7 +5,6 @@ of its distances to the two nearest samples of the template. The threshold comes
 the setting `cola_c`. Departures:
 
 - The paper gives no values for its peak detector or its two regularity filters, so these are gaithub's.
-- The regularity of the step times is checked for each leg by itself.
 - The score is 1 + ln(threshold / anomaly), so that it has the same scale as the other methods'.
 """
 
