@@ -132,9 +132,9 @@ def change_delays_s(recording, spans):
 
 def gaussians_alone(recording, models, method, personal):
     view = SiteClassifier("waist", method, models.folder, personal)
-    seconds = [
-        s for piece in pieces_of("waist", *mounted(recording, "waist")) for s in view.feed(piece)
-    ] + view.finish()
+    seconds = [s for piece in pieces_of("waist", *mounted(recording, "waist")) for s in view.feed(piece)] + view.feed(
+        None
+    )
     claimed = {second.second: INTENSITIES[second.intensities.argmax()] for second in seconds}
     return [(true, claimed.get(int(t), "uncertain")) for t, true in labelled_seconds(recording, INTENSITY_OF)]
 

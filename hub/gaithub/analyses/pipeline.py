@@ -129,7 +129,7 @@ class Pipeline:
         seconds = self._timeline.run(self._t, lambda timeline: timeline.fuse(updates, found_t)) or []
         # Falls do not wait for a timeline that has failed.
         settled = math.inf if self._timeline.is_suspended else self._timeline.analysis.settled_second
-        self._falls.run(self._t, lambda falls: falls.feed(piece, seconds, settled) if piece else falls.finish(seconds))
+        self._falls.run(self._t, lambda falls: falls.feed(piece, seconds, settled if piece else math.inf))
         fall_events, self._fall_events = self._fall_events, []
         return [
             *fall_events,

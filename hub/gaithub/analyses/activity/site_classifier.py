@@ -9,7 +9,7 @@ from gaithub.alignment.streams import GRID_HZ, Piece
 from gaithub.analyses.activity.cadence import step_rates_hz
 from gaithub.analyses.activity.methods import ACTIVITY_METHODS
 from gaithub.analyses.activity.seconds import SiteSecond
-from gaithub.analyses.activity.windows import MARGIN, Windower, Windows
+from gaithub.analyses.activity.windows import MARGIN, Windower
 from gaithub.analyses.classifiers import Classifier, softmax
 from gaithub.analyses.intensity.features import HALVES, intensity_features
 from gaithub.analyses.intensity.gaussians import VIGOROUS
@@ -42,14 +42,9 @@ class SiteClassifier:
     def next_second(self) -> float:
         return self._windower.next_second
 
-    def feed(self, piece: Piece) -> list[SiteSecond]:
-        return self._classify(self._windower.feed(piece))
-
-    def finish(self) -> list[SiteSecond]:
-        return self._classify(self._windower.finish())
-
-    def _classify(self, windows: Windows | None) -> list[SiteSecond]:
-        if windows is None:
+    def feed(self, piece: Piece | None) -> list[SiteSecond]:
+        """Give the seconds that this piece completes. None ends the stream."""
+        if (windows := self._windower.feed(piece)) is None:
             return []
         values = windows.values
         described = self._activity.features(values)

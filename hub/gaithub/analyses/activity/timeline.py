@@ -43,7 +43,7 @@ class Timeline:
     def classify(self, site: Site, piece: Piece | None) -> tuple[list[SiteSecond], float]:
         """Give the site's new seconds, and the next one that it will give. None ends its stream."""
         classifier = self._classifiers[site]
-        return classifier.feed(piece) if piece else classifier.finish(), classifier.next_second
+        return classifier.feed(piece), classifier.next_second
 
     def fuse(self, updates: Iterable[SiteUpdate], strides_settled_t: float) -> list[FusedSecond]:
         for update in updates:

@@ -40,10 +40,10 @@ class Windower:
         self._parts: list[Floats] = []
         self._run_start = self._kept_start = self._end = 0
 
-    def feed(self, piece: Piece) -> Windows | None:
+    def feed(self, piece: Piece | None) -> Windows | None:
         if not isinstance(piece, Block):
-            windows = self.finish()
-            self.next_second = piece.end // GRID_HZ
+            windows = self._cut(until_second=-(-self._end // GRID_HZ)) if self._parts else None
+            self._parts, self.next_second = [], piece.end // GRID_HZ if piece else np.inf
             return windows
         if not self._parts:
             self._run_start = self._kept_start = piece.start
@@ -51,11 +51,6 @@ class Windower:
         self._parts.append(piece.acc if piece.gyro is None else np.concatenate([piece.acc, piece.gyro], axis=1))
         self._end = piece.end
         return self._cut(until_second=(self._end - MARGIN) // GRID_HZ)
-
-    def finish(self) -> Windows | None:
-        windows = self._cut(until_second=-(-self._end // GRID_HZ)) if self._parts else None
-        self._parts, self.next_second = [], np.inf
-        return windows
 
     def _cut(self, until_second: int) -> Windows | None:
         seconds = range(int(self.next_second), until_second)

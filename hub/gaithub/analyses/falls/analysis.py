@@ -42,17 +42,14 @@ class FallAnalysis:
         self._poses: tuple[Pose, ...] = ()
         self._samples_end_t = self._forgotten_t = -math.inf
 
-    def feed(self, piece: Piece, seconds: list[FusedSecond], settled_second: float) -> None:
+    def feed(self, piece: Piece | None, seconds: list[FusedSecond], settled_second: float) -> None:
+        """Take one site's piece, and the seconds that have been fused since the last. None ends every stream."""
         if isinstance(piece, Block):
             self._samples_end_t = max(self._samples_end_t, piece.end / GRID_HZ)
-        self._candidates += self._finders[piece.site].feed(piece)
-        self._advance(seconds, settled_second)
-
-    def finish(self, seconds: list[FusedSecond]) -> None:
-        self._candidates += [candidate for finder in self._finders.values() for candidate in finder.finish()]
-        self._advance(seconds, math.inf)
-
-    def _advance(self, seconds: list[FusedSecond], settled_second: float) -> None:
+        if piece:
+            self._candidates += self._finders[piece.site].feed(piece)
+        else:
+            self._candidates += [candidate for finder in self._finders.values() for candidate in finder.finish()]
         self._seconds += seconds
         scanned_t = min(finder.scanned for finder in self._finders.values()) / GRID_HZ
         settled_t = self.settled_t = min(scanned_t, settled_second + _SECOND_DELAY_S)

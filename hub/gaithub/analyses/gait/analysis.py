@@ -68,7 +68,7 @@ class GaitAnalysis:
             self._histories[site].add(piece)
         else:
             self._histories[site].known_t = math.inf
-        return finder.feed(piece) if piece else finder.finish(), finder.settled_t
+        return finder.feed(piece), finder.settled_t
 
     def publish(self, found: list[FoundStride]) -> list[Event]:
         if not (found or self._held or self._choice.undecided):

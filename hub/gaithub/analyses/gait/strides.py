@@ -64,10 +64,12 @@ class StrideFinder:
         self.settled_t = -math.inf
         """No stride still to come ends earlier than this."""
 
-    def feed(self, piece: Piece) -> list[FoundStride]:
+    def feed(self, piece: Piece | None) -> list[FoundStride]:
+        """Give the strides that this piece completes. None ends the stream."""
         if not isinstance(piece, Block):
-            strides = self.finish()
-            self.settled_t = piece.end / GRID_HZ
+            strides = self._join(self._detector.finish()) if self._detector else []
+            self._detector, self.settled_t = None, piece.end / GRID_HZ if piece else math.inf
+            self._contacts.clear()
             return strides
         if self._detector is None:
             name = model_name(self._site, has_gyro=piece.gyro is not None)
@@ -76,12 +78,6 @@ class StrideFinder:
         strides = self._join(self._detector.push(piece))
         self._samples_end_t = piece.end / GRID_HZ
         self.settled_t = max(self._gap.end_t, self._detector.settled_t)
-        return strides
-
-    def finish(self) -> list[FoundStride]:
-        strides = self._join(self._detector.finish()) if self._detector else []
-        self._detector, self.settled_t = None, math.inf
-        self._contacts.clear()
         return strides
 
     def _join(self, contacts: list[Contact]) -> list[FoundStride]:

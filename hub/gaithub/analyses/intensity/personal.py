@@ -91,9 +91,9 @@ class PersonalIntensity:
                     self.fitted[name, sensor] = method.adapt(population, sample.by_intensity(), sample.seconds)
 
     def to_arrays(self) -> Arrays:
-        parts: dict[str, object] = {f"sample/{site}/{size}": sample for (site, size), sample in self.samples.items()}
-        parts |= {f"{method}/{site}/{size}": model for (method, (site, size)), model in self.fitted.items()}
-        return {key: array for name, part in parts.items() for key, array in to_arrays(name, part).items()}
+        models: dict[str, object] = {f"sample/{site}/{size}": sample for (site, size), sample in self.samples.items()}
+        models |= {f"{method}/{site}/{size}": model for (method, (site, size)), model in self.fitted.items()}
+        return {key: array for name, model in models.items() for key, array in to_arrays(name, model).items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
