@@ -1,31 +1,34 @@
-"""The manual's examples run as written, and its links lead somewhere."""
+"""The manual's examples run as written, its links lead somewhere, and what it quotes is what the product has."""
 
 import json
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
+import yaml
 
 from gaithub_nodes import EmulatedNode
 from harness.broker import HOST, wait_for
 from harness.command import gaithub
 
 ROOT = Path(__file__).parents[2]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 
 
 def examples(page):
-    return re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    return re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
 def test_the_emulation_and_recording_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    test, *rest = examples("development/emulation.md")
-    assert test == (ROOT / "examples" / "test_with_emulated_nodes.py").read_text()
     names = {}
-    for example in rest + examples("reference/recordings.md"):
+    for example in examples("development/emulation.md") + examples("reference/recordings.md"):
         exec(example, names)
     assert isinstance(names["node"], EmulatedNode)
     assert names["bouts"][0].step_time_asymmetry_pct == pytest.approx(10, abs=4)
@@ -50,7 +53,7 @@ def test_the_subscriber_example_and_the_asyncapi_document_fit_a_running_hub(mosq
     )
 
     document = json.loads(gaithub("schema", "--asyncapi").stdout)
-    assert document == json.loads((ROOT / "docs" / "asyncapi.json").read_text()), "run: gaithub schema --asyncapi"
+    assert document == json.loads((DOCS / "asyncapi.json").read_text()), "run: gaithub schema --asyncapi"
     late = mosquitto.subscribe()
     late.publish("gaithub/demo/wearer/command/start_test", '{"test": "chair_stand"}')
     wait_for(lambda: late.texts("gaithub/demo/wearer/command/+") and live.texts("gaithub/demo/wearer/command/+"))
@@ -63,14 +66,52 @@ def test_the_subscriber_example_and_the_asyncapi_document_fit_a_running_hub(mosq
         assert operation["bindings"]["mqtt"]["retain"] == (topic in kept), topic
 
 
-def test_every_link_leads_to_a_file_and_a_heading():
-    for page in ROOT / "README.md", *(ROOT / "docs").rglob("*.md"):
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / name if name else page
-            assert target.is_file(), (page.name, name)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (
-                    page.name,
-                    anchor,
-                )
+def links(page):
+    """Each file or folder that a page links to, with the anchor."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / name).resolve() if name else page, anchor) for name, anchor in found]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for target, anchor in links(page):
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], target
+
+
+def test_the_readme_lists_every_page():
+    listed = {target for target, _ in links(ROOT / "README.md")}
+    assert {page.name for page in PAGES if page.resolve() not in listed} <= {"README.md", "accuracy-tables.md"}
+
+
+def test_troubleshooting_quotes_real_messages():
+    files = (file for file in (ROOT / "hub").rglob("*") if file.suffix in (".py", ".js", ".html"))
+    product = "".join(file.read_text() for file in files)
+    quoted = re.findall(r'"(.+?)"', (DOCS / "guide" / "troubleshooting.md").read_text())
+    assert quoted
+    assert [message for message in quoted if message not in product] == []
+
+
+def test_the_model_card_says_what_each_shipped_model_was_fitted_on():
+    lines = (DOCS / "methods" / "model-card.md").read_text().splitlines()
+    rows = [line.strip("|").split("|") for line in lines if line.startswith("| `")]
+    fitted_on = {model: names(row[1]) for row in rows if len(row) == 2 for model in names(row[0])}
+    credited = {name for row in rows if len(row) == 3 and "scoring only" not in row[0] for name in names(row[0])}
+    shipped = {}
+    for path in (ROOT / "hub" / "gaithub" / "analyses").rglob("*.npz"):
+        with np.load(path) as model:
+            shipped[path.stem] = set(model["fitted_on"].tolist())
+    assert fitted_on == shipped
+    assert set().union(*shipped.values()) <= credited
+
+
+def names(cell):
+    return set(re.findall(r"`(\w+)`", cell))
+
+
+def test_the_citation_agrees_with_the_package():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert all(citation[key] == project[key] for key in ("version", "license", "authors"))

@@ -28,11 +28,11 @@ def test_one_node_is_enough(load, encoding):
     assert (config.hub.name, parse_broker(config.mqtt.broker)) == ("home", ("localhost", 1883))
 
 
-@pytest.mark.parametrize("page", ["reference/configuration.md", "methods/authentication.md", "guide/page.md"])
-def test_the_documented_examples_load(load, page):
-    examples = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs" / page).read_text(), re.DOTALL)
+def test_the_documented_examples_load(load):
+    pages = (Path(__file__).parents[2] / "docs").rglob("*.md")
+    examples = [example for page in pages for example in re.findall(r"```toml\n(.*?)```", page.read_text(), re.DOTALL)]
     assert examples
-    assert all(load(example).wearers for example in examples)
+    assert all(load(example if "[wearers" in example else NODE + example).wearers for example in examples)
 
 
 @pytest.mark.parametrize(
