@@ -1,7 +1,6 @@
 """What the reports say of a fall, an evening and an outage that the running hub has been through."""
 
 import asyncio
-import functools
 import re
 import shutil
 import subprocess
@@ -10,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gaithub._util.clock import Clock
 from gaithub.store.diary.file import Diary
 from gaithub_nodes import Stand, Walk, Walker
 from harness.broker import HOST, program, wait_for
@@ -46,18 +44,16 @@ def test_the_report_tells_how_a_fall_stands(long_lie, state_home, commands, told
 
 
 @pytest.mark.parametrize(("is_set_later", "told"), [(True, "seen up after 5 h"), (False, "seen up. The hub's clock")])
-def test_a_fall_before_a_power_cut_keeps_its_time(long_lie, state_home, monkeypatch, is_set_later, told):
+def test_a_fall_before_a_power_cut_keeps_its_time(long_lie, state_home, is_set_later, told):
     run_live(waist(long_lie), 25)
-    clock = {"is_set": False}
-    monkeypatch.setattr("harness.live.Clock", functools.partial(Clock, synchronised=lambda: clock["is_set"]))
 
     async def script(run):
         await asyncio.sleep(25)
         run.wall_step_s += 5 * 3600 * is_set_later
-        clock["is_set"] = is_set_later
+        run.synchronised = is_set_later
         await asyncio.sleep(3)
 
-    run_live(waist(Walker().perform(Walk(30))), script, start_s=150)
+    run_live(waist(Walker().perform(Walk(30))), script, start_s=150, synchronised=False)
     (line,) = (line for line in report(state_home / "one").splitlines() if "Fall: " in line)
     assert (line[:16], told in line) == ("2027-01-15 08:00", True), line
 

@@ -71,7 +71,7 @@ def test_commands_that_cannot_be_carried_out_say_why():
     assert (errors(late)[3], late.events("guided_test")[-1].problem) == ("no test is under way", "cancelled")
 
 
-def test_a_fall_raises_the_level_and_dismissing_it_lowers_it_a_day_later(fall_and_recovery):
+def test_a_fall_raises_the_level_and_dismissing_it_after_a_restart_lowers_it(fall_and_recovery):
     run_live(waist(Walk(60)), 60)
     assert (
         run_live({"one": wearing(fall_and_recovery, ["waist"])}, 45, start_s=100).events("fall_risk")[-1].level
@@ -79,9 +79,8 @@ def test_a_fall_raises_the_level_and_dismissing_it_lowers_it_a_day_later(fall_an
     )
     dismissed = run_live(waist(Stand(5)), at(1, sends("dismiss_fall"), 2), start_s=200)
     rating = dismissed.events("fall_risk")[-1]
-    assert (errors(dismissed), rating.level, rating.score < 15) == ([None], "moderate", True)
-    levels = [run_live(waist(Stand(5)), 2, start_s=t).events("fall_risk")[-1].level for t in (DAY_S, DAY_S + 300)]
-    assert levels == ["moderate", "low"]
+    assert (errors(dismissed), rating.level, rating.score < 15) == ([None], "low", True)
+    assert run_live(waist(Stand(5)), 2, start_s=300).events("fall_risk")[-1].level == "low"
 
 
 def test_emulated_weeks_show_a_decline_after_four_days_and_report_draws_it(state_home):

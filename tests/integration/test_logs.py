@@ -36,7 +36,7 @@ async def test_the_same_slip_by_anything_else_is_logged(caplog):
 
 CHATTER = """
 import logging, structlog
-from gaithub import logs
+from gaithub._util import logs
 logs.configure_logging("info", as_json=True)
 log = structlog.get_logger()
 for number in range(1000):

@@ -26,6 +26,8 @@ _LONGEST_STUMBLE_S = 4.0
 _MOVING_M_S2 = 0.12
 # When a candidate is sized, 19 in 20 of `sisfall`'s falls have turned the waist further, and 1 in 20 of its stumbles.
 _TOPPLING_DEG = 30.0
+# A hard lurch can look like that too, but is over within this many ticks.
+_TOPPLING_TICKS = 6
 
 
 @dataclass
@@ -38,7 +40,8 @@ class StumbleCandidate:
     seemed_walking: bool
     """Judged by this node's activity and motion just before."""
     first_size: float | None = None
-    is_toppling: bool = False
+    is_toppling: bool = True
+    """Until the node is seen near its earlier posture again."""
     is_published: bool = False
     is_over: bool = False
 
@@ -101,8 +104,8 @@ class StumbleFinder:
                         self._begin(ticks, tick)
                     if self._open:
                         self._follow(self._open, scorer, tick, size)
-                    if self._open and tick == self._open.crossed + _SIZING_TICKS:
-                        self._open.is_toppling = ticks.turn_deg(tick + 1, _SIZING_TICKS) > _TOPPLING_DEG
+                    if self._open and _SIZING_TICKS <= tick - self._open.crossed <= _TOPPLING_TICKS:
+                        self._open.is_toppling &= ticks.turn_deg(tick + 1, _SIZING_TICKS) > _TOPPLING_DEG
 
     def _begin(self, ticks: Ticks, tick: int) -> None:
         activity = self._activities.get(classified_second(tick))

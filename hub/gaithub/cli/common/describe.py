@@ -28,8 +28,7 @@ def activity_name(span: Activity) -> str:
 
 def describe_fall(fall: Fall) -> str:
     if fall.state != "detected":
-        state = "seen up" if fall.state == "recovered" else fall.state.replace("_", " ")
-        return f"{state}, {clock_time(fall.t - fall.fell_t)} after the fall"
+        return f"{fall.state.replace('_', ' ')}, {clock_time(fall.t - fall.fell_t)} after the fall"
     known = [f"DETECTED at the {' + '.join(fall.sites)}"]
     known += [] if fall.impact_g is None else [f"impact {fall.impact_g:.1f} g"]
     known += [] if fall.tilt_deg is None else [f"tilt {fall.tilt_deg:.0f}°"]

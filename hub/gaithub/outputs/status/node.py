@@ -7,6 +7,8 @@ from gaithub.reports.words import SENSOR_FAULT
 from gaithub_protocol.events import NodeStatus
 from gaithub_protocol.sites import BodyPart, Site
 
+_USUALLY_NULL = ("time", "expires_t", "problem", "looks_like")
+
 
 def node_status(
     wearer: str, site: Site, address: str, feed: NodeFeed, looks_like: BodyPart | None, is_faulty: bool, t: float
@@ -35,7 +37,7 @@ def node_status(
         bad_packets=feed.bad_packets,
         looks_like=looks_like,
     )
-    unknown = [name for name, value in status if value is None and name not in ("time", "problem", "looks_like")]
+    unknown = [name for name, value in status if value is None and name not in _USUALLY_NULL]
     missing = {name: _why_unknown(name, feed) for name in unknown}
     return status.model_copy(update={"missing": missing})
 
