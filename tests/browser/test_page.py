@@ -33,6 +33,7 @@ def open_view(page, name):
     page.get_by_role("link", name=name, exact=True).click()
 
 
+@pytest.mark.slow
 def test_a_fall_shows_outlasts_the_hub_and_is_followed_after_it_is_acknowledged_by_keyboard(page, served, mosquitto):
     node = EmulatedNode(Walker().perform(Walk(6), Fall(300, get_up=False)).motions["waist"], battery_pct=12)
     settings = f'web.password = "{PASSWORD}"\nwearers.one.nodes.waist.address = "{node.address}"'
@@ -89,6 +90,7 @@ def test_a_fall_shows_outlasts_the_hub_and_is_followed_after_it_is_acknowledged_
         playing.cancel()
 
 
+@pytest.mark.slow
 def test_a_doubted_wearer_is_confirmed_with_their_pin(page, served, tmp_path):
     TemplateFile(folder := tmp_path / "state" / "one").save(template_of(OWNER))
     PinFile(folder).set("8341")
@@ -111,6 +113,7 @@ def test_a_doubted_wearer_is_confirmed_with_their_pin(page, served, tmp_path):
         expect(page.get_by_text("Walking, with no sign of trouble")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_an_empty_first_day_and_a_hub_that_falls_silent_and_returns(page, served):
     served.start(
         'wearers."部屋_3".nodes.wrist.address = "C0:FF:EE:00:00:01"\n'
@@ -146,6 +149,7 @@ def test_an_empty_first_day_and_a_hub_that_falls_silent_and_returns(page, served
     expect(card.get_by_text("Steps today")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_demo_opens_its_page_with_live_traces_and_emulated_weeks(page, tmp_path, monkeypatch):
     monkeypatch.setenv("BROWSER", f"sh -c 'echo $0 > {tmp_path}/opened' %s")
     with demo_at(tmp_path / "log", "--speed", 2) as url:

@@ -20,6 +20,7 @@ def emulated_nodes():
     return {"waist": EmulatedNode(Walker().perform(Stand(10), Fall(200, get_up=False)).motions["waist"])}
 
 
+@pytest.mark.slow
 def test_the_retained_alarm_survives_a_kill_and_a_retained_command_and_ends_on_acknowledge(
     mosquitto, emulated_bluez, emulated_nodes, state_home, tmp_path
 ):

@@ -9,6 +9,7 @@ from gaithub_nodes import Link
 from harness.alignment import LINKS, between_nodes_ms, clock_nodes, measure
 
 
+@pytest.mark.slow
 def test_an_hour_on_drifting_nodes_with_late_packets_stays_within_2_ms():
     nodes = clock_nodes(LINKS)
     errors, feeds = measure(nodes, 3600)

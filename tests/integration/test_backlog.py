@@ -33,6 +33,7 @@ def states(run):
     return [fall.state for fall in run.events("fall")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [("waist",), ("waist", "shank_left", "wrist"), ("wrist",)])
 def test_a_fall_in_the_garden_is_reported_once_with_its_true_time_and_its_end(garden, sites):
     nodes = wearing(garden, sites, drift_ppm=80, clock_offset_s=2**32 / 1e6 - 70)
@@ -93,6 +94,7 @@ def test_a_wrist_that_was_away_cannot_overrule_the_waist(garden):
     assert states(run_live({"one": nodes}, away({"wrist": nodes["wrist"]}, 20, 50))) == []
 
 
+@pytest.mark.slow
 def test_a_link_that_flickers_still_gets_through_a_long_backlog():
     take = Walker().perform(Walk(150), Fall(20), Walk(200))
     node = EmulatedNode(take.motions["waist"], link=Link(mtu=50))
@@ -125,6 +127,7 @@ def test_a_sensor_that_had_no_samples_adds_nothing(garden):
     assert not any(event.late for _, event in run.heard)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mtu", "free_bytes", "expected"), [(247, 200_000, 2), (23, 200_000, 2), (247, 30_000, 0)])
 def test_the_firmware_keeps_what_its_memory_holds(garden, mtu, free_bytes, expected):
     board = Esp32(garden.motions["waist"], link=Link(mtu=mtu))

@@ -73,6 +73,7 @@ def test_nothing_is_replaced_unasked_or_under_a_running_hub_and_nothing_is_delet
     assert not diary.parent.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [

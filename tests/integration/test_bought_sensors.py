@@ -31,6 +31,7 @@ def sole_node(brand, take, script=20, prepare=lambda node: None, **options):
     return run_live({"one": {"waist": node}}, script(node) if callable(script) else script)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("brand", "rate_hz"),
     [("movesense", 51.17), ("witmotion", 49.45), ("polar sense", 51.32), ("polar h10", 49.35), ("dot", 60)],
@@ -54,6 +55,7 @@ async def test_each_streams_through_bleaks_bluez_backend(brand, rate_hz, walk):
     assert values.std(axis=0) == pytest.approx(truth.std(axis=0), rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("brand", "limit_ms"), [(brand, 20 if brand == "witmotion" else 5) for brand in BOUGHT])
 def test_alignment_with_the_hubs_own_node_across_a_wrap_of_the_clock(brand, limit_ms):
     nodes = clock_nodes(DEVICE_LINKS[:3], brands=[brand, brand, "gaithub"])

@@ -129,6 +129,7 @@ async def test_the_late_will_of_an_earlier_connection_does_not_stand(mosquitto, 
     earlier.close()
 
 
+@pytest.mark.slow
 def test_a_login_that_only_reads_cannot_take_the_hubs_place(served, tmp_path):
     with contextlib.closing(ShippedBroker(tmp_path)) as broker:
         broker.add("home", "hub")

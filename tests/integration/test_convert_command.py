@@ -48,6 +48,7 @@ def test_a_walk_exported_without_a_clock_measures_the_same(walk, tmp_path):
     assert "learned normal gait" in gaithub("enroll", path, "--site", "waist", "--state", tmp_path / "state").stdout
 
 
+@pytest.mark.slow
 def test_sites_add_up_to_a_recording_and_none_is_replaced_unasked(walk, tmp_path):
     def convert(files, site, *flags):
         return gaithub(
@@ -76,6 +77,7 @@ def peak_memory_mb(*arguments):
     return int(subprocess.check_output([sys.executable, "-c", code, GAITHUB, *map(str, arguments)])) / 1024
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length_of_an_export(tmp_path):
     values, peaks = Walker().perform(Walk(60)).motions["waist"].values[:6000], []
     for minutes in 10, 120:

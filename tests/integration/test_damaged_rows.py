@@ -50,6 +50,7 @@ def test_the_hub_keeps_the_diary_and_the_rows_and_says_how_many(folder):
     assert Diary(folder).latest_t() > EPOCH + DAY_S + 1000
 
 
+@pytest.mark.slow
 def test_report_export_backup_and_restore_go_on_and_give_the_count(folder, tmp_path):
     (config := tmp_path / "hub.toml").write_text('wearers.one.nodes.waist.address = "C0:FF:EE:00:00:01"')
     for command in (
@@ -93,6 +94,7 @@ def test_such_an_alarm_ends_when_the_wearer_is_seen_up(long_lie, state_home):
     assert (run.events("alarm")[0].on, run.events("alarm")[-1].outcome) == (True, "recovered")
 
 
+@pytest.mark.slow
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(["household_3", "household_4"]), st.data())
 def test_no_reader_fails_on_any_one_damaged_cell(tmp_path, sample, data):

@@ -43,11 +43,13 @@ def test_a_real_walk_through_drifting_nodes_bluez_and_mosquitto_agrees_with_anal
     assert {round(status["rate_hz"]) for status in nodes} == {50}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [10, 1000])
 def test_a_recording_is_played_once_in_process_with_the_same_result_at_any_speed(walk_folder, mosquitto, speed):
     assert_agrees_with_analyze(play(walk_folder, mosquitto, "--speed", speed), walk_folder)
 
 
+@pytest.mark.slow
 def test_with_no_arguments_it_brings_its_own_broker_and_walker(tmp_path):
     log = tmp_path / "log"
     with running(log, "demo", "--speed", 6) as process:
@@ -73,12 +75,14 @@ def test_with_no_arguments_it_brings_its_own_broker_and_walker(tmp_path):
     assert f"{bout['strides']} strides from the shank" in log.read_text()
 
 
+@pytest.mark.slow
 def test_an_absent_broker_is_an_error(walk_folder):
     done = gaithub("demo", "--recording", walk_folder, "--broker", f"mqtt://127.0.0.1:{free_port()}")
     assert done.returncode == 1
     assert "cannot use the broker" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

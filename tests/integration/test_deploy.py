@@ -73,6 +73,7 @@ def test_a_login_cannot_be_named_out_of_its_topic(broker, name):
     assert broker.login("list").stdout == ""
 
 
+@pytest.mark.slow
 def test_ten_hubs_share_a_broker_and_status_lists_them(broker, tmp_path, long_lie, walk):
     names = [f"room-{number}" for number in range(10)]
     nodes = {

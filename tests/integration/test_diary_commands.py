@@ -17,6 +17,7 @@ from harness.command import gaithub
 STORED = Path(__file__).parents[1] / "stored" / "format_1"
 
 
+@pytest.mark.slow
 def test_half_a_minute_of_walking_enrols_and_analyze_changes_nothing(walk_folder, tmp_path):
     done = gaithub("enroll", walk_folder, "--state", tmp_path / "new")
     assert (done.returncode, done.stderr) == (0, "")
@@ -60,6 +61,7 @@ def test_analyze_tells_of_falls_and_of_nodes_that_cannot_see_them(long_lie, tmp_
     assert "from 10 to" in gaithub("analyze", tmp_path / "waist", "--long-lie", "nan").stderr
 
 
+@pytest.mark.slow
 def test_the_demo_keeps_a_diary_that_report_prints_and_exports(fall_and_recovery, mosquitto, tmp_path):
     Recording({"waist": fall_and_recovery.motions["waist"]}).save(tmp_path / "take")
     state = tmp_path / "=1+1 #?"
@@ -77,6 +79,7 @@ def test_the_demo_keeps_a_diary_that_report_prints_and_exports(fall_and_recovery
     )
 
 
+@pytest.mark.slow
 def test_report_follows_the_configuration_and_invents_no_day(tmp_path):
     span = {"id": "", "wearer": "one", "activity": "cycling", "intensity": "moderate", "confidence": 1, "steps": 0}
     starts = 1_800_000_000, 1_800_000_000 + 2 * 86400

@@ -6,6 +6,7 @@ import re
 import time
 
 import jinja2
+import pytest
 
 from gaithub.config.model import Config
 from gaithub.outputs.home_assistant.devices import devices_of
@@ -98,6 +99,7 @@ def test_the_clock_is_a_problem_only_if_it_is_known_to_be_unset():
     assert shown_by(clock, [{"clock_synchronised": each} for each in (True, False, None)]) == ["OFF", "ON", "None"]
 
 
+@pytest.mark.slow
 def test_safe_expires_and_an_unresolved_fall_does_not_even_after_a_restart(served, mosquitto):
     def expiries():
         announced = (device["components"] for device in live.json(f"{DEVICES}/person-one/config"))
@@ -162,6 +164,7 @@ def test_devices_come_first_again_on_birth_and_go_when_they_are_no_longer_config
     wait_for(lambda: retained(mosquitto) == {"theirs"})
 
 
+@pytest.mark.slow
 def test_a_broker_that_drops_discovery_is_named_in_the_log(served, mosquitto):
     mosquitto.kill()
     mosquitto.start(access="topic readwrite gaithub/#")

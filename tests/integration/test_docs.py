@@ -34,6 +34,7 @@ def test_the_emulation_and_recording_examples(tmp_path, monkeypatch):
     assert names["bouts"][0].step_time_asymmetry_pct == pytest.approx(10, abs=4)
 
 
+@pytest.mark.slow
 def test_the_subscriber_example_and_the_asyncapi_document_fit_a_running_hub(mosquitto, fall_and_recovery, tmp_path):
     fall_and_recovery.save(tmp_path / "fall")
     live, printed = mosquitto.subscribe(), tmp_path / "printed"

@@ -12,6 +12,7 @@ import tempfile
 from unittest import mock
 
 import numpy as np
+import pytest
 import structlog
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
@@ -22,6 +23,8 @@ from gaithub_nodes import EmulatedNode, Fall, InProcess, Sit, Stand, Walk, Walke
 from harness.analysis import crawling
 from harness.live import EPOCH, LiveRun, raise_contained
 from harness.virtual_time import virtual_runner
+
+pytestmark = pytest.mark.slow
 
 SITES, RATE_HZ = ("waist", "pocket"), 50
 # What the wearer does: the scenes, and the seconds of them that are played. All end in a posture that can be held.

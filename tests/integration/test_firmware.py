@@ -52,6 +52,7 @@ def test_the_hub_measures_a_walk_through_it():
     assert (status.firmware, status.bad_packets, status.loss_pct) == ("1.1.0", 0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate_hz", "true_hz", "mtu", "tick_s"),
     [(50, 50, 247, 0.01), (20, 20, 23, 0.001), (200, 200, 247, 0.01), (60, 58.8, 23, 0.01)],

@@ -11,6 +11,7 @@ from harness.command import gaithub
 STORED = Path(__file__).parents[1] / "stored"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", ["format_1", "format_2", "format_3", "household_3/one", "household_4/one"])
 def test_every_stored_diary_gives_a_report_and_is_left_as_it_was(sample, tmp_path):
     diary = shutil.copytree(STORED / sample, tmp_path / "one") / "diary.sqlite3"

@@ -62,6 +62,7 @@ def test_the_first_score_comes_within_ten_seconds_of_walking_and_is_in_the_state
     assert run.events("state")[-1].authentication.decision == "genuine"
 
 
+@pytest.mark.slow
 def test_enrolment_goes_on_across_restarts(state_home):
     for seed in range(4):
         run = run_live(worn(stroll(OWNER, 55, seed)), 60, start_s=1000 * seed)
@@ -120,6 +121,7 @@ def report(folder, *options):
     return gaithub("report", "--state", folder, "--time-zone", "UTC", *options).stdout
 
 
+@pytest.mark.slow
 def test_a_doubted_fall_raises_an_alarm_that_survives_a_restart_and_is_in_every_report(folder):
     run = run_live(worn(STRANGER.perform(Walk(25), Fall(30, get_up=False))), 45)
     (fall,) = run.events("fall")
@@ -169,6 +171,7 @@ def test_with_no_pin_set_confirming_needs_none_and_otherwise_it_does(folder):
     assert (walked_s(folder), len(Diary(folder).wearings_in_doubt())) == (pytest.approx(30, abs=4), 1)
 
 
+@pytest.mark.slow
 def test_a_wearing_confirmed_after_six_weeks_gives_its_day_the_gait_measures(folder):
     wearing_id = run_live(worn(stroll(STRANGER, 80)), 95).events("authentication")[-1].wearing_id
     for day in 20, 41:
@@ -180,6 +183,7 @@ def test_a_wearing_confirmed_after_six_weeks_gives_its_day_the_gait_measures(fol
     assert (float(first["ambulation_min"]), float(first["stride_time_s"])) == pytest.approx((1.33, 1.1), abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_change_of_gait_is_told_across_restarts_and_in_the_doctor_s_report_until_the_owner_is_seen(folder):
     runs = [run_live(worn(stroll(STRANGER, seed=10 + n)), 45, start_s=4000 * n) for n in range(5)]
     assert [run.events("state")[-1].authentication.gait_changed for run in runs] == [False] * 3 + [True] * 2

@@ -27,6 +27,7 @@ async def settle(run, seconds):
         await asyncio.sleep(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("off_s", [YEAR_S, 20 * 3600, -EPOCH])
 def test_a_clock_that_is_stepped_and_stepped_back_costs_no_fall_no_walk_and_no_day(state_home, off_s):
     async def script(run):
@@ -48,6 +49,7 @@ def test_a_clock_that_is_stepped_and_stepped_back_costs_no_fall_no_walk_and_no_d
     assert [event.t for event in stored if event.t > summary.t] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("off_s", [YEAR_S, -EPOCH])
 def test_a_run_of_ten_seconds_by_a_wrong_clock_hides_nothing(state_home, off_s):
     first = run_live(waist(Walk(70), Fall(20), Walk(15), Stand(5)), 110)

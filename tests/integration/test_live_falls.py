@@ -25,6 +25,7 @@ def alarms(run):
     return [on for on, _ in groupby(alarm.on for alarm in run.events("alarm"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [20, 50])
 @pytest.mark.parametrize("sites", [EVERYWHERE, ("waist",), ("wrist",)])
 def test_the_alarm_is_out_within_3_s_and_on_until_the_recovery(fall_and_recovery, sites, rate_hz):
@@ -58,6 +59,7 @@ def test_a_link_lost_in_the_fall_still_gives_the_alarm_and_the_long_lie(long_lie
     assert run.heard_at(lying) < IMPACT_T + 30 + 5
 
 
+@pytest.mark.slow
 def test_acknowledging_ends_the_alarm_and_wrong_commands_do_not(long_lie):
     async def script(run):
         run.command("acknowledge")
@@ -88,6 +90,7 @@ def test_acknowledging_one_fall_leaves_a_later_one_on():
     assert (states(run), alarms(run)) == (["detected", "detected", "acknowledged"], [False, True])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restart_s", [25, -86400], ids=["soon after", "with the date set back"])
 def test_an_alarm_outlives_a_restart(long_lie, restart_s):
     (detected,) = run_live({"one": wearing(long_lie, ["waist"])}, 20).events("fall")
@@ -113,6 +116,7 @@ def test_a_broken_disk_is_reported_and_stops_no_alarm(long_lie, state_home):
     assert "check its permissions" in run.events("state")[-1].storage_problem
 
 
+@pytest.mark.slow
 def test_a_change_of_activity_shows_within_5_s_and_reaches_the_diary(state_home):
     take = Walker().perform(Stand(15), Walk(40), Stand(15))
     run = run_live({"one": wearing(take, EVERYWHERE)}, 70)
@@ -134,6 +138,7 @@ def test_no_reminder_in_quiet_hours_or_during_an_alarm(quiet_hours, fall, count)
     assert len(run.events("reminder")) == count
 
 
+@pytest.mark.slow
 def test_the_intensity_model_adapts_by_itself_and_is_kept(state_home):
     file = IntensityFile(state_home / "one")
     run_live({"one": wearing(Walker().perform(Walk(330)), ["waist"])}, 330)

@@ -22,6 +22,7 @@ def stride_delays(run, **fields):
     return np.array([heard_t - (event.end_t - EPOCH) for heard_t, event in run.heard if event in strides])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [LEGS, ("waist",)])
 @pytest.mark.parametrize(("rate_hz", "mtu"), [(50, 247), (50, 23), (20, 247), (200, 247)])
 def test_strides_arrive_within_a_second_and_at_their_true_times(walk, sites, rate_hz, mtu):
@@ -141,6 +142,7 @@ def test_bad_packets_are_counted_and_cost_no_stride(walk):
     assert all(a.end_t == b.t for a, b in pairwise(run.events("stride")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_s", [-3600, 86400])
 def test_a_step_of_the_wall_clock_moves_timestamps_and_nothing_else(walk, step_s):
     (plain,) = run_live({"one": wearing(walk)}, 35).events("gait")

@@ -83,6 +83,7 @@ def test_a_fall_raises_the_level_and_dismissing_it_after_a_restart_lowers_it(fal
     assert run_live(waist(Stand(5)), 2, start_s=300).events("fall_risk")[-1].level == "low"
 
 
+@pytest.mark.slow
 def test_emulated_weeks_show_a_decline_after_four_days_and_report_draws_it(state_home):
     told = []
     for day in range(21):

@@ -128,6 +128,7 @@ def break_between(monkeypatch, kind, method, from_s, until_s, when=lambda self: 
     monkeypatch.setattr(kind, method, failing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind", "method"),
     [

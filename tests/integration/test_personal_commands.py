@@ -66,6 +66,7 @@ def test_half_a_minute_enrols_and_a_stranger_s_walk_is_marked_and_not_rated(walk
     assert contents(tmp_path / "state") == stored
 
 
+@pytest.mark.slow
 def test_cola_is_enrolled_by_name_and_c_moves_its_threshold(walks, tmp_path):
     options = "--state", tmp_path, "--authentication", "cola"
     assert gaithub("enroll", walks / "first", *options).returncode == 0
@@ -90,6 +91,7 @@ def test_analyze_lists_and_rates_a_fall_in_doubt_but_not_the_walk_before_it(fold
     assert "Someone else seemed to wear the sensors" in factors[0]["explanation"]
 
 
+@pytest.mark.slow
 def test_enrolling_again_needs_the_pin_and_warns_of_another_walker(folder, walks):
     enroll, stored = ("enroll", walks / "stranger", "--state", folder), TemplateFile(folder).path.read_bytes()
     assert "no PIN was given" in gaithub(*enroll, input="").stderr

@@ -142,6 +142,7 @@ def test_any_json_gives_sound_rows_or_a_packet_error(key, junk):
     assert all(rows.shape == (1, 4) and np.isfinite(rows).all() for rows in push.sensors.values())
 
 
+@pytest.mark.slow
 def test_falls_pushed_over_http_and_mqtt_raise_their_alarms(tmp_path, mosquitto):
     port, heard, log = free_port(), mosquitto.subscribe(), tmp_path / "log"
     motion, url = Walker().perform(Walk(5), Fall(9, get_up=False)).motions["pocket"], f"http://{HOST}:{port}/push"
@@ -170,6 +171,7 @@ def test_falls_pushed_over_http_and_mqtt_raise_their_alarms(tmp_path, mosquitto)
     assert TOKEN not in log.read_text() + "".join(heard.texts("#"))
 
 
+@pytest.mark.slow
 def test_a_port_that_is_taken_is_reported_and_the_hub_goes_on(tmp_path, mosquitto):
     heard, log = mosquitto.subscribe(), tmp_path / "log"
     with socket.create_server((HOST, 0)) as taken:

@@ -15,6 +15,7 @@ def felt(corpus):
     return {node: Motion(*mounted(walk, node)) for node in ("waist", "shank_left")}
 
 
+@pytest.mark.slow
 def test_analyze_warns_of_swapped_nodes_only(felt, tmp_path):
     Recording(felt).save(tmp_path / "right")
     Recording({"waist": felt["shank_left"], "shank_left": felt["waist"]}).save(tmp_path / "swapped")

@@ -12,6 +12,7 @@ def saved(folder, *scenes, site="waist"):
     return folder
 
 
+@pytest.mark.slow
 def test_enrolment_lets_a_short_recording_be_judged_and_recordings_teach_each_other_nothing(walk_folder, tmp_path):
     stumble = saved(tmp_path / "stumble", Walk(6), Stumble(size=3), Walk(5))
     assert "abnormal gait" not in gaithub("analyze", walk_folder, stumble).stdout

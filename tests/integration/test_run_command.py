@@ -29,6 +29,7 @@ def hub(tmp_path, mosquitto, emulated_nodes):
     return start
 
 
+@pytest.mark.slow
 def test_from_start_to_clean_stop(hub, mosquitto, emulated_bluez, emulated_nodes, tmp_path):
     live = mosquitto.subscribe()
     with hub('[log]\nformat = "json"') as process:
@@ -64,6 +65,7 @@ def test_the_will_says_offline_when_the_hub_is_killed(hub, mosquitto):
     wait_for(lambda: live.texts(STATUS) == ["online", "offline"])
 
 
+@pytest.mark.slow
 def test_a_hub_started_after_a_kill_takes_over_the_links_left_behind(hub, mosquitto, emulated_bluez, emulated_nodes):
     live = mosquitto.subscribe()
     with hub():
@@ -84,6 +86,7 @@ def test_with_no_bluetooth_the_hub_stays_up_and_says_why(hub, mosquitto):
         assert process.poll() is None
 
 
+@pytest.mark.slow
 def test_a_login_is_used_and_a_refused_one_is_explained(hub, mosquitto, tmp_path):
     mosquitto.kill()
     mosquitto.start(login=("hub", "sesame"))

@@ -44,6 +44,7 @@ def over_tls(folder, port, host=HOST, **changes):
     return configured(folder, broker=f"mqtts://{host}:{port}", **files | changes)
 
 
+@pytest.mark.slow
 def test_the_hub_speaks_tls_with_its_certificate_and_keeps_its_files_private(mosquitto, tls_port, tmp_path, state_home):
     live = mosquitto.subscribe()
     with running(tmp_path / "log", "run", "--config", over_tls(tmp_path, tls_port)):
@@ -55,6 +56,7 @@ def test_the_hub_speaks_tls_with_its_certificate_and_keeps_its_files_private(mos
     assert (second.returncode, "a hub is already using" in second.stderr) == (1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
@@ -80,6 +82,7 @@ def test_a_key_with_a_passphrase_is_not_waited_for(tmp_path):
     assert (done.returncode, "needs a passphrase" in done.stderr) == (1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"password_file": "$FOLDER/secret"}, {"password_env": "NAMED"}, {}])
 def test_a_password_comes_from_a_file_or_the_environment_and_is_never_shown(mosquitto, tmp_path, monkeypatch, keys):
     mosquitto.kill()
@@ -94,6 +97,7 @@ def test_a_password_comes_from_a_file_or_the_environment_and_is_never_shown(mosq
     assert "sésame" not in (tmp_path / "log").read_text() + "".join(live.texts("#"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [

@@ -32,6 +32,7 @@ async def views(url, **headers):
         return (await socket.receive_json())["type"] == "snapshot"
 
 
+@pytest.mark.slow
 def test_a_phone_and_a_browser_get_in_while_strangers_flood_both_ports_from_their_address(served, mosquitto):
     port, live = free_port(), mosquitto.subscribe()
     phone = f'wearers.one.nodes.pocket = {{ driver = "sensor_logger", platform = "android", token = "{TOKEN}" }}'
@@ -50,6 +51,7 @@ def test_a_phone_and_a_browser_get_in_while_strangers_flood_both_ports_from_thei
     assert len(served.log.read_text().splitlines()) < 20
 
 
+@pytest.mark.slow
 async def test_with_no_password_a_flood_of_websockets_displaces_no_screen_and_keeps_no_browser_out(served):
     served.start(ABSENT_NODE)
     limit_descriptors(served.process)

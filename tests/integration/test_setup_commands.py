@@ -50,6 +50,7 @@ def configure(path, broker_url, nodes):
     path.write_text(f'[mqtt]\nbroker = "{broker_url}"\n[wearers.one.nodes]\n{"".join(rows)}')
 
 
+@pytest.mark.slow
 def test_scan_lists_each_supported_sensor_with_its_driver(emulated_bluez, emulated_nodes):
     found = [json.loads(line) for line in gaithub("scan", "--seconds", 1, "--json").stdout.splitlines()]
     assert [{key: each[key] for key in ("address", "driver")} for each in sorted(found, key=str)] == [
@@ -76,6 +77,7 @@ class Hand:
         return self._still + np.outer(size * np.sin(2 * np.pi * 4 * times), [1, 0.5, 0, 9, 0, 0])
 
 
+@pytest.mark.slow
 def test_from_the_box_to_events_by_answering_and_shaking(emulated_bluez, emulated_nodes, mosquitto, home, tmp_path):
     hand, heard, said = Hand(emulated_nodes), mosquitto.subscribe(), ""
     nobody = f"{HOST}:{free_port()}"
@@ -99,6 +101,7 @@ def test_from_the_box_to_events_by_answering_and_shaking(emulated_bluez, emulate
         assert "a hub is using these nodes" in gaithub("record", "--out", "walk").stderr
 
 
+@pytest.mark.slow
 def test_setup_by_flags_finds_the_driver_and_tests_the_login(
     emulated_bluez, emulated_nodes, mosquitto, home, monkeypatch
 ):
@@ -122,6 +125,7 @@ def test_setup_by_flags_finds_the_driver_and_tests_the_login(
     assert home.stat().st_mode & 0o077 == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "nodes",
     [
@@ -142,6 +146,7 @@ def test_setup_keeps_what_was_written_and_moves_a_sensor(tmp_path, nodes):
     assert path.stat().st_mode & 0o777 == 0o640
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -225,6 +230,7 @@ async def test_a_broker_that_drops_the_hubs_messages_is_a_fault(mosquitto):
     assert "access list" in (await check_broker(MqttConfig(broker=mosquitto.url), Topics("home"))).remedy
 
 
+@pytest.mark.slow
 def test_record_saves_mixed_nodes_on_one_clock(emulated_bluez, emulated_nodes, home, tmp_path):
     configure(home, f"mqtt://{HOST}:{free_port()}", {site: emulated_nodes[site] for site in WORN})
     done = gaithub("record", "--out", "walk", "--seconds", 12)

@@ -73,6 +73,7 @@ def test_an_acknowledged_fall_is_not_all_is_well_even_once_the_hub_is_gone(run, 
     assert (gone.alarm, gone.unresolved, gone.monitored, gone.falls_watched) == (False, True, None, None)
 
 
+@pytest.mark.slow
 def test_a_hub_whose_report_has_expired_is_offline_whatever_its_status_says(run, mosquitto):
     leave(mosquitto, retained_at(run, 18) | {HEALTH: health(FRESH_S + 1).model_dump_json()})
     code, text = status(mosquitto)

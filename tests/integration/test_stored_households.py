@@ -34,6 +34,7 @@ def exported(folder, out):
     return list(map(json.loads, zipfile.Path(out, "diary.jsonl").read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_every_fall_is_reported_and_the_upgrade_changes_no_report(home):
     def reports():
         return [report(home / name, *more) for name in ("one", "two") for more in ([], ["--csv"], ["--html"])]

@@ -40,6 +40,7 @@ def message(session, number=0, **times):
     return Push(number, session, {name: rows(1.7e9 + each) for name, each in times.items()}).encode()
 
 
+@pytest.mark.slow
 def test_no_push_takes_the_hubs_memory_and_each_is_explained(tmp_path, mosquitto):
     pushes = [
         ("Hz; in Sensor Logger, set the frequency", {ACC: FAST, GYRO: FAST}),

@@ -56,6 +56,7 @@ def test_getting_up_ends_an_acknowledged_fall(fall_and_recovery):
     assert (run.events("alarm")[-1].unresolved, run.events("alarm")[-1].outcome) == (False, "recovered")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_acknowledged", [True, False])
 @pytest.mark.parametrize(
     ("command", "event", "outcome"),
@@ -76,6 +77,7 @@ def test_a_persons_word_ends_it_for_good(long_lie, is_acknowledged, command, eve
     assert not run_live(on_the_floor(long_lie), 1, start_s=100).events("alarm")[0].unresolved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restart_s", [30, 48 * HOURS, -24 * HOURS], ids=["soon", "days later", "date set back"])
 def test_an_acknowledged_fall_outlives_a_restart(long_lie, restart_s):
     (fall, _) = run_live({"one": wearing(long_lie, ["waist"])}, acknowledging(2)).events("fall")

@@ -4,6 +4,8 @@ import pytest
 
 from research.benchmarks.unattended.faults import FAULTS, run_faults
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.timeout(420)
 def test_no_fault_loses_an_event_or_a_fall():

@@ -240,6 +240,7 @@ def test_a_stranger_s_fall_is_detected():
     assert of_type(events, "fall")[0].state == "detected"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "largest"), [(0, 40), (1, 3000)])
 def test_the_events_do_not_depend_on_the_blocks(seed, largest):
     take = in_turn(in_turn(stroll(OWNER), stroll(STRANGER)), stroll(OWNER, 15), pause_s=65)

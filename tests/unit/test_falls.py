@@ -211,6 +211,7 @@ def test_outages_while_walking_or_over_bedtime_are_no_falls():
     assert states({"waist": waist}, ["waist"]) == []
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), largest=st.sampled_from([25, 300, 3000]), outage_t=st.floats(9, 16))
 def test_events_do_not_depend_on_block_sizes_or_on_which_site_is_ahead(fall_and_recovery, seed, largest, outage_t):

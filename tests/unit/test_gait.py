@@ -87,6 +87,7 @@ def test_mounting_changes_nothing(walk, sites):
     assert dict(second.harmonic_ratio) == pytest.approx(dict(first.harmonic_ratio), rel=0.005)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10**6), largest=st.sampled_from([12, 300, 3000]), packet_loss=st.booleans())
 def test_events_do_not_depend_on_block_sizes_or_on_which_site_is_ahead(walk, seed, largest, packet_loss):
@@ -192,6 +193,7 @@ def test_a_waist_node_left_on_the_table_gives_no_harmonic_ratio(walk):
     assert "not worn" in bout.missing["harmonic_ratio"]
 
 
+@pytest.mark.slow
 def test_memory_stays_flat(walk):
     pipeline, resamplers, held = pipeline_for(LEGS), {site: Resampler(site) for site in LEGS}, []
     tracemalloc.start()
