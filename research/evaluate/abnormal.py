@@ -151,7 +151,7 @@ def stumble_rows(trials, models):
 
 def delay_rows(trials, models):
     delays = np.array(list(delays_s(trials, models)))
-    yield len(delays), f"{np.median(delays):.2f}", f"{delays.max():.2f}"
+    yield len(delays), (delays <= 1).sum(), f"{np.median(delays):.2f}", f"{delays.max():.2f}"
 
 
 def false_event_rows(reserved, models):
@@ -200,8 +200,9 @@ def tables(held_out):
     )
     yield Table(
         "Delay of a stumble's event",
-        "From the model-labelled onset, where the jolt first reaches half its peak. The link adds up to 0.3 s.",
-        ("Stumbles", "Median, s", "Longest, s"),
+        "From the model-labelled onset, where the jolt first reaches half its peak. The link adds up to 0.3 s. A "
+        "stumble in which the trunk tips far waits for the verdict on a fall.",
+        ("Stumbles", "Within 1 s", "Median, s", "Longest, s"),
         delay_rows(reserved("sisfall"), models),
     )
     yield Table(
