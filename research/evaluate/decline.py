@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gaithub.analyses.risk.measures import MEASURES
 from harness.corpus import by_person
 from harness.risk import USUAL, declines, value_of
 from research.evaluate.risk import ratings
@@ -47,7 +46,7 @@ def decline_rows(spreads):
     for name, change, over_days in DECLINES:
         days = np.array([days_until_told(spreads, name, change, over_days, seed) for seed in range(RUNS)])
         told = f"{100 * np.isfinite(days).mean():.0f}", f"{np.nanmedian(days):.0f}"
-        yield f"{MEASURES[name].label} {100 * change:+.0f} %", over_days, f"{100 * spreads[name]:.1f}", *told
+        yield f"`{name}` {100 * change:+.0f} %", over_days, f"{100 * spreads[name]:.1f}", *told
 
 
 def stable_rows(spreads):
