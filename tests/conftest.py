@@ -26,7 +26,7 @@ def corpus():
         return Path(named)
     beside = Path(__file__).parents[2] / "shared" / "data"
     if not beside.is_dir():
-        pytest.skip("needs real recordings: set GAITHUB_CORPUS to a corpus folder (see docs/accuracy.md)")
+        pytest.skip("needs real recordings: set GAITHUB_CORPUS to a corpus folder (see docs/development/research.md)")
     return beside
 
 

@@ -87,6 +87,13 @@ def test_the_readme_lists_every_page():
     assert {page.name for page in PAGES if page.resolve() not in listed} <= {"README.md", "accuracy-tables.md"}
 
 
+def test_the_pages_that_the_code_names_exist():
+    folders = "deploy", "harness", "hub", "nodes", "protocol", "research", "tests"
+    for file in (file for folder in folders for file in (ROOT / folder).rglob("*") if file.suffix in (".py", ".sh")):
+        for name in re.findall(r"\bdocs/[\w/-]+\.md", file.read_text()):
+            assert (ROOT / name).is_file(), file
+
+
 def test_troubleshooting_quotes_real_messages():
     files = (file for file in (ROOT / "hub").rglob("*") if file.suffix in (".py", ".js", ".html"))
     product = "".join(file.read_text() for file in files)
