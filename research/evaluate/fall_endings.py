@@ -1,5 +1,6 @@
 """Score what may silence a fall's alarm or end it: another person's phone, walking again, and staying down."""
 
+import shutil
 from itertools import pairwise
 
 import numpy as np
@@ -10,9 +11,10 @@ from gaithub.analyses.pipeline import Pipeline
 from gaithub_protocol.events import Fall
 from harness.analysis import context_for
 from harness.corpus import having
-from harness.replay import analyse_streams, pieces_of, streams_of
+from harness.replay import analyse_streams, models_in, pieces_of, streams_of
 from research.evaluate.abnormal import acted_trials, enrolled, onsets
 from research.evaluate.falls import alarms
+from research.fit.models import MODELS
 from research.tables import Table, names, people
 
 SPEEDS_M_S = (0, 0.4, 0.8, 2)
@@ -72,9 +74,20 @@ def walking_posture(recording, node):
     return unturned(recording, node, max(recording.spans("walking"), key=np.ptp))[1][:, :3].mean(axis=0)
 
 
-def walking_again(chosen, models):
+def models_without_stroke_walk(held_out):
+    """`stroke_rehab` may hold the same people under other codes, so all that finds walking is refitted without it."""
+    folder, use = held_out.without("stroke_walk")
+    for model in MODELS["gait"], MODELS["activity"]:
+        if not (folder / model.file.format("waist")).exists():
+            model.fit("waist", held_out.corpus, use, folder, held_out.effort)
+    shutil.copy(held_out.folder / "falls_waist.npz", folder)
+    return models_in(folder)
+
+
+def walking_again(held_out):
     """How soon people who are recovering from a stroke are seen up, once they walk."""
-    walks = [walk for walk in chosen("stroke_rehab") if walk.entry["meta"].get("speed_m_s")]
+    models = models_without_stroke_walk(held_out)
+    walks = [walk for walk in held_out.reserved("stroke_rehab") if walk.entry["meta"].get("speed_m_s")]
     for slowest, fastest in pairwise(SPEEDS_M_S):
         band, delays_s = [walk for walk in walks if slowest <= walk.entry["meta"]["speed_m_s"] < fastest], []
         for walk in band:
@@ -121,10 +134,10 @@ def tables(held_out):
     )
     yield Table(
         "Walking again",
-        "The time from the first step to `recovered`, at the waist, when a fall is open as a `stroke_rehab` walk "
-        "begins. The upright posture is taken from that walk. The last two columns count walks.",
+        "From the first step of a `stroke_rehab` walk, begun with a fall open, to `recovered`, at the waist. The "
+        "walk's own posture counts as upright. The models lack `stroke_walk`, which may hold the same people.",
         ("Speed, m/s", "People", "Walks", "Median, s", "Within 15 s", "Within 60 s"),
-        walking_again(reserved, models),
+        walking_again(held_out),
     )
     yield Table(
         "Staying down",

@@ -20,7 +20,8 @@ RECIPES = ((0.05, 0.0), (0.3, 0.0), (0.15, 0.4))
 
 
 def drawn(groups, count, rng):
-    """Yield (label, windows) from groups of (weight, labelled seconds)."""
+    """Yield (label, windows) from groups of (weight, labelled seconds). A data set that is left out is empty."""
+    groups = [(weight, seconds) for weight, seconds in groups if seconds]
     total = sum(weight for weight, _ in groups)
     for weight, seconds in groups:
         for group, centres in draw(seconds, round(count * weight / total), rng):
@@ -86,7 +87,7 @@ def fit_intensity(groups, count, rng):
     for size, columns in (WITHOUT_GYRO, 3), (WITH_GYRO, 6):
         usable = [(w, [g for g in gs if g.label in INTENSITY_OF and g.samples.shape[1] >= columns]) for w, gs in groups]
         features, intensities = [], []
-        for label, windows in drawn([group for group in usable if group[1]], count, rng):
+        for label, windows in drawn(usable, count, rng):
             features.append(intensity_features(windows[..., :columns])[:, 0])
             intensities += [INTENSITIES.index(INTENSITY_OF[label])] * len(windows)
         features, intensities = np.vstack(features), np.array(intensities)

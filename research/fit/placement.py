@@ -27,7 +27,7 @@ def fit_placement(name, corpus, use, folder, effort=1.0):
 
     def add(number, sources, wanted, count):
         groups = [[g for g in labelled(corpus, dataset, node, use) if wanted(g.label)] for dataset, node in sources]
-        for _, windows in drawn([(1, group) for group in groups if group], count, rng):
+        for _, windows in drawn([(1, group) for group in groups], count, rng):
             features.append(motion_features(windows))
             classes.extend([number] * len(windows))
 
