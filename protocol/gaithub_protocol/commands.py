@@ -1,12 +1,14 @@
 """The JSON payloads of the commands that the hub takes."""
 
-from typing import Annotated, ClassVar
+from datetime import datetime
+from typing import Annotated, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_serializer
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_serializer, model_validator
 
 from gaithub_protocol.events import TestName
 
 MAX_BYTES = 4096
+MAX_AWAY_H = 24 * 90
 
 
 class Command(BaseModel):
@@ -20,16 +22,18 @@ class Command(BaseModel):
 class Acknowledge(Command):
     """Someone has seen the fall alarm and is on their way. The hub goes on following the fall."""
 
-    usage = '{} or a JSON object with only "fall_id" (text) and'
+    usage = '{} or a JSON object with only "fall_id" (text), "by" (a name) and'
 
     fall_id: str | None = None
     """Acknowledge this fall and those before it, so that a later one is not silenced unseen. Default: all."""
+    by: Annotated[str, Field(min_length=1, max_length=64)] | None = None
+    """Who is going. The contacts who have been called are told."""
 
 
 class Helped(Command):
-    """Someone is with the wearer and has helped them, which ends the fall."""
+    """Someone is with the wearer and has helped them, which ends the fall, or their call for help."""
 
-    usage = Acknowledge.usage
+    usage = '{} or a JSON object with only "fall_id" (text) and'
 
     fall_id: str | None = None
     """End this fall and those before it. Default: all."""
@@ -38,10 +42,39 @@ class Helped(Command):
 class DismissFall(Command):
     """An alarm was no fall. That ends it, and it shall not count towards fall risk."""
 
-    usage = Acknowledge.usage
+    usage = Helped.usage
 
     fall_id: str | None = None
-    """Default: the latest that is unresolved, or else the latest that counts."""
+    """Default: the latest that is unresolved, or else a call for help, or else the latest that counts."""
+
+
+class CallForHelp(Command):
+    """The wearer needs help. The first contact is called at once."""
+
+
+class ImOk(Command):
+    """The wearer needs no help. That ends their falls, which still count towards fall risk, and their call for help."""
+
+
+class SendTestAlarm(Command):
+    """Send a test alarm to all of the wearer's contacts."""
+
+
+class Away(Command):
+    """The wearer is out, so hold the notices about them. Calls for help still go out."""
+
+    usage = 'a JSON object with either "hours" (a number, 0 for back home) or "until" (such as "2030-01-31T18:00") and'
+
+    hours: Annotated[float, Field(ge=0, le=MAX_AWAY_H)] | None = None
+    """From now. 0 ends the absence."""
+    until: datetime | None = None
+    """In ISO 8601. With no offset, it is in the hub's time zone."""
+
+    @model_validator(mode="after")
+    def _has_one_end(self) -> Self:
+        if (self.hours is None) == (self.until is None):
+            raise ValueError("give either hours or until")
+        return self
 
 
 class RelearnGait(Command):
@@ -92,6 +125,10 @@ COMMANDS: dict[str, type[Command]] = {
     "acknowledge": Acknowledge,
     "helped": Helped,
     "dismiss_fall": DismissFall,
+    "sos": CallForHelp,
+    "im_ok": ImOk,
+    "test_alarm": SendTestAlarm,
+    "away": Away,
     "relearn_gait": RelearnGait,
     "start_test": StartTest,
     "cancel_test": CancelTest,

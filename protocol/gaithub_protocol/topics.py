@@ -8,7 +8,7 @@ from gaithub_protocol.sites import Site
 ONLINE = "online"
 OFFLINE = "offline"
 # The types that are retained at a person's own level. So are the status, the health and each node.
-RETAINED_TYPES = ("state", "alarm", "fall_risk", "overview", "today")
+RETAINED_TYPES = ("state", "alarm", "fall_risk", "overview", "today", "alerts")
 # The types that come so often that they would fill a broker's queue for an absent subscriber, which then drops a fall.
 # They are sent with QoS 0, for which brokers keep no queue.
 FREQUENT_TYPES = ("stride", "activity", "state", "today", "node", "health", "heartbeat")

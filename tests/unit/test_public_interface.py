@@ -22,7 +22,7 @@ PUBLIC = {
     "AbnormalGait AbnormalGaitEnd Decline Factor FallDismissed FallRisk GaitDay GuidedTest Reference SlowWalk "
     "CancelTest DismissFall RelearnGait StartTest Authentication Confirm Reenroll "
     "BACKLOG_UUID Keep Keeping Monitoring Replay Replayed Overview Today "
-    "FallHelped Helped StillDown "
+    "FallHelped Helped StillDown Away CallForHelp ImOk SendTestAlarm Alerts Sos TestAlarm TestResult "
     "Axes Event Gait HubHealth NodeInfo NodeStatus PacketError Refused SamplePacket Site Start Started Stop Stopped "
     "Stride Sync Synced Topics WearerState decode_control encode_control json_schema parse_message",
 }

@@ -13,8 +13,10 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from gaithub._util.errors import GaithubError
-from gaithub.config.model import Config, NodeConfig, Section, WearerConfig
+from gaithub.config.alerts import ContactConfig
+from gaithub.config.model import Config, NodeConfig, WearerConfig
 from gaithub.config.secrets import SECRET_KEYS, resolve_references
+from gaithub.config.section import Section
 from gaithub_protocol.text import encoding_of
 
 S = TypeVar("S", bound=Section)
@@ -95,10 +97,10 @@ def read_config(path: Path) -> str:
 
 
 def _lower_case(table: dict[str, Any], path: Path, at: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Put keys and choices in lower case. Wearers' names stay, since topics and folders are named after them."""
+    """Put keys and choices in lower case. People's names stay, since topics and messages have them."""
     lowered: dict[str, Any] = {}
     for written, value in table.items():
-        key = written if at == ("wearers",) else written.lower()
+        key = written if at in (("wearers",), ("contacts",)) else written.lower()
         if isinstance(value, dict):
             value = _lower_case(value, path, (*at, key))
         elif isinstance(value, str) and key in _CHOICES:
@@ -122,6 +124,8 @@ def _explain(problem: ErrorDetails, location: tuple[int | str, ...]) -> str:
             known = _keys_beside(location)
             close = difflib.get_close_matches(str(location[-1]).lower(), known, n=1)
             text = f"unknown key; did you mean {close[0]}?" if close else f"unknown key; use {', '.join(known)}"
+        case "missing" | "too_short" if location[0] == "contacts":
+            text = 'is required; give at least one, as urls = ["ntfys://ntfy.sh/SECRET-TOPIC"]'
         case "missing" | "too_short":
             text = "is required; run `gaithub setup`, or add a table such as [wearers.NAME.nodes.waist]"
         case "model_type" | "dict_type":
@@ -139,6 +143,8 @@ def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
     section: Any = Config
     if location[0] == "wearers":
         section = WearerConfig if len(location) == 3 else NodeConfig
+    elif location[0] == "contacts":
+        section = ContactConfig
     elif len(location) > 1:
         section = Config.model_fields[str(location[0])].annotation
     secrets = [key for key in SECRET_KEYS if key in section.model_fields]

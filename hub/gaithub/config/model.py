@@ -11,8 +11,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
     SecretStr,
     ValidationInfo,
@@ -20,7 +18,9 @@ from pydantic import (
     model_validator,
 )
 
-from gaithub.config.quiet_hours import QuietHours
+from gaithub.config.alerts import AlertsConfig, ContactConfig, ContactName
+from gaithub.config.quiet_hours import QuietHours, parse_time_of_day
+from gaithub.config.section import Name, Section
 from gaithub.config.settings import (
     MAX_COLA_C,
     MAX_HEIGHT_CM,
@@ -35,7 +35,6 @@ from gaithub.config.settings import (
 )
 from gaithub_protocol.devices.sensor_logger import Platform
 from gaithub_protocol.sites import Site
-from gaithub_protocol.topics import check_name
 from gaithub_protocol.units import MAX_RATE_HZ, MIN_RATE_HZ
 
 BLE_DRIVERS, PHONE = ("gaithub", "movesense", "witmotion", "polar", "dot"), "sensor_logger"
@@ -143,15 +142,6 @@ def parse_zone(name: str) -> ZoneInfo:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f"{name!r} is no time zone; use a name such as Europe/Rome") from None
-
-
-Name = Annotated[str, AfterValidator(check_name)]
-
-
-class Section(BaseModel):
-    """A table of the configuration. It refuses unknown keys and values of the wrong type."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
 class HubConfig(Section):
@@ -314,6 +304,7 @@ class WearerConfig(Section):
     not_worn_min: Annotated[float, Field(ge=1, le=240)] = Settings.not_worn_s / 60
     reminder_min: Annotated[float, Field(ge=0, le=1440)] = Settings.reminder_s / 60
     quiet_hours: Annotated[str, _readable_by(QuietHours.parse)] = "21:00-08:00"
+    up_by: Annotated[str, _readable_by(parse_time_of_day)] = "10:00"
     height_cm: Annotated[float, Field(ge=MIN_HEIGHT_CM, le=MAX_HEIGHT_CM)] | None = None
     birth_year: Annotated[int, Field(ge=1900, le=2100)] | None = None
     sex: Sex | None = None
@@ -339,12 +330,25 @@ class Config(Section):
     web: WebConfig = WebConfig()
     home_assistant: HomeAssistantConfig = HomeAssistantConfig()
     log: LogConfig = LogConfig()
+    alerts: AlertsConfig = AlertsConfig()
+    contacts: dict[ContactName, ContactConfig] = {}
     wearers: Annotated[dict[Name, WearerConfig], Field(min_length=1)]
 
     @property
     def people(self) -> list[str]:
         """The wearers, and those who share their nodes."""
         return [person for name, wearer in self.wearers.items() for person in (name, *wearer.shared_with)]
+
+    def contacts_of(self, wearer: str) -> list[str]:
+        """Who is called for that wearer, in order."""
+        return [name for name, contact in self.contacts.items() if wearer in (contact.wearers or self.wearers)]
+
+    @model_validator(mode="after")
+    def _contacts_name_wearers(self) -> Self:
+        for name, contact in self.contacts.items():
+            if unknown := next((wearer for wearer in contact.wearers if wearer not in self.wearers), None):
+                raise ValueError(f"contacts.{name}.wearers: {unknown!r} has no nodes; use {', '.join(self.wearers)}")
+        return self
 
     @model_validator(mode="after")
     def _each_person_once(self) -> Self:

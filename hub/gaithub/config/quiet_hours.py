@@ -1,10 +1,17 @@
-"""The part of each day in which no reminder is sent."""
+"""The part of each day in which no reminder or notice is sent, and other times of day."""
 
 import re
 from datetime import datetime, time, tzinfo
 from typing import NamedTuple, Self
 
 _TIME = r"\s*([01]?[0-9]|2[0-3]):([0-5][0-9])\s*"
+
+
+def parse_time_of_day(text: str) -> time | None:
+    """Read a text such as "10:00", or an empty one for never. Raises `ValueError`."""
+    if text and not (match := re.fullmatch(_TIME, text)):
+        raise ValueError('should look like "10:00", or be "" for never')
+    return time(int(match[1]), int(match[2])) if text and match else None
 
 
 class QuietHours(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 from gaithub._util.errors import GaithubError
 from gaithub_protocol.text import encoding_of
 
-SECRET_KEYS = ("password", "token")
+SECRET_KEYS = ("password", "token", "urls", "heartbeat_url")
 PASSWORD_VARIABLE = "GAITHUB_MQTT_PASSWORD"
 _MAX_BYTES = 4096
 
@@ -26,6 +26,10 @@ def resolve_references(document: Table, path: Path) -> Table:
                 mqtt[key] = str(_beside(path, mqtt[key]))
     if isinstance(web := document.get("web"), dict):
         _fill(web, "web", "password", path)
+    if isinstance(alerts := document.get("alerts"), dict):
+        _fill(alerts, "alerts", "heartbeat_url", path)
+    for name, contact in _tables(document.get("contacts")):
+        _fill(contact, f"contacts.{name}", "urls", path)
     for wearer, section in _tables(document.get("wearers")):
         for site, node in _tables(section.get("nodes")):
             _fill(node, f"wearers.{wearer}.nodes.{site}", "token", path)
@@ -48,14 +52,14 @@ def _fill(table: Table, at: str, key: str, path: Path) -> None:
         raise GaithubError(f"{label} should be text, in quotes")
     # Neither error quotes the reference, which may be the secret itself, put under the wrong key.
     if given[0].endswith("_file"):
-        table[key] = _read_secret(_beside(path, reference), label)
+        table[key] = _read_secret(_beside(path, reference), label, is_list=key == "urls")
     elif secret := os.environ.get(reference):
         table[key] = secret
     else:
         raise GaithubError(f"{label} names an environment variable that is not set; set it, or use {key}_file")
 
 
-def _read_secret(file: Path, label: str) -> str:
+def _read_secret(file: Path, label: str, is_list: bool) -> str:
     try:
         with file.open("rb") as opened:
             data = opened.read(_MAX_BYTES + 1)
@@ -64,8 +68,11 @@ def _read_secret(file: Path, label: str) -> str:
         raise GaithubError(f"{label} cannot be read: {error.strerror}; check the path and its permissions") from None
     except UnicodeDecodeError:
         lines = []
+    if is_list and lines:
+        lines = [" ".join(line.strip() for line in lines)]
     if len(lines) != 1 or len(data) > _MAX_BYTES or not lines[0].strip().isprintable():
-        raise GaithubError(f"{label} should name a UTF-8 file that holds the secret alone, on one line")
+        wanted = "only URLs, one on each line" if is_list else "the secret alone, on one line"
+        raise GaithubError(f"{label} should name a UTF-8 file that holds {wanted}")
     return lines[0].strip()
 
 

@@ -81,6 +81,7 @@ def outcome_of(record: FallRecord, is_timed: bool = True) -> str:
         "acknowledged": f"It was acknowledged{after}, and they were not seen to get up.",
         "recovered": f"They were seen up{after}.",
         "helped": "Someone said that they had been helped.",
+        "im_ok": "They said that they were OK.",
         "false_alarm": "Someone marked it as a false alarm.",
         "closed": f"It was acknowledged{after}. " * (fall.t != fall.fell_t) + "What followed is not known.",
     }

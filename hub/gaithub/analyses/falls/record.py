@@ -1,7 +1,7 @@
 """The stages of a fall, the table of what may move it on, and the record that is kept of it.
 
-A fall is *unresolved* until the fallen body is seen up, or a person says "helped" or "false alarm". Nothing else ends
-it: not time, silence, another node's movement, a restart, or someone saying that they are on their way.
+A fall is *unresolved* until the fallen body is seen up, or a person says "helped", "false alarm" or "I'm OK". Nothing
+else ends it: not time, silence, another node's movement, a restart, or someone saying that they are coming.
 """
 
 from dataclasses import dataclass, field
@@ -12,11 +12,16 @@ from gaithub_protocol.sites import Site
 
 # `closed` is an acknowledged fall that nobody followed further, so that its outcome is unknown.
 Stage = Literal["detected", "long_lie", "acknowledged", FallOutcome, "closed"]
-Trigger = Literal["waited", "acknowledged", "seen_up", "helped", "false_alarm"]
+Trigger = Literal["waited", "acknowledged", "seen_up", "helped", "false_alarm", "im_ok"]
 # For each node on the fallen body, the direction of gravity when that body is upright. None if that is unknown.
 Uprights = dict[Site, list[float] | None]
 
-_ENDINGS: dict[Trigger, Stage] = {"seen_up": "recovered", "helped": "helped", "false_alarm": "false_alarm"}
+_ENDINGS: dict[Trigger, Stage] = {
+    "seen_up": "recovered",
+    "helped": "helped",
+    "false_alarm": "false_alarm",
+    "im_ok": "im_ok",
+}
 TRANSITIONS: dict[Stage, dict[Trigger, Stage]] = {
     "detected": {"waited": "long_lie", "acknowledged": "acknowledged", **_ENDINGS},
     "long_lie": {"acknowledged": "acknowledged", **_ENDINGS},
@@ -24,6 +29,7 @@ TRANSITIONS: dict[Stage, dict[Trigger, Stage]] = {
     "recovered": {},
     "helped": {},
     "false_alarm": {},
+    "im_ok": {},
     "closed": {},
 }
 UNRESOLVED = tuple(stage for stage, exits in TRANSITIONS.items() if exits)
@@ -56,4 +62,4 @@ class FallRecord:
 
     @property
     def outcome(self) -> FallOutcome | None:
-        return self.stage if self.stage in ("recovered", "helped", "false_alarm") else None
+        return self.stage if self.stage in ("recovered", "helped", "false_alarm", "im_ok") else None

@@ -160,6 +160,10 @@ class FallTracker:
         """End that fall and those before it, as helped. Returns whether there was such a fall."""
         return self._command("helped", now_s, self._up_to(fall_id))
 
+    def im_ok(self, now_s: float) -> bool:
+        """End all falls on the wearer's own word. Returns whether there was one."""
+        return self._command("im_ok", now_s, self._unresolved())
+
     def dismiss(self, now_s: float, fall_id: str | None) -> bool:
         """End one fall as a false alarm, by default the latest. Returns whether there was such a fall.
 
@@ -222,8 +226,8 @@ class FallTracker:
         wearer, t, fall_id = self._context.wearer, record.changed_t, record.fall.fall_id
         event_id = self._context.event_id(fall_id, record.stage, t)
         match record.stage:
-            case "helped":
-                return [FallHelped(id=event_id, wearer=wearer, t=t, fall_id=fall_id)]
+            case "helped" | "im_ok":
+                return [FallHelped(id=event_id, wearer=wearer, t=t, fall_id=fall_id, im_ok=record.stage == "im_ok")]
             case "false_alarm":
                 return [FallDismissed(id=event_id, wearer=wearer, t=t, fall_id=fall_id)]
             case "acknowledged" if before == "acknowledged":

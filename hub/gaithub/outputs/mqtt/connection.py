@@ -30,7 +30,7 @@ STABLE_S = 10.0
 BEFORE_ONLINE_TIMEOUT_S = 1.0
 MAX_WAITING_COMMANDS = 1000
 _CUTS_OF_A_CLASH, _OWN_REPORTS_KNOWN = 3, 16
-_URGENT_TYPES = ("status", "alarm", "overview", "heartbeat")
+_URGENT_TYPES = ("status", "alarm", "alerts", "overview", "heartbeat")
 
 log = structlog.get_logger()
 

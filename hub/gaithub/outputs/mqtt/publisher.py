@@ -10,6 +10,7 @@ from gaithub.outputs.mqtt.connection import BrokerConnection
 from gaithub.store.outbox_file import Rank
 from gaithub_protocol.events import (
     Alarm,
+    Alerts,
     Event,
     FallRisk,
     HubHealth,
@@ -21,9 +22,9 @@ from gaithub_protocol.events import (
 from gaithub_protocol.topics import FRESH_S, Topics
 
 E = TypeVar("E", bound=Event)
-Retained = NodeStatus | WearerState | Alarm | FallRisk | Overview | Today
+Retained = NodeStatus | WearerState | Alarm | FallRisk | Overview | Today | Alerts
 _RANKS = {
-    **dict.fromkeys(("fall", "still_down", "fall_helped", "fall_dismissed"), Rank.FALL),
+    **dict.fromkeys(("fall", "still_down", "fall_helped", "fall_dismissed", "sos"), Rank.FALL),
     "monitoring": Rank.MONITORING,
     **dict.fromkeys(("stride", "activity", "response"), Rank.ROUTINE),
 }

@@ -7,7 +7,17 @@ from typing import get_args
 
 from gaithub._util.clock import Clock
 from gaithub.reports.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
-from gaithub_protocol.events import Activity, Alarm, Fall, FallOutcome, NodeStatus, Overview, Standing, WearerState
+from gaithub_protocol.events import (
+    Activity,
+    Alarm,
+    Alerts,
+    Fall,
+    FallOutcome,
+    NodeStatus,
+    Overview,
+    Standing,
+    WearerState,
+)
 
 LOW_BATTERY_PCT = 15
 _DOINGS = ACTIVITIES | {"sedentary": "resting", "uncertain": "being monitored"}
@@ -20,10 +30,15 @@ class OverviewWording:
         self._zone, self._clock = zone, clock
 
     def overview_of(
-        self, state: WearerState, alarm: Alarm, nodes: Sequence[NodeStatus], has_recent_fall: bool
+        self,
+        state: WearerState,
+        alarm: Alarm,
+        alerts: Alerts | None,
+        nodes: Sequence[NodeStatus],
+        has_recent_fall: bool,
     ) -> Overview:
         monitoring = state.monitoring
-        remarks = list(self._remarks(state, alarm, nodes, has_recent_fall))
+        remarks = list(self._remarks(state, alarm, alerts, nodes, has_recent_fall))
         (_, first), *others = remarks
         return Overview(
             id=str(uuid.uuid4()),
@@ -36,19 +51,36 @@ class OverviewWording:
             falls_watched=bool(monitoring and monitoring.falls_watched),
             fall=alarm.fall,
             unresolved=alarm.unresolved,
+            outcome=alarm.outcome,
+            sos=bool(alerts and alerts.sos_t is not None),
             missing=alarm.missing | ({} if monitoring else {"monitored": state.missing["monitoring"]}),
         )
 
     def _remarks(
-        self, state: WearerState, alarm: Alarm, nodes: Sequence[NodeStatus], has_recent_fall: bool
+        self,
+        state: WearerState,
+        alarm: Alarm,
+        alerts: Alerts | None,
+        nodes: Sequence[NodeStatus],
+        has_recent_fall: bool,
     ) -> Iterator[tuple[Standing, str]]:
         """All that there is to say: first that the wearer may be down, and then the gravest."""
         fall, monitoring = alarm.fall, state.monitoring
+        if alerts and alerts.sos_t is not None:
+            called = f"They called for help at {self._at(alerts.sos_t)}"
+            if alerts.stage == "answered":
+                yield "attention", f"{called}: someone has acknowledged it, but nobody has said that they were helped."
+            else:
+                yield "alarm", f"{called}: check on them now."
         if fall and alarm.unresolved:
             several = f" This is the latest of {alarm.unresolved_count} falls." * (alarm.unresolved_count > 1)
             yield "alarm" if alarm.on else "attention", self._of_fall(fall, alarm.outcome) + several
             if fall.clock_unset:
                 yield "attention", "The hub's clock was not set for some of this, so the times may be wrong."
+        if alerts and alerts.going:
+            yield "attention", f"{alerts.going} is going to them."
+        elif alerts and alerts.stage == "calling" and alerts.told:
+            yield "attention", f"The hub is calling {', '.join(alerts.told)}."
         if not monitoring:
             yield "starting", "The hub has just started, and is waiting for the sensors."
         elif monitoring.reason:
@@ -74,6 +106,7 @@ class OverviewWording:
             "recovered": "they have got up since",
             "acknowledged": "someone has acknowledged it, but they have not been seen to get up",
             "helped": "someone has helped them",
+            "im_ok": "they have said that they are OK",
             "false_alarm": "someone has said that it was a false alarm",
         }
         if fall.sites == ["pocket"]:

@@ -15,6 +15,7 @@ from gaithub.outputs.status.overview import OverviewWording
 from gaithub_protocol.events import (
     Activity,
     Alarm,
+    Alerts,
     Authentication,
     Event,
     FallDismissed,
@@ -54,6 +55,7 @@ class PersonStatus:
     def __init__(self, name: str, config: Config, clock: Clock, publisher: Publisher, errors: ContainedErrors) -> None:
         self.state: WearerState | None = None
         self.alarm: Alarm | None = None
+        self.alerts: Alerts | None = None
         self.overview: Overview | None = None
         self.fall_risk: FallRisk | None = None
         self.today: Today | None = None
@@ -99,7 +101,7 @@ class PersonStatus:
             self.nodes[published.site] = published
         else:
             setattr(self, published.type, published)
-        if isinstance(published, NodeStatus | Alarm):
+        if isinstance(published, NodeStatus | Alarm | Alerts):
             self._refresh()
 
     def retain_if_changed(self, message: WearerState | Overview | Today) -> bool:
@@ -153,8 +155,8 @@ class PersonStatus:
     def _refresh_overview(self) -> bool:
         if not (self.state and self.alarm):
             return False
-        overview = self._wording.overview_of(self.state, self.alarm, list(self.nodes.values()), self.has_recent_fall)
-        return self.retain_if_changed(overview)
+        messages = self.state, self.alarm, self.alerts, list(self.nodes.values())
+        return self.retain_if_changed(self._wording.overview_of(*messages, self.has_recent_fall))
 
     def _new_state(self, condition: Condition) -> WearerState:
         if not self.is_streaming:

@@ -1,0 +1,107 @@
+"""Messages about fall risk and change over time."""
+
+from typing import Literal
+
+from gaithub_protocol.events.base import (
+    DeclineState,
+    Event,
+    Missing,
+    Model,
+    RiskLevel,
+    TestName,
+    TestState,
+)
+
+
+class Reference(Model):
+    """The range that gives no cause for concern. A null side is open."""
+
+    at_least: float | None = None
+    at_most: float | None = None
+    source: str
+
+    def holds(self, value: float) -> bool:
+        return (self.at_least is None or value >= self.at_least) and (self.at_most is None or value <= self.at_most)
+
+
+class Factor(Model):
+    """One reason for a fall-risk rating."""
+
+    name: str
+    value: float
+    unit: str
+    reference: Reference
+    within_reference: bool
+    points: float
+    """The score that this factor would give by itself."""
+    strides: int | None
+    """How many it rests on; null if it is no measure of strides."""
+    days: int
+    """On how many days its evidence was gathered."""
+    explanation: str
+
+
+class FallRisk(Event):
+    """A screening aid: how far the wearer's gait, activity and falls are from those of healthy people."""
+
+    type: Literal["fall_risk"] = "fall_risk"
+    level: RiskLevel
+    score: float | None
+    """0 to 100; higher is worse. Not a probability."""
+    summary: str
+    factors: list[Factor]
+    """The weightiest first."""
+    easing_since_t: float | None
+    """Since when the score has spoken for a lower level. The level follows after a day."""
+    missing: Missing = {}
+    """Also why each absent factor is absent, as `factors.<name>`."""
+
+
+class GaitDay(Event):
+    """One day's measures, once the day is over."""
+
+    type: Literal["gait_day"] = "gait_day"
+    date: str
+    strides: int
+    """The steady strides behind the measures."""
+    walking_min: float
+    measures: dict[str, float]
+    """By factor name. Only those that the day holds enough evidence for."""
+
+
+class Decline(Event):
+    """A measure has been worse than is usual for the wearer for several days, or no longer is."""
+
+    type: Literal["decline"] = "decline"
+    state: DeclineState
+    """`settled` says that it did not recover, and that the present value is the new baseline."""
+    measure: str
+    unit: str
+    value: float
+    """The median of the last five days."""
+    baseline: float
+    """What is usual for the wearer."""
+    spread: float
+    """The wearer's day-to-day standard deviation."""
+    since: str
+    """The first of the worse days."""
+    explanation: str
+
+
+class GuidedTest(Event):
+    """A Timed Up and Go or a 30-second chair stand: its start, and then its result or why it has none."""
+
+    type: Literal["guided_test"] = "guided_test"
+    test: TestName
+    test_id: str
+    """The same in both events about one test."""
+    state: TestState
+    duration_s: float | None = None
+    """From setting off until `t`."""
+    stands: int | None = None
+    """Of the chair stand only."""
+    norm: Reference | None = None
+    meets_norm: bool | None = None
+    problem: str | None = None
+    """Why it failed; otherwise null."""
+    missing: Missing = {}
