@@ -1,0 +1,1 @@
+"""Notification services of our own on loopback, each of which can refuse, hang and come back."""
