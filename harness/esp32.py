@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gaithub_nodes import EmulatedNode
+from gaithub_nodes import EmulatedNode, button
 from gaithub_nodes.sensor import Sensor
 from gaithub_protocol import gatt
 from gaithub_protocol.units import GRAVITY_M_S2
@@ -83,8 +83,12 @@ class Esp32(Sensor):
     usual_rate_hz, usual_rate_error_pct, tick_s = 50, -0.9, 0.01
     free_bytes = 100_000
 
-    def __init__(self, motion, **options):
+    def __init__(self, motion, button_pin=None, buzzer_pin=None, **options):
         super().__init__(motion, **options)
+        self._pins = {"BUTTON_PIN": button_pin, "BUZZER_PIN": buzzer_pin}
+        self._down_until, self._rtc_memory = 0.0, b""
+        self.beeps = []
+        """[on, off] times of the buzzer's pin. The last has no `off` while it sounds."""
         self.mpu = Mpu6050(self)
         self.radio_is_full = self._advertising = False
         self.frozen_until, self._busy_until, self.fed_t = 0.0, 0.0, None
@@ -100,6 +104,15 @@ class Esp32(Sensor):
     def advertises(self):
         self._running = self._running or asyncio.create_task(self._load()["main"]())
         return super().advertises() and self._advertising
+
+    def press(self, seconds=0.3):
+        self._down_until = self.now() + seconds
+
+    def on_boot(self, t):
+        """A reset, which only the RTC's memory outlasts."""
+        super().on_boot(t)
+        self.switch_off()
+        self._running, self._advertising = None, False
 
     def switch_off(self):
         """Raises what the firmware raised, if it did."""
@@ -136,11 +149,18 @@ class Esp32(Sensor):
         def feed():
             self.fed_t = self.now()
 
+        def memory(data=None):
+            self._rtc_memory = self._rtc_memory if data is None else data
+            return self._rtc_memory
+
         modules = {
             "asyncio": SimpleNamespace(sleep=sleep),
             "bluetooth": SimpleNamespace(BLE=self._radio, UUID=Uuid),
             "machine": SimpleNamespace(
-                I2C=lambda bus, sda, scl, freq: self.mpu, Pin=int, WDT=lambda timeout: SimpleNamespace(feed=feed)
+                I2C=lambda bus, sda, scl, freq: self.mpu,
+                Pin=self._pin_class(),
+                RTC=lambda: SimpleNamespace(memory=memory),
+                WDT=lambda timeout: SimpleNamespace(feed=feed),
             ),
             "utime": SimpleNamespace(
                 ticks_us=lambda: int(1e6 * self._clock_s(self.now())) % TICKS_PERIOD,
@@ -151,12 +171,41 @@ class Esp32(Sensor):
             "os": __import__("os"),
             "struct": __import__("struct"),
         }
+        # A board with neither part has only the one file.
+        if any(pin is not None for pin in self._pins.values()):
+            modules["button"] = button
         self.firmware = {
             "__name__": "main",
             "__builtins__": vars(builtins) | {"__import__": lambda name, *_: modules[name]},
         }
         exec(compile(FIRMWARE.read_text(), FIRMWARE, "exec"), self.firmware)
+        self.firmware |= self._pins
         return self.firmware
+
+    def _pin_class(self):
+        board = self
+
+        class Pin:
+            IN, OUT, PULL_UP = 1, 3, 2
+
+            def __init__(self, number, mode=None, pull=None, value=None):
+                self._wiring = number, mode, pull
+                if value is not None:
+                    self.value(value)
+
+            def value(self, level=None):
+                if level is None:
+                    assert self._wiring == (board._pins["BUTTON_PIN"], self.IN, self.PULL_UP)
+                    return int(board.now() >= board._down_until)
+                assert self._wiring == (board._pins["BUZZER_PIN"], self.OUT, None)
+                is_on = bool(board.beeps) and len(board.beeps[-1]) == 1
+                if level and not is_on:
+                    board.beeps.append([board.now()])
+                elif is_on and not level:
+                    board.beeps[-1].append(board.now())
+                return None
+
+        return Pin
 
     def _radio(self):
         def config(gap_name, mtu):

@@ -13,13 +13,16 @@ import machine
 import utime
 
 SDA_PIN, SCL_PIN = 21, 22
-VERSION = (1, 1, 0)
+# Either or both may be fitted. They need nodes/gaithub_nodes/button.py beside this file.
+BUTTON_PIN: int | None = None
+BUZZER_PIN: int | None = None
+VERSION = (1, 2, 0)
 NAME = b"gaithub node"
 
 _UUID = "6a17000%d-52c4-4e0b-9d3a-8f1b7c25e6d9"
 _READ, _WRITE, _NOTIFY = 0x02, 0x08, 0x10
 _CONNECTED, _DISCONNECTED, _WRITTEN, _MTU_AGREED = 1, 2, 3, 21
-_START, _STOP, _SYNC, _KEEP, _REPLAY = 1, 2, 3, 4, 5
+_START, _STOP, _SYNC, _KEEP, _REPLAY, _SET_STAGE, _CONFIRM_PRESS = 1, 2, 3, 4, 5, 6, 7
 _UNKNOWN_COMMAND, _TOO_SHORT, _SENSOR_FAULT = 1, 2, 3
 _MAX_WAITING_PACKETS, _MAX_SYNCS = 64, 8
 _SAMPLE_BYTES, _HEADER_BYTES = 12, 8
@@ -184,6 +187,28 @@ class Backlog:
         )
 
 
+class ButtonPins:
+    """Runs the button and the buzzer. An SOS is kept in the RTC's memory, which outlasts a reset by the watchdog."""
+
+    def __init__(self, now_us: int) -> None:
+        from button import Button  # type: ignore[import-not-found]
+
+        pin, self._rtc = machine.Pin, machine.RTC()
+        self._contact = None if BUTTON_PIN is None else pin(BUTTON_PIN, pin.IN, pin.PULL_UP)
+        self._buzzer = None if BUZZER_PIN is None else pin(BUZZER_PIN, pin.OUT, value=0)
+        self._kept = self._rtc.memory()
+        has_sos = len(self._kept) == 4
+        self.button = Button(struct.unpack("<I", self._kept if has_sos else os.urandom(4))[0], has_sos, now_us)
+
+    def work(self, now_us: int) -> None:
+        is_on = self.button.step(self._contact is not None and not self._contact.value(), now_us)
+        if (kept := struct.pack("<I", self.button.number) if self.button.has_sos else b"") != self._kept:
+            self._kept = kept
+            self._rtc.memory(kept)
+        if self._buzzer is not None:
+            self._buzzer.value(is_on)
+
+
 class Node:
     def __init__(self) -> None:
         self._clock = Clock()
@@ -192,6 +217,8 @@ class Node:
         self._packer: Packer | None = None
         self._backlog: Backlog | None = None
         self._asked_hz = self._chosen_hz = 0
+        parts = (0 if BUTTON_PIN is None else 1) | (0 if BUZZER_PIN is None else 2)
+        self._pins = ButtonPins(self._clock.now_us()) if parts else None
         self._radio = bluetooth.BLE()
         self._radio.active(True)
         self._radio.config(gap_name=NAME, mtu=247)
@@ -201,15 +228,21 @@ class Node:
         ((info, self._control, self._reply, self._samples, self._kept),) = self._radio.gatts_register_services(
             (service,)
         )
-        self._radio.gatts_write(info, struct.pack("<BBHBB", 1, 16, 2000, 20, 200) + os.urandom(4) + bytes(VERSION))
+        ranges = struct.pack("<BBHBB", 1, 16, 2000, 20, 200)
+        self._radio.gatts_write(info, ranges + os.urandom(4) + bytes(VERSION) + bytes((parts,)))
         self._advertisement = b"\x02\x01\x06\x11\x07" + bytes(uuids[0])
         self._radio.irq(self._on_interrupt)
         self._await_hub()
 
     def work(self) -> None:
-        self._clock.now_us()
+        now_us = self._clock.now_us()
         while self._events:
             self._on_event(*self._events.pop(0))
+        if self._pins:
+            self._pins.work(now_us)
+            # Ahead of the samples that wait. If the radio has no room, the press comes again.
+            if press := self._pins.button.take(now_us):
+                self._notify(self._reply, press)
         self._answer_syncs()
         self._sample()
         self._replay()
@@ -222,6 +255,8 @@ class Node:
         self._syncs: list[tuple[int, int, int]] = []
         self._outbox: list[tuple[int, bytes]] = []
         self._stop()
+        if self._pins:
+            self._pins.button.disconnected()
         self._radio.gap_advertise(200_000, self._advertisement, resp_data=bytes((len(NAME) + 1, 0x09)) + NAME)
 
     def _on_interrupt(self, event: int, data: tuple[int, ...]) -> None:
@@ -260,6 +295,8 @@ class Node:
             if self._backlog:
                 self._backlog.rewind()
             return b""
+        if self._pins and opcode in (_SET_STAGE, _CONFIRM_PRESS):
+            return bytes(self._pins.button.obey(command, received_us))
         if opcode not in (_START, _STOP):
             return bytes((0xFF, opcode, _UNKNOWN_COMMAND))
         self._stop()

@@ -1,11 +1,13 @@
 """An emulated node that speaks the gaithub node protocol."""
 
+import asyncio
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 import numpy as np
 
+from gaithub_nodes.button import CONFIRM_PRESS, SET_STAGE, Button
 from gaithub_nodes.limits import check_limits
 from gaithub_nodes.motion import Motion
 from gaithub_nodes.peripheral import Connection, Link, Services
@@ -17,6 +19,7 @@ USUAL_RATE_HZ = 50
 # What a link has to spare for the backlog at each connection event.
 REPLAYED_PER_EVENT = 4
 _REPLAY = 1
+_BUTTON_STEP_S = 0.01
 
 
 class EmulatedNode(Sensor):
@@ -49,10 +52,11 @@ class EmulatedNode(Sensor):
         repeat: bool = False,
         seed: int = 0,
         backlog_s: float = 600.0,
+        button: bool = False,
     ) -> None:
         """`rate_error_pct` is how far the sensor's oscillator is from the rate asked for. `repeat` loops the motion.
 
-        `backlog_s` is how much it can keep for a hub that is out of range.
+        `backlog_s` is how much it can keep for a hub that is out of range. `button` fits a button and a buzzer.
         """
         self.backlog_s = backlog_s
         check_limits(self, backlog_s=(0, gatt.LONGEST_KEPT_S))
@@ -71,6 +75,26 @@ class EmulatedNode(Sensor):
         )
         self._boot_id = self._random.getrandbits(32)
         self._gyro = gyro and motion.values.shape[1] == 6
+        self._button = Button(self._random.getrandbits(32), False, self._uptime_us(0.0)) if button else None
+        self._presses: list[tuple[float, float]] = []
+        self._stepped_t = 0.0
+        self._next_step: asyncio.TimerHandle | None = None
+
+    def press(self, seconds: float = 0.3) -> None:
+        """Hold the button down from now on. 2 s or more is an SOS, and the default is one short press."""
+        if not self._button:
+            raise ValueError("this node has no button; make it with button=True")
+
+        def begin() -> None:
+            self._presses.append((self.timeline.now(), self.timeline.now() + seconds))
+            self._start_stepping()
+
+        self._soon(begin)
+
+    @property
+    def buzzer(self) -> str | None:
+        """The pattern that sounds: `waiting`, `calling`, `answered`, or `unheard` until a hub confirms an SOS."""
+        return self._button.pattern if self._button else None
 
     @property
     def usual_rate_hz(self) -> int:
@@ -88,11 +112,26 @@ class EmulatedNode(Sensor):
         super().on_boot(t)
         self._rate_hz = self._kept_since_t = None
         self._boot_id = self._random.getrandbits(32)
+        if old := self._button:
+            self._button = Button(old.number, old.has_sos, self._uptime_us(self.timeline.now()))
+            self._start_stepping()
+
+    async def accept(self, on_notify: Callable[[str, bytes], None], on_close: Callable[[], None]) -> Connection:
+        def closed() -> None:
+            if self._button:
+                self._button.disconnected()
+            on_close()
+
+        return await super().accept(on_notify, closed)
 
     def on_read(self, uuid: str) -> bytes:
         return bytes([self.battery_pct]) if uuid == gatt.BATTERY_UUID else self._info().encode()
 
     def on_write(self, connection: Connection, uuid: str, data: bytes, t: float) -> None:
+        if self._button and data and data[0] in (SET_STAGE, CONFIRM_PRESS):
+            connection.notify(gatt.REPLY_UUID, self._button.obey(data, self._uptime_us(t)), t)
+            self._start_stepping()
+            return
         reply: gatt.Reply
         try:
             command = gatt.decode_control(data)
@@ -124,10 +163,31 @@ class EmulatedNode(Sensor):
         connection.notify(gatt.REPLY_UUID, gatt.encode_control(reply), t)
 
     def _info(self) -> gatt.NodeInfo:
-        return gatt.NodeInfo(16, 2000 if self._gyro else 0, MIN_RATE_HZ, self._max_rate_hz, self._boot_id, (1, 0, 0))
+        ranges, is_fitted = (16, 2000 if self._gyro else 0), self._button is not None
+        return gatt.NodeInfo(*ranges, MIN_RATE_HZ, self._max_rate_hz, self._boot_id, (1, 0, 0), is_fitted, is_fitted)
+
+    def _start_stepping(self) -> None:
+        if not self._next_step:
+            self._stepped_t = self.timeline.now() - 2 * _BUTTON_STEP_S
+            self._next_step = asyncio.get_running_loop().call_later(0, self._step_button)
+
+    def _step_button(self) -> None:
+        """Run the button up to now, in even steps at any speed. A timer does it, since it goes on with no link."""
+        assert self._button is not None
+        while (t := self._stepped_t + _BUTTON_STEP_S) <= self.timeline.now():
+            self._stepped_t, self._presses = t, [press for press in self._presses if press[1] > t]
+            self._button.step(any(down_t <= t for down_t, _ in self._presses), self._uptime_us(t))
+            if (press := self._button.take(self._uptime_us(t))) and self.connection:
+                self.connection.notify(gatt.REPLY_UUID, press, t)
+        self._next_step = None
+        if self._presses or not self._button.is_idle:
+            self._next_step = asyncio.get_running_loop().call_later(2 * _BUTTON_STEP_S, self._step_button)
+
+    def _uptime_us(self, t: float) -> int:
+        return round(self._clock_s(t) * 1e6)
 
     def _clock_us(self, t: float) -> int:
-        return round(self._clock_s(t) * 1e6) % gatt.CLOCK_MODULUS
+        return self._uptime_us(t) % gatt.CLOCK_MODULUS
 
     async def _answer_sync(self, connection: Connection, sync: gatt.Sync, received_t: float) -> None:
         # Firmware timers tick once a millisecond.

@@ -29,6 +29,7 @@ ATT_HEADER_BYTES = 3
 FULL_SCALE = 2**15
 
 _INFO = struct.Struct("<BBHBBI3B")
+_HAS_BUTTON, _HAS_BUZZER = 0x01, 0x02
 _SAMPLES_HEADER = struct.Struct("<HIH")
 
 
@@ -41,6 +42,20 @@ class Status(IntEnum):
     UNKNOWN_COMMAND = 1
     BAD_ARGUMENT = 2
     SENSOR_FAULT = 3
+
+
+class Stage(IntEnum):
+    """How far a call for help has come."""
+
+    NONE = 0
+    WAITING = 1
+    CALLING = 2
+    ANSWERED = 3
+
+
+class PressKind(IntEnum):
+    SOS = 1
+    IM_OK = 2
 
 
 def _unpack(layout: struct.Struct, data: bytes, what: str) -> tuple[int, ...]:
@@ -62,6 +77,8 @@ class NodeInfo:
     boot_id: int
     """Changes whenever the node's clock starts again."""
     firmware: tuple[int, int, int]
+    has_button: bool = False
+    has_buzzer: bool = False
 
     @property
     def channels(self) -> int:
@@ -76,7 +93,8 @@ class NodeInfo:
         return (mtu - ATT_HEADER_BYTES - _SAMPLES_HEADER.size) // (2 * self.channels)
 
     def encode(self) -> bytes:
-        return _INFO.pack(PROTOCOL_VERSION, *astuple(self)[:-1], *self.firmware)
+        parts = _HAS_BUTTON * self.has_button | _HAS_BUZZER * self.has_buzzer
+        return _INFO.pack(PROTOCOL_VERSION, *astuple(self)[:5], *self.firmware) + (bytes([parts]) if parts else b"")
 
     @classmethod
     def decode(cls, data: bytes) -> Self:
@@ -85,7 +103,9 @@ class NodeInfo:
         _, acc_range, gyro_range, min_rate, max_rate, boot_id, major, minor, patch = _unpack(_INFO, data, "the info")
         if not acc_range or not 0 < min_rate <= max_rate:
             raise PacketError("the info has no accelerometer range or no sampling rate")
-        return cls(acc_range, gyro_range, min_rate, max_rate, boot_id, (major, minor, patch))
+        parts = data[_INFO.size] if len(data) > _INFO.size else 0
+        has_button, has_buzzer = bool(parts & _HAS_BUTTON), bool(parts & _HAS_BUZZER)
+        return cls(acc_range, gyro_range, min_rate, max_rate, boot_id, (major, minor, patch), has_button, has_buzzer)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +168,24 @@ class Replay:
 
 
 @dataclass(frozen=True)
+class SetStage:
+    """Sound this `Stage`, and report presses from now on. Only for a node with a button or a buzzer."""
+
+    stage: int
+    takes_im_ok: int
+    """1 while a short press would end the call."""
+    seconds: int
+    """How long this holds unless it is sent again."""
+
+
+@dataclass(frozen=True)
+class ConfirmPress:
+    """The hub has acted on the press with this number."""
+
+    number: int
+
+
+@dataclass(frozen=True)
 class Started:
     rate_hz: int
     """The rate that the node chose: the nearest it has."""
@@ -176,13 +214,34 @@ class Replayed:
 
 
 @dataclass(frozen=True)
+class StageSet:
+    pass
+
+
+@dataclass(frozen=True)
+class PressConfirmed:
+    pass
+
+
+@dataclass(frozen=True)
+class Pressed:
+    """Comes on Reply with no command, and again until it is confirmed."""
+
+    kind: int
+    """A `PressKind`."""
+    number: int
+    """The same in every repeat of one press."""
+    pressed_us: int
+
+
+@dataclass(frozen=True)
 class Refused:
     opcode: int
     status: int
 
 
-Command = Start | Stop | Sync | Keep | Replay
-Reply = Started | Stopped | Synced | Keeping | Replayed | Refused
+Command = Start | Stop | Sync | Keep | Replay | SetStage | ConfirmPress
+Reply = Started | Stopped | Synced | Keeping | Replayed | StageSet | PressConfirmed | Pressed | Refused
 
 _CONTROL: dict[type[Command | Reply], tuple[int, struct.Struct]] = {
     Start: (0x01, struct.Struct("<BBH")),
@@ -190,11 +249,16 @@ _CONTROL: dict[type[Command | Reply], tuple[int, struct.Struct]] = {
     Sync: (0x03, struct.Struct("<BBB")),
     Keep: (0x04, struct.Struct("<BH")),
     Replay: (0x05, struct.Struct("<B")),
+    SetStage: (0x06, struct.Struct("<BBBB")),
+    ConfirmPress: (0x07, struct.Struct("<BI")),
     Started: (0x81, struct.Struct("<BB")),
     Stopped: (0x82, struct.Struct("<B")),
     Synced: (0x83, struct.Struct("<BBII")),
     Keeping: (0x84, struct.Struct("<B")),
     Replayed: (0x85, struct.Struct("<B")),
+    StageSet: (0x86, struct.Struct("<B")),
+    PressConfirmed: (0x87, struct.Struct("<B")),
+    Pressed: (0xC0, struct.Struct("<BBII")),
     Refused: (0xFF, struct.Struct("<BBB")),
 }
 

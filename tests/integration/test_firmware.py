@@ -9,7 +9,7 @@ import pytest
 from bleak import BleakClient, BleakScanner
 
 import gaithub_protocol as protocol
-from gaithub_nodes import EmulatedBlueZ, Link, Stand, Walk, Walker
+from gaithub_nodes import EmulatedBlueZ, Link, Stand, Walk, Walker, button
 from harness.alignment import clock_nodes, measure
 from harness.analysis import analyse, only_bout
 from harness.esp32 import FIRMWARE, Esp32
@@ -32,8 +32,9 @@ def timed(board, seconds, action=None, rate_hz=50):
     return errors["waist"], feeds["waist"]
 
 
-def test_it_compiles_for_micropython(tmp_path):
-    subprocess.run([sys.executable, "-m", "mpy_cross", "-o", tmp_path / "main.mpy", FIRMWARE], check=True)
+@pytest.mark.parametrize("file", [FIRMWARE, button.__file__], ids=["main", "button"])
+def test_it_compiles_for_micropython(tmp_path, file):
+    subprocess.run([sys.executable, "-m", "mpy_cross", "-o", tmp_path / "main.mpy", file], check=True)
     assert (tmp_path / "main.mpy").read_bytes().startswith(b"M")
 
 
@@ -49,7 +50,7 @@ def test_the_hub_measures_a_walk_through_it():
     assert bout.strides == expected.strides
     assert bout.stride_time_cv_pct == pytest.approx(expected.stride_time_cv_pct, abs=0.2)
     assert bout.vertical_rms_m_s2 == pytest.approx(expected.vertical_rms_m_s2, rel=0.02)
-    assert (status.firmware, status.bad_packets, status.loss_pct) == ("1.1.0", 0, 0)
+    assert (status.firmware, status.bad_packets, status.loss_pct) == ("1.2.0", 0, 0)
 
 
 @pytest.mark.slow

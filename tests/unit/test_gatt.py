@@ -1,4 +1,5 @@
 import contextlib
+import dataclasses
 
 import numpy as np
 import pytest
@@ -6,10 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaithub_protocol import (
+    ConfirmPress,
     NodeInfo,
     PacketError,
+    PressConfirmed,
+    Pressed,
     Refused,
     SamplePacket,
+    SetStage,
+    StageSet,
     Start,
     Started,
     Stop,
@@ -26,7 +32,14 @@ INFO = NodeInfo(16, 2000, 20, 200, 0x12345678, (1, 2, 3))
 def test_info_has_the_bytes_of_the_specification():
     data = bytes.fromhex("01 10 d007 14 c8 78563412 010203")
     assert INFO.encode() == data
-    assert NodeInfo.decode(data + b"later fields") == INFO
+    assert NodeInfo.decode(data + b"\x00later fields") == INFO
+
+
+@pytest.mark.parametrize(("parts", "button", "buzzer"), [(1, True, False), (2, False, True), (3, True, True)])
+def test_a_button_and_a_buzzer_are_one_more_byte_of_the_info(parts, button, buzzer):
+    info = dataclasses.replace(INFO, has_button=button, has_buzzer=buzzer)
+    assert info.encode() == INFO.encode() + bytes([parts])
+    assert NodeInfo.decode(INFO.encode() + bytes([parts | 0xF0])) == info
 
 
 def test_samples_have_the_bytes_of_the_specification():
@@ -46,6 +59,11 @@ def test_samples_have_the_bytes_of_the_specification():
         (Started(52), "81 34"),
         (Stopped(), "82"),
         (Synced(7, 1, 256), "83 07 01000000 00010000"),
+        (SetStage(2, 1, 30), "06 02 01 1e"),
+        (ConfirmPress(258), "07 02010000"),
+        (StageSet(), "86"),
+        (PressConfirmed(), "87"),
+        (Pressed(1, 258, 1_000_000), "c0 01 02010000 40420f00"),
         (Refused(1, 3), "ff 01 03"),
     ],
 )
@@ -84,7 +102,7 @@ def test_any_bytes_decode_to_themselves_or_are_refused(data):
     with contextlib.suppress(PacketError):
         assert SamplePacket.decode(data, INFO).encode(INFO) == data
     with contextlib.suppress(PacketError):
-        assert data.startswith(NodeInfo.decode(data).encode())
+        assert data.startswith(NodeInfo.decode(data).encode()[:13])
     with contextlib.suppress(PacketError):
         message = decode_control(data)
         assert message is None or data.startswith(encode_control(message))

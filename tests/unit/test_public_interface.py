@@ -21,6 +21,7 @@ PUBLIC = {
     "Acknowledge Activity Alarm Fall Reminder Response "
     "AbnormalGait AbnormalGaitEnd Decline Factor FallDismissed FallRisk GaitDay GuidedTest Reference SlowWalk "
     "CancelTest DismissFall RelearnGait StartTest Authentication Confirm Reenroll "
+    "ConfirmPress PressConfirmed Pressed SetStage StageSet "
     "BACKLOG_UUID Keep Keeping Monitoring Replay Replayed Overview Today "
     "FallHelped Helped StillDown Away CallForHelp ImOk SendTestAlarm Alerts Sos TestAlarm TestResult "
     "Axes Event Gait HubHealth NodeInfo NodeStatus PacketError Refused SamplePacket Site Start Started Stop Stopped "

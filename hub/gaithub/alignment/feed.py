@@ -10,7 +10,7 @@ from gaithub._util.clock import Clock
 from gaithub.alignment.grid import Resampler
 from gaithub.alignment.node_clock import JUMP_S, WINDOW_S, ClockJumpError, NodeClock
 from gaithub.alignment.streams import Piece
-from gaithub.sources.sink import Backlog, Batch, DeviceInfo, LinkError, TimingError, check_period
+from gaithub.sources.sink import Backlog, Batch, Button, DeviceInfo, LinkError, Press, TimingError, check_period
 from gaithub_protocol.events import LinkState
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats, longest_step_s
@@ -51,6 +51,7 @@ class NodeFeed:
         self.on_samples: Callable[[Floats, Floats], None] = lambda times, values: None
         """Is given the samples at the node's own rate, on the hub's clock."""
         self.backlog: Backlog | None = None
+        self.button: Button | None = None
         self.heard_t = -math.inf
         self._clock, self._on_pieces, self._on_link = clock, on_pieces, on_link
         self._resampler = Resampler(site)
@@ -130,6 +131,8 @@ class NodeFeed:
         self._delay_s = self.device.delay_s
         self.rate_hz = 1 / (self.node_clock.period_s(batch.period_s) if self.node_clock else batch.period_s)
         self._count(batch)
+        if self.button:
+            self.button.felt(times, values)
         # A node may refine its period as it runs; only a real change of rate starts a new run of samples.
         if abs(self._nominal_hz * batch.period_s - 1) > 0.05 or self.link != "streaming":
             self._release()
@@ -149,6 +152,12 @@ class NodeFeed:
                 self.bad_packet()
             else:
                 self.backlog.add(times, batch.values, 1 / batch.period_s)
+
+    def pressed(self, press: Press, number: int, node_s: float, arrived_t: float) -> bool:
+        pressed_t = None
+        if self.node_clock and self.link == "streaming":
+            pressed_t = float(self.node_clock.past_times(np.array([node_s]), arrived_t)[0])
+        return self.button is not None and self.button.pressed(press, number, pressed_t)
 
     def battery(self, percent: int) -> None:
         self.battery_pct = percent

@@ -12,15 +12,17 @@ from gaithub.alignment.streams import Piece
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.analyses.placement import misplacement_warning
 from gaithub.config.model import WearerConfig
+from gaithub.live.button import NodeButton
 from gaithub.outputs.status.node import node_status
 from gaithub.outputs.status.person import PersonStatus
+from gaithub.sources.sink import CallState, Press
 from gaithub_protocol.sites import Site
 
 log = structlog.get_logger()
 
 
 class WearerNodes:
-    """Makes a feed for each node, and publishes the node's status.
+    """Makes a feed for each node, publishes the node's status, and passes on the presses of its button.
 
     `on_pieces` is given the aligned samples. `pipeline` knows which node is misplaced or faulty.
     """
@@ -40,6 +42,11 @@ class WearerNodes:
         }
         self._wearer, self._clock, self._status, self._pipeline = wearer, clock, status, pipeline
         self._misplaced: set[Site] = set()
+        self.on_button: Callable[[Press], None] = lambda press: None
+        """Is given each press that counts. The node is told that it was heard only once `status.alerts` shows it."""
+        self._buttons = [NodeButton(clock, self._on_press) for _ in self.feeds]
+        for feed, button in zip(self.feeds.values(), self._buttons, strict=True):
+            feed.button = button
 
     @property
     def are_calm(self) -> bool:
@@ -47,6 +54,7 @@ class WearerNodes:
         return all(feed.link == "streaming" and feed.silent_s < 1 for feed in self.feeds.values())
 
     def tick(self, errors: ContainedErrors) -> None:
+        self._follow_call()
         for feed in self.feeds.values():
             with errors.contained("alignment"):
                 feed.tick()
@@ -55,6 +63,29 @@ class WearerNodes:
         """Publish each node's status."""
         for site in self.feeds:
             self._report(site)
+
+    def _follow_call(self) -> CallState:
+        alerts = self._status.alerts
+        stage = alerts.stage if alerts else None
+        # Someone who has called for help will press again to be sure, and that must not take the call back.
+        call = CallState(stage, takes_im_ok=stage in ("waiting", "calling") and not self._has_sos)
+        for button in self._buttons:
+            button.set_call(call)
+        return call
+
+    @property
+    def _has_sos(self) -> bool:
+        return self._status.alerts is not None and self._status.alerts.sos_t is not None
+
+    def _on_press(self, press: Press) -> bool:
+        """Pass a press on, and return whether it took effect. If it did not, the node sends it again."""
+        # The call may have moved on since the last tick.
+        if press == "im_ok" and not self._follow_call().takes_im_ok:
+            return False
+        log.info("button pressed", wearer=self._wearer, press=press)
+        self.on_button(press)
+        call = self._follow_call()
+        return self._has_sos if press == "sos" else call.stage is None
 
     def _report(self, site: Site) -> None:
         address, looks_like = self.configs[site].route, self._pipeline.placement.looks_like.get(site)

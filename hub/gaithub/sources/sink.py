@@ -1,15 +1,19 @@
 """What a live source tells the hub about one node, whatever its protocol."""
 
+import asyncio
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from gaithub_protocol.events import LinkState
+from gaithub_protocol.events.base import CallStage
 from gaithub_protocol.units import Floats
 
 # How often a node that keeps a backlog is told what it may forget.
 KEEP_EVERY_S = 10.0
 # The memory that resampling takes grows with the ratio of two rates. Some phones go up to 1000 Hz.
 SLOWEST_HZ, FASTEST_HZ = 10, 1100
+
+Press = Literal["sos", "im_ok"]
 
 
 class LinkError(Exception):
@@ -71,10 +75,35 @@ class Backlog(Protocol):
     def end(self, is_complete: bool) -> None: ...
 
 
+@dataclass(frozen=True)
+class CallState:
+    """What a node is told of the call for help."""
+
+    stage: CallStage | None
+    takes_im_ok: bool
+    """Whether a short press would end the call."""
+
+
+class Button(Protocol):
+    """Takes the presses of a node's button, and says what its buzzer is to sound."""
+
+    call: CallState
+    changed: asyncio.Event
+    """Set when there is something new to tell the node. The driver clears it."""
+
+    def felt(self, times: Floats, values: Floats) -> None:
+        """Take the node's live samples, whose times are on the hub's clock."""
+
+    def pressed(self, press: Press, number: int, pressed_t: float | None) -> bool:
+        """Take a press or a repeat of it, with its time if that is known. Returns whether the hub has acted on it."""
+
+
 class NodeSink(Protocol):
     """Takes all that a driver or a phone's link has to tell of one node. `alignment.feed.NodeFeed` is the hub's."""
 
     backlog: Backlog | None
+    button: Button | None
+    """None where nobody would act on a press, as while recording. The node then keeps its SOS."""
 
     @property
     def silent_s(self) -> float:
@@ -94,6 +123,9 @@ class NodeSink(Protocol):
     def sampled(self, batch: Batch) -> None: ...
 
     def replayed(self, batch: Batch) -> None: ...
+
+    def pressed(self, press: Press, number: int, node_s: float, arrived_t: float) -> bool:
+        """Report a press of the button, at `node_s` on the node's clock. Returns whether to confirm it."""
 
     def battery(self, percent: int) -> None: ...
 

@@ -9,10 +9,10 @@ from typing import NoReturn
 import numpy as np
 
 from gaithub._util.clock import Clock
-from gaithub._util.tasks import race
+from gaithub._util.tasks import race, wait_at_most
 from gaithub.sources.ble.drivers.base import BATTERY_INTERVAL_S, Driver
 from gaithub.sources.ble.radio import Connection, Notification, WrongServicesError
-from gaithub.sources.sink import KEEP_EVERY_S, Backlog, Batch, DeviceInfo, LinkError, NodeSink
+from gaithub.sources.sink import KEEP_EVERY_S, Backlog, Batch, Button, DeviceInfo, LinkError, NodeSink, Press
 from gaithub_protocol import gatt
 
 # Every packet wakes the hub, which costs more than what is in it. Any longer, and events would be late.
@@ -24,10 +24,13 @@ SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 1.0
 JITTER_MS = 60
 SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
 REPLAY_POLL_S, REPLAY_SILENCE_S = 0.25, 5.0
+# The buzzer outlasts a reconnect, but not a hub that has gone.
+STAGE_EVERY_S, STAGE_HOLDS_S = 10.0, 30
+_PRESSES: dict[int, Press] = {gatt.PressKind.SOS: "sos", gatt.PressKind.IM_OK: "im_ok"}
 
 
 class GaithubDriver(Driver):
-    """Streams from a gaithub node, keeps its clock in sync, and fetches the backlog that it kept while away."""
+    """Streams from a gaithub node, keeps its clock in sync, fetches its backlog, and serves its button and buzzer."""
 
     def __init__(self, connection: Connection, sink: NodeSink, clock: Clock) -> None:
         super().__init__(connection, sink, clock)
@@ -37,6 +40,7 @@ class GaithubDriver(Driver):
         self._next_sequence: int | None = None
         self._synced, self._writing = asyncio.Event(), asyncio.Lock()
         self._is_replaying, self._replay_heard_t = False, 0.0
+        self._unconfirmed_number: int | None = None
 
     @staticmethod
     def recognises(name: str, service_uuids: list[str]) -> bool:
@@ -61,6 +65,9 @@ class GaithubDriver(Driver):
         work = [self._receive(info), self._start_and_sync(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz))]
         if self._sink.backlog and self._connection.has(gatt.BACKLOG_UUID):
             work.append(self._manage_backlog(self._sink.backlog))
+        # Any other node would refuse the commands. This does not wait for samples: an SOS needs no working sensor.
+        if self._sink.button and (info.has_button or info.has_buzzer):
+            work.append(self._serve_button(self._sink.button))
         await race(*work)
 
     async def _start_and_sync(self, rate_hz: int) -> NoReturn:
@@ -101,6 +108,17 @@ class GaithubDriver(Driver):
         finally:
             is_complete, self._is_replaying = not self._is_replaying, False
             backlog.end(is_complete)
+
+    async def _serve_button(self, button: Button) -> NoReturn:
+        """Keep the node told of the call, and confirm its presses. The stage goes first, so the buzzer never pauses."""
+        while True:
+            button.changed.clear()
+            number, self._unconfirmed_number = self._unconfirmed_number, None
+            stage = gatt.Stage[(button.call.stage or "none").upper()]
+            await self._send(gatt.SetStage(stage, button.call.takes_im_ok, STAGE_HOLDS_S))
+            if number is not None:
+                await self._send(gatt.ConfirmPress(number))
+            await wait_at_most(self._clock.real_s(STAGE_EVERY_S), button.changed.wait())
 
     async def _sync(self, after_s: float) -> None:
         await self._clock.sleep(after_s + self._random.uniform(0, JITTER_MS / 1000))
@@ -143,6 +161,10 @@ class GaithubDriver(Driver):
                 self._sink.synced(sent_t, received_us / 1e6, sent_us / 1e6, notification.arrived_t)
             case gatt.Replayed():
                 self._is_replaying = False
+            case gatt.Pressed(kind, number, pressed_us) if kind in _PRESSES and self._sink.button:
+                if self._sink.pressed(_PRESSES[kind], number, pressed_us / 1e6, notification.arrived_t):
+                    self._unconfirmed_number = number
+                    self._sink.button.changed.set()
             case gatt.Refused(opcode, status):
                 reason = next((known.name for known in gatt.Status if known == status), f"status {status}")
                 raise LinkError(f"the node refused command {opcode}: {reason.lower().replace('_', ' ')}")
