@@ -29,6 +29,7 @@ class LiveRun:
         self.heard = []
         self.wall_step_s = 0.0
         self.synchronised = None
+        self.tables = {}
 
     def make_hub(self, wearers, emulation, rate_hz, settings):
         loop = asyncio.get_running_loop()
@@ -37,7 +38,7 @@ class LiveRun:
             for name, nodes in wearers.items()
         }
         config = {"hub": {"time_zone": "UTC"}, "wearers": {name: table | settings for name, table in tables.items()}}
-        config["web"] = {"enabled": False}
+        config |= {"web": {"enabled": False}, **self.tables}
         self.hub = Hub(
             Config.model_validate(config),
             Clock(wall=lambda: EPOCH + loop.time() + self.wall_step_s, synchronised=lambda: self.synchronised),
@@ -91,13 +92,16 @@ def at(seconds, action, then_s):
     return script
 
 
-def run_live(wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=0.0, synchronised=None, **settings):
+def run_live(
+    wearers, script, rate_hz=50, adapt=lambda emulation: None, start_s=0.0, synchronised=None, tables=None, **settings
+):
     """`script` is the seconds to run for, or an async function of the run that returns when the hub should stop.
 
-    `start_s` moves the wall clock on, and `settings` are every wearer's.
+    `start_s` moves the wall clock on, `tables` are further tables of the configuration, and `settings` are every
+    wearer's.
     """
     run = LiveRun()
-    run.wall_step_s, run.synchronised = start_s, synchronised
+    run.wall_step_s, run.synchronised, run.tables = start_s, synchronised, tables or {}
 
     async def main():
         emulation = InProcess(node for nodes in wearers.values() for node in nodes.values())

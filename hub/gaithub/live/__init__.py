@@ -8,5 +8,5 @@
 - `person/`, the record of each person who wears the nodes;
 - `models`, what has been learned about them, each kept by a `learned_model`.
 
-`commands` carries out what people ask for, and `systemd` feeds the watchdog.
+`alerts/` calls the contacts, `commands` carries out what people ask for, and `systemd` feeds the watchdog.
 """

@@ -11,16 +11,21 @@ import structlog
 from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
 from gaithub._util.errors import GaithubError
+from gaithub.live.alerts.wearer_alerts import WearerAlerts
 from gaithub.live.wearer import LiveWearer
 from gaithub_protocol.commands import (
     Acknowledge,
+    Away,
+    CallForHelp,
     CancelTest,
     Command,
     Confirm,
     DismissFall,
     Helped,
+    ImOk,
     PinCommand,
     RelearnGait,
+    SendTestAlarm,
     StartTest,
     parse_command,
 )
@@ -34,9 +39,15 @@ log = structlog.get_logger()
 class Commands:
     """Takes commands and answers them. One with a PIN waits for other threads, and so runs as a task."""
 
-    def __init__(self, wearers: Mapping[str, LiveWearer], clock: Clock, errors: ContainedErrors) -> None:
-        """`wearers` has, for each person, the wearer whose nodes they wear."""
-        self._wearers, self._clock, self._errors = wearers, clock, errors
+    def __init__(
+        self,
+        wearers: Mapping[str, LiveWearer],
+        alerts: Mapping[str, WearerAlerts],
+        clock: Clock,
+        errors: ContainedErrors,
+    ) -> None:
+        """`wearers` has, for each person, the wearer whose nodes they wear. `alerts` is by wearer."""
+        self._wearers, self._alerts, self._clock, self._errors = wearers, alerts, clock, errors
         self._pin_thread = ThreadPoolExecutor(1, "pin")
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
@@ -51,8 +62,10 @@ class Commands:
             self._answer(person, name, None, str(problem))
             return
         if not isinstance(command, PinCommand):
+            alerts = self._alerts[self._wearers[person].name]
             with self._answered(person, name, command):
-                _carry_out(command, person, self._wearers[person], self._clock.now())
+                _carry_out(command, person, alerts)
+                alerts.report()
         elif person in self._tasks and not self._tasks[person].done():
             self._answer(person, name, command.transaction, "another PIN is being checked; wait for its response")
         else:
@@ -103,14 +116,23 @@ class Commands:
         self._wearers[person].records[person].status.publish(response)
 
 
-def _carry_out(command: Command, person: str, wearer: LiveWearer, now: float) -> None:
+def _carry_out(command: Command, person: str, alerts: WearerAlerts) -> None:
     """Carry out a command that needs no PIN. Raises `GaithubError` if it cannot be done."""
+    wearer = alerts.wearer
     match command:
-        case Acknowledge() if not wearer.falls.acknowledge(now, command.fall_id):
+        case CallForHelp():
+            alerts.escalation.raise_sos()
+        case ImOk() if not alerts.im_ok():
+            raise GaithubError("no fall is unresolved, and nobody has called for help")
+        case SendTestAlarm():
+            alerts.test.start()
+        case Away():
+            alerts.set_away(command.hours, command.until)
+        case Acknowledge() if not alerts.acknowledge(command.fall_id, command.by):
             raise GaithubError("no alarm is on" if command.fall_id is None else "no fall with that fall_id is open")
-        case Helped() if not wearer.falls.helped(now, command.fall_id):
+        case Helped() if not alerts.helped(command.fall_id):
             raise GaithubError(f"{_no_fall(command.fall_id)} is unresolved")
-        case DismissFall() if wearer.falls.dismiss(now, command.fall_id):
+        case DismissFall() if alerts.dismiss(command.fall_id):
             return
         case DismissFall() if not wearer.records[person].rating.dismiss_fall(command.fall_id):
             raise GaithubError(f"{_no_fall(command.fall_id)} counts towards the rating")

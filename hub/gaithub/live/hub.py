@@ -1,5 +1,6 @@
 """The running hub: every wearer's nodes, on one radio and one broker connection."""
 
+import asyncio
 import contextlib
 import math
 from collections.abc import Awaitable, Callable
@@ -13,8 +14,10 @@ from gaithub._util.contained_errors import ContainedErrors
 from gaithub._util.errors import GaithubError
 from gaithub._util.tasks import race
 from gaithub.config.model import Config
+from gaithub.live.alerts.hub_alerts import HubAlerts
 from gaithub.live.commands import Commands
 from gaithub.live.wearer import LiveWearer
+from gaithub.outputs.alerts.channels import open_channels
 from gaithub.outputs.home_assistant.discovery import DiscoveryPublisher
 from gaithub.outputs.mqtt.connection import BrokerConnection
 from gaithub.outputs.mqtt.outbox import Outbox
@@ -51,6 +54,7 @@ class Hub:
         page_options: PageOptions | None = None,
     ) -> None:
         """`folder` replaces the configured one, for a hub with one wearer."""
+        channels = open_channels(config)
         topics, self._claim = Topics(config.hub.name), _claim(config.hub.own_folder)
         self.outbox = Outbox(config.hub.own_folder / FILE_NAME, config.storage.outbox_events)
         self.connection = BrokerConnection(config.mqtt, topics, self.outbox)
@@ -63,7 +67,9 @@ class Hub:
         folders = {person: folder or config.hub.folder_of(person) for person in config.people}
         self._wearers = [LiveWearer(name, config, folders, statuses, clock, publisher) for name in config.wearers]
         people = {person: wearer for wearer in self._wearers for person in wearer.records}
-        self._commands = Commands(people, clock, self._errors)
+        self.alerts = HubAlerts(config, channels, self._wearers, clock, self._errors, self.connection.connected.is_set)
+        publisher.listeners.append(self.alerts.on_event)
+        self._commands = Commands(people, self.alerts.wearers, clock, self._errors)
         self.connection.on_command = self._commands.receive
         self.page: Page | None = None
         if config.web.enabled:
@@ -96,13 +102,14 @@ class Hub:
         """Run until `until()` returns, then shut down cleanly. Returns how many events have not been delivered."""
         with self._claim:
             try:
-                outputs = self.connection, self.outbox, self._discovery, self.page
+                outputs = self.connection, self.outbox, self._discovery, self.alerts, self.page
                 await race(self._monitor(until), *(output.run() for output in outputs if output is not None))
             finally:
                 await self._commands.close()
                 for wearer in self._wearers:
                     with self._errors.contained("closing"):
                         wearer.close()
+                self.alerts.close()
                 if lost := self.outbox.close():
                     log.error("events were lost", events=lost, problem=self.outbox.problem or "the outbox was full")
         return len(self.outbox) + self.outbox.dropped
@@ -117,7 +124,7 @@ class Hub:
         await race(stopped(), streaming, self._tick())
         for wearer in self._wearers:
             wearer.finish()
-        await self.connection.flush(FLUSH_TIMEOUT_S)
+        await asyncio.gather(self.alerts.flush(), self.connection.flush(FLUSH_TIMEOUT_S))
 
     def _on_adapter(self, problem: str | None) -> None:
         self._adapter_problem = problem
@@ -137,6 +144,7 @@ class Hub:
                         wearer.nodes.report()
                 if is_due:
                     wearer.status.beat()
+            self.alerts.tick()
             if is_due:
                 reported_t = self._clock.now()
             self._report_health(is_due)
@@ -145,7 +153,11 @@ class Hub:
 
     def _report_health(self, is_due: bool) -> None:
         parts = {"outbox": self.outbox.problem, "bluetooth": self._adapter_problem, "broker": self.connection.clash}
-        parts |= {"push": self._push_problem, "web": self.page.flood if self.page else None}
+        parts |= {
+            "push": self._push_problem,
+            "web": self.page.flood if self.page else None,
+            "alerts": self.alerts.problem,
+        }
         # Several hubs on one machine cannot all have the default port, and need not.
         if self.page and self.page.problem and "listen" in self._config.web.model_fields_set:
             parts["web"] = self.page.problem

@@ -1,7 +1,7 @@
 """Plain words for things, times and results."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime, tzinfo
 
 from gaithub_protocol.events import AbnormalGaitEnd, ActivityClass, Decision, GuidedTest, Outage, SlowWalk, TestName
 from gaithub_protocol.sites import Site
@@ -63,6 +63,12 @@ def day_of(day: date) -> str:
 
 def date_of(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
+
+
+def time_of(t: float, now_t: float, zone: tzinfo | None) -> str:
+    """Word a time of day, with its date unless that is today."""
+    then, now = datetime.fromtimestamp(t, zone), datetime.fromtimestamp(now_t, zone)
+    return f"{then:%H:%M}" + ("" if then.date() == now.date() else f" on {then.day} {then:%B}")
 
 
 def points(score: float) -> str:

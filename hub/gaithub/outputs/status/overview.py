@@ -2,11 +2,11 @@
 
 import uuid
 from collections.abc import Iterator, Sequence
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import get_args
 
 from gaithub._util.clock import Clock
-from gaithub.reports.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence
+from gaithub.reports.words import ACTIVITIES, OUTAGES, SITE_NAMES, sentence, time_of
 from gaithub_protocol.events import (
     Activity,
     Alarm,
@@ -114,8 +114,7 @@ class OverviewWording:
         return f"A fall was detected at {self._at(fall.fell_t)}: {words[outcome or fall.state]}."
 
     def _at(self, t: float) -> str:
-        then, now = datetime.fromtimestamp(t, self._zone), datetime.fromtimestamp(self._clock.unix_now(), self._zone)
-        return f"{then:%H:%M}" + ("" if then.date() == now.date() else f" on {then.day} {then:%B}")
+        return time_of(t, self._clock.unix_now(), self._zone)
 
 
 def needs_charging(node: NodeStatus) -> bool:

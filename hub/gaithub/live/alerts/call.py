@@ -1,0 +1,178 @@
+"""Get help to one wearer: call one contact after another, again and again, until a person answers.
+
+    waiting --grace period, or sos--> calling --an answer--> answered --no recovery in time--> calling
+
+A call begins with a fall or an `sos`. It ends when no fall is unresolved and no `sos` stands, whatever its stage.
+"""
+
+import secrets
+import uuid
+from collections.abc import Callable
+from typing import Literal
+
+from gaithub._util.clock import Clock
+from gaithub.config.model import Config
+from gaithub.live.alerts.wording import FALSE_ALARM, GOING, CallWording, Text
+from gaithub.outputs.alerts.delivery import Delivery
+from gaithub.outputs.alerts.saved_state import SavedState
+from gaithub.store import alerts_file
+from gaithub.store.alerts_file import Button, Call, MessageKind
+from gaithub_protocol.events import Alarm, Event, FallOutcome, Sos
+
+_CALL = "call"
+
+
+class Escalation:
+    """Moves one wearer's call through its stages. It runs with no contacts too, for the page and the node's buzzer."""
+
+    def __init__(
+        self,
+        wearer: str,
+        config: Config,
+        saved: SavedState,
+        delivery: Delivery,
+        clock: Clock,
+        publish: Callable[[Event], object],
+    ) -> None:
+        self.contacts = config.contacts_of(wearer)
+        self.wording = CallWording(wearer, config.hub.zone, clock, config.alerts.grace_s)
+        self._wearer, self._saved, self._delivery, self._clock, self._publish = wearer, saved, delivery, clock, publish
+        self._timing, self._resume_s = config.alerts, 60 * config.wearers[wearer].still_down_min
+        self._dismissed_by: str | None = None
+        if call := self.call:
+            call.told = [contact for contact in call.told if contact in self.contacts]
+
+    @property
+    def call(self) -> Call | None:
+        return self._saved.state.calls.get(self._wearer)
+
+    def follow(self, alarm: Alarm) -> None:
+        """Begin, renew or end the call, as the wearer's falls now stand."""
+        call, fall = self.call, alarm.fall
+        if not (alarm.unresolved and fall):
+            if call and call.fall_id:
+                call.fall_id = None
+                self._end_unless_sos(call, alarm.outcome)
+            return
+        call = call or self._begin()
+        if alarm.on and call.fall_id != fall.fall_id and call.stage != "waiting":
+            # Whoever answered did not know of this fall.
+            call.was_answered, call.going = False, None
+            self._make_due(call)
+        call.fall_id, call.fell_t = fall.fall_id, fall.fell_t
+        if not (alarm.on or call.was_answered or call.sos):
+            self.answer(None)
+        self._saved.changed()
+
+    def tick(self) -> None:
+        """Call whoever is due."""
+        if not (call := self.call):
+            return
+        now, again = self._saved.now(), []
+        if now >= call.due_s:
+            is_first = call.stage != "calling"
+            call.stage, call.due_s, again = "calling", now + 60 * self._timing.repeat_min, [*call.told]
+            for contact in again:
+                self._ring(call, contact, "call" if is_first else "repeat")
+            self._saved.changed()
+        untold = [contact for contact in self.contacts if contact not in call.told]
+        is_unreachable = all(map(self._delivery.is_stuck, self._delivery.channels_of(call.told)))
+        if call.stage == "calling" and untold and (now >= call.next_contact_s or is_unreachable):
+            call.told.append(untold[0])
+            call.next_contact_s = now + 60 * self._timing.next_contact_min
+            self._ring(call, untold[0], "call")
+
+    def answer(self, fall_id: str | None, by: str | None = None) -> bool:
+        """Someone is going. Returns whether a call was waiting for that, about that fall if one is named."""
+        if not (call := self.call) or call.stage == "answered" or fall_id not in (None, call.fall_id):
+            return False
+        call.stage, call.was_answered, call.going = "answered", True, by
+        call.due_s = self._saved.now() + self._resume_s
+        call.next_contact_s = call.due_s + 60 * self._timing.next_contact_min
+        if call.sos:
+            self._publish_sos(call.sos.id, "acknowledged")
+        self._tell(call.told, "update", self.wording.answered(call, self._resume_s))
+        return True
+
+    def raise_sos(self) -> None:
+        """The wearer calls for help, so the contacts are called at once. Pressing again meanwhile adds nothing."""
+        call = self.call or self._begin()
+        if call.sos and call.stage == "calling":
+            return
+        call.sos = call.sos or alerts_file.Sos(id=str(uuid.uuid4()), t=self._clock.unix_now())
+        self._make_due(call)
+        self._publish_sos(call.sos.id, "raised")
+        self.tick()
+
+    def end_sos(self, outcome: FallOutcome) -> bool:
+        """End the wearer's call for help on a person's word. Returns whether there was one."""
+        if not (call := self.call) or not call.sos:
+            return False
+        self._publish_sos(call.sos.id, "ended", outcome)
+        if call.fall_id:
+            call.sos = None
+            self._saved.changed()
+        else:
+            self._end(call, outcome)
+        return True
+
+    def take_button(self, token: str) -> Button | None:
+        """Give what a token does, if it belongs to the present call. That uses it up."""
+        if not (call := self.call) or not (button := call.buttons.pop(token, None)):
+            return None
+        self._dismissed_by = button.contact if button.action == "false_alarm" else None
+        self._saved.changed()
+        return button
+
+    def _begin(self) -> Call:
+        call = self._saved.state.calls[self._wearer] = Call(due_s=self._saved.now() + self._timing.grace_s)
+        self._dismissed_by = None
+        return call
+
+    def _make_due(self, call: Call) -> None:
+        """Have the next tick call everyone afresh. That never puts the next contact off."""
+        call.stage, call.due_s = "waiting", self._saved.now()
+        call.next_contact_s = min(call.next_contact_s, call.due_s + 60 * self._timing.next_contact_min)
+
+    def _end_unless_sos(self, call: Call, outcome: FallOutcome | None) -> None:
+        if call.sos:
+            self._saved.changed()
+        else:
+            self._end(call, outcome)
+
+    def _end(self, call: Call, outcome: FallOutcome | None) -> None:
+        del self._saved.state.calls[self._wearer]
+        text = self.wording.ended(call, outcome, self._dismissed_by)
+        if call.told:
+            self._tell(call.told, "update", text)
+        else:
+            # Nobody had to come, but the family should know of a real fall.
+            self._tell(self.contacts[: outcome != "false_alarm"], "quiet", text)
+
+    def _tell(self, contacts: list[str], kind: MessageKind, text: Text) -> None:
+        """Send an update in place of the calls that still wait. One about an earlier call stays in the queue."""
+        self._delivery.withdraw(self._wearer, _CALL)
+        for channel in self._delivery.channels_of(contacts):
+            self._delivery.add(channel, self._wearer, _CALL if self.call else str(uuid.uuid4()), kind, text)
+        self._saved.changed()
+
+    def _ring(self, call: Call, contact: str, kind: MessageKind) -> None:
+        for channel in self._delivery.channels_of([contact]):
+            actions: dict[str, Literal["going", "false_alarm"]] = {GOING: "going", FALSE_ALARM: "false_alarm"}
+            buttons = {label: _token(call, contact, action) for label, action in actions.items() if channel.ntfy}
+            text = self.wording.call(call, kind == "repeat", bool(buttons))
+            self._delivery.add(channel, self._wearer, _CALL, kind, text, buttons)
+
+    def _publish_sos(
+        self, sos_id: str, state: Literal["raised", "acknowledged", "ended"], outcome: FallOutcome | None = None
+    ) -> None:
+        event_id, now = str(uuid.uuid4()), self._clock.now()
+        self._publish(Sos(id=event_id, wearer=self._wearer, t=now, state=state, sos_id=sos_id, outcome=outcome))
+
+
+def _token(call: Call, contact: str, action: Literal["going", "false_alarm"]) -> str:
+    """The secret behind a contact's button. Repeats share it until it has been used."""
+    button = Button(contact=contact, action=action, fall_id=call.fall_id)
+    token = next((token for token, known in call.buttons.items() if known == button), secrets.token_hex(16))
+    call.buttons[token] = button
+    return token
