@@ -10,7 +10,7 @@ class _Jumping(selectors.DefaultSelector):
 
     def select(self, timeout=None):
         assert timeout is not None, "every task waits, and no timer is set"
-        self.now += timeout
+        self.now += float(timeout)
         return []
 
 
