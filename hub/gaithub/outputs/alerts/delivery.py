@@ -169,7 +169,7 @@ class Delivery:
         # An unset clock cannot tell how long the hub was off.
         is_restored = message.made_s < self._saved.started_s and self._clock.is_unset
         is_late = is_restored or self._saved.now() - message.made_s > self._clock.patience_s(LATE_S)
-        parts = [message.body, *[LATE] * is_late]
+        parts = [message.body, LATE] if is_late else [message.body]
         if self._config.page_url:
             parts.append(f"The hub's page: {self._config.page_url}")
         is_taken = await channel.send(message.title, "\n".join(parts), message.kind, message.buttons)
