@@ -68,6 +68,7 @@ def test_a_word_in_the_grace_period_calls_nobody(long_lie, phones, state_home, c
     assert stored.is_dismissed == (command == "dismiss_fall")
 
 
+@pytest.mark.slow
 def test_everyone_called_learns_who_is_going_and_the_calls_resume_if_nobody_is_seen_up(long_lie, phones):
     async def script(run):
         await asyncio.sleep(360)
@@ -82,8 +83,7 @@ def test_everyone_called_learns_who_is_going_and_the_calls_resume_if_nobody_is_s
         press(run, phones.to("neighbour")[0], "I'm going")
         assert run.events("alerts")[-1].stage == "calling"
         assert await run.ask("acknowledge", by="the nurse") is None
-        assert await run.ask("helped") is None
-        await asyncio.sleep(300)
+        await at(3, says("helped"), 130)(run)
 
     run_live(down(long_lie), script, tables=tables("daughter", "neighbour", not_monitored_min=99))
     assert phones.titles()[-4:] == ["the nurse is going to One"] * 2 + ["One has been helped"] * 2
@@ -155,16 +155,18 @@ def test_a_step_of_the_clock_moves_no_call(phones, step_s):
     assert minutes(phones.sent, 1) == [0, 2]
 
 
+@pytest.mark.slow
 def test_repeats_slow_down_and_leave_room_for_the_next_alarm(phones):
     async def script(run):
-        await at(1, says("sos"), 4 * 3600)(run)
-        assert await run.ask("helped") is None
-        await at(1, says("sos"), 1)(run)
+        await at(1, says("sos"), 4000)(run)
+        run.command("helped")
+        run.command("sos")
+        await asyncio.sleep(5)
 
-    run_live(absent(), script, tables=tables("daughter", daily_limit=40, not_monitored_min=1440))
+    run_live(absent(), script, tables=tables("daughter", daily_limit=20, not_monitored_min=1440))
     repeats = minutes(phones.to("daughter", "repeat"), 1)
-    assert (len(phones.sent) < 40, round(repeats[1] - repeats[0]), round(repeats[-1] - repeats[-2])) == (True, 2, 20)
-    assert [sent.kind for sent in phones.sent[-2:]] == ["update", "call"]
+    assert (len(phones.sent) < 20, round(repeats[1] - repeats[0]), round(repeats[-1] - repeats[-2])) == (True, 2, 20)
+    assert phones.titles()[-2:] == ["One needs help", "About an earlier alarm: One has been helped"]
 
 
 def test_contacts_are_called_for_their_own_wearers_only(phones, walk):

@@ -41,7 +41,6 @@ def make_node(request):
 
 def play(node, script):
     async def whole(run):
-        run.hub._wearers[0].nodes.on_button = run.command
         await asyncio.sleep(5)
         await script(run)
         if isinstance(node, Esp32):
@@ -325,7 +324,6 @@ def test_every_buzzer_of_the_wearer_sounds_and_nobody_elses(standing):
     nodes = [EmulatedNode(standing, button=True, seed=seed) for seed in range(3)]
 
     async def script(run):
-        run.hub._wearers[0].nodes.on_button = run.command
         await asyncio.sleep(5)
         await press(nodes[1], HOLD_S)
         assert [node.buzzer for node in nodes] == ["calling", "calling", None]
@@ -334,7 +332,6 @@ def test_every_buzzer_of_the_wearer_sounds_and_nobody_elses(standing):
     assert (len(run.events("sos")), run.events("sos", "two")) == (1, [])
 
 
-@pytest.mark.xfail(strict=True, reason="live/hub.py does not set on_button, so the tests above set it themselves")
 def test_the_hub_itself_passes_presses_to_the_commands(standing):
     node = EmulatedNode(standing, button=True)
 

@@ -52,8 +52,8 @@ def test_away_holds_the_notices_but_no_call(walk, phones):
         assert await run.ask("away", until="2027-01-15T08:10") is None
         await asyncio.sleep(300)
         assert (phones.sent, run.events("alerts")[-1].away_until_t is not None) == ([], True)
-        assert (await run.ask("sos"), await run.ask("im_ok")) == (None, None)
-        await asyncio.sleep(400)
+        run.command("sos")
+        await at(5, lambda run: run.command("im_ok"), 400)(run)
 
     run = run_live(absent(walk), script, tables=QUICK)
     assert [(sent.kind, sent.t > 660) for sent in phones.sent] == [("call", False), ("update", False), ("notice", True)]

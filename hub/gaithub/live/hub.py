@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import math
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -71,6 +72,8 @@ class Hub:
         publisher.listeners.append(self.alerts.on_event)
         self._commands = Commands(people, self.alerts.wearers, clock, self._errors)
         self.connection.on_command = self._commands.receive
+        for wearer in self._wearers:
+            wearer.nodes.on_button = functools.partial(self._on_button, wearer.name)
         self.page: Page | None = None
         if config.web.enabled:
             # A hub with no page is spared the server's memory.
@@ -125,6 +128,9 @@ class Hub:
         for wearer in self._wearers:
             wearer.finish()
         await asyncio.gather(self.alerts.flush(), self.connection.flush(FLUSH_TIMEOUT_S))
+
+    def _on_button(self, wearer: str, command: str) -> None:
+        self._commands.receive(Topics(self._config.hub.name).command(wearer, command), b"")
 
     def _on_adapter(self, problem: str | None) -> None:
         self._adapter_problem = problem

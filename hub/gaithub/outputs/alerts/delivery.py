@@ -24,6 +24,7 @@ FIRST_RETRY_S, LONGEST_URGENT_RETRY_S, LONGEST_RETRY_S = 3.0, 30.0, 600.0
 FAILURES_OF_A_PROBLEM = 2
 LATE_S = 60.0
 LATE = "This message is late: it could not be sent at first."
+_EARLIER = "About an earlier alarm: "
 # A call is kept for as long as it stands.
 _KEPT_S: dict[MessageKind, float] = {"test": 60.0, "notice": DAY_S / 2, "quiet": DAY_S, "update": DAY_S}
 # The shares of the daily limit up to which each kind is sent. Beyond theirs, repeats go on slowly for a while.
@@ -51,6 +52,8 @@ class Delivery:
         self._work = {channel.key: asyncio.Event() for channel in channels}
         self._sent_s: dict[str, float] = {}
         self._state.messages = [message for message in self._state.messages if message.channel in self._work]
+        for message in self._state.messages:
+            message.failures = 0
 
     @property
     def failing(self) -> list[Channel]:
@@ -86,6 +89,9 @@ class Delivery:
                 # A repeat of a call that never arrived is still the first that this contact hears of it.
                 if (earlier.kind, kind) == ("call", "repeat"):
                     message.kind, message.made_s, message.failures = "call", earlier.made_s, earlier.failures
+            elif kind == "call" and earlier.wearer == wearer and earlier.kind in ("update", "quiet"):
+                # It will arrive after this call, and must not pass for its ending.
+                earlier.title = _EARLIER + earlier.title.removeprefix(_EARLIER)
         self._state.messages.append(message)
         self._saved.changed()
         self._work[channel.key].set()
