@@ -1,4 +1,4 @@
-"""Print every wearer's fall alarm and walks, and each hub that falls silent: python subscriber.py [HOST [PORT]]"""
+"""Print falls, calls for help and walks, and each hub that falls silent: python subscriber.py [HOST [PORT]]"""
 
 import asyncio
 import os
@@ -7,10 +7,10 @@ import time
 
 import aiomqtt
 
-from gaithub_protocol import Alarm, Gait, HubHealth, Monitoring, StillDown, parse_message
+from gaithub_protocol import Alarm, Alerts, Gait, HubHealth, Monitoring, Sos, StillDown, parse_message
 from gaithub_protocol.topics import FRESH_S
 
-TOPICS = ("status", "health", "+/alarm", "+/still_down", "+/monitoring", "+/gait")
+TOPICS = ("status", "health", "+/alarm", "+/alerts", "+/sos", "+/still_down", "+/monitoring", "+/gait")
 timers: dict[str, asyncio.TimerHandle] = {}
 
 
@@ -29,7 +29,7 @@ def expect_next_report(hub: str, health: HubHealth, is_retained: bool) -> None:
 async def listen(host: str = "localhost", port: str = "1883") -> None:
     login = {"username": os.environ.get("MQTT_USERNAME"), "password": os.environ.get("MQTT_PASSWORD")}
     async with aiomqtt.Client(host, int(port), **login) as client:
-        # The alarm is retained, so a fall from before this program started shows too.
+        # The alarm and the alerts are retained, so what began before this program started shows too.
         await client.subscribe([(f"gaithub/+/{topic}", 1) for topic in TOPICS])
         async for message in client.messages:
             if message.topic.matches("gaithub/+/status"):
@@ -44,6 +44,10 @@ async def listen(host: str = "localhost", port: str = "1883") -> None:
                         print(f"{wearer} HAS NOT BEEN SEEN UP since the fall")
                     case Alarm(wearer=wearer, outcome=str(outcome)):
                         print(f"{wearer}'s fall is over: {outcome}")
+                    case Alerts(wearer=wearer, sos_t=float(), stage=stage):
+                        print(f"{wearer} HAS CALLED FOR HELP: {stage}")
+                    case Sos(wearer=wearer, outcome=str(outcome)):
+                        print(f"{wearer}'s call for help is over: {outcome}")
                     case Monitoring(wearer=wearer, problem=str(problem)):
                         print(f"{wearer} IS NOT MONITORED: {problem}")
                     case Gait(wearer=wearer, strides=strides, stride_time_s=stride_time_s):

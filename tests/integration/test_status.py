@@ -30,7 +30,7 @@ def health(age_s=0.0, **changes):
 def retained_at(run, t):
     kept = {"gaithub/home/status": "online", HEALTH: health().model_dump_json()}
     for heard_t, event in run.heard:
-        if heard_t <= t and event.type in ("state", "alarm", "node"):
+        if heard_t <= t and event.type in ("state", "alarm", "alerts", "node"):
             level = f"node/{event.site}" if event.type == "node" else event.type
             kept[f"gaithub/home/one/{level}"] = event.model_dump_json()
     return kept
@@ -57,10 +57,11 @@ def status(mosquitto):
 
 
 @pytest.fixture(scope="module")
-def run():
+def run(tmp_path_factory):
     """Walking at 18 s, fallen at 35 s, and acknowledged at 45 s."""
     take = Walker().perform(Walk(20), Fall(60, get_up=False))
-    return run_live({"one": wearing(take, ["waist"])}, at(40, lambda run: run.command("acknowledge"), 10))
+    own = {"hub": {"time_zone": "UTC", "state_dir": str(tmp_path_factory.mktemp("state"))}}
+    return run_live({"one": wearing(take, ["waist"])}, at(40, lambda run: run.command("acknowledge"), 10), tables=own)
 
 
 def test_an_acknowledged_fall_is_not_all_is_well_even_once_the_hub_is_gone(run, mosquitto):
@@ -71,6 +72,23 @@ def test_an_acknowledged_fall_is_not_all_is_well_even_once_the_hub_is_gone(run, 
     assert (code, "one: NOT SEEN UP since a fall, monitored" in text, "FALL ALARM" in text) == (3, True, False)
     gone = report_of(retained_at(run, 45) | {"gaithub/home/status": "offline"}).wearers[0]
     assert (gone.alarm, gone.unresolved, gone.monitored, gone.falls_watched) == (False, True, None, None)
+
+
+@pytest.fixture
+def called():
+    """What is retained while a walking wearer's call for help stands."""
+    take = Walker().perform(Walk(30))
+    return retained_at(run_live({"one": wearing(take, ["waist"])}, at(18, lambda run: run.command("sos"), 3)), 20)
+
+
+def test_a_call_for_help_needs_attention_even_once_it_is_answered_or_the_hub_is_gone(called, mosquitto):
+    leave(mosquitto, called)
+    code, text = status(mosquitto)
+    assert (code, "one: CALL FOR HELP, monitored" in text, "no contacts to call" in text) == (3, True, True)
+    answered = report_of(changed(called, "gaithub/home/one/alerts", stage="answered", going="Warden"))
+    assert (answered.ok, answered.wearers[0].notes) == (False, ["Warden has answered"])
+    gone = report_of(called | {"gaithub/home/status": "offline"}).wearers[0]
+    assert (gone.sos, gone.alarm) == (True, False)
 
 
 @pytest.mark.slow
@@ -117,8 +135,9 @@ def test_a_node_that_streams_and_has_stopped_measuring_is_a_problem(run):
     assert (report.ok, report.wearers[0].problems) == (False, ["waist: it is stuck"])
 
 
-def test_the_example_tells_of_an_acknowledged_fall_and_of_a_hub_that_falls_silent(run, mosquitto, tmp_path):
-    sender = leave(mosquitto, retained_at(run, 45) | {HEALTH: health(FRESH_S - 3).model_dump_json()})
+def test_the_example_tells_of_a_fall_a_call_for_help_and_a_hub_that_falls_silent(run, called, mosquitto, tmp_path):
+    call = {topic: text for topic, text in called.items() if topic.endswith("/alerts")}
+    sender = leave(mosquitto, retained_at(run, 45) | call | {HEALTH: health(FRESH_S - 3).model_dump_json()})
     printed = tmp_path / "printed"
     command = [sys.executable, "-u", SUBSCRIBER, HOST, str(mosquitto.port)]
     with printed.open("w") as file, subprocess.Popen(command, stdout=file) as subscriber:
@@ -129,3 +148,4 @@ def test_the_example_tells_of_an_acknowledged_fall_and_of_a_hub_that_falls_silen
         finally:
             subscriber.kill()
     assert "one HAS NOT BEEN SEEN UP" in printed.read_text()
+    assert "one HAS CALLED FOR HELP: calling" in printed.read_text()

@@ -26,7 +26,7 @@ from gaithub_protocol.topics import REPEAT_S
 NEEDS_ATTENTION = 3
 # MQTT does not say when the retained messages are through.
 QUIET_S = 1.0
-_FILTERS = ("status", "health", "+/state", "+/alarm", "+/node/+")
+_FILTERS = ("status", "health", "+/state", "+/alarm", "+/alerts", "+/node/+")
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -103,7 +103,8 @@ def _describe(hub: HubReport) -> str:
 def _standing(wearer: WearerReport) -> str:
     fall = "FALL ALARM, " * wearer.alarm + "NOT SEEN UP since a fall, " * (wearer.unresolved and not wearer.alarm)
     monitored = {True: "monitored", False: "NOT MONITORED", None: "UNKNOWN"}[wearer.monitored]
-    return fall + monitored + ", FALLS NOT WATCHED" * (wearer.monitored is True and wearer.falls_watched is False)
+    unwatched = ", FALLS NOT WATCHED" * (wearer.monitored is True and wearer.falls_watched is False)
+    return "CALL FOR HELP, " * wearer.sos + fall + monitored + unwatched
 
 
 def _remarks(report: HubReport | WearerReport, indent: str) -> list[str]:

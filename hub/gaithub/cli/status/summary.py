@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from gaithub_protocol.events import Alarm, Event, HubHealth, Monitoring, NodeStatus, WearerState, parse_message
+from gaithub_protocol.events import Alarm, Alerts, Event, HubHealth, Monitoring, NodeStatus, WearerState, parse_message
 from gaithub_protocol.topics import ONLINE
 
 # A hub reports every 10 s. The rest allows for clocks that differ.
@@ -28,10 +28,12 @@ class WearerReport:
     falls_watched: bool | None = None
     notes: list[str] = field(default_factory=list)
     """What is worth knowing, and needs no attention."""
+    sos: bool = False
+    """The wearer has called for help, and nobody has ended that call."""
 
     @property
     def ok(self) -> bool:
-        return bool(self.monitored) and not (self.unresolved or self.problems)
+        return bool(self.monitored) and not (self.unresolved or self.sos or self.problems)
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,10 @@ def _hub(name: str, says_online: bool, is_heard: bool, messages: Messages, now_t
 def _wearer(name: str, online: bool, messages: Messages) -> WearerReport:
     state, alarm = messages.get(f"{name}/state"), messages.get(f"{name}/alarm")
     is_on, unresolved = (alarm.on, alarm.on or alarm.unresolved) if isinstance(alarm, Alarm) else (False, False)
+    alerts = messages.get(f"{name}/alerts")
+    sos = isinstance(alerts, Alerts) and alerts.sos_t is not None
     if not (online and isinstance(state, WearerState)):
-        return WearerReport(name, None, is_on, {}, [], unresolved)
+        return WearerReport(name, None, is_on, {}, [], unresolved, sos=sos)
     found = (node for topic, node in sorted(messages.items()) if topic.startswith(f"{name}/node/"))
     nodes = [node for node in found if isinstance(node, NodeStatus) and node.link != "stopped"]
     monitoring = state.monitoring
@@ -112,8 +116,21 @@ def _wearer(name: str, online: bool, messages: Messages) -> WearerReport:
         problems=[text for text in problems if text],
         unresolved=unresolved,
         falls_watched=monitoring.falls_watched if monitoring else None,
-        notes=_why_unwatched(monitoring) if monitoring and not unresolved else [],
+        notes=[
+            *(_of_call(alerts) if isinstance(alerts, Alerts) else []),
+            *(_why_unwatched(monitoring) if monitoring and not unresolved else []),
+        ],
+        sos=sos,
     )
+
+
+def _of_call(alerts: Alerts) -> list[str]:
+    """Who is going to the wearer, or being called."""
+    if alerts.stage == "answered":
+        return [f"{alerts.going or 'someone'} has answered"]
+    if alerts.stage and not alerts.contacts:
+        return ["the hub has no contacts to call"]
+    return [f"the hub is calling {', '.join(alerts.told)}"] if alerts.stage == "calling" and alerts.told else []
 
 
 def _why_unwatched(monitoring: Monitoring) -> list[str]:
