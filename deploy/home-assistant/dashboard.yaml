@@ -10,26 +10,46 @@ views:
         conditions:
           - { condition: state, entity: binary_sensor.resident_fall, state: "on" }
         card:
-          type: vertical-stack
-          cards:
-            - type: markdown
-              content: <ha-alert alert-type="error" title="Fall alarm">Check on them now.</ha-alert>
-            - type: button
-              entity: button.resident_acknowledge_fall
-              name: Acknowledge
-              icon_height: 48px
-              tap_action:
-                action: perform-action
-                perform_action: button.press
-                target: { entity_id: button.resident_acknowledge_fall }
+          type: markdown
+          content: <ha-alert alert-type="error" title="Fall alarm">Check on them now.</ha-alert>
+      - type: conditional
+        conditions:
+          - { condition: state, entity: binary_sensor.resident_call_for_help, state: "on" }
+        card:
+          type: markdown
+          content: <ha-alert alert-type="error" title="Call for help">They have asked for help.</ha-alert>
+      - type: conditional
+        conditions:
+          - { condition: state, entity: button.resident_acknowledge_fall, state_not: unavailable }
+        card:
+          type: button
+          entity: button.resident_acknowledge_fall
+          name: Acknowledge
+          icon_height: 48px
+          tap_action:
+            action: perform-action
+            perform_action: button.press
+            target: { entity_id: button.resident_acknowledge_fall }
       - type: conditional
         conditions:
           - { condition: state, entity: binary_sensor.resident_not_seen_up, state: "on" }
         card:
+          type: markdown
+          content: <ha-alert alert-type="warning" title="Not seen up">They may still be on the floor.</ha-alert>
+      - type: conditional
+        conditions:
+          - { condition: state, entity: button.resident_helped, state_not: unavailable }
+        card:
           type: vertical-stack
           cards:
-            - type: markdown
-              content: <ha-alert alert-type="warning" title="Not seen up">They may still be on the floor.</ha-alert>
+            - type: button
+              entity: button.resident_i_am_ok
+              name: I'm OK
+              icon_height: 48px
+              tap_action:
+                action: perform-action
+                perform_action: button.press
+                target: { entity_id: button.resident_i_am_ok }
             - type: horizontal-stack
               cards:
                 - type: button
@@ -49,7 +69,7 @@ views:
                     action: perform-action
                     perform_action: button.press
                     target: { entity_id: button.resident_false_alarm }
-                    confirmation: { text: "Are you sure that they did not fall?" }
+                    confirmation: { text: "Are you sure that it was a false alarm?" }
       - type: markdown
         content: |-
           {% if has_value('sensor.resident_summary') %}
@@ -60,6 +80,14 @@ views:
           {% else %}
           <ha-alert alert-type="warning" title="No contact with the hub">A fall would not show here.</ha-alert>
           {% endif %}
+      - type: button
+        entity: button.resident_sos
+        name: I need help
+        icon_height: 64px
+        tap_action:
+          action: perform-action
+          perform_action: button.press
+          target: { entity_id: button.resident_sos }
       - type: entities
         title: Now
         entities:
@@ -77,6 +105,15 @@ views:
           {% for reason in (state_attr('sensor.resident_fall_risk', 'reasons') or [])[2:] %}
           - {{ reason }}
           {% endfor %}
+      - type: entities
+        title: Alerts
+        entities:
+          - { entity: binary_sensor.resident_call_for_help, name: Call for help }
+          - { entity: sensor.resident_call_stage, name: Call stage }
+          - { entity: switch.resident_away, name: Away }
+          - { entity: sensor.resident_away_until, name: Away until }
+          - { entity: button.resident_test_alarm, name: Test alarm }
+          - { entity: sensor.resident_test_result, name: Test result }
       - type: entities
         title: Sensors
         entities:

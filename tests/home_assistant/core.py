@@ -24,6 +24,7 @@ async def start(folder, broker):
     recorder.async_initialize_recorder(hass)
     config = await hass_config.async_hass_config_yaml(hass)
     hass.services.async_register("test", "notify", lambda call: note(folder, call.data))
+    hass.services.async_register("notify", "mobile_app_hall_phone", lambda call: note(folder, call.data, "phone"))
     for name in "homeassistant", "recorder", "input_text", "mqtt", "automation":
         assert await async_setup_component(hass, name, config), name
     await hass.async_start()
@@ -33,8 +34,8 @@ async def start(folder, broker):
     return hass
 
 
-def note(folder, data):
-    with open(f"{folder}/notifications", "a") as file:  # noqa: PTH123
+def note(folder, data, name="notifications"):
+    with open(f"{folder}/{name}", "a") as file:  # noqa: PTH123
         print(json.dumps(dict(data)), file=file)
 
 
@@ -49,6 +50,14 @@ async def answer(hass, request):
             return {each.name: each.via_device_id and devices[each.via_device_id].name for each in devices.values()}
         case ["press", button]:
             return await hass.services.async_call("button", "press", {"entity_id": button}, blocking=True)
+        case ["call", domain, service, data]:
+            return await hass.services.async_call(domain, service, data, blocking=True)
+        case ["fire", event, data]:
+            return hass.bus.async_fire(event, data)
+        case ["add_phone", name]:
+            entry = hass.config_entries.async_entries("mqtt")[0].entry_id
+            devices = device_registry.async_get(hass)
+            return devices.async_get_or_create(config_entry_id=entry, identifiers={("phone", name)}, name=name).id
         case ["render", template]:
             return Template(template, hass).async_render(strict=True)
         case ["statistics"]:

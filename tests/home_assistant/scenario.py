@@ -26,6 +26,8 @@ SETTLING_S = 8
 
 
 class HomeAssistant:
+    """It has an automation with none but the blueprint's first inputs."""
+
     def __init__(self, folder, broker):
         self.folder, self.process = folder, None
         user, password = broker.logins["assistant"]
@@ -35,13 +37,18 @@ class HomeAssistant:
         notify = [{"action": "test.notify", "data": {"title": "{{ title }}", "message": "{{ message }}"}}]
         inputs = {"fall": FALL, "monitored": MONITORED, "memory": "input_text.told", "patience": 1.5, "notify": notify}
         inputs["still_down"] = ["event.resident_still_down"]
-        automation = {"id": "1", "use_blueprint": {"path": "notify.yaml", "input": inputs}}
+        self.inputs = inputs
+        (folder / "phone").touch()
+        (folder / "notifications").touch()
+        self.configure()
+
+    def configure(self):
+        automation = {"id": "1", "use_blueprint": {"path": "notify.yaml", "input": self.inputs}}
         # As in a home with other MQTT devices. This version warns about its own code whenever a discovery message,
         # whoever's it is, makes it load two platforms at once.
-        platforms = {platform: [] for platform in ("sensor", "binary_sensor", "button", "event")}
+        platforms = {platform: [] for platform in ("sensor", "binary_sensor", "button", "event", "switch")}
         configuration = {"mqtt": platforms, "input_text": {"told": {}}, "automation": [automation]}
-        (folder / "configuration.yaml").write_text(yaml.dump(configuration))
-        (folder / "notifications").touch()
+        (self.folder / "configuration.yaml").write_text(yaml.dump(configuration))
 
     def start(self):
         command = [os.environ["HOME_ASSISTANT_PYTHON"], "-I", Path(__file__).with_name("core.py"), self.folder]
@@ -68,6 +75,10 @@ class HomeAssistant:
     @property
     def told(self):
         return [json.loads(line) for line in (self.folder / "notifications").read_text().splitlines()]
+
+    @property
+    def on_phone(self):
+        return [json.loads(line) for line in (self.folder / "phone").read_text().splitlines()]
 
     @property
     def warnings(self):
@@ -198,7 +209,9 @@ def is_followed_until_helped(home):
     told = wait_for(lambda: home.told[2:] and home.told[1:], 90)
     assert [each["title"] for each in told] == ["Not seen up: Resident"] * 2
     assert home.ask("states")["event.resident_still_down"]["event_type"] == "still_down"
-    assert (home.state(NOT_UP), home.state("button.resident_acknowledge_fall")) == ("on", "unavailable")
+    home.wait_for("sensor.resident_call_stage", "calling")
+    assert (home.state(NOT_UP), home.state(FALL)) == ("on", "unknown")
+    assert home.state("button.resident_acknowledge_fall") != "unavailable"
     home.ask("press", "button.resident_helped")
     home.wait_for(NOT_UP, "off")
     assert wait_for(lambda: home.told[3:])[0]["title"] == "Fall alarm over: Resident"
@@ -222,12 +235,12 @@ def stops_saying_safe(home, broker):
     (home.folder / "warnings").write_text("")
 
 
-def the_dashboard_fits(home):
+def the_dashboard_fits(home, graphs=True):
     text, states, statistics = (SHIPPED / "dashboard.yaml").read_text(), home.ask("states"), home.ask("statistics")
-    assert set(re.findall(r"\b(?:binary_sensor|sensor|button|event)\.(?!press)\w+", text)) <= states.keys()
+    assert set(re.findall(r"\b(?:binary_sensor|sensor|button|event|switch)\.(?!press)\w+", text)) <= states.keys()
     assert not statistics["issues"]
     for card in (card for view in yaml.safe_load(text)["views"] for card in view["cards"]):
         if card["type"] == "markdown":
             assert "No contact" not in home.ask("render", card["content"])
-        for entity in card["entities"] if card["type"] == "statistics-graph" else ():
+        for entity in card["entities"] if graphs and card["type"] == "statistics-graph" else ():
             assert statistics["known"][entity]["has_sum"] == (card["stat_types"] == ["change"])

@@ -1,9 +1,11 @@
 """Home Assistant's discovery, as the broker sees it. tests/home_assistant/check tries the real client."""
 
+import asyncio
 import itertools
 import json
 import re
 import time
+from datetime import UTC, datetime
 
 import jinja2
 import pytest
@@ -50,6 +52,7 @@ def test_no_names_however_alike_share_a_topic_or_an_id():
 def shown_by(entity, messages):
     """Its states in order, without repeats."""
     template = jinja2.Environment(undefined=jinja2.StrictUndefined).from_string(entity["value_template"])
+    template.globals["as_datetime"] = lambda t: datetime.fromtimestamp(t, UTC)
     return [state for state, _ in itertools.groupby(template.render(value_json=each) for each in messages)]
 
 
@@ -60,15 +63,17 @@ def published(run, entity):
 
 def test_each_template_reads_what_the_hub_publishes():
     take = Walker().perform(Walk(30), Stand(12), Walk(6), Fall(60, get_up=False))
-    run = run_live({"one": wearing(take, ["waist"], battery_pct=70)}, 60)
+    script = at(30, lambda run: run.command("away", b'{"hours": 1}'), 30)
+    run = run_live({"one": wearing(take, ["waist"], battery_pct=70)}, script)
     entities, shown = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"], {}
     for key, entity in entities.items():
-        if entity["platform"].endswith("sensor"):
+        if entity["platform"].endswith(("sensor", "switch")) and key != "test_result":
             states = shown_by(entity, published(run, entity))
             shown[key] = list(dict.fromkeys(states))
             assert set(states) <= {"None", *entity.get("options", states)}
     assert all(states != ["None"] for states in shown.values()), shown
     assert (shown["fall"], shown["monitored"]) == (["None", "OFF", "ON"], ["None", "ON", "OFF"])
+    assert (shown["away"], shown["call_stage"]) == (["OFF", "ON"], ["idle", "waiting"])
     assert {"walking", "still"} <= set(shown["activity"])
     assert abs(float(shown["cadence"][1]) - 108) < 3
 
@@ -84,10 +89,56 @@ def test_a_fall_is_not_safe_from_acknowledge_until_helped():
     assert (fall[:5], not_up) == (["None", "OFF", "ON", "None", "OFF"], ["OFF", "ON", "OFF"])
 
 
+def test_a_call_for_help_is_no_fall_and_is_not_safe_either():
+    entities = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"]
+
+    async def script(run):
+        for key in "sos", "im_ok":
+            await asyncio.sleep(20)
+            run.hub.connection.on_command(entities[key]["command_topic"], entities[key]["payload_press"].encode())
+        await asyncio.sleep(2)
+
+    run = run_live({"one": wearing(Walker().perform(Walk(60)), ["waist"])}, script)
+    expected = {
+        "call_for_help": ["OFF", "ON", "OFF"],
+        "call_stage": ["idle", "calling", "idle"],
+        "not_seen_up": ["OFF"],
+    }
+    assert {key: shown_by(entities[key], published(run, entities[key])) for key in expected} == expected
+    assert shown_by(entities["fall"], published(run, entities["fall"]))[:4] == ["None", "OFF", "None", "OFF"]
+
+
+def test_a_test_alarm_has_reached_all_only_once_every_service_has_taken_it():
+    result = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"]["test_result"]
+    pairs = (True, None), (True, True), (True, False), (False, False)
+    tests = [None, *({"results": [{"reached": each} for each in pair]} for pair in pairs)]
+    assert shown_by(result, [{"test": test} for test in tests]) == ["None", *result["options"]]
+    assert result["options"] == ["sending", "all reached", "some not reached", "nobody reached"]
+
+
+@pytest.mark.slow
+def test_a_call_for_help_does_not_expire_while_it_stands(served, mosquitto):
+    def expiries():
+        announced = (device["components"] for device in live.json(f"{DEVICES}/person-one/config"))
+        return [each for each, _ in itertools.groupby(each["call_for_help"].get("expire_after") for each in announced)]
+
+    live = mosquitto.subscribe(topic="#")
+    served.start(broker=mosquitto.url)
+    wait_for(lambda: live.texts("gaithub/home/status"))
+    live.publish("gaithub/home/one/command/sos", "{}")
+    wait_for(lambda: expiries() == [FRESH_S, None])
+    served.close()
+    served.start(broker=mosquitto.url)
+    wait_for(lambda: live.texts("gaithub/home/status").count("online") == 2)
+    assert expiries() == [FRESH_S, None]
+    live.publish("gaithub/home/one/command/im_ok", "{}")
+    wait_for(lambda: expiries() == [FRESH_S, None, FRESH_S])
+
+
 def test_sensors_on_the_nightstand_are_not_safe_and_still_monitored():
     entities = devices(one=["waist"])[f"{DEVICES}/person-one/config"]["components"]
     evening = [
-        {"standing": standing, "monitored": True, "falls_watched": watched, "unresolved": False}
+        {"standing": standing, "monitored": True, "falls_watched": watched, "unresolved": False, "sos": False}
         for standing, watched in [("fine", True), ("attention", False)]
     ]
     shown = [shown_by(entities[key], evening) for key in ("fall", "monitored", "not_seen_up")]

@@ -16,8 +16,11 @@ from gaithub_protocol.topics import Topics
 DeviceConfig = dict[str, Any]
 
 
-def devices_of(config: Config, down: Collection[str] = ()) -> dict[str, DeviceConfig]:
-    """Each device's message by its topic, after that of its parent. `down` names those whose fall is unresolved."""
+def devices_of(config: Config, down: Collection[str] = (), calling: Collection[str] = ()) -> dict[str, DeviceConfig]:
+    """Each device's message by its topic, after that of its parent.
+
+    `down` names those whose fall is unresolved, and `calling` those whose call for help stands.
+    """
     hub, topics, where = config.hub.name, Topics(config.hub.name), DiscoveryTopics.of(config)
     origin = {"name": "gaithub", "sw_version": metadata.version("gaithub")}
     page = {"configuration_url": page_url(config.web)} if config.web.enabled and not config.web.is_local else {}
@@ -40,7 +43,7 @@ def devices_of(config: Config, down: Collection[str] = ()) -> dict[str, DeviceCo
     about_hub = {"manufacturer": "gaithub", "model": "Hub", "sw_version": origin["sw_version"]}
     devices = {where.hub: device([], f"gaithub {hub}", entities.of_hub(topics), **about_hub)}
     for name, wearer in config.wearers.items():
-        components = entities.of_wearer(topics, name, wearer, name in down)
+        components = entities.of_wearer(topics, name, wearer, name in down, name in calling)
         devices[where.person(name)] = device([name], titled(name), components, model="Wearer")
         for other in wearer.shared_with:
             components = entities.of_person(topics, other)

@@ -1,4 +1,4 @@
-"""Keep the discovery messages on the broker in step with the configuration, and with whose fall is unresolved.
+"""Keep the discovery messages on the broker in step with the configuration, and with who may need help.
 
 This has a connection of its own: some brokers close one that publishes where it may not, and alarms must not share that
 fate. What was announced earlier is read back from the broker, so nothing is stored.
@@ -18,7 +18,7 @@ from gaithub.net.mqtt_client import client_for, resume_cancellation
 from gaithub.outputs.home_assistant.devices import DeviceConfig, devices_of
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt.connection import QOS, STABLE_S, BrokerConnection, publish
-from gaithub_protocol.events import Alarm, Event
+from gaithub_protocol.events import Alarm, Alerts, Event
 from gaithub_protocol.topics import ONLINE
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 2.0, 300.0
@@ -34,21 +34,18 @@ class DiscoveryPublisher:
 
     def __init__(self, config: Config, connection: BrokerConnection, errors: ContainedErrors) -> None:
         self._config, self._connection, self._errors = config, connection, errors
-        self._topics, self._down = DiscoveryTopics.of(config), set[str]()
+        self._topics, self._down, self._calling = DiscoveryTopics.of(config), set[str](), set[str]()
         self._devices = self._current_devices()
         self._has_warned = self._has_connected = False
         self._wanted, self._tried = asyncio.Event(), asyncio.Event()
         connection.before_online = self._before_online
 
     def on_event(self, published: Event) -> None:
-        """Follow the alarms, since a wearer's fall sensors are announced differently while a fall is unresolved."""
-        if isinstance(published, Alarm) and published.unresolved != (published.wearer in self._down):
-            self._down ^= {published.wearer}
-            if published.unresolved:
-                self._update()
-            else:
-                # The change makes them unavailable for a moment, which must not come between "on" and "off".
-                asyncio.get_running_loop().call_later(SETTLING_S, self._update)
+        """Follow falls and calls for help, since their sensors are announced differently until they end."""
+        if isinstance(published, Alarm):
+            self._follow(self._down, published.wearer, published.unresolved)
+        elif isinstance(published, Alerts):
+            self._follow(self._calling, published.wearer, published.sos_t is not None)
 
     async def run(self) -> NoReturn:
         backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S)
@@ -70,9 +67,18 @@ class DiscoveryPublisher:
             self._tried.set()
             await wait_at_most(backoff.next_s(), self._wanted.wait())
 
+    def _follow(self, wearers: set[str], wearer: str, belongs: bool) -> None:
+        if belongs and wearer not in wearers:
+            wearers.add(wearer)
+            self._update()
+        elif not belongs and wearer in wearers:
+            wearers.remove(wearer)
+            # The change makes the sensors unavailable for a moment, which must not come between "on" and "off".
+            asyncio.get_running_loop().call_later(SETTLING_S, self._update)
+
     def _current_devices(self) -> dict[str, DeviceConfig]:
         """The devices to announce. With discovery off there are none, and earlier ones are removed."""
-        return devices_of(self._config, self._down) if self._config.home_assistant.discovery else {}
+        return devices_of(self._config, self._down, self._calling) if self._config.home_assistant.discovery else {}
 
     def _update(self) -> None:
         self._devices = self._current_devices()

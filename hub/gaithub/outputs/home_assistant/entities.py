@@ -6,6 +6,7 @@ An entity's key is part of its unique id, so it never changes.
 from typing import get_args
 
 from gaithub.config.model import WearerConfig
+from gaithub.outputs.home_assistant.alerts import of_alerts
 from gaithub.outputs.home_assistant.falls import of_falls
 from gaithub.outputs.home_assistant.state_topic import Entity, StateTopic, looked_up, template
 from gaithub.reports.words import ACTIVITIES, DECISIONS, NOT_WORN
@@ -87,7 +88,7 @@ def of_person(topics: Topics, name: str) -> dict[str, Entity]:
     }
 
 
-def of_wearer(topics: Topics, name: str, config: WearerConfig, is_unresolved: bool) -> dict[str, Entity]:
+def of_wearer(topics: Topics, name: str, config: WearerConfig, is_unresolved: bool, has_sos: bool) -> dict[str, Entity]:
     overview, state, today = (StateTopic(topics, topics.event(name, kind)) for kind in ("overview", "state", "today"))
     heartbeat = StateTopic(topics, topics.heartbeat(name), expires=True)
     # Their topics are not repeated, so these cannot expire. But the health that a broker restores bears its own expiry.
@@ -97,6 +98,7 @@ def of_wearer(topics: Topics, name: str, config: WearerConfig, is_unresolved: bo
     doing = f"v.activity and ({looked_up(ACTIVITIES, 'v.activity.activity')} if v.activity.worn else '{NOT_WORN}')"
     entities = {
         **of_falls(topics, name, is_unresolved),
+        **of_alerts(topics, name, has_sos),
         "summary": heartbeat.text("Summary", "v.sentence", icon="mdi:account-heart")
         | overview.attributes("{'standing': v.standing, 'notes': v.notes}"),
         "monitored": heartbeat.flag("Being monitored", "v.monitored", device_class="connectivity", icon="mdi:eye")

@@ -45,6 +45,10 @@ class StateTopic:
     def only_while(self, condition: str, *others: Entity) -> Entity:
         return {"availability": [self._hub_is_online, self.holds(condition), *others], "availability_mode": "all"}
 
+    def also_while(self, condition: str) -> Entity:
+        """Keeps an entity available without the hub, for as long as the condition holds on this topic."""
+        return self.only_while(condition) | {"availability_mode": "any"}
+
     def holds(self, condition: str) -> Entity:
         """An entry of an entity's availability, which is online while the condition holds on this topic."""
         return {"topic": self._topic, "value_template": template(f"'online' if {condition} else 'offline'")}
