@@ -12,10 +12,11 @@ from playwright.sync_api import expect
 
 from gaithub.store.learned_files import TemplateFile
 from gaithub.store.pin import PinFile
-from gaithub_nodes import EmulatedNode, Fall, Walk, Walker
+from gaithub_nodes import EmulatedNode, Fall, Stand, Walk, Walker
 from harness.bluez import bluez_in_thread
 from harness.broker import HOST, wait_for
 from harness.browser import assert_usable, demo_at
+from harness.live import run_live, wearing
 from harness.people import OWNER, STRANGER, template_of
 
 PASSWORD = "sésame ouvre-toi"
@@ -68,7 +69,8 @@ def test_a_fall_shows_outlasts_the_hub_and_is_followed_after_it_is_acknowledged_
 
         page.reload()
         expect(button).to_be_enabled()
-        page.keyboard.press("Tab")
+        for _ in "I'm OK", "I need help", "Acknowledge":
+            page.keyboard.press("Tab")
         expect(button).to_be_focused()
         page.keyboard.press("Enter")
         expect(alarm).to_be_hidden()
@@ -111,6 +113,27 @@ def test_a_doubted_wearer_is_confirmed_with_their_pin(page, served, tmp_path):
         for gone in doubt, pin, page.get_by_text("wrong PIN"):
             expect(gone).to_be_hidden()
         expect(page.get_by_text("Walking, with no sign of trouble")).to_be_visible()
+
+
+@pytest.mark.slow
+def test_a_changed_walk_can_be_confirmed_while_nobody_is_taken_for_someone_else(page, served, tmp_path):
+    TemplateFile(tmp_path / "state" / "one").save(template_of(OWNER))
+    own = {"hub": {"state_dir": str(tmp_path / "state")}}
+    for n in range(4):
+        take = STRANGER.perform(Stand(2), Walk(30), Stand(15), seed=10 + n)
+        run_live({"one": wearing(take, ["waist"])}, 45, start_s=4000 * n, tables=own)
+    node = EmulatedNode(STRANGER.perform(Stand(15), Walk(120), seed=1).motions["waist"])
+    question, confirm = page.get_by_text("If it is them, please confirm it"), page.get_by_role("button", name="Confirm")
+    with bluez_in_thread([node]):
+        served.start(f'wearers.one.nodes.waist.address = "{node.address}"')
+        page.goto(served.url)
+        expect(question).to_be_visible(timeout=90_000)
+        expect(page.locator("dd b", has_text="Someone else")).to_be_hidden()
+        assert confirm.is_visible()
+        expect(page.locator("dd b", has_text="Someone else")).to_be_visible(timeout=90_000)
+        confirm.click()
+        for gone in question, confirm:
+            expect(gone).to_be_hidden()
 
 
 @pytest.mark.slow

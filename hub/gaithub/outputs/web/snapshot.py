@@ -1,12 +1,12 @@
 """What a browser is sent: how things are now, and the traces of a walk."""
 
-import math
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 from gaithub.outputs.status.overview import needs_charging
 from gaithub.outputs.status.person import PersonStatus
+from gaithub.outputs.web.calls import alerts_of, banner_of
 from gaithub.outputs.web.hub_view import HubView
 from gaithub.reports.traces import trace_of
 from gaithub.reports.words import (
@@ -20,7 +20,7 @@ from gaithub.reports.words import (
     points,
     sentence,
 )
-from gaithub_protocol.events import Fall, LinkState, NodeStatus
+from gaithub_protocol.events import Authentication, LinkState, NodeStatus
 from gaithub_protocol.sites import SHANK_SIDES, SITES, Site
 
 Json = dict[str, Any]
@@ -90,9 +90,10 @@ def _wearer(name: str, status: PersonStatus, hub: HubView) -> Json:
         "standing": overview.standing,
         "sentence": overview.sentence,
         "notes": overview.notes,
-        "alarm": _alarm(fall, hub) if fall and overview.unresolved else None,
+        "alarm": banner_of(overview, status.alerts, hub),
+        "alerts": status.alerts and alerts_of(status.alerts, hub),
         "dismissable": fall.fall_id if fall and not overview.unresolved and status.has_recent_fall else None,
-        "doubted": verdict.wearing_id if verdict and verdict.decision == "impostor" else None,
+        "doubted": verdict and _doubted(verdict),
         "facts": list(_facts(status, hub, name)),
         "risk": risk and risk.summary,
         "nodes": [_node(status.nodes[site]) for site in SITES if site in status.nodes],
@@ -101,11 +102,12 @@ def _wearer(name: str, status: PersonStatus, hub: HubView) -> Json:
     }
 
 
-def _alarm(fall: Fall, hub: HubView) -> Json:
-    ago_s = hub.clock.unix_now() - fall.fell_t
-    # With a clock that is not set, how long ago something was is known only if it was in this run.
-    is_known = 0 <= ago_s < (hub.clock.now() if hub.clock.is_unset or fall.clock_unset else math.inf)
-    return {"fall_id": fall.fall_id, "is_on": fall.is_open, "ago": duration(ago_s) if is_known else None}
+def _doubted(verdict: Authentication) -> Json | None:
+    """What Confirm would confirm, or None if nothing is in doubt."""
+    if verdict.decision == "impostor":
+        return {"wearing_id": verdict.wearing_id}
+    # This wearing may have no walk yet. With no id, the hub takes the latest that has one.
+    return {"wearing_id": None} if verdict.gait_changed else None
 
 
 def _facts(status: PersonStatus, hub: HubView, name: str) -> Iterator[Json]:

@@ -17,7 +17,7 @@ from gaithub_protocol.events import Event
 # The page takes a few missed beats for a lost hub.
 HEARTBEAT_S, LEAST_GAP_S, TRACES_EVERY_S = 2.0, 0.1, 0.25
 SEND_TIMEOUT_S, PING_S = 20.0, 30.0
-_SHOWN = ("overview", "state", "node", "today", "fall_risk", "guided_test")
+_SHOWN = ("overview", "alerts", "state", "node", "today", "fall_risk", "guided_test")
 
 
 class BrowserUpdates:

@@ -37,8 +37,9 @@ function unmonitored() {
 
 function showContact() {
   const has = (wanted) => snapshot.wearers.some(({ standing }) => standing === wanted);
-  const fall = has("alarm") ? "FALL ALARM" : snapshot.wearers.some(({ alarm }) => alarm) && "NOT SEEN UP";
-  const warning = fall || (isLost ? "No contact" : has("not_monitored") && "Not monitored");
+  const alarms = snapshot.wearers.map(({ alarm }) => alarm).filter(Boolean);
+  const gravest = alarms.find((alarm) => alarm.is_on) ?? alarms[0];
+  const warning = gravest?.title.toUpperCase() || (isLost ? "No contact" : has("not_monitored") && "Not monitored");
   document.title = [warning, snapshot.hub, "gaithub"].filter(Boolean).join(" · ");
   document.body.classList.toggle("is-lost", isLost);
   byId("lost").hidden = !isLost;

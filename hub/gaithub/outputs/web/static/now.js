@@ -1,6 +1,7 @@
 // The Now view: a card for each wearer.
 
-import { dismissFall } from "./alarms.js";
+import { callForHelp, dismissFall } from "./alarms.js";
+import { showAlerts } from "./alerts.js";
 import { byId, capitalised, fromTemplate, setText, syncList, syncTexts } from "./dom.js";
 import { command } from "./hub.js";
 
@@ -13,6 +14,10 @@ export function showNow(wearers, isLost) {
     parts.icon.setAttribute("href", `#icon-${standing}`);
     setText(parts.name, capitalised(wearer.name));
     setText(parts.sentence, standing === "unknown" ? "Not known, as the hub cannot be reached." : wearer.sentence);
+    // The banner has this button for as long as it shows.
+    parts.help.hidden = Boolean(wearer.alarm);
+    parts.sos.onclick = () => callForHelp(wearer.name, parts.unsent);
+    if (wearer.alarm) setText(parts.unsent, "");
     // What was true a while ago must not reassure anyone.
     parts.details.hidden = isLost;
     syncTexts(parts.notes, wearer.notes);
@@ -20,6 +25,7 @@ export function showNow(wearers, isLost) {
     syncList(parts.facts, wearer.facts, ({ label }) => label, () => fromTemplate("fact"), showFact);
     setText(parts.risk, wearer.risk);
     syncList(parts.nodes, wearer.nodes, ({ name }) => name, () => fromTemplate("node"), showNode);
+    showAlerts(parts, wearer);
   });
 }
 
@@ -29,7 +35,7 @@ function offerActions({ dismiss, confirm, problem }, { name, dismissable, doubte
   confirm.hidden = !doubted;
   confirm.onsubmit = (event) => {
     event.preventDefault();
-    command(name, "confirm", { pin: confirm.elements.pin.value || null, wearing_id: doubted }, problem);
+    command(name, "confirm", { pin: confirm.elements.pin.value || null, ...doubted }, problem);
     confirm.reset();
   };
   if (!dismissable && !doubted) setText(problem, "");
