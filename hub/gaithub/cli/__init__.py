@@ -47,7 +47,7 @@ def _imported(command: str) -> ModuleType:
     """Import a command with the garbage collector off. What is imported lives for good, and searching it is slow."""
     gc.disable()
     try:
-        return importlib.import_module(f"gaithub.cli.{command}")
+        return importlib.import_module(f"gaithub.cli.{command.replace('-', '_')}")
     finally:
         gc.freeze()
         gc.enable()

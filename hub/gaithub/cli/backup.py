@@ -7,7 +7,8 @@ from pathlib import Path
 
 from gaithub._util.errors import GaithubError
 from gaithub.cli.common.describe import print_warnings
-from gaithub.config.file import find_config, load_config
+from gaithub.cli.common.private_config import holds_urls
+from gaithub.config.file import find_config, load_config, read_config
 from gaithub.store.backup_file import unreadable_rows, write_backup
 from gaithub.store.files import replacing
 
@@ -29,4 +30,6 @@ def main(arguments: argparse.Namespace) -> int:
         write_backup(archive, path, folders, Path(scratch))
     print_warnings(unreadable_rows(folders))
     print(f"Saved {path} and the files of {', '.join(folders)} to {out}. It is private: keep it safe, off this machine")
+    if holds_urls(read_config(path)):
+        print("It holds the secret URLs that are written in the configuration, so that a restored hub calls again")
     return 0

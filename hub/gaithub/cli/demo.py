@@ -17,41 +17,23 @@ from gaithub._util.tasks import race
 from gaithub.alignment.recording import AlignedRecording
 from gaithub.analyses.context import Context
 from gaithub.api import DEFAULT_WEARER
+from gaithub.cli.checks.contacts import service_of
 from gaithub.cli.common.browser import open_page
-from gaithub.cli.common.describe import (
-    activity_name,
-    describe_authentication,
-    describe_fall,
-    describe_gait,
-    describe_risk,
-    describe_stride,
-    print_warnings,
-)
+from gaithub.cli.common.describe import print_warnings
+from gaithub.cli.common.event_printer import EventPrinter
 from gaithub.cli.common.lifetime import run_until_signalled
+from gaithub.config.alerts import AlertsConfig, ContactConfig
 from gaithub.config.model import Config, HubConfig, MqttConfig, NodeConfig, WearerConfig, parse_broker
 from gaithub.demo.walkers import meet_the_owner, performance
 from gaithub.demo.weeks import emulate_weeks
 from gaithub.live.hub import Hub
 from gaithub.outputs.web.hub_view import PageOptions
-from gaithub.reports.words import describe_episode, describe_test
 from gaithub.sources.ble.radio import Backends
 from gaithub.sources.recording import open_recording
-from gaithub_protocol.events import (
-    AbnormalGait,
-    AbnormalGaitEnd,
-    Activity,
-    Authentication,
-    Event,
-    Fall,
-    FallRisk,
-    Gait,
-    GuidedTest,
-    NodeStatus,
-    Stride,
-)
+from gaithub_protocol.events import Alerts, Event
 from gaithub_protocol.sites import Site
 
-HUB = "demo"
+HUB, CONTACT = "demo", "carer"
 BROKER_TIMEOUT_S = 10
 _WITH_WALKER = "Demo: the wearer and the sensors are emulated."
 _WITH_WEEKS = "Demo: the wearer, the sensors and the weeks of history are all emulated."
@@ -67,6 +49,11 @@ def main(arguments: argparse.Namespace) -> int:
         except ValueError as error:
             raise GaithubError(f"--broker {error}") from None
     configure_logging("warning")
+    if arguments.notify is not None:
+        try:
+            service_of(arguments.notify)
+        except ValueError as error:
+            raise GaithubError(f"--notify {error}") from None
     recording = _load(arguments.recording) if arguments.recording else performance()
     nodes = _imperfect_nodes(recording, repeat=not arguments.recording)
     try:
@@ -121,8 +108,16 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
         if has_weeks := not (arguments.recording or arguments.state):
             emulate_weeks(folder, Context(DEFAULT_WEARER, tuple(nodes), uuid.uuid4()), time.time())
         notice = _WITH_WEEKS if has_weeks else _WITH_RECORDING if arguments.recording else _WITH_WALKER
-        config, page_options = _config(broker, nodes, scratch), PageOptions(notice, any_port=True)
-        hub = Hub(config, _clock(arguments.speed), backends, _Display().show, folder, page_options)
+        config, page_options = _config(broker, nodes, scratch, arguments.notify), PageOptions(notice, any_port=True)
+        printer, grace_is_over = EventPrinter(), asyncio.Event()
+        grace_is_over.set()
+
+        def on_event(event: Event) -> None:
+            printer.show(event)
+            if isinstance(event, Alerts):
+                (grace_is_over.clear if event.stage == "waiting" else grace_is_over.set)()
+
+        hub = Hub(config, _clock(arguments.speed), backends, on_event, folder, page_options)
 
         async def perform() -> None:
             assert hub.page
@@ -134,6 +129,9 @@ async def _demo(arguments: argparse.Namespace, nodes: Nodes, stop: asyncio.Event
             if arguments.recording:
                 await emulation.wait_until_streaming()
                 await emulation.play()
+                # A recording may end seconds after its fall, which must still be called in.
+                if arguments.notify:
+                    await grace_is_over.wait()
             else:
                 await stop.wait()
 
@@ -158,11 +156,15 @@ def _clock(speed: float) -> Clock:
     return Clock(speed, wall=lambda: loop.time() + unix_offset_s)
 
 
-def _config(broker: str, nodes: Nodes, scratch: Path) -> Config:
-    wearer = WearerConfig(nodes={site: NodeConfig(address=node.address) for site, node in nodes.items()})
+def _config(broker: str, nodes: Nodes, scratch: Path, notify: str | None) -> Config:
+    # Nobody is to hear that an emulated wearer is not up yet, or that a demo's hub has stopped.
+    wearer = WearerConfig(nodes={site: NodeConfig(address=node.address) for site, node in nodes.items()}, up_by="")
+    alerts = AlertsConfig(dead_hub_min=0)
+    contacts = {CONTACT: ContactConfig.model_validate({"urls": notify})} if notify else {}
     # The outbox is thrown away, so that no demo begins with the events of the one before.
     hub = HubConfig(name=HUB, state_dir=str(scratch))
-    return Config(hub=hub, mqtt=MqttConfig(broker=broker), wearers={DEFAULT_WEARER: wearer})
+    mqtt = MqttConfig(broker=broker)
+    return Config(hub=hub, mqtt=mqtt, alerts=alerts, contacts=contacts, wearers={DEFAULT_WEARER: wearer})
 
 
 def _introduce(broker: str, recording: Path | None, page: str) -> None:
@@ -171,45 +173,3 @@ def _introduce(broker: str, recording: Path | None, page: str) -> None:
     print(f"The nodes are emulated, and {wearer}. Ctrl-C stops.\n")
     print(f"The hub's page is at {page}\n\nTo see the MQTT messages:\n")
     print(f"    mosquitto_sub -h {host} -p {port} -t 'gaithub/#' -v\n", flush=True)
-
-
-class _Display:
-    def __init__(self) -> None:
-        self._streaming: set[Site] = set()
-        self._activity = self._risk = self._decision = ""
-
-    def show(self, event: Event) -> None:
-        if text := self._describe(event):
-            moment = time.strftime("%H:%M:%S", time.localtime(getattr(event, "end_t", event.t)))
-            print(f"{moment}  {event.type.removesuffix('_end'):14} {text}", flush=True)
-
-    def _describe(self, event: Event) -> str | None:
-        match event:
-            case Stride():
-                return describe_stride(event)
-            case Gait():
-                return describe_gait(event, indent=" " * 27)
-            case Activity() if activity_name(event) != self._activity:
-                self._activity = activity_name(event)
-                return self._activity
-            case Fall():
-                return describe_fall(event)
-            case AbnormalGait():
-                return f"{event.kind.upper()} at the {' + '.join(event.sites)}"
-            case AbnormalGaitEnd():
-                return f"over: {describe_episode(event)}"
-            case FallRisk() if event.level != self._risk:
-                self._risk = event.level
-                return describe_risk(event, indent=" " * 27)
-            case Authentication() if event.decision != self._decision:
-                self._decision = event.decision
-                return describe_authentication(event)
-            case GuidedTest():
-                return describe_test(event)
-            case NodeStatus(link="streaming") if event.site not in self._streaming:
-                self._streaming.add(event.site)
-                return f"{event.site} streaming at {event.rate_hz:.0f} Hz, battery {event.battery_pct} %"
-            case NodeStatus(link="lost") if event.site in self._streaming:
-                self._streaming.remove(event.site)
-                return f"{event.site} lost: {event.problem}"
-        return None

@@ -1,4 +1,4 @@
-"""`gaithub doctor`: check the configuration, Bluetooth, the broker, the clock and the nodes, with a remedy for each."""
+"""`gaithub doctor`: check the configuration, Bluetooth, the broker, the clock, the nodes and the contacts."""
 
 import argparse
 import asyncio
@@ -10,6 +10,7 @@ from pathlib import Path
 from gaithub._util.errors import GaithubError
 from gaithub._util.logs import configure_logging
 from gaithub.cli.checks.broker import check_broker
+from gaithub.cli.checks.contacts import check_contacts
 from gaithub.cli.checks.hub import check_clock, check_files, check_nodes
 from gaithub.cli.checks.result import CheckResult
 from gaithub.config.file import existing_config, load_config
@@ -48,7 +49,7 @@ async def _findings(path: Path | None) -> AsyncIterator[CheckResult]:
         yield await check_broker(mqtt, Topics(hub.name))
     yield check_clock()
     if config and path:
-        for result in (*check_files(config, path), *check_nodes(config, found)):
+        for result in (*check_files(config, path), *check_nodes(config, found), *check_contacts(config)):
             yield result
 
 

@@ -10,10 +10,11 @@ from gaithub._util.errors import GaithubError
 from gaithub.cli.common.person import chosen_person, require_pin
 from gaithub.outputs.home_assistant.topics import DiscoveryTopics
 from gaithub.outputs.mqtt.connection import clear_retained
+from gaithub.store.alerts_file import AlertsFile
 from gaithub.store.files import locked
 from gaithub.store.outbox_file import FILE_NAME, OutboxFile
 from gaithub.store.person_files import person_files
-from gaithub.store.sqlite_files import renamed_copies
+from gaithub.store.sqlite_files import DamageError, renamed_copies
 from gaithub_protocol.topics import Topics
 
 
@@ -30,6 +31,7 @@ def main(arguments: argparse.Namespace) -> int:
                 asyncio.run(clear_retained(config.mqtt, Topics(config.hub.name), name, devices))
                 print("Cleared the messages that the broker retained")
             _erase_waiting_events(name, folder)
+            _erase_alerts(name, folder)
             for path in person_files(folder):
                 if not path.is_dir():
                     path.unlink()
@@ -56,6 +58,18 @@ def _erase_waiting_events(name: str, folder: Path) -> None:
                 print(f"Erased {erased} undelivered events from {path}")
         for copy in renamed_copies(path):
             print(f"Left {copy}, which is damaged and may hold events about anyone")
+
+
+def _erase_alerts(name: str, folder: Path) -> None:
+    for file in map(AlertsFile, folder.resolve().parent.glob("_hub-*")):
+        damaged = list(renamed_copies(file.path))
+        try:
+            if file.path.exists() and file.erase(name):
+                print(f"Erased the calls and the waiting messages about {name} from {file.path}")
+        except DamageError:
+            damaged.append(file.path)
+        for path in damaged:
+            print(f"Left {path}, which is damaged and may hold messages about anyone")
 
 
 def _ask(name: str) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gaithub._util.errors import GaithubError
 from gaithub.cli.common.describe import print_warnings
+from gaithub.cli.common.private_config import close_to_others, holds_urls
 from gaithub.config.file import existing_config, names_wearers, parse_section, read_config, users_config
 from gaithub.config.model import HubConfig
 from gaithub.store.backup_file import CONFIGURATION, files_of, unpack_backup, unreadable_rows
@@ -52,6 +53,8 @@ def main(arguments: argparse.Namespace) -> int:
 def _restore_config(saved: Path, path: Path) -> None:
     if path.exists():
         print(f"Kept the old file as {shutil.copy(path, f'{path}.replaced')}")
+        if holds_urls(read_config(saved)):
+            close_to_others(path)
         # In place, which keeps the owner and the mode that let the service read it.
         path.write_bytes(saved.read_bytes())
     else:

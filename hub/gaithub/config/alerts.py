@@ -10,14 +10,26 @@ from gaithub.config.section import Name, Section
 
 
 def check_contact_name(name: str) -> str:
+    # Names appear in messages and logs, where no URL may.
+    if "://" in name:
+        raise ValueError("should be a name, such as daughter; the URL is given separately")
     if not (0 < len(name) <= 64 and name.isprintable() and name == name.strip()):
         raise ValueError("should be a person's name, of up to 64 characters on one line")
     return name
 
 
+def split_urls(text: str) -> list[str]:
+    """The URLs in a text, with white space, commas or semicolons between them."""
+    # A web address after a comma is part of a URL, as in ntfy's `actions`.
+    parts = re.split(r"\s+|[,;](?!https?://)(?=[A-Za-z][\w+.-]*://)", text)
+    return [url for part in parts if (url := part.strip(",;"))]
+
+
 def _as_list(value: object) -> object:
-    """One URL may stand alone, and a file or a variable holds several with white space between them."""
-    return value.split() if isinstance(value, str) else value
+    """One text may hold several URLs. Left joined, they would pass for one, and reach nobody."""
+    if isinstance(value, list):
+        return [url for each in value for url in (split_urls(each) if isinstance(each, str) else [each])]
+    return split_urls(value) if isinstance(value, str) else value
 
 
 def _service_url(url: SecretStr) -> SecretStr:

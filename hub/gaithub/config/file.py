@@ -119,6 +119,8 @@ def _merged(first: dict[str, Any], second: dict[str, Any], path: Path, at: tuple
 
 def _explain(problem: ErrorDetails, location: tuple[int | str, ...]) -> str:
     key = ".".join(str(part) for part in location if part != "[key]")
+    # A URL that was put in a name's place is still a secret.
+    key = "contacts.(a URL)" if location[:1] == ("contacts",) and "://" in key else key
     match problem["type"]:
         case "extra_forbidden":
             known = _keys_beside(location)
@@ -128,10 +130,12 @@ def _explain(problem: ErrorDetails, location: tuple[int | str, ...]) -> str:
             text = 'is required; give at least one, as urls = ["ntfys://ntfy.sh/SECRET-TOPIC"]'
         case "missing" | "too_short":
             text = "is required; run `gaithub setup`, or add a table such as [wearers.NAME.nodes.waist]"
+        case "model_type" | "dict_type" if key in ("contacts", "contacts.urls"):
+            text = "should be a table, written [contacts.NAME]"
         case "model_type" | "dict_type":
             text = f"should be a table, written [{key}]"
         case "list_type":
-            text = 'should be a list, written ["NAME"]'
+            text = f'should be a list, written ["{"URL" if location[-1] == "urls" else "NAME"}"]'
         case "literal_error" if key == "version":
             text = "this gaithub reads version 1 only; upgrade gaithub"
         case _:

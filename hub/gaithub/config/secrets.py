@@ -69,7 +69,7 @@ def _read_secret(file: Path, label: str, is_list: bool) -> str:
     except UnicodeDecodeError:
         lines = []
     if is_list and lines:
-        lines = [" ".join(line.strip() for line in lines)]
+        lines = [" ".join(word for line in lines if not line.lstrip().startswith("#") for word in line.split())]
     if len(lines) != 1 or len(data) > _MAX_BYTES or not lines[0].strip().isprintable():
         wanted = "only URLs, one on each line" if is_list else "the secret alone, on one line"
         raise GaithubError(f"{label} should name a UTF-8 file that holds {wanted}")

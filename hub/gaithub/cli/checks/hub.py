@@ -6,6 +6,8 @@ from pathlib import Path
 
 from gaithub._util.clock import system_clock_synchronised
 from gaithub.cli.checks.result import CheckResult
+from gaithub.cli.common.private_config import holds_urls
+from gaithub.config.file import read_config
 from gaithub.config.model import Config, is_loopback
 from gaithub.sources.ble.scan import NOT_SEEN, ScanResult
 from gaithub.store.files import is_locked
@@ -26,7 +28,8 @@ def check_clock() -> CheckResult:
 
 def check_files(config: Config, path: Path) -> Iterator[CheckResult]:
     tokens = (node.token for wearer in config.wearers.values() for node in wearer.nodes.values())
-    if any((config.mqtt.password, config.web.password, *tokens)) and path.stat().st_mode & 0o004:
+    has_secrets = any((config.mqtt.password, config.web.password, *tokens)) or holds_urls(read_config(path))
+    if has_secrets and path.stat().st_mode & 0o004:
         yield CheckResult("permissions", "warning", f"anyone can read the secrets in {path}", f"chmod o-r {path}")
     for person in config.people:
         folder = config.hub.folder_of(person)

@@ -8,6 +8,7 @@ from pathlib import Path
 MAX_SPEED = 1000
 # As in the protocol, which takes too long to import for --help.
 SITES = ("waist", "shank_left", "shank_right", "shank", "wrist", "pocket")
+MAX_AWAY_H = 24 * 90
 MATCHINGS = ("default", "cola", "gafurov")
 
 
@@ -19,21 +20,21 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _up_to(most: int) -> Callable[[str], float]:
+def _up_to(most: int, or_zero: bool = False) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:
             number = float(text)
         except ValueError:
             number = math.nan
-        if not 0 < number <= most:
-            raise argparse.ArgumentTypeError(f"give a number above 0 and up to {most}")
+        if not (0 < number <= most or (or_zero and number == 0)):
+            raise argparse.ArgumentTypeError(f"give a number {'from' if or_zero else 'above'} 0 and up to {most}")
         return number
 
     return parse
 
 
 def _setup_flags(setup: argparse.ArgumentParser) -> None:
-    setup.epilog = "Without --node or --phone it asks. The broker's password is taken from GAITHUB_MQTT_PASSWORD."
+    setup.epilog = "With no flags it asks. The broker's password is taken from GAITHUB_MQTT_PASSWORD."
     setup.add_argument("--wearer", metavar="NAME", help="whose nodes these are (default: resident)")
     node = "a sensor; with no address, the one that is shaken; repeat for each"
     setup.add_argument("--node", metavar="SITE[=ADDRESS[,DRIVER]]", help=node, action="append", default=[])
@@ -46,6 +47,17 @@ def _setup_flags(setup: argparse.ArgumentParser) -> None:
     setup.add_argument("--adapter", metavar="hciN", help="the Bluetooth adapter (default: the first)")
     setup.add_argument("--listen", metavar="IP:PORT", help="where phones push to (default: 0.0.0.0:8471)")
     setup.add_argument("--height-cm", type=float, metavar="CM", help="the wearer's, for walking speed")
+    calls = setup.add_argument_group("whom the hub calls", "Setup itself sends nothing.")
+    contact = "add someone, who is called after the others (default: by a new secret topic on ntfy.sh)"
+    calls.add_argument("--contact", metavar="NAME", help=contact)
+    wearers = "call them for this wearer only; repeat for each, or give all (default: --wearer, or else all)"
+    calls.add_argument("--for", dest="wearers", metavar="WEARER", help=wearers, action="append", default=[])
+    way = calls.add_mutually_exclusive_group()
+    way.add_argument("--ntfy-server", metavar="https://HOST", help="make the topic on a server of your own")
+    url = "use an Apprise URL; leave it out to type it or pipe it in, where other users cannot see it"
+    way.add_argument("--url", nargs="?", const="-", help=url)
+    calls.add_argument("--remove-contact", metavar="NAME", help="call them no more", action="append", default=[])
+    calls.add_argument("--show-contact", metavar="NAME", help="show their QR code and the phone's steps again")
 
 
 def command_line() -> argparse.ArgumentParser:
@@ -75,8 +87,8 @@ def command_line() -> argparse.ArgumentParser:
     scan.add_argument("--all", action="store_true", help="list devices that are not supported too")
     scan.add_argument("--json", action="store_true", help="print one JSON object a line")
 
-    _setup_flags(configured("setup", "assign sensors, test the broker and write the configuration"))
-    doctor = configured("doctor", "check Bluetooth, the broker, the clock and the nodes")
+    _setup_flags(configured("setup", "assign sensors, choose who is called, and write the configuration"))
+    doctor = configured("doctor", "check Bluetooth, the broker, the clock, the nodes and the contacts")
     doctor.add_argument("--json", action="store_true", help="print one JSON object a line")
     configured("run", "run the hub")
     status = configured("status", "list every hub on the broker, with its wearers")
@@ -90,6 +102,19 @@ def command_line() -> argparse.ArgumentParser:
     status.add_argument("--ca-file", type=Path, metavar="FILE", help="the authority behind an mqtts:// broker")
     status.add_argument("--json", action="store_true", help="print one JSON object for each hub")
 
+    test_alarm = configured("test-alarm", "have the running hub send a test alarm to the contacts")
+    test_alarm.epilog = "Exits 3 if a message did not get through, and 1 if no test could be made."
+    test_alarm.add_argument("--wearer", metavar="NAME", help="whose contacts, if the hub has several wearers")
+    wait = "how long to wait for the buttons to be pressed (default: until the test ends, 5 minutes at most)"
+    test_alarm.add_argument("--wait", type=_up_to(600, or_zero=True), metavar="SECONDS", help=wait)
+    away = configured("away", "hold the notices about a wearer who is out")
+    away.epilog = "Calls for help still go out."
+    away.add_argument("--wearer", metavar="NAME", help="who, if the hub has several wearers")
+    end = away.add_mutually_exclusive_group(required=True)
+    end.add_argument("--hours", type=_up_to(MAX_AWAY_H), metavar="N", help="for this long")
+    end.add_argument("--until", metavar="TIME", help="such as 2030-01-31T18:00, in the hub's time zone")
+    end.add_argument("--back", action="store_true", help="the wearer is home again")
+
     record = configured("record", "save a wearer's live nodes as a recording")
     record.add_argument("--out", type=Path, metavar="DIR", required=True, help="a new folder")
     record.add_argument("--wearer", metavar="NAME", help="whose nodes, if the hub has several wearers")
@@ -101,6 +126,7 @@ def command_line() -> argparse.ArgumentParser:
     demo.add_argument("--speed", type=_up_to(MAX_SPEED), default=1.0, metavar="X", help="run all clocks X times faster")
     demo.add_argument("--bluez", action="store_true", help="go through bleak's Linux backend, on a private D-Bus")
     demo.add_argument("--state", type=Path, metavar="DIR", help="keep the diary and models here (default: nowhere)")
+    demo.add_argument("--notify", metavar="URL", help="send real calls for help and notices to this Apprise URL")
     demo.add_argument("--no-browser", action="store_true", help="do not open the hub's page")
 
     analyze = command("analyze", "analyse recordings")

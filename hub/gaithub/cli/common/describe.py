@@ -8,13 +8,18 @@ from gaithub.analyses.risk.level import level_of
 from gaithub.reports.words import clock_time, points
 from gaithub_protocol.events import (
     Activity,
+    Alerts,
     Authentication,
     Axes,
     Fall,
     FallRisk,
     Gait,
+    Sos,
     Stride,
+    TestResult,
 )
+
+_OUTCOMES = {"recovered": "up again", "helped": "helped", "false_alarm": "a false alarm", "im_ok": "the wearer is OK"}
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
@@ -33,6 +38,31 @@ def describe_fall(fall: Fall) -> str:
     known += [] if fall.impact_g is None else [f"impact {fall.impact_g:.1f} g"]
     known += [] if fall.tilt_deg is None else [f"tilt {fall.tilt_deg:.0f}°"]
     return ", ".join(known + ["samples are missing"] * fall.interrupted)
+
+
+def describe_sos(sos: Sos) -> str:
+    if sos.state == "raised":
+        return "the wearer CALLS FOR HELP"
+    return f"ended: {_OUTCOMES[sos.outcome]}" if sos.outcome else sos.state
+
+
+def describe_call(alerts: Alerts) -> str | None:
+    """The stage of the wearer's call for help, or None if there is no call."""
+    match alerts.stage:
+        case "waiting":
+            return "waiting: the wearer may still get up, or say that they are OK"
+        case "calling" if not alerts.contacts:
+            return "nobody is called, since there is no contact"
+        case "calling":
+            return f"CALLING {', '.join(alerts.told or alerts.contacts[:1])}"
+        case "answered":
+            return f"answered: {alerts.going or 'someone'} is going"
+    return None
+
+
+def describe_test_result(result: TestResult) -> str:
+    outcome = {True: "reached", False: "NOT REACHED", None: "being tried"}[result.reached]
+    return f"{result.contact} by {result.service}: {'pressed the button' if result.answered else outcome}"
 
 
 def describe_authentication(verdict: Authentication) -> str:

@@ -15,7 +15,7 @@ from gaithub.cli.checks.broker import check_broker
 from gaithub.cli.common.describe import print_warnings
 from gaithub.cli.doctor import describe
 from gaithub.cli.scan import print_found
-from gaithub.cli.setup import questions
+from gaithub.cli.setup import contacts, questions
 from gaithub.cli.setup.draft import Draft
 from gaithub.cli.setup.shaking import assign_by_shaking
 from gaithub.config.file import SERVICE_CONFIG, existing_config, users_config
@@ -44,8 +44,19 @@ class _Wishes:
 def main(arguments: argparse.Namespace) -> int:
     configure_logging("error")
     wishes, draft = _wishes_in(arguments), Draft(arguments.config or existing_config() or users_config())
+    contacts.check_flags(arguments)
+    changes_contacts = arguments.contact is not None or bool(arguments.remove_contact)
+    changes_more = bool(arguments.node or arguments.phone or _has_settings(arguments))
+    if arguments.show_contact is not None:
+        if changes_contacts or changes_more:
+            raise GaithubError("--show-contact changes nothing; give the other flags in a command of their own")
+        name = contacts.known_name(draft, arguments.show_contact)
+        contacts.show(draft.config(), name)
+        return 0
+    for name in arguments.remove_contact:
+        contacts.remove(draft, name)
     _set_from_flags(draft, arguments)
-    is_asked = not (arguments.node or arguments.phone or (draft.wearers and _has_settings(arguments)))
+    is_asked = not (arguments.node or arguments.phone or (draft.wearers and (changes_more or changes_contacts)))
     wearer = arguments.wearer or next(iter(draft.wearers), FIRST_WEARER)
     if not arguments.wearer and is_asked:
         wearer = questions.ask_wearer(wearer)
@@ -55,15 +66,22 @@ def main(arguments: argparse.Namespace) -> int:
         draft.set("wearers", wearer, "height_cm", value=arguments.height_cm)
     if is_asked and not (arguments.broker or arguments.no_check):
         questions.ask_broker(draft, wearer)
-    elif not arguments.no_check:
+    elif changes_more and not arguments.no_check:
         _require_broker(draft.config(wearer))
     if is_asked:
         _ask_for_nodes(wishes, draft.config(wearer))
     _add_sensors(draft, wearer, _identified(wishes, draft.config(wearer)))
     _add_phones(draft, wearer, wishes.phones)
     if wearer not in draft.wearers:
+        if draft.wearers and not is_asked:
+            raise GaithubError(f"{wearer!r} has no nodes, so nothing was saved; use {', '.join(draft.wearers)}")
         raise GaithubError("there are no nodes, so nothing was saved; `gaithub demo` runs without any")
+    added = [contacts.add_from_flags(draft, arguments)] if arguments.contact is not None else []
+    if is_asked and not changes_contacts:
+        added = contacts.add_from_answers(draft, wearer)
     draft.save()
+    for name in added:
+        contacts.show(draft.config(), name)
     _say_what_next(draft, wearer, wishes, arguments)
     return 0
 
@@ -195,6 +213,7 @@ def _say_what_next(draft: Draft, wearer: str, wishes: _Wishes, arguments: argpar
             print(f"Enable MQTT Publish to your broker, with the topic {node.topic}, and record.")
     if not ALARM_PROBABILITY.keys() & nodes:
         print_warnings(["falls are not detected without a waist, pocket or wrist node"])
+    contacts.print_order(config)
     command = "gaithub run" + (f" --config {shlex.quote(str(draft.path))}" if arguments.config else "")
     if draft.path.resolve() == SERVICE_CONFIG:
         command = "sudo systemctl restart gaithub"

@@ -10,6 +10,8 @@ from typing import Any
 import tomlkit
 
 from gaithub._util.errors import GaithubError
+from gaithub.cli.common.private_config import close_to_others, holds_urls
+from gaithub.config.alerts import split_urls
 from gaithub.config.file import parse_config, read_config
 from gaithub.config.model import Config
 from gaithub.config.secrets import SECRET_KEYS
@@ -17,6 +19,7 @@ from gaithub.store.files import replacing
 from gaithub_protocol.sites import Site
 
 Table = MutableMapping[str, Any]
+_REMOVED = "gaithub setup removes this line"
 
 
 class Draft:
@@ -32,6 +35,10 @@ class Draft:
     @property
     def wearers(self) -> list[str]:
         return list(self._table("wearers", create=False))
+
+    @property
+    def contacts(self) -> list[str]:
+        return list(self._table("contacts", create=False))
 
     def get(self, section: str, key: str) -> Any:
         table = self._table(section, create=False)
@@ -63,6 +70,31 @@ class Draft:
                     del nodes[site]
                     yield wearer, site.lower()
 
+    def add_url(self, contact: str, url: str) -> None:
+        """Give a contact one more URL. A new contact comes last, and so is called last."""
+        is_inline = isinstance(self._table("contacts", create=False), tomlkit.items.InlineTable)
+        if contact not in self.contacts and not is_inline:
+            # Written as text, since tomlkit would put it among dotted keys, and so take those that follow into it.
+            heading = f"[{_as_written(self._document, 'contacts')}.{tomlkit.key(contact).as_string()}]"
+            self._document = tomlkit.parse(f"{tomlkit.dumps(self._document).rstrip()}\n\n{heading}\n")
+        table = self._table("contacts", contact)
+        if source := next((key for key in table if key.lower() in ("urls_file", "urls_env")), None):
+            raise GaithubError(f"the URLs of {contact} are kept where contacts.{contact}.{source} says; add it there")
+        if isinstance(urls := table.get(key := _as_written(table, "urls"), ""), str):
+            table[key] = [*split_urls(urls), url]
+        else:
+            urls.append(url)
+
+    def remove_contact(self, contact: str) -> None:
+        if isinstance(table := self._table("contacts")[contact], tomlkit.items.Table):
+            # tomlkit counts the comments above the next table to this one, so only its keys and its heading go.
+            for key in list(table):
+                del table[key]
+            table.comment(_REMOVED)
+            lines = tomlkit.dumps(self._document).splitlines(keepends=True)
+            self._document = tomlkit.parse("".join(line for line in lines if _REMOVED not in line))
+        self._table("contacts", create=False).pop(contact, None)
+
     def config(self, to_be_fitted: str | None = None) -> Config:
         """Check the draft, and give it as a configuration.
 
@@ -76,10 +108,12 @@ class Draft:
 
     def save(self) -> None:
         self.config()
-        target = self.path.resolve()
+        target, text = self.path.resolve(), tomlkit.dumps(self._document)
+        if holds_urls(text):
+            close_to_others(target)
         before = target.stat() if target.exists() else None
         with replacing(target) as file:
-            file.write(tomlkit.dumps(self._document).encode())
+            file.write(text.encode())
             if before and os.name == "posix":
                 os.fchmod(file.fileno(), before.st_mode)
                 with contextlib.suppress(PermissionError):
@@ -88,7 +122,7 @@ class Draft:
     def _table(self, *keys: str, create: bool = True) -> Table:
         table: Table = self._document
         for depth, key in enumerate(keys):
-            written = key if keys[:depth] == ("wearers",) else _as_written(table, key)
+            written = key if keys[:depth] in (("wearers",), ("contacts",)) else _as_written(table, key)
             if written not in table:
                 if not create:
                     return {}

@@ -18,6 +18,10 @@ from gaithub_protocol.topics import Topics, check_name
 T = TypeVar("T")
 
 
+class NoAnswerError(GaithubError):
+    """The input ended before a question was answered."""
+
+
 def parse_site(text: str) -> Site:
     words = sorted(text.lower().replace("_", " ").replace("-", " ").split())
     if site := next((site for site in SITES if sorted(site.split("_")) == words), None):
@@ -26,7 +30,7 @@ def parse_site(text: str) -> Site:
 
 
 def ask_wearer(default: str) -> str:
-    return _ask("Who wears the sensors? The name becomes part of the MQTT topics", default, check_name)
+    return ask("Who wears the sensors? The name becomes part of the MQTT topics", default, check_name)
 
 
 def ask_broker(draft: Draft, wearer: str) -> None:
@@ -36,14 +40,14 @@ def ask_broker(draft: Draft, wearer: str) -> None:
 
     while True:
         before = draft.config(wearer).mqtt
-        draft.set("mqtt", "broker", value=_ask("The MQTT broker", before.broker, url))
-        if username := _ask("Its username, if it needs one", before.username or "", str):
+        draft.set("mqtt", "broker", value=ask("The MQTT broker", before.broker, url))
+        if username := ask("Its username, if it needs one", before.username or "", str):
             draft.set("mqtt", "username", value=username)
-            if password := _line("Its password" + " [as before]" * bool(before.password), hidden=True):
+            if password := line("Its password" + " [as before]" * bool(before.password), hidden=True):
                 draft.set("mqtt", "password", value=password)
         config = draft.config(wearer)
         print(describe(result := asyncio.run(check_broker(config.mqtt, Topics(config.hub.name)))))
-        if result.verdict == "ok" or _ask("Try again? (yes, no)", "yes", _one_of("yes", "no")) == "no":
+        if result.verdict == "ok" or ask("Try again? (yes, no)", "yes", _one_of("yes", "no")) == "no":
             return
 
 
@@ -55,11 +59,11 @@ def ask_sites(sensors: int) -> list[Site]:
         return chosen
 
     usual = ", ".join(("waist", "shank_left", "shank_right", "wrist", "pocket")[:sensors])
-    return _ask(f"Where are they worn? ({', '.join(SITES)}, or none)", usual, sites)
+    return ask(f"Where are they worn? ({', '.join(SITES)}, or none)", usual, sites)
 
 
 def ask_phone() -> str | None:
-    answer = _ask("A phone in the pocket? (no, android, ios)", "no", _one_of("no", "android", "ios"))
+    answer = ask("A phone in the pocket? (no, android, ios)", "no", _one_of("no", "android", "ios"))
     return None if answer == "no" else answer
 
 
@@ -74,18 +78,19 @@ def _one_of(*choices: str) -> Callable[[str], str]:
     return choose
 
 
-def _ask(question: str, default: str, parse: Callable[[str], T]) -> T:
+def ask(question: str, default: str, parse: Callable[[str], T], hidden: bool = False) -> T:
+    """Ask until `parse` takes the answer. Raises `NoAnswerError`."""
     while True:
         try:
-            return parse(_line(f"{question} [{default}]" if default else question).strip() or default)
+            return parse(line(f"{question} [{default}]" if default else question, hidden).strip() or default)
         except ValueError as error:
             print(f"  {error}")
 
 
-def _line(question: str, hidden: bool = False) -> str:
+def line(question: str, hidden: bool = False) -> str:
     try:
         if sys.stdin:
             return (getpass.getpass if hidden and sys.stdin.isatty() else input)(f"{question}: ")
     except (EOFError, UnicodeDecodeError):
         print()
-    raise GaithubError("no answer was given, and nothing was changed; in a script, use the flags of `setup --help`")
+    raise NoAnswerError("no answer was given, and nothing was changed; in a script, use the flags of `setup --help`")

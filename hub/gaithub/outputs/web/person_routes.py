@@ -40,6 +40,7 @@ class PersonRoutes:
             web.get("/people/{name}/trends", self._trends),
             web.get("/people/{name}/report.html", self._report),
             web.get("/people/{name}/diary.csv", self._csv),
+            web.get("/people/{name}/alerts", self._alerts),
             web.post("/people/{name}/command/{command}", self._command),
         ]
 
@@ -75,6 +76,12 @@ class PersonRoutes:
         file = quote(f"{name}-{'demo' if self._hub.options.notice else 'diary'}.csv")
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{file}"}
         return web.Response(text=text, content_type="text/csv", headers=headers)
+
+    async def _alerts(self, request: web.Request) -> web.Response:
+        """The retained `alerts`, for the command line of a hub that has no broker."""
+        if not (alerts := self._hub.statuses[self._name(request)].alerts):
+            raise web.HTTPNotFound(text="only a wearer has alerts")
+        return web.json_response(text=alerts.model_dump_json())
 
     async def _command(self, request: web.Request) -> web.Response:
         name, command = self._name(request), request.match_info["command"]

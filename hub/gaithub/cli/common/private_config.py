@@ -1,0 +1,31 @@
+"""Keep other users from reading a configuration that holds URLs, which are secrets."""
+
+import contextlib
+import os
+import re
+import shutil
+import stat
+from pathlib import Path
+
+from gaithub.config.file import SERVICE_CONFIG
+
+SERVICE_GROUP = "gaithub"
+
+
+def holds_urls(text: str) -> bool:
+    """Whether a configuration's text has a contact's or a heartbeat's URL in it, and not only the name of a file."""
+    return bool(re.search(r"""\b(urls|heartbeat_url)["']?\s*=""", text, re.IGNORECASE))
+
+
+def close_to_others(path: Path) -> None:
+    """Take away everyone's right to read the file, and say so. A group that was given it on purpose keeps it."""
+    if os.name != "posix" or not path.exists() or not (mode := path.stat().st_mode) & stat.S_IROTH:
+        return
+    mode, readers = mode & stat.S_IRWXU, "its owner"
+    if path.resolve() == SERVICE_CONFIG:
+        # The service would not start again without it.
+        with contextlib.suppress(LookupError):
+            shutil.chown(path, group=SERVICE_GROUP)
+            mode, readers = mode | stat.S_IRGRP, "its owner and the service"
+    path.chmod(mode)
+    print(f"Only {readers} can read {path} from now on, since it holds secret URLs.")

@@ -1,0 +1,181 @@
+"""Give the running hub a command, and read its `alerts`: through its page, which needs no broker, or else over MQTT."""
+
+import asyncio
+import contextlib
+import ipaddress
+import json
+import uuid
+from collections.abc import AsyncIterator, Mapping
+from typing import Protocol
+from urllib.parse import quote
+
+import aiohttp
+import aiomqtt
+from pydantic import ValidationError
+
+from gaithub._util.errors import GaithubError
+from gaithub.config.model import Config, parse_listen
+from gaithub.net.mqtt_client import client_for
+from gaithub.outputs.web.address import url_of
+from gaithub_protocol.events import Alerts, Response
+from gaithub_protocol.topics import ONLINE, Topics
+
+CONNECT_TIMEOUT_S, COMMAND_TIMEOUT_S, POLL_S = 5.0, 20.0, 0.25
+_GONE = "the hub has stopped answering; see its log, start it again, and repeat this"
+
+
+class RunningHub(Protocol):
+    """The way to one wearer at the running hub. Both methods raise `GaithubError`."""
+
+    async def command(self, name: str, payload: Mapping[str, object]) -> None: ...
+
+    async def alerts(self) -> Alerts:
+        """The latest `alerts`, after a short wait for a change."""
+
+
+class _UnreachableError(Exception):
+    """Why one way to the hub is of no use. No command has been sent yet."""
+
+
+def chosen_wearer(config: Config, name: str | None) -> str:
+    if name is None and len(config.wearers) > 1:
+        raise GaithubError(f"say whom with --wearer; use {', '.join(config.wearers)}")
+    if name is not None and name not in config.wearers:
+        raise GaithubError(f"{name!r} is no wearer of this hub; use {', '.join(config.wearers)}")
+    return name or next(iter(config.wearers))
+
+
+@contextlib.asynccontextmanager
+async def running_hub(config: Config, wearer: str) -> AsyncIterator[RunningHub]:
+    """Connect to the hub of that configuration, or raise `GaithubError` with what stood in each way."""
+    reasons = []
+    for way in _Page, _Broker:
+        async with contextlib.AsyncExitStack() as stack:
+            try:
+                async with asyncio.timeout(CONNECT_TIMEOUT_S):
+                    await (hub := way(config, wearer)).connect(stack)
+            except _UnreachableError as reason:
+                reasons.append(str(reason))
+            except TimeoutError:
+                reasons.append(f"no word of {wearer} comes from {hub.name}")
+            else:
+                yield hub
+                return
+    remedy = "start it, or restart it if the configuration has changed"
+    raise GaithubError(f"no hub answers ({', and '.join(reasons)}); {remedy}. This needs its page or its broker")
+
+
+class _Page:
+    def __init__(self, config: Config, wearer: str) -> None:
+        self._config, self._person = config, f"/people/{quote(wearer)}"
+        listen = parse_listen(config.web.listen)
+        if (address := ipaddress.ip_address(listen.host)).is_unspecified:
+            listen = listen._replace(host="::1" if address.version == 6 else "127.0.0.1")
+        self._url = url_of(listen)
+        self.name = f"the page at {self._url}"
+
+    async def connect(self, stack: contextlib.AsyncExitStack) -> None:
+        if not (web := self._config.web).enabled:
+            raise _UnreachableError("its page is switched off")
+        # Without `unsafe`, cookies from an IP address are dropped.
+        jar, timeout = aiohttp.CookieJar(unsafe=True), aiohttp.ClientTimeout(COMMAND_TIMEOUT_S)
+        self._session = await stack.enter_async_context(
+            aiohttp.ClientSession(self._url, cookie_jar=jar, timeout=timeout)
+        )
+        try:
+            if web.password:
+                form = {"password": web.password.get_secret_value()}
+                (await self._session.post("/login", data=form, allow_redirects=False)).release()
+            # Several hubs on one machine may all be configured with the default port.
+            async with self._session.ws_connect("/live") as socket:
+                if (await socket.receive_json())["hub"] != self._config.hub.name:
+                    raise _UnreachableError(f"{self.name} is another hub's")
+            await self._read()
+        except aiohttp.ClientResponseError as error:
+            reason = "refuses web.password" if error.status == 401 else "does not know this wearer"
+            raise _UnreachableError(f"{self.name} {reason}") from None
+        except (aiohttp.ClientError, ValueError, TypeError, KeyError):
+            raise _UnreachableError(f"{self.name} cannot be reached") from None
+
+    async def command(self, name: str, payload: Mapping[str, object]) -> None:
+        try:
+            async with self._session.post(f"{self._person}/command/{name}", json=payload) as response:
+                if not response.ok:
+                    raise GaithubError(f"the hub refuses: {await response.text()}")
+        except (aiohttp.ClientError, TimeoutError):
+            raise GaithubError(_GONE) from None
+
+    async def alerts(self) -> Alerts:
+        await asyncio.sleep(POLL_S)
+        try:
+            return await self._read()
+        except (aiohttp.ClientError, TimeoutError, ValidationError):
+            raise GaithubError(_GONE) from None
+
+    async def _read(self) -> Alerts:
+        async with self._session.get(f"{self._person}/alerts", raise_for_status=True) as response:
+            return Alerts.model_validate_json(await response.read())
+
+
+class _Broker:
+    def __init__(self, config: Config, wearer: str) -> None:
+        self._config, self._wearer, self._topics = config.mqtt, wearer, Topics(config.hub.name)
+        self.name = f"the broker at {config.mqtt.broker}"
+        self._is_online: bool | None = None
+        self._alerts: Alerts | None = None
+        self._errors: dict[object, str | None] = {}
+
+    async def connect(self, stack: contextlib.AsyncExitStack) -> None:
+        topics = self._topics.status, *(self._topics.event(self._wearer, kind) for kind in ("alerts", "response"))
+        try:
+            self._client = await stack.enter_async_context(client_for(self._config))
+            await self._client.subscribe([(topic, 1) for topic in topics])
+            # A task of its own, since aiomqtt can lose a message if the wait for it is cut short.
+            self._receiving = asyncio.create_task(self._receive())
+            stack.callback(self._receiving.cancel)
+            while self._is_online is None or (self._is_online and not self._alerts):
+                await self._wait()
+        except (aiomqtt.MqttError, GaithubError) as error:
+            raise _UnreachableError(f"{self.name} cannot be used: {error}") from None
+        if not self._is_online:
+            raise _UnreachableError(f"{self.name} says that it is offline")
+
+    async def command(self, name: str, payload: Mapping[str, object]) -> None:
+        transaction = str(uuid.uuid4())
+        message = json.dumps({**payload, "transaction": transaction})
+        try:
+            async with asyncio.timeout(COMMAND_TIMEOUT_S):
+                await self._client.publish(self._topics.command(self._wearer, name), message, qos=1)
+                while transaction not in self._errors:
+                    await self._wait()
+        except (aiomqtt.MqttError, TimeoutError):
+            raise GaithubError(_GONE) from None
+        if error := self._errors[transaction]:
+            raise GaithubError(f"the hub refuses: {error}")
+
+    async def alerts(self) -> Alerts:
+        await self._wait()
+        if not (self._is_online and self._alerts):
+            raise GaithubError(_GONE)
+        return self._alerts
+
+    async def _wait(self) -> None:
+        await asyncio.sleep(POLL_S)
+        if self._receiving.done():
+            raise GaithubError(f"{self.name} has gone; start it again, and repeat this")
+
+    async def _receive(self) -> None:
+        with contextlib.suppress(aiomqtt.MqttError):
+            async for message in self._client.messages:
+                self._note(message)
+
+    def _note(self, message: aiomqtt.Message) -> None:
+        with contextlib.suppress(ValidationError):
+            match message.topic.value.rpartition("/")[2]:
+                case "status":
+                    self._is_online = message.payload == ONLINE.encode()
+                case "alerts":
+                    self._alerts = Alerts.model_validate_json(message.payload)
+                case "response":
+                    response = Response.model_validate_json(message.payload)
+                    self._errors[response.transaction] = response.error
