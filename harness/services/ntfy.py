@@ -45,6 +45,8 @@ class Ntfy(WebService):
 
     def __init__(self, old=False, login=None, speed=1.0, burst=60, refill_s=5.0, daily=250):
         self.old, self.login, self.burst, self.refill_s, self.daily = old, login, burst, refill_s, daily
+        self.writable = set()
+        """The topics to which anyone may publish in spite of a login, as after `ntfy access everyone TOPIC write`."""
         self.counted, self.streams = 0, 0
         """The hub's messages today, and the streams that are open."""
         self._speed, self._began, self._origin, self._cut = speed, time.monotonic(), time.time(), 0
@@ -115,8 +117,8 @@ class Ntfy(WebService):
                 return self._deliver(self._event("message_delete", topic) | {"sequence_id": sequence_id})
             raise RefusedError(404, "page not found")
 
-    def _admit(self, request, is_message=False):
-        if self.login and not self._is_logged_in(request):
+    def _admit(self, request, is_message=False, is_open=False):
+        if self.login and not (is_open or self._is_logged_in(request)):
             raise RefusedError(403, "forbidden")
         if request.is_from_phone:
             return
@@ -142,7 +144,7 @@ class Ntfy(WebService):
     def _publish(self, request, fields):
         if not re.fullmatch(NAME, topic := fields.get("topic", "")):
             raise RefusedError(400, "topic invalid")
-        self._admit(request, is_message=True)
+        self._admit(request, is_message=True, is_open=topic in self.writable)
         message = self._event("message", topic) | _content(fields)
         if (sequence_id := fields.get("sequence_id")) and not self.old:
             if not re.fullmatch(NAME, sequence_id):

@@ -7,14 +7,6 @@ import json
 
 import pytest
 
-from harness.services.ntfy import Ntfy
-
-
-@pytest.fixture
-def ntfy():
-    with contextlib.closing(Ntfy()) as server:
-        yield server
-
 
 def ask(ntfy, line, body="", **headers):
     """The status, and the JSON lines of the answer."""
