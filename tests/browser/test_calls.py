@@ -48,7 +48,10 @@ def test_a_call_for_help_with_no_contacts_rings_survives_a_second_tap_and_says_w
     expect(page.get_by_text("it will ring nobody's phone")).to_be_visible()
     assert_within_reach(page, "I need help")
     button(page, "I need help").click()
-    button(page, "I'm OK").click()
+    expect(banner).to_be_visible()
+    for _ in range(8):
+        button(page, "I'm OK").click(force=True)
+        page.wait_for_timeout(400)
     page.wait_for_timeout(SECOND_TAP_MS)
     expect(banner).to_contain_text("it will ring nobody's phone")
     expect(page).to_have_title("CALL FOR HELP · home · gaithub")
@@ -133,5 +136,8 @@ def test_the_contacts_a_test_alarm_and_an_absence_show_with_no_url(page, served,
     assert_usable(page)
     button(page, "Back home").click()
     expect(page.get_by_text("Away until 18:30")).to_be_hidden()
+
+    button(page, "I need help").click()
+    expect(page.locator(".alarm")).to_contain_text("may not be getting through")
     assert heard
     assert not [frame for frame in heard if receiver.secret in frame or receiver.address in frame]

@@ -6,6 +6,7 @@ import http.server
 import re
 import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect
@@ -121,7 +122,9 @@ def test_a_changed_walk_can_be_confirmed_while_nobody_is_taken_for_someone_else(
     own = {"hub": {"state_dir": str(tmp_path / "state")}}
     for n in range(4):
         take = STRANGER.perform(Stand(2), Walk(30), Stand(15), seed=10 + n)
-        run_live({"one": wearing(take, ["waist"])}, 45, start_s=4000 * n, tables=own)
+        # Playwright has this thread's event loop.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(run_live, {"one": wearing(take, ["waist"])}, 45, start_s=4000 * n, tables=own).result()
     node = EmulatedNode(STRANGER.perform(Stand(15), Walk(120), seed=1).motions["waist"])
     question, confirm = page.get_by_text("If it is them, please confirm it"), page.get_by_role("button", name="Confirm")
     with bluez_in_thread([node]):

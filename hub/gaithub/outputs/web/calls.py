@@ -29,7 +29,7 @@ def banner_of(overview: Overview, alerts: Alerts | None, hub: HubView) -> Json |
         "sos": overview.sos,
         "is_on": is_open or overview.standing == "alarm" or stage == "calling",
         "ago": duration(ago_s) if is_known else None,
-        "call": alerts and _describe_call(alerts),
+        "call": alerts and _describe_call(alerts, hub),
         "left_s": call_t and max(0.0, call_t - hub.clock.unix_now()),
     }
 
@@ -45,14 +45,17 @@ def alerts_of(alerts: Alerts, hub: HubView) -> Json:
     }
 
 
-def _describe_call(alerts: Alerts) -> str:
+def _describe_call(alerts: Alerts, hub: HubView) -> str:
     if alerts.stage == "answered":
         return f"{alerts.going} is going to them." if alerts.going else ""
     if not alerts.contacts:
         return NO_CONTACTS
     if alerts.stage == "waiting":
         return f"The hub will call {alerts.contacts[0]}."
-    return f"The hub is calling {', '.join(alerts.told or alerts.contacts[:1])}. Nobody is known to be going yet."
+    # On a phone, the banner covers the list of problems.
+    has_problem = (health := hub.publisher.latest_health) and "alerts" in health.problems
+    then = "That may not be getting through, so telephone someone too." if has_problem else "Nobody has answered."
+    return f"The hub is calling {', '.join(alerts.told or alerts.contacts[:1])}. {then}"
 
 
 def _test(test: TestAlarm, hub: HubView) -> Json:

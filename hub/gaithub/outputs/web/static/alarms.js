@@ -4,7 +4,7 @@ import { byId, capitalised, fromTemplate, setText, syncList } from "./dom.js";
 import { command } from "./hub.js";
 import { ring } from "./sound.js";
 
-// A press moves the buttons, and a shaking hand's second tap must not take the call back.
+// A press moves the buttons, and someone who goes on tapping the same spot must not take their call back.
 const SECOND_TAP_MS = 2000;
 const TICK_MS = 250;
 
@@ -24,7 +24,6 @@ export function showAlarms(wearers, isLost) {
     parts.countdown.hidden = isLost || alarm.left_s === null;
     if (!parts.countdown.hidden) countdowns.set(parts.countdown, Date.now() + 1000 * alarm.left_s);
     parts.acknowledge.hidden = !alarm.is_on;
-    parts.sos.hidden = alarm.sos && alarm.is_on;
     for (const button of [parts.ok, parts.acknowledge, parts.helped, parts.dismiss]) button.disabled = isLost;
   });
   countDown();
@@ -50,9 +49,9 @@ function banner({ name, alarm }) {
   // With the id, a newer fall is not silenced unseen. A call for help alone has none.
   const fall = { fall_id: alarm.fall_id };
   const unlessSecondTap = (verb, payload) => () => {
-    if (performance.now() - pressedAt < SECOND_TAP_MS) return;
+    const hasPaused = performance.now() - pressedAt >= SECOND_TAP_MS;
     pressedAt = performance.now();
-    command(name, verb, payload, parts.problem);
+    if (hasPaused) command(name, verb, payload, parts.problem);
   };
   parts.sos.onclick = () => callForHelp(name, parts.problem);
   parts.ok.onclick = unlessSecondTap("im_ok", {});
