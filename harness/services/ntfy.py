@@ -1,4 +1,4 @@
-"""A stand-in for an ntfy server and its phone app, written from ntfy's docs/publish.md and docs/subscribe/api.md.
+"""A stand-in for an ntfy server and its phone app, written from ntfy's pages on publishing and subscribing.
 
 It is stricter than ntfy in one way: a message that ntfy would turn into an attachment is refused.
 """
