@@ -1,6 +1,7 @@
 """Make the README's picture from the demo: python -m tests.browser.screenshot"""
 
 import base64
+import contextlib
 import os
 import re
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from harness.browser import chromium, demo_at
+from harness.services.web import Receiver
 
 PICTURE = Path(__file__).parents[2] / "docs" / "page.png"
 STYLE = (
@@ -22,7 +24,8 @@ if __name__ == "__main__":
     os.environ["TZ"] = f"UTC{(time.gmtime().tm_hour - 16 + 12) % 24 - 12}"
     with (
         tempfile.TemporaryDirectory() as folder,
-        demo_at(Path(folder) / "log", "--speed", 3) as url,
+        contextlib.closing(Receiver()) as receiver,
+        demo_at(Path(folder) / "log", "--speed", 3, "--notify", receiver.url) as url,
         chromium() as browser,
     ):
 
@@ -33,8 +36,9 @@ if __name__ == "__main__":
                 expect(page.get_by_text(text).first).to_be_visible()
             return f'<img src="data:image/png;base64,{base64.b64encode(page.screenshot()).decode()}">'
 
-        well, trends = shot("now", 390, "light", "Recognised"), shot("trends", 820, "light", "a day on average")
-        shots = well, shot("now", 390, "dark", "Fall alarm: ", re.compile("^Not seen up$")), trends
+        well = shot("now", 390, "light", "Recognised", "no sign of trouble")
+        trends = shot("trends", 820, "light", "a day on average")
+        shots = well, shot("now", 390, "dark", "Fall alarm: ", re.compile("^Not seen up$"), "Calling in"), trends
         sheet = browser.new_page(viewport={"width": 1664, "height": 792})
         sheet.set_content(f"<style>{STYLE}</style>{''.join(shots)}")
         sheet.screenshot(path=PICTURE)

@@ -50,7 +50,8 @@ def _describe_call(alerts: Alerts, hub: HubView) -> str:
         return f"{alerts.going} is going to them." if alerts.going else ""
     if not alerts.contacts:
         return NO_CONTACTS
-    if alerts.stage == "waiting":
+    # For a moment after a fall, there is no stage yet.
+    if alerts.stage != "calling":
         return f"The hub will call {alerts.contacts[0]}."
     # On a phone, the banner covers the list of problems.
     has_problem = (health := hub.publisher.latest_health) and "alerts" in health.problems
