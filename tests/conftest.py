@@ -39,6 +39,14 @@ def exports(corpus):
     return folder
 
 
+@pytest.fixture(scope="session", autouse=True)
+def shared_state_home(tmp_path_factory):
+    """For the fixtures that several tests share, which are made before `state_home`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def state_home(tmp_path_factory, monkeypatch):
     """No test touches the user's own diaries, or opens their browser."""

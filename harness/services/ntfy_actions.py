@@ -1,4 +1,4 @@
-"""Read ntfy's action buttons, by "Action buttons" in its docs/publish.md."""
+"""Read ntfy's action buttons, by "Action buttons" in its page on publishing."""
 
 import json
 import re

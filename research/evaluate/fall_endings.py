@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.analyses.falls.tracker import FallTracker
 from gaithub.analyses.pipeline import Pipeline
 from gaithub_protocol.events import Fall

@@ -153,7 +153,7 @@ def test_a_step_of_the_wall_clock_neither_hurries_nor_delays_nor_drops_a_message
     wait_for(lambda: calls_at(webhook))
     assert len(ntfy.messages(SON, priority=5)) == 1
     calling_hub.skip(1800)
-    wait_for(lambda: "nobody has answered yet" in calls_at(webhook)[-1])
+    wait_for(lambda: "Nobody has answered yet" in calls_at(webhook)[-1])
 
     webhook.refuse()
     calling_hub.command("im_ok")

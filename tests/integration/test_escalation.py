@@ -105,6 +105,46 @@ def test_a_button_is_good_for_its_own_fall_only(phones):
     assert (run.events("alarm")[-1].unresolved, "daughter has said" in phones.sent[-1].body) == (False, True)
 
 
+def test_an_answer_in_the_grace_period_is_told_at_once_and_can_be_ended_from_the_phone(long_lie, phones):
+    async def script(run):
+        await at(22, says("acknowledge"), 3)(run)
+        press(run, phones.to("daughter", "update")[0], "Helped")
+        await asyncio.sleep(3)
+
+    run = run_live(down(long_lie), script, tables=BOTH)
+    assert phones.titles() == ["The alarm for One was answered", "One has been helped"]
+    assert run.events("alarm")[-1].outcome == "helped"
+
+
+def test_a_second_person_who_is_going_is_told_of_and_so_is_a_second_sos(phones):
+    async def script(run):
+        await at(1, says("sos"), 5)(run)
+        for contact in "daughter", "neighbour":
+            press(run, phones.to(contact)[0], "I'm going")
+        await at(120, says("sos"), 3)(run)
+
+    run_live(absent(), script, tables=tables("daughter", "neighbour", next_contact_min=0))
+    _, going, too, again = phones.to("daughter")
+    assert (going.title, too.title) == ("daughter is going to One", "neighbour is going to One too")
+    assert "called for help at 08:02. This is a new alarm" in again.body
+
+
+def test_false_alarm_on_a_message_about_a_fall_and_an_sos_ends_both(long_lie, phones):
+    async def script(run):
+        await at(20, says("sos"), 3)(run)
+        press(run, phones.sent[-1], "False alarm")
+        await asyncio.sleep(3)
+
+    run = run_live(down(long_lie), script, tables=BOTH)
+    assert (run.events("alerts")[-1].stage, phones.titles()[-1]) == (None, "False alarm for One")
+
+
+def test_a_call_that_was_due_in_a_power_cut_says_that_it_is_late(phones):
+    run_live(absent(), at(1, says("sos"), 3), tables=BOTH)
+    run_live(absent(), 3, start_s=5 * 3600, tables=BOTH)
+    assert ["late: that was 5 h" in sent.body for sent in phones.sent] == [False, True, True]
+
+
 def test_a_contact_who_cannot_be_reached_is_passed_over_and_the_others_are_told(long_lie, phones):
     phones.unreachable = {"daughter"}
 
@@ -119,6 +159,7 @@ def test_a_contact_who_cannot_be_reached_is_passed_over_and_the_others_are_told(
     run = run_live(down(long_lie), script, tables=BOTH)
     (late,) = phones.to("daughter")
     assert (late.kind, "is late" in late.body, run.hub.alerts.problem) == ("call", True, None)
+    assert phones.to("neighbour")[-1].title == "The hub reaches daughter by ntfy again"
 
 
 def test_a_call_that_never_arrived_is_not_sent_once_the_fall_is_over(long_lie, phones):

@@ -82,6 +82,28 @@ def test_no_movement_by_the_set_time_is_told_and_so_is_the_first_movement(walk, 
     assert phones.titles() == ["One has not been seen to move", "One is up"] * (not has_moved)
 
 
+def test_neither_a_call_at_dawn_nor_coming_home_passes_for_the_mornings_movement(walk, phones):
+    settings = {"tables": tables("daughter", not_monitored_min=1440), "up_by": "08:00"}
+
+    async def script(run):
+        await at(1, lambda run: run.command("sos"), 40)(run)
+        await at(1, lambda run: run.command("im_ok"), 900)(run)
+        for hours in 1, 0:
+            assert await run.ask("away", hours=hours) is None
+            await asyncio.sleep(15)
+
+    run_live(absent(walk), script, start_s=-600, **settings)
+    assert phones.titles("notice") == ["One has not been seen to move"]
+
+
+def test_a_notice_that_could_not_be_sent_by_day_waits_for_the_morning(walk, phones):
+    phones.unreachable = {"daughter"}
+    run_live(absent(walk), 120, start_s=12.9 * HOUR_S, tables=QUICK)
+    phones.unreachable = set()
+    run_live(absent(walk), 90, start_s=DAY_S - 60, tables=QUICK)
+    assert [(sent.title, sent.t > 59) for sent in phones.sent] == [("One is not monitored", True)]
+
+
 def test_declines_of_one_week_make_one_notice(walk, phones):
     def declines(*measures):
         figures = {"unit": "s", "value": 1.3, "baseline": 1.1, "spread": 0.02, "since": "2027-01-10"}

@@ -6,7 +6,7 @@ import sqlite3
 
 import pytest
 
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.store.diary.file import Diary
 from gaithub_nodes import EmulatedNode, Fall, Stand, Walk, Walker
 from harness.analysis import crawling, lying_still

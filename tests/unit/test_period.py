@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.cli.common.describe import describe_risk
 from gaithub.live.person.handover import borrowed_fall
 from gaithub.reports.chart import Chart

@@ -7,11 +7,11 @@ from datetime import date, datetime, tzinfo
 from typing import Literal, NamedTuple, get_args
 
 from gaithub._util.dates import local_date
-from gaithub.analyses.falls.record import FallRecord, Stage
+from gaithub.analyses.falls.stages import FallRecord, Stage
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub.analyses.risk.outages import crashes, outages
 from gaithub.reports.captions import TITLES
-from gaithub.reports.notices import CHANGE_OF_GAIT
+from gaithub.reports.caveats import CHANGE_OF_GAIT
 from gaithub.reports.words import OUTAGES, date_of, day_of, describe_test, duration, sentence
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.rows import StoredFall

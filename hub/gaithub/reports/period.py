@@ -9,10 +9,10 @@ from typing import Self
 from gaithub._util.dates import local_date, midnight_t
 from gaithub.analyses.risk import evidence
 from gaithub.analyses.risk.trends import Trends
+from gaithub.reports.caveats import notices_of
 from gaithub.reports.days import Day, days_of
 from gaithub.reports.diary_csv import daily_measures
 from gaithub.reports.history import Entry, history_of
-from gaithub.reports.notices import notices_of
 from gaithub.reports.strips import Strip, strips_of
 from gaithub.store.diary.file import Diary
 from gaithub_protocol.events import FallRisk, Gait

@@ -10,12 +10,12 @@ import numpy as np
 
 from gaithub.alignment.recording import AlignedRecording
 from gaithub.alignment.streams import GRID_HZ, Block
-from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.analyses.identity.attribution import is_in_doubt
+from gaithub.reports.caveats import CHANGE_OF_GAIT
 from gaithub.reports.chart import Chart, Label, Mark, round_step
 from gaithub.reports.history import IN_DOUBT, outcome_of
-from gaithub.reports.notices import CHANGE_OF_GAIT
 from gaithub.reports.strips import Slot, seconds_by_slot, slot_of
 from gaithub.reports.traces import Trace, trace_of
 from gaithub.reports.words import DECISIONS, clock_time, describe_episode, describe_slow_walk, describe_test, sentence

@@ -18,15 +18,17 @@ from gaithub_protocol.events import CallStage
 FORMAT = 1
 # In the order in which they are sent. `update` says who is going, or how a call ended; `quiet` makes no sound.
 MessageKind = Literal["call", "repeat", "update", "test", "quiet", "notice"]
+Action = Literal["going", "helped", "false_alarm"]
 
 
 class Button(BaseModel):
     """What the secret token behind one button of a message does."""
 
     contact: str
-    action: Literal["going", "false_alarm"]
+    action: Action
     fall_id: str | None
-    """None if it is about the wearer's own call for help."""
+    sos_id: str | None = None
+    """The fall and the call for help that its message was about. It acts on no other."""
 
 
 class Sos(BaseModel):

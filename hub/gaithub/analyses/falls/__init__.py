@@ -4,7 +4,7 @@
 
 1. Detected at one node: `candidates.py` finds impacts (`impacts.py`) and scores them (`features.py`, `scoring.py`).
 2. Decided across nodes: `decision.py` raises or vetoes the alarm, using the nodes that `same_body.py` has linked.
-3. Ended: `tracker.py` moves the fall through the stages in `record.py`. `recovery.py` tells when the wearer is up.
+3. Ended: `tracker.py` moves the fall through the stages in `stages.py`. `recovery.py` tells when the wearer is up.
 
 `methods.py` describes the default method and the published one, and chooses between them.
 """

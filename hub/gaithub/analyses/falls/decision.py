@@ -14,9 +14,9 @@ from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.falls.candidates import Candidate, CandidateFinder
 from gaithub.analyses.falls.features import DOWN, PRIOR, REST, SETTLING, STEADY, TIPPING, ImpactWindow
 from gaithub.analyses.falls.impacts import AFTER, BEFORE
-from gaithub.analyses.falls.record import Uprights
 from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.falls.stages import Uprights
 from gaithub.analyses.vectors import angle_deg
 from gaithub_protocol.sites import Site
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from gaithub.analyses.activity.seconds import FusedSecond
-from gaithub.analyses.falls.record import Uprights
+from gaithub.analyses.falls.stages import Uprights
 from gaithub.analyses.model_files import body_part
 from gaithub.analyses.vectors import angle_deg
 from gaithub_protocol.sites import Site

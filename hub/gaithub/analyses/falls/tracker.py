@@ -1,6 +1,6 @@
 """Follow each of a wearer's falls from the alarm to its end, and make its events.
 
-The tracker is the one owner of the falls, and moves each through the table in `record.py`. It is told of detections,
+The tracker is the one owner of the falls, and moves each through the table in `stages.py`. It is told of detections,
 poses, commands and the passing of time on the *stream's* clock, which never steps, and orders and times everything by
 that. What it gives out is *dated*: in Unix time when live. Names in `_s` are on the first clock, and names in `_t` on
 the second.
@@ -16,8 +16,8 @@ from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.context import Context
 from gaithub.analyses.falls.candidates import LONGEST_GAP
 from gaithub.analyses.falls.decision import Detection
-from gaithub.analyses.falls.record import TRANSITIONS, FallRecord, Stage, Trigger
 from gaithub.analyses.falls.recovery import WALKING_S, Pose, is_walk, shows_recovery
+from gaithub.analyses.falls.stages import TRANSITIONS, FallRecord, Stage, Trigger
 from gaithub_protocol.events import Event, Fall, FallDismissed, FallHelped, FallState, StillDown
 from gaithub_protocol.gatt import LONGEST_KEPT_S
 

@@ -14,10 +14,10 @@ from gaithub.cli.common.html_output import check_target, write_page
 from gaithub.cli.common.person import Chosen, chosen_people, chosen_person
 from gaithub.cli.report.trends import trend_lines
 from gaithub.config.model import parse_zone
+from gaithub.reports.caveats import extent_of, notices_of
 from gaithub.reports.days import Day, days_of
 from gaithub.reports.diary_csv import COLUMNS, as_csv, figures_of
 from gaithub.reports.history import history_of
-from gaithub.reports.notices import extent_of, notices_of
 from gaithub.reports.pages import diary_page
 from gaithub.reports.period import Period, last_recorded_day, recorded_days
 from gaithub.reports.words import counted, duration

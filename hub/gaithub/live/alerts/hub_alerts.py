@@ -14,12 +14,14 @@ from gaithub._util.contained_errors import ContainedErrors
 from gaithub._util.tasks import Backoff, race
 from gaithub.config.model import Config
 from gaithub.live.alerts.heartbeat import DeadHubMessage, Heartbeat
+from gaithub.live.alerts.notices import MORNING
 from gaithub.live.alerts.wearer_alerts import WearerAlerts
 from gaithub.live.wearer import LiveWearer
 from gaithub.net.http_client import UnreachableError
 from gaithub.outputs.alerts.channels import Channel
 from gaithub.outputs.alerts.delivery import Delivery
 from gaithub.outputs.alerts.saved_state import SavedState
+from gaithub.store.alerts_file import Message
 from gaithub_protocol.events import Event
 
 FLUSH_TIMEOUT_S = 10.0
@@ -45,6 +47,7 @@ class HubAlerts:
         saved = self._saved = SavedState(config.hub.own_folder, clock)
         delivery = self._delivery = Delivery(channels, config.alerts, saved, clock, errors)
         self.wearers = {each.name: WearerAlerts(each, config, saved, delivery, clock) for each in wearers}
+        delivery.must_wait = self._must_wait
         self._unheard: dict[Channel, str] = {}
         self._heartbeats: list[Heartbeat | DeadHubMessage] = []
         if url := config.alerts.heartbeat_url:
@@ -111,23 +114,34 @@ class HubAlerts:
 
     def _report_failing(self) -> None:
         """Say once, through the other channels, that one has failed. At night only if a call is stuck in it."""
-        failing, state = self._delivery.failing, self._saved.state
-        if mended := set(state.reported_channels) & self._delivery.working:
-            state.reported_channels = [key for key in state.reported_channels if key not in mended]
-            self._saved.changed()
-        for channel in (channel for channel in failing if channel.key not in state.reported_channels):
-            wearers = self._served_by(channel)
-            if all(alerts.notices.is_night for alerts in wearers) and not self._delivery.is_stuck(channel):
-                continue
-            state.reported_channels.append(channel.key)
-            contacts = dict.fromkeys(name for alerts in wearers for name in alerts.escalation.contacts)
-            listening = (name for name in contacts if self._config.contacts[name].notices or name == channel.contact)
-            body = "A fall alarm would not get through that way. Please check it, and then send a test alarm."
-            for other in (other for other in self._delivery.channels_of(listening) if other not in failing):
-                self._delivery.add(
-                    other, None, channel.key, "notice", (f"The hub cannot reach {_route(channel)}", body)
-                )
-            self._saved.changed()
+        failing, reported = self._delivery.failing, self._saved.state.reported_channels
+        for channel in self._delivery.channels:
+            if channel.key in reported and channel.key in self._delivery.working:
+                reported.remove(channel.key)
+                unaware = self._delivery.withdraw(None, channel.key)
+                for other in (other for other in self._others_than(channel) if other.key not in unaware):
+                    text = f"The hub reaches {_route(channel)} again", "Nothing more is needed."
+                    self._delivery.add(other, None, channel.key, "quiet", text)
+                self._saved.changed()
+            elif channel in failing and channel.key not in reported:
+                is_night = all(alerts.notices.is_night for alerts in self._served_by(channel))
+                if not is_night or self._delivery.is_stuck(channel):
+                    reported.append(channel.key)
+                    body = "A fall alarm would not get through that way. Please check it, and then send a test alarm."
+                    for other in self._others_than(channel):
+                        text = f"The hub cannot reach {_route(channel)}", body
+                        self._delivery.add(other, None, channel.key, "notice", text)
+                    self._saved.changed()
+
+    def _others_than(self, channel: Channel) -> list[Channel]:
+        """The channels that are told how that one fares."""
+        contacts = dict.fromkeys(name for alerts in self._served_by(channel) for name in alerts.escalation.contacts)
+        listening = (name for name in contacts if self._config.contacts[name].notices or name == channel.contact)
+        return [other for other in self._delivery.channels_of(listening) if other is not channel]
+
+    def _must_wait(self, message: Message) -> bool:
+        alerts = self.wearers.get(message.wearer or "")
+        return bool(alerts and message.kind == "notice" and message.about != MORNING and alerts.notices.is_night)
 
     async def _listen(self, channel: Channel) -> NoReturn:
         """Follow a channel's buttons for as long as any of them would do something."""

@@ -23,8 +23,10 @@ from gaithub_protocol.events import Activity, Decline, Event, Monitoring, Wearer
 LOW_PCT, LOW_FOR_THE_NIGHT_PCT, CHARGED_PCT, _EVENING_S = 25, 40, 50, 2 * 3600
 # A link that comes and goes is one outage.
 _BACK_S = 120.0
-# Movement before this is still the night's. A hub that has just started, or was off all morning, has missed too much.
-_MORNING, _SETTLING_S, _MORNING_LASTS = time(4), 900.0, timedelta(hours=6)
+# The one notice that has its own time of day, and so does not wait for the quiet hours to end.
+MORNING = "morning"
+# Movement that comes earlier before `up_by` is still the night's. A hub that has just started has missed too much.
+_BEFORE_UP_BY, _AFTER_UP_BY, _SETTLING_S = timedelta(hours=4), timedelta(hours=2), 900.0
 _LEVELS = ("low", "moderate", "high")
 _WEEK, _SUNDAY, _SUMMARY_AT = timedelta(7), 6, time(18)
 
@@ -53,7 +55,7 @@ class Notices:
         """Note what the checks cannot see in the wearer's status."""
         match published:
             case Activity(worn=True, activity="ambulation" | "cycling" | "other"):
-                if (when := datetime.fromtimestamp(published.end_t, self._zone)).time() >= _MORNING:
+                if self._since_up_by(when := datetime.fromtimestamp(published.end_t, self._zone)) >= -_BEFORE_UP_BY:
                     self._note("moved", when.date().isoformat())
             case Decline(state="declined"):
                 self._note(f"decline {published.measure}", published.explanation)
@@ -70,9 +72,9 @@ class Notices:
         back_s = self._lasted_s("back", monitoring.ok)
         unworn_s = self._lasted_s("unworn", monitoring.worn is False and not (is_held or self.is_night))
         self._check_risk(is_held, is_calling)
+        if is_away and self._since_up_by(now) >= timedelta(0):
+            self._note("excused", now.date().isoformat())
         if is_held:
-            # Nobody expects a morning's movement from someone who is out, or is known to be on the floor.
-            self._note("moved", now.date().isoformat() if now.time() >= _MORNING else self._noted.get("moved"))
             return
         self._check_morning(now, monitoring)
         if not self.is_night:
@@ -103,17 +105,20 @@ class Notices:
         today = now.date().isoformat()
         if self._noted.get("moved") == today:
             if self._noted.get("not moved") == today and self._note("not moved", None):
-                self._tell("morning", (f"{self._name} is up", "Their sensors have now felt them move."))
+                self._tell(MORNING, (f"{self._name} is up", "Their sensors have now felt them move."))
             return
-        if not self._up_by or self._clock.now() < _SETTLING_S:
+        if self._clock.now() < _SETTLING_S or self._noted.get("excused") == today:
             return
-        late = now - datetime.combine(now.date(), self._up_by, now.tzinfo)
-        if timedelta(0) <= late < _MORNING_LASTS and self._note("not moved", today):
+        if timedelta(0) <= self._since_up_by(now) < _AFTER_UP_BY and self._note("not moved", today):
             # It covers this too.
             self._note("unworn", "told")
             why = "They may not have put the sensors on." if monitoring.ok else "The hub cannot hear their sensors."
             body = f"No movement has been seen this morning, by {now:%H:%M}. {why} Please check on them."
-            self._tell("morning", (f"{self._name} has not been seen to move", body))
+            self._tell(MORNING, (f"{self._name} has not been seen to move", body))
+
+    def _since_up_by(self, when: datetime) -> timedelta:
+        """How long after that day's `up_by` it is. With no such time, it is always far before."""
+        return when - datetime.combine(when.date(), self._up_by, when.tzinfo) if self._up_by else timedelta.min
 
     def _check_batteries(self) -> None:
         is_evening = self._quiet_hours.cover(self._clock.unix_now() + _EVENING_S, self._zone)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from gaithub._util.clock import Clock
 from gaithub._util.errors import GaithubError
-from gaithub.live.alerts.call import Escalation
+from gaithub.live.alerts.escalation import Escalation
 from gaithub.live.alerts.wording import RECEIVED
 from gaithub.outputs.alerts.delivery import Delivery
 from gaithub.store.alerts_file import Message

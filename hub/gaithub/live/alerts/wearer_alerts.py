@@ -7,7 +7,7 @@ from datetime import datetime
 from gaithub._util.clock import Clock
 from gaithub._util.errors import GaithubError
 from gaithub.config.model import Config
-from gaithub.live.alerts.call import Escalation
+from gaithub.live.alerts.escalation import Escalation
 from gaithub.live.alerts.notices import Notices
 from gaithub.live.alerts.test_alarm import AlarmTest
 from gaithub.live.wearer import LiveWearer
@@ -46,6 +46,7 @@ class WearerAlerts:
         """Take each message that is published about the wearer."""
         if isinstance(published, Alarm):
             self.escalation.follow(published)
+            self.report()
         elif self.escalation.contacts:
             self.notices.follow(published)
 
@@ -80,13 +81,21 @@ class WearerAlerts:
     def hear(self, token: str) -> None:
         """Carry out the button that has this token. Any other text does nothing."""
         self.test.hear(token)
-        call = self.escalation.call
-        if call and (button := self.escalation.take_button(token)):
-            if button.action == "false_alarm":
-                _ = self.dismiss(button.fall_id) if button.fall_id else self.escalation.end_sos("false_alarm")
-            # A button on a message about an `sos` alone does not answer for a fall that came after it.
-            elif button.fall_id or not call.fall_id:
-                self.acknowledge(button.fall_id, button.contact)
+        if (call := self.escalation.call) and (button := self.escalation.take_button(token)):
+            fall_id, now = button.fall_id, self._clock.now()
+            is_same_sos = bool(call.sos and call.sos.id == button.sos_id)
+            if button.action == "going":
+                # A message about an `sos` alone does not answer for a fall that came after it.
+                is_answer = (fall_id or not call.fall_id) and self.escalation.answer(fall_id, button.contact)
+                if fall_id:
+                    self._falls.acknowledge(now, fall_id)
+                if not is_answer:
+                    self.escalation.tell_of_another(button.contact)
+            else:
+                if fall_id:
+                    (self._falls.helped if button.action == "helped" else self._falls.dismiss)(now, fall_id)
+                if is_same_sos:
+                    self.escalation.end_sos(button.action)
         self.report()
 
     def set_away(self, hours: float | None, until: datetime | None) -> None:

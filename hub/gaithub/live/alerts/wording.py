@@ -4,13 +4,14 @@ from datetime import tzinfo
 
 from gaithub._util.clock import Clock
 from gaithub.reports.words import capitalised, duration, time_of
-from gaithub.store.alerts_file import Call
+from gaithub.store.alerts_file import Action, Call
 from gaithub_protocol.events import FallOutcome
 
 Text = tuple[str, str]
 """A title and a body."""
 
-GOING, FALSE_ALARM, RECEIVED = "I'm going", "False alarm", "I got it"
+LABELS: dict[Action, str] = {"going": "I'm going", "helped": "Helped", "false_alarm": "False alarm"}
+RECEIVED = "I got it"
 # A first call that comes this long after the grace period says that it is late.
 _LATE_S = 90.0
 
@@ -21,34 +22,45 @@ class CallWording:
     def __init__(self, wearer: str, zone: tzinfo | None, clock: Clock, grace_s: float) -> None:
         self._name, self._zone, self._clock, self._grace_s = capitalised(wearer), zone, clock, grace_s
 
-    def call(self, call: Call, is_repeat: bool, has_buttons: bool) -> Text:
+    def call(self, call: Call, is_repeat: bool, is_late: bool, has_buttons: bool) -> Text:
+        """`is_late` says that the hub was off when this call was due."""
         title = f"{self._name} needs help" if call.sos else f"{self._name} has fallen"
         sentences = [self._what(call), *["They have not been seen to get up."] * bool(call.fall_id)]
-        began_t = call.sos.t if call.sos else call.fell_t
-        ago_s = self._clock.unix_now() - (began_t or 0)
-        if call.was_answered:
-            sentences.append(f"{call.going or 'Someone'} answered earlier, but nobody has said that they were helped.")
-        elif is_repeat or len(call.told) > 1:
-            sentences.append(f"The hub has called {', '.join(call.told)}, and nobody has answered yet.")
-        elif ago_s > self._grace_s + _LATE_S:
+        ago_s = self._clock.unix_now() - max(call.sos.t if call.sos else 0, call.fell_t or 0)
+        is_first = not (is_repeat or call.was_answered or len(call.told) > 1)
+        if is_late or (is_first and ago_s > self._grace_s + _LATE_S):
             sentences.append(f"This message is late: that was {duration(ago_s)} ago.")
+        if call.was_answered:
+            who = call.going or "Someone"
+            sentences.append(f"{who} answered earlier, but nobody has said that {self._name} has been helped.")
+        elif call.going:
+            sentences.append(f"This is a new alarm, since {call.going} answered.")
+        elif not is_first:
+            sentences.append("Nobody has answered yet.")
         sentences.append("Go to them or phone them now, and call an ambulance if they may be hurt.")
-        sentences.append(
-            f'Press "{GOING}" to answer.' if has_buttons else "Press Acknowledge on the hub's page to answer."
-        )
-        return title, " ".join(sentences)
+        press = f'"{LABELS["going"]}"' if has_buttons else "Acknowledge on the hub's page"
+        return title, " ".join([*sentences, f"Press {press} to answer."])
 
-    def answered(self, call: Call, resumes_in_s: float) -> Text:
-        again = (
-            f"The hub calls again in {duration(resumes_in_s)}, unless they are seen up or marked as helped on its page."
-        )
-        return f"{call.going or 'Someone'} is going to {self._name}", f"{self._what(call)} {again}"
+    def answered(self, call: Call, resumes_in_s: float, after_false_alarm: bool) -> Text:
+        title = f"{call.going} is going to {self._name}" if call.going else f"The alarm for {self._name} was answered"
+        sentences = ["The latest alarm was marked as false, but an earlier one stands."] * after_false_alarm
+        sentences.append(self._what(call))
+        if not call.going:
+            sentences.append("Someone acknowledged it. If you do not know who, please check on them.")
+        unless = "someone says that they have been helped" + ", or they are seen up" * (not call.sos)
+        return title, " ".join([*sentences, f"The hub calls again in {duration(resumes_in_s)}, unless {unless}."])
+
+    def also_going(self, call: Call, contact: str) -> Text:
+        if call.stage == "answered":
+            return f"{contact} is going to {self._name} too", self._what(call)
+        earlier = f"{contact} answered an earlier message, so the hub goes on calling until the latest is answered."
+        return f"{contact} is going to {self._name}", f"{self._what(call)} {earlier}"
 
     def ended(self, call: Call, outcome: FallOutcome | None, by: str | None) -> Text:
         endings: dict[FallOutcome | None, Text] = {
             "recovered": (f"{self._name} is up again", "They seem to have got up and walked since."),
             "im_ok": (f"{self._name} says that they are OK", "They have said since that they are OK."),
-            "helped": (f"{self._name} has been helped", "Someone has said that they have been helped."),
+            "helped": (f"{self._name} has been helped", f"{by or 'Someone'} has said that they have been helped."),
             "false_alarm": (f"False alarm for {self._name}", f"{by or 'Someone'} has said that it was a false alarm."),
             None: (f"The alarm for {self._name} is over", "The hub restarted, and does not know how it ended."),
         }

@@ -8,8 +8,8 @@ import structlog
 
 from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
-from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.analyses.falls.tracker import ClockOffset, FallTracker
 from gaithub.live.person.filing import Filing
 from gaithub.live.person.record import PersonRecord

@@ -6,8 +6,8 @@ either, and stands in for a diary that is lost.
 
 from dataclasses import replace
 
-from gaithub.analyses.falls.record import FallRecord
 from gaithub.analyses.falls.recovery import WALKING_S
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.analyses.falls.tracker import SAME_FALL_S
 from gaithub.outputs.mqtt.publisher import Publisher
 from gaithub.store.diary.file import Diary

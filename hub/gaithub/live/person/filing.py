@@ -13,7 +13,7 @@ from typing import Any
 
 from gaithub._util.clock import Clock
 from gaithub.analyses.context import ModelUpdate
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.analyses.identity.attribution import HOLD_S, Attribution, Claim, counts_in_rating
 from gaithub.analyses.identity.authenticator import first_wearing_id
 from gaithub.analyses.identity.template import GaitTemplate

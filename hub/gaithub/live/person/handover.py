@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.rows import Attributed, Entry, Removal, as_own
 from gaithub_protocol.events import Event, Gait

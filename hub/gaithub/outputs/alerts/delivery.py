@@ -26,7 +26,7 @@ LATE_S = 60.0
 LATE = "This message is late: it could not be sent at first."
 _EARLIER = "About an earlier alarm: "
 # A call is kept for as long as it stands.
-_KEPT_S: dict[MessageKind, float] = {"test": 60.0, "notice": DAY_S / 2, "quiet": DAY_S, "update": DAY_S}
+_KEPT_S: dict[MessageKind, float] = {"test": 60.0, "notice": DAY_S, "quiet": DAY_S, "update": DAY_S}
 # The shares of the daily limit up to which each kind is sent. Beyond theirs, repeats go on slowly for a while.
 _SHARES: dict[MessageKind, float] = {"notice": 0.5, "quiet": 0.6, "test": 0.6, "repeat": 0.6}
 _SLOW_REPEAT_SHARE, _SLOW_REPEAT_S = 0.85, 1200.0
@@ -48,6 +48,8 @@ class Delivery:
     ) -> None:
         self.channels, self._config, self._saved, self._clock, self._errors = channels, config, saved, clock, errors
         self.on_result: list[Callable[[Message, bool], None]] = []
+        self.must_wait: Callable[[Message], bool] = lambda message: False
+        """Keeps back a message that could not be sent in time, and would now wake someone."""
         self._state, self._failures = saved.state, dict.fromkeys(channels, 0)
         self._work = {channel.key: asyncio.Event() for channel in channels}
         self._sent_s: dict[str, float] = {}
@@ -96,10 +98,12 @@ class Delivery:
         self._saved.changed()
         self._work[channel.key].set()
 
-    def withdraw(self, wearer: str, about: str) -> None:
-        """Drop what still waits about that, since it no longer holds."""
-        for message in [each for each in self._state.messages if (each.wearer, each.about) == (wearer, about)]:
+    def withdraw(self, wearer: str | None, about: str) -> set[str]:
+        """Drop what still waits about that, since it no longer holds. Returns the keys of its channels."""
+        waiting = [each for each in self._state.messages if (each.wearer, each.about) == (wearer, about)]
+        for message in waiting:
             self._remove(message)
+        return {message.channel for message in waiting}
 
     def is_stuck(self, channel: Channel) -> bool:
         """Whether a call for help keeps failing on that channel."""
@@ -141,7 +145,8 @@ class Delivery:
         return [message for message in self._state.messages if message.channel == channel.key]
 
     def _next(self, channel: Channel) -> Message | None:
-        allowed = (message for message in self._waiting(channel) if self.has_room(channel, message.kind))
+        waiting = (message for message in self._waiting(channel) if not self.must_wait(message))
+        allowed = (message for message in waiting if self.has_room(channel, message.kind))
         return min(allowed, key=lambda message: get_args(MessageKind).index(message.kind), default=None)
 
     def _remove(self, message: Message) -> None:

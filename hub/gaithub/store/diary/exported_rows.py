@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.rows import Span, as_own, is_time
 from gaithub_protocol.events import Event

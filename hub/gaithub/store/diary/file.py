@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.analyses.risk.outages import MONITORING_TYPES, Interval
 from gaithub.store.diary.end import DAY_S, DiaryEnd, end_of, last_between, seconds_between
 from gaithub.store.diary.formats import FORMAT, OWNED_TABLES, upgrade

@@ -4,7 +4,7 @@ import json
 from datetime import date
 from typing import Any, Literal, NamedTuple, Self, get_args
 
-from gaithub.analyses.falls.record import TRANSITIONS, FallRecord, Stage, Uprights
+from gaithub.analyses.falls.stages import TRANSITIONS, FallRecord, Stage, Uprights
 from gaithub.analyses.risk.measures import MEASURES
 from gaithub.analyses.risk.outages import CLOCK_STEP
 from gaithub_protocol.events import (

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 
-from gaithub.analyses.falls.record import UNRESOLVED, FallRecord
+from gaithub.analyses.falls.stages import UNRESOLVED, FallRecord
 from gaithub.store.diary.end import DAY_S, end_of
 from gaithub.store.diary.rows import Attributed, Entry, FallUpdate, Owner, Removal, Span, read_span
 from gaithub_protocol.events import Activity, Event, Fall, FallRisk, GaitDay

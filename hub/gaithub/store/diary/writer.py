@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from gaithub._util.errors import GaithubError
-from gaithub.analyses.falls.record import FallRecord
+from gaithub.analyses.falls.stages import FallRecord
 from gaithub.store.diary.file import Diary
 from gaithub.store.diary.rows import Attributed, Entry, FallUpdate, Removal
 from gaithub.store.sqlite_files import damage_notice, retry_on_new_file

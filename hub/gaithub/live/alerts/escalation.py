@@ -12,14 +12,17 @@ from typing import Literal
 
 from gaithub._util.clock import Clock
 from gaithub.config.model import Config
-from gaithub.live.alerts.wording import FALSE_ALARM, GOING, CallWording, Text
+from gaithub.live.alerts.wording import LABELS, CallWording, Text
+from gaithub.outputs.alerts.channels import Channel
 from gaithub.outputs.alerts.delivery import Delivery
 from gaithub.outputs.alerts.saved_state import SavedState
 from gaithub.store import alerts_file
-from gaithub.store.alerts_file import Button, Call, MessageKind
+from gaithub.store.alerts_file import Action, Button, Call, MessageKind
 from gaithub_protocol.events import Alarm, Event, FallOutcome, Sos
 
 _CALL = "call"
+# A call that is this overdue was kept back by a hub that was off.
+_LATE_S = 90.0
 
 
 class Escalation:
@@ -38,7 +41,8 @@ class Escalation:
         self.wording = CallWording(wearer, config.hub.zone, clock, config.alerts.grace_s)
         self._wearer, self._saved, self._delivery, self._clock, self._publish = wearer, saved, delivery, clock, publish
         self._timing, self._resume_s = config.alerts, 60 * config.wearers[wearer].still_down_min
-        self._dismissed_by: str | None = None
+        self._ended_by: str | None = None
+        self._is_late = False
         if call := self.call:
             call.told = [contact for contact in call.told if contact in self.contacts]
 
@@ -55,24 +59,24 @@ class Escalation:
                 self._end_unless_sos(call, alarm.outcome)
             return
         call = call or self._begin()
-        if alarm.on and call.fall_id != fall.fall_id and call.stage != "waiting":
-            # Whoever answered did not know of this fall.
-            call.was_answered, call.going = False, None
+        is_another = call.fall_id != fall.fall_id
+        if alarm.on and is_another and call.stage != "waiting":
             self._make_due(call)
+        is_back_to_earlier = is_another and call.fall_id is not None
         call.fall_id, call.fell_t = fall.fall_id, fall.fell_t
         if not (alarm.on or call.was_answered or call.sos):
-            self.answer(None)
+            self.answer(None, call.going, is_back_to_earlier)
         self._saved.changed()
 
     def tick(self) -> None:
         """Call whoever is due."""
         if not (call := self.call):
             return
-        now, again = self._saved.now(), []
+        now, self._is_late = self._saved.now(), False
         if now >= call.due_s:
-            is_first = call.stage != "calling"
-            call.stage, call.due_s, again = "calling", now + 60 * self._timing.repeat_min, [*call.told]
-            for contact in again:
+            is_first, self._is_late = call.stage != "calling", now - call.due_s > _LATE_S
+            call.stage, call.due_s = "calling", now + 60 * self._timing.repeat_min
+            for contact in call.told:
                 self._ring(call, contact, "call" if is_first else "repeat")
             self._saved.changed()
         untold = [contact for contact in self.contacts if contact not in call.told]
@@ -82,7 +86,7 @@ class Escalation:
             call.next_contact_s = now + 60 * self._timing.next_contact_min
             self._ring(call, untold[0], "call")
 
-    def answer(self, fall_id: str | None, by: str | None = None) -> bool:
+    def answer(self, fall_id: str | None, by: str | None, after_false_alarm: bool = False) -> bool:
         """Someone is going. Returns whether a call was waiting for that, about that fall if one is named."""
         if not (call := self.call) or call.stage == "answered" or fall_id not in (None, call.fall_id):
             return False
@@ -91,15 +95,24 @@ class Escalation:
         call.next_contact_s = call.due_s + 60 * self._timing.next_contact_min
         if call.sos:
             self._publish_sos(call.sos.id, "acknowledged")
-        self._tell(call.told, "update", self.wording.answered(call, self._resume_s))
+        # In the grace period it may be the wearer who only wanted the noise to stop, so someone is told all the same.
+        call.told = call.told or self.contacts[:1]
+        self._tell(call.told, "update", self.wording.answered(call, self._resume_s, after_false_alarm))
         return True
+
+    def tell_of_another(self, contact: str) -> None:
+        """Say that a contact is going, although their press did not answer the call as it now stands."""
+        if (call := self.call) and contact != call.going:
+            for channel in self._delivery.channels_of(call.told):
+                text = self.wording.also_going(call, contact)
+                self._delivery.add(channel, self._wearer, f"going {contact}", "update", text)
 
     def raise_sos(self) -> None:
         """The wearer calls for help, so the contacts are called at once. Pressing again meanwhile adds nothing."""
         call = self.call or self._begin()
         if call.sos and call.stage == "calling":
             return
-        call.sos = call.sos or alerts_file.Sos(id=str(uuid.uuid4()), t=self._clock.unix_now())
+        call.sos = alerts_file.Sos(id=call.sos.id if call.sos else str(uuid.uuid4()), t=self._clock.unix_now())
         self._make_due(call)
         self._publish_sos(call.sos.id, "raised")
         self.tick()
@@ -120,17 +133,18 @@ class Escalation:
         """Give what a token does, if it belongs to the present call. That uses it up."""
         if not (call := self.call) or not (button := call.buttons.pop(token, None)):
             return None
-        self._dismissed_by = button.contact if button.action == "false_alarm" else None
+        self._ended_by = None if button.action == "going" else button.contact
         self._saved.changed()
         return button
 
     def _begin(self) -> Call:
         call = self._saved.state.calls[self._wearer] = Call(due_s=self._saved.now() + self._timing.grace_s)
-        self._dismissed_by = None
+        self._ended_by = None
         return call
 
     def _make_due(self, call: Call) -> None:
-        """Have the next tick call everyone afresh. That never puts the next contact off."""
+        """Have the next tick call everyone afresh, about something new. That never puts the next contact off."""
+        call.was_answered = False
         call.stage, call.due_s = "waiting", self._saved.now()
         call.next_contact_s = min(call.next_contact_s, call.due_s + 60 * self._timing.next_contact_min)
 
@@ -142,7 +156,7 @@ class Escalation:
 
     def _end(self, call: Call, outcome: FallOutcome | None) -> None:
         del self._saved.state.calls[self._wearer]
-        text = self.wording.ended(call, outcome, self._dismissed_by)
+        text = self.wording.ended(call, outcome, self._ended_by)
         if call.told:
             self._tell(call.told, "update", text)
         else:
@@ -153,14 +167,19 @@ class Escalation:
         """Send an update in place of the calls that still wait. One about an earlier call stays in the queue."""
         self._delivery.withdraw(self._wearer, _CALL)
         for channel in self._delivery.channels_of(contacts):
-            self._delivery.add(channel, self._wearer, _CALL if self.call else str(uuid.uuid4()), kind, text)
+            if call := self.call:
+                self._delivery.add(channel, self._wearer, _CALL, kind, text, _buttons(call, channel, "helped"))
+            else:
+                self._delivery.add(channel, self._wearer, str(uuid.uuid4()), kind, text)
         self._saved.changed()
 
     def _ring(self, call: Call, contact: str, kind: MessageKind) -> None:
         for channel in self._delivery.channels_of([contact]):
-            actions: dict[str, Literal["going", "false_alarm"]] = {GOING: "going", FALSE_ALARM: "false_alarm"}
-            buttons = {label: _token(call, contact, action) for label, action in actions.items() if channel.ntfy}
-            text = self.wording.call(call, kind == "repeat", bool(buttons))
+            actions: list[Action] = (
+                ["going", "helped", "false_alarm"] if call.was_answered else ["going", "false_alarm"]
+            )
+            buttons = _buttons(call, channel, *actions)
+            text = self.wording.call(call, kind == "repeat", self._is_late, bool(buttons))
             self._delivery.add(channel, self._wearer, _CALL, kind, text, buttons)
 
     def _publish_sos(
@@ -170,9 +189,11 @@ class Escalation:
         self._publish(Sos(id=event_id, wearer=self._wearer, t=now, state=state, sos_id=sos_id, outcome=outcome))
 
 
-def _token(call: Call, contact: str, action: Literal["going", "false_alarm"]) -> str:
-    """The secret behind a contact's button. Repeats share it until it has been used."""
-    button = Button(contact=contact, action=action, fall_id=call.fall_id)
-    token = next((token for token, known in call.buttons.items() if known == button), secrets.token_hex(16))
-    call.buttons[token] = button
-    return token
+def _buttons(call: Call, channel: Channel, *actions: Action) -> dict[str, str]:
+    """The secret token of each button, by its label, where a service has any. Repeats share one until it is used."""
+    tokens = {}
+    for action in actions if channel.ntfy else ():
+        button = Button(contact=channel.contact, action=action, fall_id=call.fall_id, sos_id=call.sos and call.sos.id)
+        token = next((token for token, known in call.buttons.items() if known == button), secrets.token_hex(16))
+        call.buttons[token], tokens[LABELS[action]] = button, token
+    return tokens
