@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import json
 import logging
+import pkgutil
 import threading
 from collections.abc import Mapping
 from concurrent.futures import Future
@@ -39,6 +40,15 @@ _URGENT_EXTRAS = {
     "Telegram": {"silent": "no"},
 }
 _QUIET_EXTRAS = {"Telegram": {"silent": "yes"}, "Gotify": {"priority": "low"}}
+# To look a scheme up, Apprise loads all of its plugins, which takes over 10 MB. These are loaded alone.
+_USUAL_PLUGINS = {
+    **dict.fromkeys(("ntfy", "ntfys"), "ntfy:NotifyNtfy"),
+    **dict.fromkeys(("json", "jsons"), "custom_json:NotifyJSON"),
+    **dict.fromkeys(("mailto", "mailtos"), "email:NotifyEmail"),
+    **dict.fromkeys(("signal", "signals"), "signal_api:NotifySignalAPI"),
+    "pover": "pushover:NotifyPushover",
+    "tgram": "telegram:NotifyTelegram",
+}
 _FIRST_IS_HIGHEST = ("Opsgenie", "Jira")
 
 
@@ -124,6 +134,11 @@ def _plugin(url: str) -> Any:
     # A hub with no contact is spared its memory.
     import apprise
 
+    if usual := _USUAL_PLUGINS.get(url.partition("://")[0].lower()):
+        # A URL that fails here is left to Apprise's own judgement.
+        with contextlib.suppress(Exception):
+            kind = pkgutil.resolve_name(f"apprise.plugins.{usual}")
+            return kind(**kind.parse_url(url.replace("/#", "/%23")))
     if (plugin := apprise.Apprise.instantiate(url)) is None:
         raise ValueError("Apprise cannot use this URL")
     return plugin
