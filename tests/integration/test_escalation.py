@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from gaithub.analyses.falls.decision import Detection
 from gaithub.store.alerts_file import AlertsFile
 from gaithub.store.diary.file import Diary
 from gaithub_nodes import EmulatedNode, Fall, Stand, Walk, Walker
@@ -258,3 +259,19 @@ def test_an_unreadable_file_is_reported_and_kept_and_stops_no_call(phones, state
     run = run_live(absent(), at(1, says("sos"), 3), tables=BOTH)
     assert (phones.titles(), told in run.hub.alerts.problem) == (["One needs help"], True)
     assert text in [path.read_text() for path in folder.glob("alerts.json*")]
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_the_messages_name_a_fall_that_a_backlog_shows_during_a_later_ones_call(long_lie, phones, is_real):
+    async def script(run):
+        await asyncio.sleep(50)
+        tracker = run.hub.alerts.wearers["one"].wearer.falls
+        tracker.detect(Detection(-600, ["waist"], 3, 90, interrupted=False, uprights={}), replayed_at_s=50)
+        if not is_real:
+            assert await run.ask("dismiss_fall", fall_id=run.events("fall")[-1].fall_id) is None
+        assert await run.ask("helped") is None
+        await asyncio.sleep(2)
+
+    run_live(down(long_lie), script, tables=BOTH)
+    assert phones.sent[-1].body.startswith("One fell at 08:00.")
+    assert ("They also fell at 07:50." in phones.sent[-1].body) == is_real

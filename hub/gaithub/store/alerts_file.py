@@ -47,6 +47,8 @@ class Call(BaseModel):
     next_contact_s: float = 0.0
     fall_id: str | None = None
     fell_t: float | None = None
+    other_falls_t: dict[str, float] = Field(default_factory=dict)
+    """By fall_id, when the wearer's other falls of this call were."""
     sos: Sos | None = None
     told: list[str] = Field(default_factory=list)
     was_answered: bool = False

@@ -18,7 +18,7 @@ from gaithub.outputs.alerts.delivery import Delivery
 from gaithub.outputs.alerts.saved_state import SavedState
 from gaithub.store import alerts_file
 from gaithub.store.alerts_file import Action, Button, Call, MessageKind
-from gaithub_protocol.events import Alarm, Event, FallOutcome, Sos
+from gaithub_protocol.events import Alarm, Event, Fall, FallDismissed, FallOutcome, Sos
 
 _CALL = "call"
 # A call that is this overdue was kept back by a hub that was off.
@@ -43,6 +43,7 @@ class Escalation:
         self._timing, self._resume_s = config.alerts, 60 * config.wearers[wearer].still_down_min
         self._ended_by: str | None = None
         self._is_late = False
+        self._dismissed_id: str | None = None
         if call := self.call:
             call.told = [contact for contact in call.told if contact in self.contacts]
 
@@ -63,9 +64,24 @@ class Escalation:
         if alarm.on and is_another and call.stage != "waiting":
             self._make_due(call)
         is_back_to_earlier = is_another and call.fall_id is not None
+        if call.fall_id and call.fell_t is not None and call.fall_id != self._dismissed_id:
+            call.other_falls_t[call.fall_id] = call.fell_t
+        call.other_falls_t.pop(fall.fall_id, None)
         call.fall_id, call.fell_t = fall.fall_id, fall.fell_t
         if not (alarm.on or call.was_answered or call.sos):
             self.answer(None, call.going, is_back_to_earlier)
+        self._saved.changed()
+
+    def note_fall(self, event: Fall | FallDismissed) -> None:
+        """Keep each real fall for the messages to name. The alarm never shows one that a backlog tells of too late."""
+        if isinstance(event, FallDismissed):
+            self._dismissed_id = event.fall_id
+        if not (call := self.call) or event.fall_id == call.fall_id:
+            return
+        if isinstance(event, FallDismissed):
+            call.other_falls_t.pop(event.fall_id, None)
+        elif event.state == "detected":
+            call.other_falls_t[event.fall_id] = event.fell_t
         self._saved.changed()
 
     def tick(self) -> None:

@@ -14,7 +14,7 @@ from gaithub.live.wearer import LiveWearer
 from gaithub.outputs.alerts.delivery import Delivery
 from gaithub.outputs.alerts.saved_state import SavedState
 from gaithub_protocol.commands import MAX_AWAY_H
-from gaithub_protocol.events import Alarm, Alerts, Event
+from gaithub_protocol.events import Alarm, Alerts, Event, Fall, FallDismissed
 
 _NOTICES_EVERY_S = 10.0
 
@@ -47,6 +47,8 @@ class WearerAlerts:
         if isinstance(published, Alarm):
             self.escalation.follow(published)
             self.report()
+        elif isinstance(published, Fall | FallDismissed):
+            self.escalation.note_fall(published)
         elif self.escalation.contacts:
             self.notices.follow(published)
 

@@ -79,7 +79,8 @@ class CallWording:
         facts = [] if call.fell_t is None else [f"fell at {self._at(call.fell_t)}"]
         facts += [f"called for help at {self._at(call.sos.t)}"] if call.sos else []
         doubt = " (by the hub's clock, which may be wrong)" * self._clock.is_unset
-        return f"{self._name} {' and '.join(facts)}{doubt}."
+        others = " and ".join(f"at {self._at(t)}" for t in sorted(call.other_falls_t.values()))
+        return f"{self._name} {' and '.join(facts)}{doubt}." + f" They also fell {others}." * bool(others)
 
     def _at(self, t: float) -> str:
         return time_of(t, self._clock.unix_now(), self._zone)
