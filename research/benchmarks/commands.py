@@ -33,6 +33,7 @@ def add_benchmark_commands(commands):
     live.add_argument("--wearers", type=int, default=1)
     live.add_argument("--nodes", type=int, choices=range(1, 5), default=4, help="waist, both shanks, wrist")
     live.add_argument("--seconds", type=int, default=600, help="600 covers all the learning of normal gait")
+    live.add_argument("--calling", action="store_true", help="call ntfy, a webhook and e-mail, and open the page")
     live.set_defaults(
-        run=lambda arguments: in_scratch(print_live, arguments.wearers, arguments.nodes, arguments.seconds)
+        run=lambda given: in_scratch(print_live, given.wearers, given.nodes, given.seconds, given.calling)
     )

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+import urllib.request
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,10 @@ import numpy as np
 
 from gaithub_nodes import EmulatedNode, Motion, Stand, Walk, Walker
 from harness.bluez import bluez_in_thread
-from harness.broker import Mosquitto, wait_for
+from harness.broker import HOST, Mosquitto, free_port, wait_for
+from harness.services.mail import MailServer
+from harness.services.ntfy import Ntfy
+from harness.services.web import Receiver
 from research.benchmarks.unattended.soak import reading
 from research.tables import print_table
 
@@ -38,7 +42,19 @@ def cpu_s(pid):
     )
 
 
-def measure(folder, wearers, sites, seconds):
+@contextlib.contextmanager
+def contacts():
+    """Gives the settings of two contacts and a heartbeat, and checks afterwards that every service was called."""
+    with contextlib.ExitStack() as stack:
+        ntfy, webhook, mail = (stack.enter_context(contextlib.closing(each())) for each in (Ntfy, Receiver, MailServer))
+        yield (
+            f'contacts.daughter.urls = "{ntfy.url("daughter")}"\ncontacts.son.urls = "{webhook.url} {mail.url}"\n'
+            f'alerts = {{ next_contact_min = 0, heartbeat_url = "{webhook.ping_url}" }}\n'
+        )
+        assert all([ntfy.messages("daughter", priority=5), webhook.messages("failure"), mail.mails])
+
+
+def measure(folder, wearers, sites, seconds, calling=False):
     # The rests make it several walks, which enrolment needs.
     motions = Walker().perform(Walk(110), Stand(15)).motions
     nodes = {}
@@ -46,18 +62,28 @@ def measure(folder, wearers, sites, seconds):
         # Out of step with each other.
         values = np.roll(motions[site].values, 413 * wearer, axis=0)
         nodes[f"w{wearer}", site] = EmulatedNode(Motion(motions[site].times, values), repeat=True, seed=wearer)
-    with contextlib.closing(Mosquitto(folder)) as broker, bluez_in_thread(nodes.values()) as (bluez, _):
+    with (
+        contextlib.closing(Mosquitto(folder)) as broker,
+        bluez_in_thread(nodes.values()) as (bluez, _),
+        contacts() if calling else contextlib.nullcontext("") as called,
+    ):
         broker.start()
+        page = f"{HOST}:{free_port()}"
         watcher = broker.subscribe()
         tables = "".join(f'wearers.{w}.nodes.{site}.address = "{node.address}"\n' for (w, site), node in nodes.items())
         settings = f'hub.state_dir = "{folder}/state"\nmqtt.broker = "{broker.url}"\nlog.level = "warning"\n'
-        (folder / "gaithub.toml").write_text(settings + tables)
+        (folder / "gaithub.toml").write_text(settings + f'web.listen = "{page}"\n' + tables + called)
         command = [sys.executable, Path(__file__).with_name("timed_hub.py")]
         environment = os.environ | {"DBUS_SYSTEM_BUS_ADDRESS": bluez.bus_address}
         with subprocess.Popen([*command, "run"], cwd=folder, env=environment, stdout=subprocess.PIPE) as hub:
             try:
                 wait_for(lambda: all(node.streaming for node in nodes.values()), 600)
                 time.sleep(SETTLING_S)
+                if calling:
+                    watcher.publish("gaithub/home/w0/command/sos", "{}")
+                    for path in "", "people/w0/trends", "people/w0/report.html":
+                        with urllib.request.urlopen(f"http://{page}/{path}", timeout=120) as response:
+                            response.read()
                 began_t, began_s = time.monotonic(), cpu_s(hub.pid)
                 time.sleep(seconds)
                 cpu_pct = 100 * (cpu_s(hub.pid) - began_s) / (time.monotonic() - began_t)
@@ -66,7 +92,9 @@ def measure(folder, wearers, sites, seconds):
                 hub.terminate()
             timings = json.loads(hub.stdout.read())
     latest, latencies_ms, strides = {}, [], 0
-    for message in (message for message in watcher.messages if message.topic.count("/") > 2):
+    for message in (
+        message for message in watcher.messages if message.topic.count("/") > 2 and "/command/" not in message.topic
+    ):
         event = latest[message.topic] = json.loads(message.payload)
         if began_t < message.timestamp < began_t + seconds:
             strides += event["type"] == "stride"
@@ -77,8 +105,8 @@ def measure(folder, wearers, sites, seconds):
     return Measured(cpu_pct, resident_mb, latencies_ms, stall_ms, relinks, 60 * strides / seconds / wearers)
 
 
-def print_live(folder, wearers, sites, seconds):
-    found = measure(folder, wearers, sites, seconds)
+def print_live(folder, wearers, sites, seconds, calling):
+    found = measure(folder, wearers, sites, seconds, calling)
     median_ms, p99_ms = np.percentile(found.latencies_ms, [50, 99])
     rows = [
         ["CPU, % of one core", f"{found.cpu_pct:.1f}"],

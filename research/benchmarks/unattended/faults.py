@@ -12,7 +12,7 @@ from pathlib import Path
 
 from harness.broker import wait_for
 from harness.command import gaithub
-from research.benchmarks.unattended import clients
+from research.benchmarks.unattended import clients, services
 from research.benchmarks.unattended.rig import HEALTH, ONE, PATIENCE_S, SITES, STATUS, Rig
 from research.tables import print_table
 
@@ -209,7 +209,7 @@ def disk_takes_no_more(rig, share):
     wait_for(lambda: "free space" in rig.watcher.latest(HEALTH)["problems"].get("outbox", ""))
     wait_for(lambda: rig.watcher.latest(f"{ONE}/state")["storage_problem"])
     resource.prlimit(rig.hub.pid, resource.RLIMIT_FSIZE, limits)
-    wait_for(lambda: not rig.watcher.latest(HEALTH)["problems"])
+    wait_for(lambda: not rig.watcher.latest(HEALTH)["problems"], PATIENCE_S)
     return rig.tally(1)
 
 
@@ -241,6 +241,8 @@ FAULTS = (
     broker_killed_mid_stream,
     clients.subscriber_away_with_a_short_queue,
     clients.both_ports_flooded,
+    services.service_hangs,
+    services.service_refuses,
     links_go_stale,
     adapter_powered_off,
     broker_down_at_start,
@@ -259,7 +261,7 @@ def survive(fault, share):
         rig = Rig(Path(folder), stack)
         try:
             tally = fault(rig, share)
-            assert (tally.lost, tally.falls_reported) == (0, tally.falls), tally
+            assert (tally.lost, tally.alerts_lost, tally.falls_reported) == (0, 0, tally.falls), tally
             assert min(tally.stored, tally.falls) > 0, tally
         except AssertionError as error:
             news = [line for line in rig.log if "event stored" not in line or '/fall"' in line]
@@ -276,10 +278,11 @@ def run_faults(faults=FAULTS, share=1.0, at_once=7):
 def print_faults(names):
     jobs = run_faults([fault for fault in FAULTS if fault.__name__ in names])
     rows = [
-        [name.replace("_", " ").capitalize(), *tally[:4], f"{tally.falls_reported} of {tally.falls}", tally.remark]
+        [name.replace("_", " ").capitalize(), *tally[:4], f"{tally.falls_reported} of {tally.falls}", *tally[-2:]]
         for name, job in jobs.items()
         if not job.exception() and (tally := job.result())
     ]
-    print_table("Faults survived", ["Fault", "Times", "Events", "Lost", "Sent twice", "Falls reported", ""], rows)
+    columns = ["Fault", "Times", "Events", "Lost", "Sent twice", "Falls reported", "Alerts lost", ""]
+    print_table("Faults survived", columns, rows)
     if failures := [f"{name} failed: {job.exception()!r}" for name, job in jobs.items() if job.exception()]:
         raise SystemExit("\n".join(failures).replace("\\n", "\n"))

@@ -1,4 +1,7 @@
-"""Run a hub as a process, between the emulated BlueZ and Mosquitto, on a wearer who falls every half minute."""
+"""Run a hub as a process, between the emulated BlueZ and Mosquitto, on a wearer who falls every half minute.
+
+The wearer has no grace period, so that each fall calls their contact, on the stand-in for ntfy.
+"""
 
 import contextlib
 import json
@@ -18,12 +21,15 @@ from harness.bluez import bluez_in_thread
 from harness.broker import HOST, Mosquitto, free_port, wait_for
 from harness.command import GAITHUB
 from harness.relay import Relay
+from harness.services.ntfy import Ntfy
+from research.benchmarks.unattended.untold import count_untold
 
 SITES = ("waist", "shank_left", "shank_right", "wrist")
 IMPACT_S = 8.8
 RETAINED = (*RETAINED_TYPES, "node", "health")
 ALARMS = ("fall", "still_down", "fall_helped", "fall_dismissed", "monitoring")
 ONE, STATUS, HEALTH = "gaithub/home/one", "gaithub/home/status", "gaithub/home/health"
+TOPIC = "daughter-Zq4Tm8"
 PATIENCE_S = 120
 
 
@@ -34,6 +40,7 @@ class RunningTotal(NamedTuple):
     repeated: int
     falls: int
     falls_reported: int
+    alerts_lost: int
     remark: str
 
 
@@ -45,15 +52,20 @@ class Rig:
         self.broker, self.state, self.log, self.hub = Mosquitto(folder), folder / "state", [], None
         stack.callback(self.broker.close)
         self.relay = stack.enter_context(contextlib.closing(Relay(self.broker.port)))
+        self.ntfy = stack.enter_context(contextlib.closing(Ntfy()))
         stack.callback(self.kill_hub)
         self._cycle_s, self._config = motions["waist"].times[-1], folder / "gaithub.toml"
         self.page_port = free_port()
         self._config.write_text(
             f'hub.state_dir = "{self.state}"\nmqtt.broker = "{self.relay.url}"\n'
             f'web.listen = "{HOST}:{self.page_port}"\n'
-            'log = { level = "debug", format = "json" }\n[wearers.one.nodes]\n'
+            'alerts.grace_s = 0\nlog = { level = "debug", format = "json" }\n[wearers.one.nodes]\n'
             + "".join(f'{site}.address = "{node.address}"\n' for site, node in self.nodes.items())
         )
+        self.add_contact("daughter", self.ntfy.url(TOPIC))
+
+    def add_contact(self, name, *urls):
+        self._config.write_text(f"{self._config.read_text()}[contacts.{name}]\nurls = {json.dumps(urls)}\n")
 
     def configure(self, settings):
         """Add dotted keys."""
@@ -94,8 +106,9 @@ class Rig:
         return [entry for line in list(self.log) if event in line and (entry := json.loads(line))["event"] == event]
 
     def count(self):
-        """The hub's descriptors and tasks: the fewest of several looks, since calls come and go."""
+        """The hub's descriptors and tasks: the fewest of several looks, each while nobody is being called."""
         for _ in range(5):
+            wait_for(lambda: self.watcher.latest(f"{ONE}/alerts").get("stage") is None, PATIENCE_S)
             known = len(self.logged("count"))
             print("count", file=self.hub.stdin)
             wait_for(lambda known=known: len(self.logged("count")) > known)
@@ -103,7 +116,7 @@ class Rig:
         return {name: min(look[name] for look in self.logged("count")[-5:]) for name in ("descriptors", "tasks")}
 
     def peak_mb(self):
-        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.hub.pid}/status").read_text())[1]) / 1024
+        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.hub.pid}/status").read_text())[1]) * 1024 / 1e6
 
     def wait_for_impact(self, plus_s=0.0):
         """Until that long after the next impact, or before it if negative."""
@@ -129,9 +142,13 @@ class Rig:
         def impacts(ago_s):
             return math.floor((time.monotonic() - ago_s - self._began_t - IMPACT_S) / self._cycle_s) + 1
 
+        def untold(falls):
+            first_t = time.time() - time.monotonic() + self._began_t + IMPACT_S
+            return count_untold([first_t + each * self._cycle_s for each in range(falls)], self.ntfy.messages(TOPIC))
+
         self.wait_until_streaming()
         with contextlib.suppress(AssertionError):
-            wait_for(lambda: len(reported()) >= impacts(-3) == impacts(5), PATIENCE_S / 2)
+            wait_for(lambda: len(reported()) >= impacts(-3) == impacts(5) and not untold(impacts(0)), PATIENCE_S / 2)
         falls = impacts(0)
         self.stop_hub()
         assert not any("Traceback" in line for line in self.log), "".join(self.log[-200:])
@@ -145,4 +162,4 @@ class Rig:
             arrived = [each for each in dict.fromkeys(heard) if each in lane]
             assert arrived == [each for each in lane if each in set(arrived)], "events came out of order"
         lost, repeated = len(ids.keys() - set(heard)), len(heard) - len(set(heard))
-        return RunningTotal(faults, len(ids), lost, repeated, falls, len(reported()), remark)
+        return RunningTotal(faults, len(ids), lost, repeated, falls, len(reported()), untold(falls), remark)
