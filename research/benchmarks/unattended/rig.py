@@ -33,7 +33,7 @@ TOPIC = "daughter-Zq4Tm8"
 PATIENCE_S = 120
 
 
-class RunningTotal(NamedTuple):
+class Tally(NamedTuple):
     faults: int
     stored: int
     lost: int
@@ -162,4 +162,4 @@ class Rig:
             arrived = [each for each in dict.fromkeys(heard) if each in lane]
             assert arrived == [each for each in lane if each in set(arrived)], "events came out of order"
         lost, repeated = len(ids.keys() - set(heard)), len(heard) - len(set(heard))
-        return RunningTotal(faults, len(ids), lost, repeated, falls, len(reported()), untold(falls), remark)
+        return Tally(faults, len(ids), lost, repeated, falls, len(reported()), untold(falls), remark)
