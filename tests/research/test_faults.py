@@ -32,6 +32,10 @@ def test_each_of_two_falls_in_one_minute_needs_a_mention_of_its_own(messages, un
     assert count_untold([MINUTE_T + 10, MINUTE_T + 40], messages) == untold
 
 
+def test_a_fall_that_the_hub_dates_to_the_minute_before_is_not_lost():
+    assert count_untold([MINUTE_T + 0.1, MINUTE_T + 30.1], [message(-0.1, 15), message(29.9, 45)]) == 0
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(420)
 def test_no_fault_loses_an_event_a_fall_or_an_alert():

@@ -20,9 +20,10 @@ def count_untold(impacts_t, messages):
         in_call = in_call | minutes if "actions" in message else Counter()
     untold = 0
     for t in impacts_t:
-        minutes = [time.localtime(t + slack_s).tm_min for slack_s in (0, -SLACK_S, SLACK_S)]
+        minutes = [time.localtime(t + slack_s).tm_min for slack_s in (-SLACK_S, 0, SLACK_S)]
         if told := [each for minute in minutes for each in mentions if each[1] == minute and each[0] > t - SLACK_S]:
-            mentions.remove(told[0])
+            # The earliest, so that a fall at the turn of a minute does not take the next fall's mention.
+            mentions.remove(min(told, key=lambda each: each[0]))
         else:
             untold += 1
     return untold
