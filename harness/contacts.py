@@ -29,6 +29,8 @@ class Phones:
         async def no_answers(channel, wearers):
             await asyncio.Event().wait()
 
+        # The disk does not keep virtual time, so waiting for it would move each message by chance.
+        monkeypatch.setattr("gaithub.outputs.alerts.saved_state.DISK_PATIENCE_S", 0)
         monkeypatch.setattr(Channel, "send", send)
         monkeypatch.setattr("gaithub.live.alerts.hub_alerts.HubAlerts._follow_answers", lambda _, *a: no_answers(*a))
 

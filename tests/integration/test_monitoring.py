@@ -203,7 +203,7 @@ def test_the_watchdog_starves_when_a_pipeline_silently_stands_still(walk, monkey
 
 
 def test_one_wearers_reported_failure_does_not_restart_everyones_hub(walk, monkeypatch, tmp_path):
-    break_between(monkeypatch, FallAnalysis, "feed", 0, 99, when=lambda falls: "wrist" in falls._watches)
+    break_between(monkeypatch, FallAnalysis, "feed", 0, 99, when=lambda falls: "wrist" in falls._finders)
     wearers = {"one": wearing(walk, ["wrist"], repeat=True), "two": wearing(walk, ["waist"], repeat=True)}
     fed, run = fed_at(monkeypatch, tmp_path, wearers, 50)
     assert (fed[-1] >= 44, reasons(run)[0]) == (True, "analysis_fault")

@@ -51,7 +51,7 @@ def test_from_start_to_clean_stop(hub, mosquitto, emulated_bluez, emulated_nodes
     late = mosquitto.subscribe()
     retained = {"status", "health", "one/state", "two/state", "one/node/waist", "one/node/shank_left"}
     retained |= {"two/node/shank_right", "one/alarm", "two/alarm", "one/fall_risk", "two/fall_risk"}
-    retained |= {"one/overview", "two/overview", "one/today", "two/today"}
+    retained |= {"one/overview", "two/overview", "one/today", "two/today", "one/alerts", "two/alerts"}
     wait_for(lambda: {m.topic.removeprefix("gaithub/home/") for m in late.messages} == retained)
     state = late.latest("gaithub/home/one/state")
     assert (state["monitored"], state["gait"]) == (False, live.latest("gaithub/home/one/gait"))
