@@ -5,6 +5,8 @@ import pytest
 from gaithub_nodes import Fall, Stand, Walker
 from harness.broker import HOST, free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 DAUGHTER, SON = "daughter-Zq4Tm8", "son-Wk7Pd2"
 
 
@@ -22,7 +24,6 @@ def url_of(service, **options):
     return url + "".join(f"{'&' if n or '?' in url else '?'}{k}={v}" for n, (k, v) in enumerate(options.items()))
 
 
-@pytest.mark.slow
 def test_a_fall_rings_every_service_at_its_most_urgent_and_the_ending_does_not(calling_hub, ntfy, webhook, mail):
     fall = Walker().perform(Stand(6), Fall(60, get_up=False)).motions["waist"]
     calling_hub.start({"daughter": [url_of(ntfy, priority="min"), webhook.url, mail.url]}, fall, speed=10, grace_s=5)
@@ -99,7 +100,6 @@ def test_a_call_that_meets_a_rate_limit_arrives_when_there_is_room(calling_hub, 
     wait_for(lambda: calling_hub.alerts.going == "daughter")
 
 
-@pytest.mark.slow
 def test_repeats_and_heartbeats_leave_room_in_the_days_allowance_for_the_next_call(calling_hub, ntfy):
     ntfy.daily = 20
     timing = {"repeat_min": 0.5, "next_contact_min": 0, "dead_hub_min": 30, "daily_limit": ntfy.daily}

@@ -5,6 +5,8 @@ import pytest
 from gaithub_nodes import Fall, Walk, Walker
 from harness.broker import wait_for
 
+pytestmark = pytest.mark.slow
+
 DAUGHTER, SON = "daughter-Zq4Tm8", "son-Wk7Pd2"
 GOING, FALSE_ALARM = "I'm going", "False alarm"
 

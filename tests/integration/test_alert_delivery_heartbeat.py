@@ -5,6 +5,8 @@ import pytest
 from gaithub_nodes import Stand, Walker
 from harness.broker import wait_for
 
+pytestmark = pytest.mark.slow
+
 DAUGHTER = "daughter-Zq4Tm8"
 DEAD, BACK = "The fall alarm is not working", "The fall alarm is working again"
 
@@ -26,7 +28,6 @@ def test_the_heartbeat_goes_only_while_a_fall_could_be_reported(calling_hub, ntf
     assert len(webhook.requests) == 1
 
 
-@pytest.mark.slow
 def test_the_heartbeat_stops_while_no_contact_can_be_reached(calling_hub, ntfy, webhook):
     ntfy.refuse()
     stand = Walker().perform(Stand(20)).motions["waist"]

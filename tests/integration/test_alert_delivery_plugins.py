@@ -8,6 +8,8 @@ import pytest
 
 from gaithub.outputs.alerts.channels import _plugin
 
+pytestmark = pytest.mark.slow
+
 # Nothing is sent to these.
 URLS = [
     *(f"{scheme}://hub:word@127.0.0.1:9/topic?priority=max" for scheme in ("ntfy", "NTFYS")),

@@ -7,6 +7,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def ask(ntfy, line, body="", **headers):
     """The status, and the JSON lines of the answer."""

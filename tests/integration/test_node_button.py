@@ -19,6 +19,8 @@ from harness.esp32 import Esp32
 from harness.live import run_live
 from harness.virtual_time import run_virtually
 
+pytestmark = pytest.mark.slow
+
 HOLD_S = 2.5
 
 

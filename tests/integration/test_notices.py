@@ -10,6 +10,8 @@ from harness.analysis import lying_still
 from harness.contacts import Phones, tables
 from harness.live import at, run_live, wearing
 
+pytestmark = pytest.mark.slow
+
 HOUR_S, DAY_S = 3600, 86_400
 QUICK = tables("daughter", not_monitored_min=1, unworn_min=10)
 
@@ -66,7 +68,6 @@ def test_a_low_battery_is_told_once_and_in_time_for_the_night(walk, phones, perc
     assert phones.titles() == ["One's waist sensor is running low"] * count
 
 
-@pytest.mark.slow
 def test_sensors_that_lie_about_in_the_daytime_are_told_once(walk, phones):
     run_live(on_the_table(walk), 700, 20, tables=QUICK)
     assert phones.titles() == ["One may not be wearing the sensors"]
@@ -116,7 +117,6 @@ def test_declines_of_one_week_make_one_notice(walk, phones):
     assert [sent.body[:40] for sent in phones.sent] == ["The speed is worse. The rhythm is worse."]
 
 
-@pytest.mark.slow
 def test_a_higher_level_of_risk_is_told(phones):
     frail = Walker(cadence_steps_per_min=66, variability_pct=9, vigour=0.5)
     for day, walker in (0, Walker()), (8, frail):
