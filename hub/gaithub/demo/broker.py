@@ -9,6 +9,8 @@ from collections.abc import AsyncIterator
 from amqtt.broker import Broker
 from amqtt.session import Session
 
+from gaithub._util.tasks import wait_at_most
+
 HOST = "127.0.0.1"
 USUAL_PORT = 1883
 LAST_DELIVERY_S, SHUTDOWN_TIMEOUT_S = 0.3, 2.0
@@ -37,9 +39,7 @@ async def embedded_broker() -> AsyncIterator[str]:
     finally:
         await asyncio.sleep(LAST_DELIVERY_S)
         # Its shutdown hangs if a subscriber's packet arrives just as that subscriber's task is cancelled.
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(SHUTDOWN_TIMEOUT_S):
-                await broker.shutdown()
+        await wait_at_most(SHUTDOWN_TIMEOUT_S, broker.shutdown())
 
 
 def _free_port() -> int:

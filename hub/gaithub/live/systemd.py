@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import structlog
 
+from gaithub._util.tasks import wait_at_most
 from gaithub.live.hub import Hub
 
 LONGEST_PAUSE_S = 5.0
@@ -25,9 +26,7 @@ async def supervised(hub: Hub, stop: asyncio.Event) -> NoReturn:
             notify(f"WATCHDOG=1\nSTATUS={hub.summary}")
         else:
             log.error("the analyses have stalled; the watchdog is not fed")
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(pause_s):
-                await stop.wait()
+        await wait_at_most(pause_s, stop.wait())
     notify("STOPPING=1")
     while True:
         await asyncio.Event().wait()

@@ -42,7 +42,6 @@ class Escalation:
         self._wearer, self._saved, self._delivery, self._clock, self._publish = wearer, saved, delivery, clock, publish
         self._timing, self._resume_s = config.alerts, 60 * config.wearers[wearer].still_down_min
         self._ended_by: str | None = None
-        self._is_late = False
         self._dismissed_id: str | None = None
         if call := self.call:
             call.told = [contact for contact in call.told if contact in self.contacts]
@@ -88,19 +87,20 @@ class Escalation:
         """Call whoever is due."""
         if not (call := self.call):
             return
-        now, self._is_late = self._saved.now(), False
+        now = self._saved.now()
+        is_late = now - call.due_s > _LATE_S
         if now >= call.due_s:
-            is_first, self._is_late = call.stage != "calling", now - call.due_s > _LATE_S
+            is_first = call.stage != "calling"
             call.stage, call.due_s = "calling", now + 60 * self._timing.repeat_min
             for contact in call.told:
-                self._ring(call, contact, "call" if is_first else "repeat")
+                self._ring(call, contact, "call" if is_first else "repeat", is_late)
             self._saved.changed()
         untold = [contact for contact in self.contacts if contact not in call.told]
         is_unreachable = all(map(self._delivery.is_stuck, self._delivery.channels_of(call.told)))
         if call.stage == "calling" and untold and (now >= call.next_contact_s or is_unreachable):
             call.told.append(untold[0])
             call.next_contact_s = now + 60 * self._timing.next_contact_min
-            self._ring(call, untold[0], "call")
+            self._ring(call, untold[0], "call", is_late)
 
     def answer(self, fall_id: str | None, by: str | None, after_false_alarm: bool = False) -> bool:
         """Someone is going. Returns whether a call was waiting for that, about that fall if one is named."""
@@ -189,13 +189,13 @@ class Escalation:
                 self._delivery.add(channel, self._wearer, str(uuid.uuid4()), kind, text)
         self._saved.changed()
 
-    def _ring(self, call: Call, contact: str, kind: MessageKind) -> None:
+    def _ring(self, call: Call, contact: str, kind: MessageKind, is_late: bool) -> None:
         for channel in self._delivery.channels_of([contact]):
             actions: list[Action] = (
                 ["going", "helped", "false_alarm"] if call.was_answered else ["going", "false_alarm"]
             )
             buttons = _buttons(call, channel, *actions)
-            text = self.wording.call(call, kind == "repeat", self._is_late, bool(buttons))
+            text = self.wording.call(call, kind == "repeat", is_late, bool(buttons))
             self._delivery.add(channel, self._wearer, _CALL, kind, text, buttons)
 
     def _publish_sos(
