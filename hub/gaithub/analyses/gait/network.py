@@ -15,56 +15,29 @@ PHASES = 4
 # The columns of the output after the phases' logits.
 STRIKE_OFFSET, TOE_OFF_OFFSET, WALKING_LOGIT, LEFT_LOGIT = range(PHASES, PHASES + 4)
 OUTPUTS = PHASES + 4
-_COLUMNS_IN_CACHE = 704
+_ROWS_IN_CACHE = 768
 # Single precision is twice as quick. Its rounding would show in the events if it differed with the size of a block, so
-# every product is taken over this many columns.
+# every product is taken over this many rows.
 _TILE = 64
 Singles = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One residual convolution: it mixes three samples, `spacing` apart, and adds the result to one of them."""
+    """One residual convolution: it mixes three samples, `spacing` apart, and adds the result to one of them.
+
+    Its bias is left for the later layers to add, which spares a pass: max(y + bias, 0) is max(y, -bias) + bias.
+    """
 
     weights: Singles
-    """(channels, 3 * channels + 1): oldest sample first, and the bias last."""
+    """(3, 1, channels, channels), the oldest sample first."""
+    floor: Singles
+    """Minus the bias, for each row of a tile."""
+    still: Singles
+    """Its input while all the features are 0."""
     spacing: int
     looks_ahead: bool
     """The sample that it adds to is the middle one, not the newest."""
-
-
-class _Bench:
-    """The arrays in which every layer is worked out for one stretch of columns, so that none is made for each."""
-
-    def __init__(self, channels: int, columns: int, most_past: int) -> None:
-        width = columns + -columns % _TILE
-        self._line, self._first = np.zeros((channels, most_past + width), np.float32), most_past
-        self._taps = np.empty((3 * channels + 1, width), np.float32)
-        self._mixed, self._zeros = np.zeros((2, channels, width), np.float32)
-        self._taps[-1] = 1
-        self._tiles = _tiles(self._taps), _tiles(self._mixed)
-        self._columns, self._newest = columns, self._line[:, most_past:]
-        self.values = self._newest[:, :columns]
-        """The input of the next layer, which it replaces with its output."""
-
-    def run(self, layer: Layer, past: Singles) -> None:
-        """`past` holds the columns that went into the layer before these, and is brought up to date."""
-        line, newest, mixed, (taps, products) = self._line, self._newest, self._mixed, self._tiles
-        step = past.shape[1] // 2
-        start, end = self._first - 2 * step, self._first + self._columns
-        line[:, start : self._first] = past
-        past[:] = line[:, end - 2 * step : end]
-        middle = line[:, start + step : -step]
-        np.concatenate([line[:, start : -2 * step], middle, newest], out=self._taps[:-1])
-        np.matmul(layer.weights, taps, products)
-        # Against an array, this is four times quicker than against a number.
-        np.maximum(mixed, self._zeros, out=mixed)
-        mixed += self._taps[len(mixed) : 2 * len(mixed)] if layer.looks_ahead else self._taps[2 * len(mixed) : -1]
-        newest[:] = mixed
-
-
-def _tiles(x: Singles) -> Singles:
-    return x.reshape(len(x), -1, _TILE).transpose(1, 0, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +46,9 @@ class PhaseModel:
 
     views: Floats
     """Signs to multiply the features by. The outputs of all views are averaged."""
-    entry: Floats
+    entry: Singles
     layers: tuple[Layer, ...]
-    head: Floats
+    head: Singles
     head_bias: Floats
     log_prior: Floats
     advance_probability: Floats
@@ -90,12 +63,19 @@ class PhaseModel:
         with open_arrays(path) as file:
             arrays = {name: file[name].astype(np.float64) for name in file if name != "fitted_on"}
         shapes = zip(arrays["weights"], arrays["biases"], arrays["spacings"], arrays["looks_ahead"], strict=True)
-        layers = tuple(
-            Layer(np.vstack([*taps, bias]).T.astype(np.float32, "C"), int(spacing), bool(ahead))
-            for taps, bias, spacing, ahead in shapes
-        )
-        rest = (arrays[name] for name in ("head", "head_bias", "log_prior", "advance_probability"))
-        return cls(arrays["views"], arrays["entry"], layers, *rest)
+        layers, (left_out, still) = [], np.zeros((2, len(arrays["head"])))
+        for taps, own_bias, spacing, ahead in shapes:
+            bias = own_bias + left_out @ taps.sum(axis=0)
+            weights, floor = _singles(taps[:, None]), _singles(np.tile(-bias, (_TILE, 1)))
+            layers.append(Layer(weights, floor, _singles(still), int(spacing), bool(ahead)))
+            left_out, still = left_out + bias, still + np.maximum(still @ taps.sum(axis=0), -bias)
+        head = _singles(arrays["head"]), arrays["head_bias"] + left_out @ arrays["head"]
+        rest = arrays["log_prior"], arrays["advance_probability"]
+        return cls(arrays["views"], _singles(arrays["entry"]), tuple(layers), *head, *rest)
+
+
+def _singles(values: Floats) -> Singles:
+    return values.astype(np.float32, "C")
 
 
 @functools.cache
@@ -103,40 +83,62 @@ def shipped_model(name: str) -> PhaseModel:
     return PhaseModel.load(Path(__file__).with_name("models") / f"{name}.npz")
 
 
+class _Buffers:
+    """The arrays in which the layers are worked out for so many tiles, and each layer's views of them."""
+
+    def __init__(self, model: PhaseModel, tiles: int) -> None:
+        self.tiles, self._model = tiles, model
+        steps = [layer.spacing * len(model.views) for layer in model.layers]
+        first, shape = 2 * max(steps), (tiles, _TILE, len(model.head))
+        # The layers read from one line and write to the other by turns.
+        line, other = np.zeros((2, first + tiles * _TILE, len(model.head)), np.float32)
+        self._products, self._input = np.empty((3, *shape), np.float32), line[first:].reshape(shape)
+        self._views = []
+        for layer, step in zip(model.layers, steps, strict=True):
+            read = line[first - 2 * step :]
+            taps = np.ndarray((3, *shape), np.float32, read, strides=(step * read.strides[0], *self._input.strides))
+            self._views.append((read, taps, taps[1 if layer.looks_ahead else 2], other[first:].reshape(shape)))
+            line, other = other, line
+
+    def run(self, features: Singles, rows: int, pasts: list[Singles], outputs: Singles) -> None:
+        """Only the first `rows` are real. `pasts` holds the rows that went into each layer before, and is updated."""
+        mixed, middle, newest = self._products
+        np.matmul(features, self._model.entry, self._input)
+        for layer, past, (read, taps, residual, written) in zip(self._model.layers, pasts, self._views, strict=True):
+            read[: len(past)] = past
+            past[:] = read[rows : rows + len(past)]
+            np.matmul(taps, layer.weights, self._products)
+            mixed += middle
+            mixed += newest
+            np.maximum(mixed, layer.floor, out=mixed)
+            np.add(mixed, residual, written)
+        np.matmul(written, self._model.head, outputs)
+
+
 class Network:
     """Returns one row of outputs for each row of features, `lookahead` rows late. Stillness precedes the first row."""
 
     def __init__(self, model: PhaseModel) -> None:
-        self._model, self._views = model, len(model.views)
-        # Inside, each sample has a column for each view, side by side, which takes the fewest and longest operations.
-        self._channels = len(model.head)
-        self._pasts = [np.empty((self._channels, 2 * each.spacing * self._views), np.float32) for each in model.layers]
-        self._most_past = max(past.shape[1] for past in self._pasts)
-        still = self._bench(1)
-        for layer, past in zip(model.layers, self._pasts, strict=True):
-            past[:] = still.values[:, :1]
-            still.run(layer, past)
-        self._early = model.lookahead
+        self._model, self._early, self._buffers = model, model.lookahead, _Buffers(model, 1)
+        # Inside, each sample has a row for each view, which takes the fewest and longest operations.
+        self._pasts = [np.tile(layer.still, (2 * layer.spacing * len(model.views), 1)) for layer in model.layers]
 
     def push(self, features: Floats) -> Floats:
-        model, views = self._model, self._views
-        viewed = (features[:, None] * model.views).reshape(-1, features.shape[1]).T
-        by_view, stretch = np.empty((len(features) * views, OUTPUTS)), _COLUMNS_IN_CACHE // views * views
-        for start in range(0, len(by_view), stretch):
-            columns = viewed[:, start : start + stretch]
-            if not start or columns.shape[1] < stretch:
-                bench = self._bench(columns.shape[1])
-            bench.values[:] = model.entry.T @ columns
-            for layer, past in zip(model.layers, self._pasts, strict=True):
-                bench.run(layer, past)
-            np.matmul(bench.values.astype(float).T, model.head, by_view[start : start + stretch])
+        model, views = self._model, len(self._model.views)
+        rows = len(features) * views
+        viewed = np.zeros((-(-rows // _TILE), _TILE, features.shape[1]), np.float32)
+        by_view, padded = np.empty((*viewed.shape[:2], OUTPUTS), np.float32), viewed.reshape(-1, features.shape[1])
+        for view, signs in enumerate(model.views):
+            padded[view:rows:views] = features * signs
+        for start in range(0, rows, _ROWS_IN_CACHE):
+            tiles = slice(start // _TILE, (start + _ROWS_IN_CACHE) // _TILE)
+            if len(stretch := viewed[tiles]) != self._buffers.tiles:
+                self._buffers = _Buffers(model, len(stretch))
+            self._buffers.run(stretch, min(rows - start, _ROWS_IN_CACHE), self._pasts, by_view[tiles])
         early, self._early = self._early, max(0, self._early - len(features))
-        total = sum(by_view[early * views + view :: views] for view in range(views))
-        outputs: Floats = total / views + model.head_bias
+        first, *others = (by_view.reshape(-1, OUTPUTS)[early * views + view : rows : views] for view in range(views))
+        outputs: Floats = sum(others, first) / views + model.head_bias
         return outputs
-
-    def _bench(self, columns: int) -> _Bench:
-        return _Bench(self._channels, columns, self._most_past)
 
     def finish(self) -> Floats:
         return self.push(np.zeros((self._model.lookahead, len(self._model.entry))))
