@@ -1,6 +1,7 @@
 """Find foot strikes and toe offs in one unbroken run of one node's samples."""
 
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,9 @@ class ContactDetector:
     """Runs the features, the network and the decoder in turn, and times each strike between samples."""
 
     def __init__(self, start: int, features: Features, model: network.PhaseModel) -> None:
-        self._start = start
-        """The first sample, moved on by as many as were left out in rests."""
+        self._searched, self._end = 0, start
+        self._resumed = [(0, start)]
+        """From which of the searched samples on, what must be added to give its place on the grid."""
         self._rests = Rests(start)
         self._features = features
         self._log_prior = model.log_prior
@@ -63,15 +65,18 @@ class ContactDetector:
     def settled_t(self) -> float:
         """No contact still to come is earlier than this."""
         scored = self._dropped + len(self._outputs)
-        return (self._start + scored - MAX_DECISION_SAMPLES - 2 * _AVERAGED) / GRID_HZ
+        return (self._end - self._searched + scored - MAX_DECISION_SAMPLES - 2 * _AVERAGED) / GRID_HZ
 
     def push(self, block: Block) -> list[Contact]:
-        contacts, passed = [], 0
-        for rows in self._rests.active(block):
-            self._start, passed = self._start + rows.start - passed, rows.stop
-            contacts += self._search(block.acc[rows], None if block.gyro is None else block.gyro[rows])
-        self._start += len(block.acc) - passed
-        return contacts
+        self._end = block.end
+        if not (spans := self._rests.active(block)):
+            return []
+        del self._resumed[:-2]
+        for rows in spans:
+            if (offset := block.start + rows.start - self._searched) != self._resumed[-1][1]:
+                self._resumed.append((self._searched, offset))
+            self._searched += rows.stop - rows.start
+        return self._search(_joined(block.acc, spans), None if block.gyro is None else _joined(block.gyro, spans))
 
     def _search(self, acc: Floats, gyro: Floats | None) -> list[Contact]:
         spent = max(0, len(self._outputs) - MAX_SWING_SAMPLES - MAX_DECISION_SAMPLES - _AVERAGED)
@@ -112,7 +117,12 @@ class ContactDetector:
         row = sample - self._dropped
         offsets = self._outputs[row - _AVERAGED : row + _AVERAGED, column].tolist()
         shift = sum(offsets) / len(offsets) + (len(offsets) - 1) / 2 - _AVERAGED
-        return float(self._start + sample + max(-_AVERAGED, min(_AVERAGED, shift))) / GRID_HZ
+        _, start = self._resumed[bisect_right(self._resumed, (sample, math.inf)) - 1]
+        return float(start + sample + max(-_AVERAGED, min(_AVERAGED, shift))) / GRID_HZ
+
+
+def _joined(samples: Floats, spans: list[slice]) -> Floats:
+    return samples[spans[0]] if len(spans) == 1 else np.concatenate([samples[rows] for rows in spans])
 
 
 def _probability(logit: float) -> float:

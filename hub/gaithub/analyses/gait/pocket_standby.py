@@ -9,12 +9,11 @@ import numpy as np
 from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block
 from gaithub.analyses.activity.seconds import CYCLING, WALKING, SiteSecond
 from gaithub.analyses.gait.pocket_strides import PocketStrides
+from gaithub.analyses.gait.rests import STILL_M_S2
 from gaithub.analyses.gait.strides import FoundStride, Models
 from gaithub.analyses.history import History
 from gaithub_protocol.sites import Site
 
-# A node moves in a second if one axis ranges over more than this.
-MOVING_M_S2 = 0.8
 # Each second is decided by the movement in these seconds before it, which the network then catches up on.
 _RECENT_S = 3
 # A node is on the body if it has stirred this lately, or has shown breathing since.
@@ -108,7 +107,7 @@ def _moving(history: History, first: int, end: int) -> list[int]:
         if len(acc := block.acc[: end * GRID_HZ - block.start]):
             cuts = np.arange(-(block.start % GRID_HZ), len(acc), GRID_HZ).clip(0)
             ranges = (np.maximum.reduceat(acc, cuts) - np.minimum.reduceat(acc, cuts)).max(axis=1)
-            seconds += (block.start // GRID_HZ + np.flatnonzero(ranges > MOVING_M_S2)).tolist()
+            seconds += (block.start // GRID_HZ + np.flatnonzero(ranges > STILL_M_S2)).tolist()
     return seconds
 
 

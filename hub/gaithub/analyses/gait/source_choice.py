@@ -8,12 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gaithub.analyses.gait.rests import STILL_DEG_S, STILL_M_S2
 from gaithub.analyses.gait.strides import FoundStride, StrideFinder
 from gaithub.analyses.history import History
 from gaithub_protocol.sites import SHANK_SIDES, Site
 
-# A node that stays within these through a whole stride is not on the walker.
-STILL_M_S2, STILL_DEG_S = 0.8, 25.0
 # Shanks that move but give no stride for this long, while the waist walks on, are not going to.
 SHANK_PATIENCE_S = 8.0
 # Waiting for the shanks' very latest strides would make the waist's late.
@@ -52,6 +51,7 @@ class SourceChoice:
 
 
 def _moved(history: History, stride: FoundStride) -> bool:
+    """A node that stays still through a whole stride is not on the walker."""
     for acc, gyro in history.samples_between(stride.t, stride.end_t):
         if (gyro is not None and np.abs(gyro).max() > STILL_DEG_S) or np.ptp(acc, axis=0).max() > STILL_M_S2:
             return True
