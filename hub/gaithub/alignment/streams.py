@@ -54,10 +54,10 @@ class Block:
 
     @classmethod
     def joined(cls, blocks: list[Self]) -> Self:
-        """Make one block of several, each of which `continues` the one before."""
+        """Make one block of several, each of which begins where the one before ends. The first describes it."""
         gyros = [block.gyro for block in blocks if block.gyro is not None]
         acc = np.concatenate([block.acc for block in blocks])
-        return replace(blocks[0], acc=acc, gyro=np.concatenate(gyros) if gyros else None)
+        return replace(blocks[0], acc=acc, gyro=np.concatenate(gyros) if len(gyros) == len(blocks) else None)
 
 
 @dataclass(frozen=True)

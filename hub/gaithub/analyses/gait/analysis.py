@@ -39,6 +39,8 @@ from gaithub_protocol.units import Floats
 # A waist node that moves up and down less than this during a stride is not being worn.
 STILL_TRUNK_M_S2 = 0.1
 _MARGIN_S = reach() / GRID_HZ
+# Strides are measured in batches of this long. It takes longer to know that a walk has ended.
+_GATHERED_S = 7.0
 
 T = TypeVar("T")
 
@@ -101,6 +103,8 @@ class GaitAnalysis:
 
     def _publish_bouts(self) -> list[Event]:
         """Give the bouts that are over. They draw on all sites, so they advance with the slowest."""
+        if self._unmeasured and self.found_until_t < self._unmeasured[0].end_t + _GATHERED_S:
+            return []
         unclassified = [stride for stride in self._unmeasured if self._timeline.is_walking(stride) is None]
         settled_t = min([self.found_until_t, *(s.end_t for s in self._choice.undecided + self._held + unclassified)])
         due_t = settled_t - _MARGIN_S
