@@ -11,7 +11,7 @@ from gaithub_protocol.units import Floats
 LOBES = 6
 _KAISER_BETA = 6.0
 _FRACTIONS = 1024
-_MANY = 200
+_MANY, _GROUP = 200, 16
 
 
 def reach(widening: float = 1.0) -> int:
@@ -21,21 +21,33 @@ def reach(widening: float = 1.0) -> int:
 
 def interpolate(samples: Floats, positions: Floats, widening: float = 1.0) -> Floats:
     """The rows of `samples` at fractional `positions`, low-passed to 1 / `widening` of their band."""
-    side = reach(widening)
-    before, fraction = np.divmod(np.rint(positions * _FRACTIONS).astype(int), _FRACTIONS)
+    side, places = reach(widening), np.rint(positions * _FRACTIONS).astype(int)
+    if len(places) >= _MANY:
+        step, part = divmod(int(places[1] - places[0]), _FRACTIONS)
+        if step > 0 and not part and (np.diff(places) == step * _FRACTIONS).all():
+            first, offset = divmod(int(places[0]), _FRACTIONS)
+            return _thinned(samples, _kernels(side)[offset], first + 1 - side, step, len(places))
+    before, fraction = np.divmod(places, _FRACTIONS)
     neighbours = _stretches(samples, before + (1 - side), 2 * side)
     result: Floats = (_kernels(side).take(fraction, axis=0)[:, None, :] @ neighbours)[:, 0]
     return result
+
+
+def _thinned(samples: Floats, kernel: Floats, first: int, step: int, count: int) -> Floats:
+    """For a rate that is a multiple of the grid's, one kernel serves all, and one product a group of positions."""
+    groups, span, band_rows = -(-count // _GROUP), (_GROUP - 1) * step + len(kernel), np.arange(_GROUP)[:, None]
+    rows = samples.take(np.arange(first, first + (groups - 1) * _GROUP * step + span), axis=0, mode="clip")
+    band = np.zeros((_GROUP, span))
+    band[band_rows, band_rows * step + np.arange(len(kernel))] = kernel
+    grouped: Floats = band @ sliding_window_view(rows, span, axis=0)[:: _GROUP * step].swapaxes(1, 2)
+    return grouped.reshape(-1, samples.shape[1])[:count]
 
 
 def _stretches(samples: Floats, starts: NDArray[np.int_], length: int) -> Floats:
     """`length` rows from each start on. The first and last rows stand for those beyond the ends."""
     if len(starts) < _MANY or starts.min() < 0 or starts.max() + length > len(samples):
         return samples.take(starts[:, None] + np.arange(length), axis=0, mode="clip")
-    every = sliding_window_view(np.ascontiguousarray(samples), length, axis=0).swapaxes(1, 2)
-    # A rate that is a multiple of the grid's needs no copy.
-    is_even = (step := starts[1] - starts[0]) > 0 and (np.diff(starts) == step).all()
-    return every[starts[0] : starts[-1] + 1 : step] if is_even else every[starts]
+    return sliding_window_view(np.ascontiguousarray(samples), length, axis=0).swapaxes(1, 2)[starts]
 
 
 def interpolate_densely(samples: Floats, positions: Floats) -> Floats:

@@ -15,6 +15,7 @@ from gaithub_protocol.series import Samples
 
 # Each block costs the analyses some milliseconds however short it is, and memory by its length. All sites share this.
 BLOCK_S, MOST_ROWS = 360, 40_000
+_REUSED_BYTES = 30 * 2**20
 
 
 class AlignedRecording:
@@ -37,6 +38,8 @@ class AlignedRecording:
 
     def uncalibrated(self, on_bytes: OnBytes = lambda count: None) -> Iterator[list[Piece]]:
         """Give all the blocks and gaps. Reading on in the file that is furthest behind keeps memory bounded."""
+        # Once it has freed so large an array, glibc keeps smaller ones for reuse, and no longer has each cleared anew.
+        np.empty(_REUSED_BYTES, np.uint8)
         readers = {site: _gathered(read(on_bytes), BLOCK_S / len(self.sites)) for site, read in self._readers.items()}
         resamplers = {site: CheckedResampler(site) for site in readers}
         reached = dict.fromkeys(readers, -math.inf)
