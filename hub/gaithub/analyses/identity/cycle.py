@@ -22,6 +22,7 @@ _NEARLY = 0.75
 _TRACKED = 8
 _SLIPS = np.linspace(-0.6, 0.6, 61)
 _SLIP_TURNS = np.exp(-1j * ORDERS[:_TRACKED, None] * _SLIPS)
+_EYE = np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Search:
         # Padded so that no lag wraps round.
         hz = np.fft.rfftfreq(256 * ((window_s * GRID_HZ + lags[-1]) // 256 + 1), 1 / GRID_HZ)
         low, high = band_hz
-        return cls(window_s, lags, (hz**2 / (hz**2 + low**2) / np.sqrt(1 + (hz / high) ** 4))[:, None])
+        return cls(window_s, lags, hz**2 / (hz**2 + low**2) / np.sqrt(1 + (hz / high) ** 4))
 
 
 USUAL = Search.of(6, 3.0, (0.3, 5))
@@ -49,34 +50,39 @@ SLOW = Search.of(10, 4.4, (0.12, 2))
 def stride_samples(values: Floats, search: Search = USUAL) -> float | None:
     """The length of a stride, if the window is regular. `values` has three or six columns."""
     lags, padded = search.lags, 2 * (len(search.band) - 1)
-    spectra = np.fft.rfft(values - values.mean(axis=0), padded, axis=0) * search.band
-    power = sum(_whitened_power(spectra[:, first : first + 3]) for first in range(0, values.shape[1], 3))
-    likeness = np.fft.irfft(power)[: lags[-1] + 2]
+    spectra = np.fft.rfft(_centred(values), padded) * search.band
+    likeness = np.fft.irfft(_whitened_power(spectra.reshape(-1, 3, len(search.band))))[: lags[-1] + 2]
     if not likeness[0] > 0:
         return None
     likeness *= len(values) / (len(values) - np.arange(len(likeness))) / likeness[0]
-    peaks = lags[(likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])]
-    if likeness[peaks].max(initial=0) < LEAST_REGULARITY:
+    rises = likeness[lags[0] :] > likeness[lags[0] - 1 : -1]
+    peaks = {lag: likeness.item(lag) for lag in lags[rises[:-1] > rises[1:]].tolist()}
+    if (highest := max(peaks.values(), default=0)) < LEAST_REGULARITY:
         return None
-    first = peaks[likeness[peaks] >= _NEARLY * likeness[peaks].max()][0]
-    near = peaks[(peaks >= first) & (peaks < 1.4 * first)]
-    lag = near[likeness[near].argmax()]
-    before, top, after = likeness[lag - 1 : lag + 2]
+    first = next(lag for lag, height in peaks.items() if height >= _NEARLY * highest)
+    lag = max((lag for lag in peaks if first <= lag < 1.4 * first), key=peaks.__getitem__)
+    before, top, after = likeness[lag - 1 : lag + 2].tolist()
     return float(lag + (before - after) / (before - 2 * top + after) / 2) if top >= LEAST_REGULARITY else None
 
 
 def _whitened_power(spectra: Complexes) -> Floats:
-    """Sum the power over whitened axes, so that the weak sideways sway, which tells a stride from a step, counts."""
-    variances, axes = np.linalg.eigh((spectra.T @ spectra.conj()).real)
-    power: Floats = np.abs(spectra @ axes) ** 2 @ (1 / (np.abs(variances) + 0.1 * variances.mean() + 1e-6))
-    return power / (float(power.sum()) + 1e-9)
+    """Sum the power over whitened axes, so that the weak sideways sway, which tells a stride from a step, counts.
+
+    `spectra` is (sensors, 3, bins), and each sensor counts alike.
+    """
+    parts = spectra.view(float)
+    scatter = parts @ parts.swapaxes(1, 2)
+    scatter += (0.1 / 3 * scatter.trace(axis1=1, axis2=2) + 1e-6)[:, None, None] * _EYE
+    squares = (parts * (np.linalg.inv(scatter) @ parts)).sum(axis=1)
+    power: Floats = (1 / (squares.sum(axis=1) + 1e-9)) @ squares
+    return power[::2] + power[1::2]
 
 
 def level_axes(gravity: Floats) -> Floats:
     """Give three axes as columns: two level ones that point anywhere, and up."""
     up = unit(gravity)
-    first = unit(cross(np.eye(3)[np.abs(up).argmin()], up))
-    return np.column_stack([first, cross(up, first), up])
+    first = unit(cross(_EYE[np.abs(up).argmin()], up))
+    return np.array([first, cross(up, first), up]).T
 
 
 def mean_stride(values: Floats, period: float) -> Complexes:
@@ -84,30 +90,36 @@ def mean_stride(values: Floats, period: float) -> Complexes:
 
     Each stride is brought into step with the others first, so that jitter blurs nothing.
     """
-    rows, moving = np.arange(len(values)), values - values.mean(axis=0)
-    middles = np.linspace(period / 2, len(values) - period / 2, max(2, int(2 * len(values) / period) - 1))
-    strides = np.clip(period / 2 + 0.5 - np.abs(rows - middles[:, None]), 0, 1)
+    rows, moving, count = np.arange(len(values)), _centred(values), max(2, int(2 * len(values) / period) - 1)
+    middles = period / 2 + np.arange(count) * ((len(values) - period) / (count - 1))
+    strides = np.minimum(np.maximum(period / 2 + 0.5 - np.abs(rows - middles[:, None]), 0), 1)
     strides /= strides.sum(axis=1, keepdims=True)
-    weights = np.repeat(1 / (moving.var(axis=0).reshape(-1, 3).sum(axis=1) + 1e-9), 3)
-    phase = 2 * np.pi * rows / period
+    weights = (1 / (np.square(moving).reshape(len(moving) // 3, -1).sum(axis=1) / len(values) + 1e-9)).repeat(3)
+    phase, by_stride = rows * (2 * np.pi / period), (strides[:, None] * moving).reshape(-1, len(values))
     for is_first in (True, False):
-        each = _harmonics(moving, phase, strides, _TRACKED)
-        usual = each[len(each) // 2] if is_first else each.mean(axis=0)
-        slips = _SLIPS[((each * usual.conj()) @ weights @ _SLIP_TURNS).real.argmax(axis=1)]
+        each = _harmonics(by_stride, phase, _TRACKED).reshape(count, len(moving), -1)
+        usual = each[count // 2] if is_first else each.sum(axis=0)
+        slips = _SLIPS[(weights @ (each * usual.conj()) @ _SLIP_TURNS).real.argmax(axis=1)]
         phase = phase + np.interp(rows, middles, slips)
-    whole = strides.mean(axis=0, keepdims=True)
-    harmonics = _harmonics(moving, phase, whole, HARMONICS)[0]
-    level: Complexes = harmonics.reshape(HARMONICS, -1, 3) @ level_axes(whole[0] @ values[:, :3])
+    whole = strides.sum(axis=0) / count
+    harmonics = _harmonics(whole * moving, phase, HARMONICS).T
+    level: Complexes = harmonics.reshape(-1, 3) @ level_axes(whole @ values[:, :3])
     return level.reshape(HARMONICS, -1)
 
 
-def _harmonics(values: Floats, phase: Floats, windows: Floats, count: int) -> Complexes:
-    """Give the first harmonics of the phase within each window, as (windows, count, channels)."""
+def _centred(values: Floats) -> Floats:
+    """A row for each channel, less its mean."""
+    channels = values.T.copy()
+    channels -= channels.sum(axis=1, keepdims=True) / len(values)
+    return channels
+
+
+def _harmonics(weighted: Floats, phase: Floats, count: int) -> Complexes:
+    """Give the first harmonics of the phase in each row of windowed samples."""
     waves = np.empty((count, len(phase)), complex)
     waves[0] = np.exp(-1j * phase)
     # Each pass doubles the harmonics that are known.
     for known in (2**doublings for doublings in range((count - 1).bit_length())):
         np.multiply(waves[: min(known, count - known)], waves[known - 1], out=waves[known : 2 * known])
-    weighted = (windows[:, None, :] * np.ascontiguousarray(values.T)).reshape(-1, len(values))
     sums: Complexes = 2 * (weighted @ waves.T.copy().view(float)).view(complex)
-    return sums.reshape(len(windows), -1, count).transpose(0, 2, 1)
+    return sums
