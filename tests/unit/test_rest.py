@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -7,9 +8,11 @@ from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.activity import site_classifier
 from gaithub.analyses.activity.fusion import Fusion
 from gaithub.analyses.activity.seconds import OTHER
+from gaithub.analyses.gait.rests import Rests
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.model_files import SHIPPED
 from gaithub.config.settings import Settings
+from gaithub_nodes import Stand, Walk, Walker
 
 
 def classified(block_s=100.0):
@@ -44,3 +47,33 @@ def test_the_doubt_left_by_a_chore_fades_in_a_rest_as_if_every_second_were_fused
     for second in seconds:
         expected = thorough.fuse([replace(second, is_repeat=False)], [])
         assert sparing.fuse([second], []).confidence == pytest.approx(expected.confidence, abs=0.002)
+
+
+def at_the_shank(is_minor, block_s=60.0):
+    """A walk that stops after 32 s."""
+    values = Walker().perform(Stand(2), Walk(30), Stand(8)).motions["shank_left"].values
+    values = values[:: round(len(values) / 40 / GRID_HZ)]
+    classifier = site_classifier.SiteClassifier("shank_left", "default", SHIPPED, PersonalIntensity(), is_minor)
+    whole, size = Block("shank_left", 0, values[:, :3], values[:, 3:], 50), round(block_s * GRID_HZ)
+    blocks = [whole.part(at, min(at + size, whole.end)) for at in range(0, whole.end, size)]
+    return [second for piece in (*blocks, None) for second in classifier.feed(piece)]
+
+
+def looks(seconds):
+    return [later.second for earlier, later in pairwise(seconds) if later.motion is not earlier.motion]
+
+
+def test_a_limb_beside_a_better_node_is_classified_less_often_in_a_steady_walk_and_at_once_when_that_ends():
+    sparing, thorough = at_the_shank(is_minor=True), at_the_shank(is_minor=False)
+    assert set(range(8, 28)) <= set(looks(thorough))
+    assert len(set(range(8, 28)) & set(looks(sparing))) <= 8
+    assert [second.kinds.argmax() for second in sparing] == [second.kinds.argmax() for second in thorough]
+    assert looks(at_the_shank(True, block_s=0.9)) == looks(at_the_shank(True, block_s=7.3)) == looks(sparing)
+
+
+def test_a_fidget_is_not_searched_for_strides_and_a_movement_is_for_some_seconds():
+    acc = np.tile([9.8, 0.0, 0.0], (60 * GRID_HZ, 1))
+    acc[20 * GRID_HZ : 21 * GRID_HZ, 1] = 0.6
+    acc[40 * GRID_HZ :, 1] = 1.0
+    searched = Rests(0).active(Block("waist", 0, acc, None, 50))
+    assert [(round(rows.start / GRID_HZ), round(rows.stop / GRID_HZ)) for rows in searched] == [(0, 6), (40, 46)]

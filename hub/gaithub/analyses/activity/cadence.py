@@ -21,6 +21,7 @@ _USUAL = np.exp(-0.5 * (np.log(_STEP_HZ / np.array([[1.75], [2.7]])) / np.array(
 def step_rates_hz(values: Floats) -> Floats:
     """For each window, the rate if this is walking, and the rate if it is running."""
     total = sizes(values)
-    amplitude = np.abs(np.fft.rfft((total - total.mean(axis=1, keepdims=True)) * _TAPER, _PADDED))
+    spectrum = np.fft.rfft((total - total.mean(axis=1, keepdims=True)) * _TAPER, _PADDED)
+    amplitude = np.abs(spectrum[:, : _HARMONICS[-1, -1] + 1])
     rates: Floats = _STEP_HZ[((amplitude[:, _HARMONICS] @ _WEIGHTS)[:, None] * _USUAL).argmax(axis=2)]
     return rates

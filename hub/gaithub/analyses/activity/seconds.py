@@ -52,6 +52,8 @@ class SiteSecond:
     """Why it might show none although it is worn."""
     is_repeat: bool = False
     """Whether the node has stayed at rest, so that the activity and intensity are those of the second before."""
+    is_resting: bool = False
+    """Whether the window around it holds neither movement nor a change of posture."""
 
     @property
     def is_on_foot(self) -> bool:
@@ -88,10 +90,12 @@ class FusedSecond:
     still_s: int = field(init=False)
     lifeless_s: int = field(init=False)
     """For how long no node has moved, and none that came along has shown breathing."""
+    is_resting: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        still_s = self.sites[0].still_s
+        still_s, self.is_resting = self.sites[0].still_s, True
         for site in self.sites:
+            self.is_resting &= site.is_resting
             if site.still_s < still_s:
                 still_s = site.still_s
         self.still_s = self.lifeless_s = still_s

@@ -11,7 +11,16 @@ from gaithub.analyses.activity.arm_swing import ArmSwing
 from gaithub.analyses.activity.breathing import RATE_HZ, Breathing
 from gaithub.analyses.activity.cadence import step_rates_hz
 from gaithub.analyses.activity.methods import ACTIVITY_METHODS
-from gaithub.analyses.activity.rest import LOOK_EVERY_S, SEDENTARY_FOR_S, SURELY_SEDENTARY, at_rest
+from gaithub.analyses.activity.rest import (
+    LOOK_EVERY_S,
+    REST_M_S2,
+    SEDENTARY_FOR_S,
+    SURELY_SEDENTARY,
+    SURELY_WALKING,
+    WALK_LOOK_EVERY_S,
+    deviations,
+    is_steady,
+)
 from gaithub.analyses.activity.seconds import SEDENTARY, WALKING, SiteSecond
 from gaithub.analyses.activity.windows import MARGIN, Windower, Windows
 from gaithub.analyses.classifiers import Classifier, softmax
@@ -48,7 +57,10 @@ class _Verdict(NamedTuple):
 class SiteClassifier:
     """Gives a `SiteSecond` as soon as the window around that second is complete."""
 
-    def __init__(self, site: Site, method: Method, models: Path, personal: PersonalIntensity) -> None:
+    def __init__(
+        self, site: Site, method: Method, models: Path, personal: PersonalIntensity, is_minor: bool = False
+    ) -> None:
+        """A site `is_minor` beside a better one, and is then classified less often in a steady walk."""
         self._site, self._method, self._models, self._personal = site, method, models, personal
         self._windower = Windower()
         self._activity, self._intensity = ACTIVITY_METHODS[method], INTENSITY_METHODS[method]
@@ -57,7 +69,10 @@ class SiteClassifier:
         self._breathing, self._arm = Breathing(site), ArmSwing()
         self._rest: _Verdict | None = None
         """That of the last second, if it may stand for the next."""
-        self._sedentary_s = 0
+        self._walk: _Verdict | None = None
+        """That of the last look, if it was sure of walking."""
+        self._last: _Verdict | None = None
+        self._is_minor, self._deviation, self._sedentary_s = is_minor, math.nan, 0
 
     @property
     def next_second(self) -> float:
@@ -73,7 +88,7 @@ class SiteClassifier:
         own -= gravity[..., None]
         variances, whole, seconds = (np.vecdot(own, own) / GRID_HZ).tolist(), windows.whole_seconds, []
         rows = zip(windows.seconds, self._verdicts(windows), gravity, gravity.tolist(), variances, slow, strict=True)
-        for second, (verdict, is_repeat), mean, listed_mean, variance, fifths in rows:
+        for second, (verdict, is_resting, is_repeat), mean, listed_mean, variance, fifths in rows:
             if second in whole:
                 start, end, enough = second * GRID_HZ, (second + 1) * GRID_HZ, True
             else:
@@ -99,33 +114,49 @@ class SiteClassifier:
                     breathless_s,
                     self._breathing.doubt,
                     is_repeat,
+                    is_resting,
                 )
             )
         return seconds
 
-    def _verdicts(self, windows: Windows) -> list[tuple[_Verdict, bool]]:
-        """Each second's verdict, and whether it only repeats the one before."""
+    def _verdicts(self, windows: Windows) -> list[tuple[_Verdict, bool, bool]]:
+        """Each second's verdict, whether the node is at rest, and whether the verdict only repeats that of a rest."""
         count, first = len(windows.seconds), windows.seconds.start
-        resting = at_rest(windows).tolist() if self._activity.spares_rest else [False] * count
+        moved = deviations(windows) if self._activity.spares_rest else [math.nan] * count
+        resting = [each < REST_M_S2 for each in moved]
         rested = [self._rest is not None, *resting]
         due = [row for row in range(count) if not (resting[row] and rested[row] and (first + row) % LOOK_EVERY_S)]
-        found, verdicts, is_due = self._classified(windows, due), [], set(due)
+        found = self._sparingly(windows, due, moved) if self._is_minor else self._classified(windows, due)
+        verdicts, is_due = [], set(due)
         for row in range(count):
             if self._rest and row not in is_due:
-                verdicts.append((self._rest, True))
+                verdicts.append((self._rest, True, True))
                 continue
             if row not in found:
                 # The rest is in doubt, so the seconds up to the next look may be needed after all.
                 end = next((later for later in range(row, count) if later in is_due), count)
                 found |= self._classified(windows, list(range(row, end)))
             verdict = found[row]
-            if self._site == "wrist" and verdict.kinds[WALKING] > _MAY_WALK:
+            if self._site == "wrist" and verdict.kinds[WALKING] > _MAY_WALK and verdict is not self._last:
                 verdict.step_rates_hz[0] = self._arm.step_rate_hz(first + row, windows.values[row])
+            self._last = verdict
             self._sedentary_s = self._sedentary_s + 1 if (sedentary := verdict.kinds[SEDENTARY]) > 0.5 else 0
             is_sure = sedentary > SURELY_SEDENTARY and self._sedentary_s >= SEDENTARY_FOR_S
             self._rest = verdict if resting[row] and is_sure else None
-            verdicts.append((verdict, False))
+            verdicts.append((verdict, resting[row], False))
         return verdicts
+
+    def _sparingly(self, windows: Windows, rows: list[int], moved: list[float]) -> dict[int, _Verdict]:
+        """Classify the rows, but let a sure look at a walk stand for the steady seconds up to the next."""
+        before, self._deviation = [self._deviation, *moved], moved[-1]
+        between = {r for r in rows if windows.seconds[r] % WALK_LOOK_EVERY_S and is_steady(before[r], moved[r])}
+        found = self._classified(windows, [row for row in rows if row not in between])
+        for row in rows:
+            if row not in between:
+                self._walk = found[row] if found[row].kinds[WALKING] > SURELY_WALKING else None
+            elif self._walk:
+                found[row] = self._walk
+        return found | self._classified(windows, [row for row in rows if row not in found])
 
     def _classified(self, windows: Windows, rows: list[int]) -> dict[int, _Verdict]:
         if not rows:

@@ -32,8 +32,11 @@ class Timeline:
     """Gives each site's own seconds at once, and the fused seconds as the slowest site delivers them."""
 
     def __init__(self, context: Context, models: Path, personal: PersonalIntensity) -> None:
-        method = context.settings.method
-        self._classifiers = {site: SiteClassifier(site, method, models, personal) for site in context.sites}
+        method, better = context.settings.method, {"waist", "pocket"}.intersection(context.sites)
+        self._classifiers = {
+            site: SiteClassifier(site, method, models, personal, is_minor=bool(better) and site not in better)
+            for site in context.sites
+        }
         self._fusion = Fusion(context.settings, context.sites)
         self._waiting: dict[int, dict[Site, SiteSecond]] = {}
         self._strides: list[FoundStride] = []

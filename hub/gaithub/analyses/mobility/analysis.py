@@ -1,17 +1,18 @@
 """Give `turn` and `sit_to_stand` events, each from the best node that was worn at the time.
 
-Every half minute it searches the last 75 s, if anything moved in them. The stretches overlap, so that a slow turn lies
-whole in one, and they are fixed on the clock, so that the events do not depend on how the samples were cut.
+Every half minute it searches the last 75 s, unless the wearer rested throughout. The stretches overlap, so that a
+slow turn lies whole in one, and are fixed on the clock, so that the events do not depend on how the samples were cut.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Self
+from itertools import takewhile
 
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Block
-from gaithub.analyses.activity.seconds import CYCLING, RUNNING, WALKING, FusedSecond
+from gaithub.analyses.activity.seconds import CYCLING, RUNNING, WALKING, FusedSecond, SiteSecond
 from gaithub.analyses.context import Context
 from gaithub.analyses.gait.strides import FoundStride
 from gaithub.analyses.mobility.node import Node
@@ -32,22 +33,6 @@ _STRIDES_COVER = 0.7
 _STEP = GRID_HZ // RATE_HZ
 
 
-class _Second(NamedTuple):
-    """The little that is kept of a fused second."""
-
-    is_still: bool
-    walking: dict[Site, float]
-    """Its probability, for each node that is worn."""
-
-    @classmethod
-    def of(cls, second: FusedSecond) -> Self:
-        if second.kind in (RUNNING, CYCLING):
-            walking = {own.site: 0.0 for own in second.worn_sites}
-        else:
-            walking = {own.site: 1.0 if second.striding else own.kinds.item(WALKING) for own in second.worn_sites}
-        return cls(second.still_s > 0, walking)
-
-
 class MobilityAnalysis:
     """Takes every site's updates and the fused seconds. An event comes 8 to 45 s after its end."""
 
@@ -56,7 +41,8 @@ class MobilityAnalysis:
         self._nodes = {site: Node(site) for site in TURN_SITES if site in context.sites}
         self._blocks: dict[Site, list[Block]] = {site: [] for site in self._nodes}
         self._strides: list[FoundStride] = []
-        self._seconds: dict[int, _Second] = {}
+        self._seconds: deque[FusedSecond] = deque()
+        self._moving: deque[int] = deque()
         self._next_t = -math.inf
         self._told: list[Turn | SitToStand] = []
 
@@ -70,10 +56,11 @@ class MobilityAnalysis:
             if isinstance(update.piece, Block) and update.site in self._blocks:
                 self._blocks[update.site].append(update.piece)
             self._strides += update.strides
-        self._seconds.update((second.index, _Second.of(second)) for second in seconds)
+        self._seconds += seconds
+        self._moving += [second.index for second in seconds if not (second.still_s or second.is_resting)]
         events: list[Turn | SitToStand] = []
         while self._seconds:
-            end_t = int(max(self._next_t, (next(iter(self._seconds)) // HOP_S + 1) * HOP_S))
+            end_t = int(max(self._next_t, (self._seconds[0].index // HOP_S + 1) * HOP_S))
             if end_t > settled:
                 break
             events += self._search(end_t - STRETCH_S, end_t)
@@ -82,7 +69,10 @@ class MobilityAnalysis:
         return events
 
     def _forget_before(self, t: int) -> None:
-        self._seconds = {index: second for index, second in self._seconds.items() if index >= t}
+        while self._seconds and self._seconds[0].index < t:
+            self._seconds.popleft()
+        while self._moving and self._moving[0] < t:
+            self._moving.popleft()
         self._strides = [stride for stride in self._strides if stride.end_t >= t]
         self._told = [event for event in self._told if event.end_t >= t]
         for site, blocks in self._blocks.items():
@@ -92,16 +82,17 @@ class MobilityAnalysis:
         due_t = end_t - _MARGIN_S
         # A little of the last stretch is due again, since the two may time an event differently.
         since_t = due_t - HOP_S - _MARGIN_S / 2
-        seconds = {index: self._seconds[index] for index in range(t, end_t) if index in self._seconds}
-        moving = {index for index, second in seconds.items() if not second.is_still and index >= since_t - 1}
+        if not (moving := {index for index in self._moving if since_t - 1 <= index < end_t}):
+            return []
+        seconds = list(takewhile(lambda second: second.index < end_t, self._seconds))
         found: list[Turn | SitToStand] = []
         # The seconds that a better node has searched.
         searched: dict[str, set[int]] = {"turn": set(), "sit_to_stand": set()}
-        for site in self._nodes if moving else ():
+        for site in self._nodes:
             kinds = ["turn", *["sit_to_stand"] * (site in RISE_SITES)]
             if all(moving <= searched[kind] for kind in kinds):
                 continue
-            own = {index: second.walking[site] for index, second in seconds.items() if site in second.walking}
+            own = {s.index: _walking(s, seen) for s in seconds for seen in s.worn_sites if seen.site == site}
             walking = np.array([own.get(index, 0.0) for index in range(t, end_t)])
             for block in self._unbroken(site, t, end_t):
                 rows = np.arange(block.start, block.end, _STEP) // GRID_HZ
@@ -118,7 +109,7 @@ class MobilityAnalysis:
                         found.append(event)
                         self._told.append(event)
                 for kind in kinds[block.gyro is None :]:
-                    searched[kind] |= own.keys() & set(rows.tolist())
+                    searched[kind] |= own.keys() & range(int(rows[0]), int(rows[-1]) + 1)
         return sorted(found, key=lambda event: event.t)
 
     def _unbroken(self, site: Site, t: int, end_t: int) -> Iterator[Block]:
@@ -161,6 +152,11 @@ class MobilityAnalysis:
         return SitToStand(
             id=key, wearer=self._context.wearer, t=t, end_t=end_t, site=site, duration_s=round(end_t - t, 1)
         )
+
+
+def _walking(second: FusedSecond, seen: SiteSecond) -> float:
+    """The probability of walking, for one node."""
+    return 0.0 if second.kind in (RUNNING, CYCLING) else 1.0 if second.striding else seen.kinds.item(WALKING)
 
 
 def _overlaps(event: Turn | SitToStand) -> Callable[[Turn | SitToStand], bool]:
