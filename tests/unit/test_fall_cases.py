@@ -124,9 +124,9 @@ def test_the_same_score_alarms_after_a_hard_impact_and_not_after_a_soft_one(monk
     assert soft < 0 < hard
 
 
-def test_two_recordings_that_are_joined_in_different_mountings_are_no_fall():
+def test_a_step_in_the_direction_of_gravity_is_no_fall():
     for turn_deg in range(60, 181, 20):
-        # Between the grid's samples, the resampler rings at the join.
+        # Between the grid's samples, the resampler rings at the step.
         for start_s in 0.005, 0.01, 0.015:
             times = np.arange(start_s, 16, 0.02)
             angle = np.radians(turn_deg) * (times >= 8)

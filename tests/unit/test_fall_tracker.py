@@ -35,6 +35,29 @@ class Followed:
         return [("withdrawn" if e.withdrawn else e.state, e.t) for e in self.events if e.type == "fall"]
 
 
+def walk_from(t):
+    """What each of five seconds of walking shows."""
+    poses = [Pose(s, s + 1, {"waist": np.array(UP)}, frozenset(["waist"]), frozenset()) for s in range(t, t + 5)]
+    return [poses[:count] for count in range(1, 6)]
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+def test_an_alarm_that_waited_is_ended_by_the_walk_that_was_seen_meanwhile(is_late):
+    falls = Followed()
+    for poses in walk_from(15):
+        falls.tracker.observe(poses, is_late)
+    falls.tracker.detect(impact(10), replayed_at_s=500 if is_late else None)
+    assert falls.story == [("detected", 10), ("recovered", 20)]
+
+
+def test_a_later_walk_from_an_earlier_backlog_does_not_hide_a_long_lie():
+    falls = Followed()
+    for poses in walk_from(400):
+        falls.tracker.observe(poses, is_late=True)
+    falls.tracker.detect(impact(10), replayed_at_s=500)
+    assert falls.story == [("detected", 10)]
+
+
 def test_a_withdrawal_ends_only_its_own_fall_and_leaves_the_rating():
     falls = Followed()
     falls.tracker.detect(impact(10))

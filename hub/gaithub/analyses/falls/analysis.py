@@ -19,10 +19,14 @@ from gaithub.analyses.falls.methods import FALL_METHODS
 from gaithub.analyses.falls.recovery import LONG_WALK_S, Pose
 from gaithub.analyses.falls.same_body import SameBody
 from gaithub.analyses.falls.tracker import FallObserver
+from gaithub_protocol.sites import Site
 
 # A second takes effect this long after it starts, so that no candidate has to wait for one.
 _SECOND_DELAY_S = 2
 _FOUND_KEPT = 1000
+_FORGET_EVERY_S = 5
+# By then, even the window that a second is classified by holds no movement.
+_STILL_S = 5
 
 
 class FallAnalysis:
@@ -47,6 +51,8 @@ class FallAnalysis:
 
     @property
     def decided_t(self) -> float:
+        if not self._cases:
+            return self.settled_t
         waiting = (case.candidate.sample / GRID_HZ for case in self._cases if not case.alarm)
         return min(waiting, default=self.settled_t)
 
@@ -59,28 +65,16 @@ class FallAnalysis:
         if isinstance(piece, Block):
             self._samples_end_t = max(self._samples_end_t, piece.end / GRID_HZ)
         if piece:
-            self._candidates += self._finders[piece.site].feed(piece)
+            found = self._finders[piece.site].feed(piece)
         else:
-            self._candidates += [candidate for finder in self._finders.values() for candidate in finder.finish()]
+            found = [candidate for finder in self._finders.values() for candidate in finder.finish()]
+        if found:
+            self._candidates = sorted(self._candidates + found, key=lambda each: (each.sample, each.site, each.margin))
         self._seconds += seconds
-        scanned_t = min(finder.scanned for finder in self._finders.values()) / GRID_HZ
+        scanned_t = min([finder.scanned for finder in self._finders.values()]) / GRID_HZ
         settled_t = self.settled_t = min(scanned_t, settled_second + _SECOND_DELAY_S)
-        self._candidates.sort(key=lambda candidate: (candidate.sample, candidate.site, candidate.margin))
-        while True:
-            candidate_t = self._candidates[0].sample / GRID_HZ if self._candidates else math.inf
-            second_t = self._seconds[0].index + _SECOND_DELAY_S if self._seconds else math.inf
-            case = min(self._cases, key=lambda case: case.due_t) if self._cases else None
-            if case and case.due_t < settled_t and case.due_t <= min(candidate_t, second_t):
-                self._step(case)
-                continue
-            if (next_t := min(candidate_t, second_t)) >= settled_t:
-                break
-            self._observer.advance(next_t - _SECOND_DELAY_S)
-            if second_t <= candidate_t:
-                self._add_second(self._seconds.popleft())
-            else:
-                self._examine(self._candidates.pop(0))
-        if settled_t >= self._forgotten_t + 1:
+        self._decide_before(settled_t)
+        if settled_t >= self._forgotten_t + _FORGET_EVERY_S:
             self._forgotten_t = settled_t
             needed_t = self._same_body.needs_samples_from(settled_t)
             for finder in self._finders.values():
@@ -88,6 +82,31 @@ class FallAnalysis:
         # The end of a recording is no long lie.
         over = settled_t > FOREVER_S / 2
         self._observer.advance(self._samples_end_t if over else settled_t - _SECOND_DELAY_S)
+
+    def _decide_before(self, settled_t: float) -> None:
+        while True:
+            candidate_t = self._candidates[0].sample / GRID_HZ if self._candidates else math.inf
+            second_t = self._seconds[0].index + _SECOND_DELAY_S if self._seconds else math.inf
+            case = min(self._cases, key=lambda case: case.due_t) if self._cases else None
+            if case and case.due_t < settled_t and case.due_t <= min(candidate_t, second_t):
+                self._step(case)
+            elif second_t >= settled_t and candidate_t >= settled_t:
+                return
+            elif candidate_t < second_t:
+                self._observer.advance(candidate_t - _SECOND_DELAY_S)
+                self._examine(self._candidates.pop(0))
+            elif not case and _is_rest(self._seconds[0]) and not self._observer.is_unresolved:
+                self._pass_rest(min(candidate_t, settled_t))
+            else:
+                self._observer.advance(second_t - _SECOND_DELAY_S)
+                self._add_second(self._seconds.popleft())
+
+    def _pass_rest(self, until_t: float) -> None:
+        """With no fall in question, a second of rest needs no pose: it is no part of a walk, and ends nothing."""
+        seconds, nobody = self._seconds, frozenset[Site]()
+        self._same_body.follow(seconds.popleft(), nobody)
+        while seconds and seconds[0].index + _SECOND_DELAY_S < until_t and _is_rest(seconds[0]):
+            self._same_body.follow(seconds.popleft(), nobody)
 
     def _examine(self, candidate: Candidate) -> None:
         if isinstance(found := examine(candidate, self._finders, self._same_body), Detection):
@@ -112,10 +131,6 @@ class FallAnalysis:
         # This fall explains whatever followed the unclear impacts before it.
         for earlier in self._cases[: self._cases.index(case)]:
             earlier.is_closed |= not earlier.alarm
-        # The wearer may have got up while the case was waiting.
-        for count, pose in enumerate(self._poses, 1):
-            if pose.t > detection.t:
-                self._observer.observe(self._poses[:count])
 
     def _report(self, detection: Detection) -> None:
         self.found_ts.append(detection.t)
@@ -129,7 +144,7 @@ class FallAnalysis:
         if self._cases:
             self._close_cases()
         self._observer.observe(self._poses)
-        self._same_body.follow(second, self._poses[-1])
+        self._same_body.follow(second, self._poses[-1].walking)
         # Crawling must not become the upright posture.
         walking = second.kind == WALKING and not self._observer.is_unresolved
         for site in second.sites:
@@ -138,3 +153,10 @@ class FallAnalysis:
                 finder.learn_upright(site.gravity)
             if detection := self._method.detect_in_second(self._models, second.start_t, site, finder):
                 self._report(detection)
+
+
+def _is_rest(second: FusedSecond) -> bool:
+    for site in second.sites:
+        if not (site.is_repeat or site.still_s > _STILL_S):
+            return False
+    return not second.striding

@@ -9,10 +9,10 @@ import numpy as np
 from gaithub.alignment.streams import GRID_HZ, Block, Piece
 from gaithub.analyses.falls.aftermath import LAST_LOOK_S
 from gaithub.analyses.falls.features import PRIOR, TIPPING, ImpactWindow
-from gaithub.analyses.falls.impacts import AFTER, BEFORE, around, find_impacts, may_hold_impact
+from gaithub.analyses.falls.impacts import AFTER, ALONE, BEFORE, find_peaks, impacts_among
 from gaithub.analyses.falls.scoring import LEAST_MARGIN, FallScorer
 from gaithub.analyses.history import History
-from gaithub.analyses.vectors import angle_deg, sizes, unit
+from gaithub.analyses.vectors import sizes, unit
 from gaithub_protocol.sites import Site
 from gaithub_protocol.units import Floats
 
@@ -50,7 +50,10 @@ class CandidateFinder:
         """Samples are settled before `known`, and have been searched before `scanned`."""
         self._upright: tuple[float, float, float] | None = None
         self._history = History()
-        self._unscanned: list[tuple[int, int]] = []
+        self._unsearched: list[tuple[int, int]] = []
+        """The spans in which peaks have yet to be found."""
+        self._peaks: list[int] = []
+        """Those that wait for the samples after them."""
         self._samples_end: int | None = None
         self._clipped: list[int] = []
         self._first_sample = math.inf
@@ -62,16 +65,18 @@ class CandidateFinder:
 
     def feed(self, piece: Piece) -> list[Candidate]:
         self._history.add(piece)
-        self.known, candidates = piece.end, []
+        self.known = end = piece.end
+        candidates = []
         if isinstance(piece, Block) and self.scorer:
             gap = 0 if self._samples_end is None else piece.start - self._samples_end
             if self.site == "waist" and SHORTEST_GAP <= gap <= LONGEST_GAP:
                 candidates.append(Candidate(piece.start, self.site, gap_start=self._samples_end))
             self._first_sample = min(self._first_sample, piece.start)
-            joins = self._unscanned and piece.start - self._unscanned[-1][1] < BEFORE
-            self._unscanned.append((self._unscanned.pop()[0] if joins else piece.start, piece.end))
-            self._samples_end = piece.end
-            self._clipped += [sample for sample in piece.clipped if piece.start <= sample < piece.end]
+            joins = self._unsearched and gap < BEFORE
+            self._unsearched.append((self._unsearched.pop()[0] if joins else piece.start, end))
+            self._samples_end = end
+            if piece.clipped:
+                self._clipped += [sample for sample in piece.clipped if piece.start <= sample < end]
         return candidates + self._scan()
 
     def finish(self) -> list[Candidate]:
@@ -89,7 +94,11 @@ class CandidateFinder:
 
     def lean_deg(self, gravity: Floats) -> float:
         """The angle between that direction and the upright posture. NaN if either is unknown."""
-        return math.nan if self.upright is None else float(angle_deg(gravity, self.upright))
+        if self._upright is None:
+            return math.nan
+        (a, b, c), (x, y, z) = self._upright, gravity.tolist()
+        cosine = (a * x + b * y + c * z) / (math.hypot(a, b, c) * math.hypot(x, y, z) + 1e-12)
+        return math.degrees(math.acos(min(max(cosine, -1), 1)))
 
     def upright_before(self, sample: int) -> list[float] | None:
         """The direction of gravity in the latest walk; or, if there has been none, just before that sample."""
@@ -123,7 +132,7 @@ class CandidateFinder:
 
     def magnitudes(self, start: int, end: int) -> Floats:
         """The length of each acceleration in a span, or NaN where samples are missing."""
-        return sizes(self._samples(start, end))
+        return sizes(self._acceleration(start, end))
 
     def forget_before(self, sample: float) -> None:
         first = sample - 2 * BEFORE - max(LONGEST_GAP, LAST_LOOK_S * GRID_HZ)
@@ -133,23 +142,40 @@ class CandidateFinder:
     def _scan(self) -> list[Candidate]:
         if self.known - AFTER < self.scanned + _SCAN_EVERY:
             return []
-        self.scanned, candidates = self.known - AFTER, []
-        for start, end in self._unscanned:
-            if self.scorer and start < (end := int(min(end, self.scanned))) and not self._is_calm(start, end):
-                samples = self._samples(start - BEFORE, end + AFTER)
-                rows = find_impacts(samples[:, :3])
-                if len(rows := rows[rows + start - BEFORE >= self._first_sample + RUN_IN]):
-                    margins = self.scorer.margins(ImpactWindow(*np.split(around(samples, rows), 2, axis=2)))
-                    for sample, margin in zip((rows + start - BEFORE).tolist(), margins.tolist(), strict=True):
-                        best = self.margin_at(sample) if self.clipped_near(sample) else margin
-                        candidates += [Candidate(sample, self.site, best)] * (best > LEAST_MARGIN)
-        self._unscanned = [(int(max(start, self.scanned)), end) for start, end in self._unscanned if end > self.scanned]
-        return candidates
+        self.scanned = self.known - AFTER
+        # Peaks are found as far ahead as they can be, so that most small blocks need no search.
+        if self._unsearched and self._unsearched[0][0] < self.scanned:
+            self._search_until(self.known - ALONE)
+        if not (count := bisect_left(self._peaks, self.scanned)):
+            return []
+        due, self._peaks = np.array(self._peaks[:count]), self._peaks[count:]
+        first = int(due[0]) - BEFORE
+        impacts = impacts_among(self._acceleration(first, int(due[-1]) + AFTER + 1), due - first)
+        return self._score((impacts + first).tolist()) if len(impacts) else []
 
-    def _is_calm(self, start: int, end: int) -> bool:
-        blocks = self._history.between(start / GRID_HZ, end / GRID_HZ)
-        is_whole = len(blocks) == 1 and blocks[0].start <= start and blocks[0].end > end
-        return is_whole and not may_hold_impact(blocks[0].acc)
+    def _search_until(self, until: float) -> None:
+        for start, end in self._unsearched:
+            start, end = int(max(start, self._first_sample + RUN_IN)), int(min(end, until))
+            if start < end:
+                self._peaks += (find_peaks(self._acceleration(start - ALONE, end + ALONE)) + (start - ALONE)).tolist()
+        self._unsearched = [(int(max(start, until)), end) for start, end in self._unsearched if end > until]
+
+    def _score(self, impacts: list[int]) -> list[Candidate]:
+        assert self.scorer
+        takes = np.array([self._samples(sample - BEFORE, sample + AFTER + 1) for sample in impacts])
+        margins = self.scorer.margins(ImpactWindow(takes[..., :3], takes[..., 3:])).tolist()
+        return [
+            Candidate(sample, self.site, best)
+            for sample, margin in zip(impacts, margins, strict=True)
+            if (best := self.margin_at(sample) if self.clipped_near(sample) else margin) > LEAST_MARGIN
+        ]
+
+    def _acceleration(self, start: int, end: int) -> Floats:
+        """With NaN for what is missing. It is not to be written to."""
+        for block in self._history.between(start / GRID_HZ, (end - 1) / GRID_HZ):
+            if block.start <= start and end <= block.end:
+                return block.acc[start - block.start : end - block.start]
+        return self._samples(start, end)[:, :3]
 
     def _samples(self, start: int, end: int, until: float = math.inf) -> Floats:
         """Acceleration and angular rate, with NaN for what is missing or comes after `until`."""

@@ -23,13 +23,21 @@ _SPANS = (2 * GRID_HZ, 6 * GRID_HZ // 5), (6 * GRID_HZ // 5, 7 * GRID_HZ // 10),
 
 def descent_features(g: Floats, seen: NDArray[np.bool_], gyro: Floats | None) -> Floats:
     """Give speeds in m/s and heights in m for each window. `g` is 0 where it is not `seen`, and `gyro` may be NaN."""
-    sums = np.cumsum(np.pad(g, ((0, 0), (_SMOOTHED + 1, _SMOOTHED), (0, 0))), axis=1)
-    upward = dot(g, unit(sums[:, 2 * _SMOOTHED + 1 :] - sums[:, : -2 * _SMOOTHED - 1]))[..., 0]
+    upward, turning = np.empty(seen.shape), np.zeros(len(g), bool)
     if gyro is not None:
         has_both_ends = seen[:, _PRIOR].any(axis=1) & seen[:, _REST].any(axis=1)
         if (turning := has_both_ends & (np.isfinite(gyro[..., 0]) == seen).all(axis=1)).any():
-            upward[turning] = _upward(g[turning], np.nan_to_num(gyro[turning]))
-    return np.column_stack([*_speeds_and_drops(upward, seen), *_speeds_and_drops(sizes(g), seen)])
+            upward[turning] = _upward(g[turning], np.where(seen[..., None], gyro, 0)[turning])
+    if not turning.all():
+        upward[~turning] = _upward_without_gyro(g[~turning])
+    # Once for the vertical, and once for the length, which needs no direction.
+    both = _speeds_and_drops(np.concatenate([upward, sizes(g)]), np.concatenate([seen, seen]))
+    return np.hstack([both[: len(g)], both[len(g) :]])
+
+
+def _upward_without_gyro(g: Floats) -> Floats:
+    sums = np.cumsum(np.pad(g, ((0, 0), (_SMOOTHED + 1, _SMOOTHED), (0, 0))), axis=1)
+    return dot(g, unit(sums[:, 2 * _SMOOTHED + 1 :] - sums[:, : -2 * _SMOOTHED - 1]))[..., 0]
 
 
 def _upward(g: Floats, gyro: Floats) -> Floats:
@@ -51,14 +59,14 @@ def _in_first_axes(vectors: Floats, gyro: Floats) -> Floats:
     return turned
 
 
-def _speeds_and_drops(upward: Floats, seen: NDArray[np.bool_]) -> list[Floats]:
+def _speeds_and_drops(upward: Floats, seen: NDArray[np.bool_]) -> Floats:
     def at_rest(rows: slice) -> Floats:
         mean: Floats = (upward[:, rows].sum(axis=1) + 1) / (seen[:, rows].sum(axis=1) + 1)
         return mean.clip(*_AT_REST_G)[:, None]
 
     excess = (upward / np.where(_IS_BEFORE, at_rest(_PRIOR), at_rest(_REST)) - 1) * seen
     gained = np.cumsum(excess, axis=1) * (GRAVITY_M_S2 / GRID_HZ)
-    columns = []
+    columns: list[Floats] = []
     for before, after in _SPANS:
         speed = gained[:, BEFORE - before : BEFORE + after + 1] - gained[:, BEFORE - before, None]
         # The body ends at rest, so the speed that is left over is an error. Most of it is made in the impact.
@@ -72,4 +80,4 @@ def _speeds_and_drops(upward: Floats, seen: NDArray[np.bool_]) -> list[Floats]:
             fallen,
             *(np.where(seen[:, BEFORE + after], x, np.nan) for x in ends),
         ]
-    return columns
+    return np.array(columns).T

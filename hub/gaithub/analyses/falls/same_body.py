@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 from gaithub.alignment.streams import GRID_HZ
 from gaithub.analyses.activity.seconds import FusedSecond
 from gaithub.analyses.falls.candidates import CandidateFinder
-from gaithub.analyses.falls.recovery import Pose
 from gaithub_protocol.sites import Site
 
 SHORTEST_WALK_S, LONGEST_WALK_S, _COMPARED_EVERY_S = 6, 16, 2
@@ -35,7 +34,8 @@ MOTIONLESS_S = 300
 _PUT_DOWN_S, _WAIST_PUT_DOWN_S = 3, 60
 # A node that leans further may be out of its pocket or off its belt, and in someone else's hand.
 _WORN_DEG: dict[Site, float] = {"pocket": 45.0, "waist": 60.0}
-_TAPER = np.hanning(GRID_HZ)
+# Removes a segment's mean, tapers it, and gives the real and imaginary part of each frequency.
+_FOURIER = np.fft.rfft((np.eye(GRID_HZ) - 1 / GRID_HZ) * np.hanning(GRID_HZ))[:, 1 : _HIGHEST_HZ + 1].copy().view(float)
 _SEGMENTS = np.arange(2 * LONGEST_WALK_S - 1)[:, None] * (GRID_HZ // 2) + np.arange(GRID_HZ)
 # Samples are kept for the comparisons that wait, so these wait no longer than this.
 _WAITING_S = 30
@@ -73,26 +73,29 @@ class SameBody:
         """Whether it moved so shortly before that time, or since, that it can hardly have been put down."""
         return t - self._moved.get(site, -math.inf) <= 1 + (_WAIST_PUT_DOWN_S if site == "waist" else _PUT_DOWN_S)
 
-    def follow(self, second: FusedSecond, pose: Pose) -> None:
+    def follow(self, second: FusedSecond, walking: frozenset[Site]) -> None:
+        """Take the next second, and the sites that walked in it."""
         if len(self._finders) < 2:
             return
-        still_s = {site.site: site.still_s for site in second.sites if site.enough}
+        index, walked_s, seen = second.index, self._walked_s, {own.site: own for own in second.sites if own.enough}
         for site in self._finders:
-            is_next = self._last_seen.get(site) == second.index - 1
-            if max(still_s.get(site, 0), second.index - self._last_seen.get(site, second.index)) >= MOTIONLESS_S:
+            own, since_s = seen.get(site), index - self._last_seen.get(site, index)
+            if since_s >= MOTIONLESS_S or (own and own.still_s >= MOTIONLESS_S):
                 self._unlink(pair for pair in (*self._pairs, *self._waiting) if site in pair)
-            self._walked_s[site] = (self._walked_s[site] * is_next + 1) * (site in pose.walking)
-        self._last_seen |= dict.fromkeys(still_s, second.index)
-        self._moved |= {site: second.index for site, seconds in still_s.items() if not seconds}
-        for pair in permutations(still_s, 2):
-            walker, other = pair
-            if self._walked_s[walker] >= _LEFT_BEHIND_S <= still_s[other]:
-                self._unlink([pair, (other, walker)])
-        for pair in permutations(still_s, 2) if second.index % _COMPARED_EVERY_S == 0 else ():
-            if (walked_s := max(self._walked_s[pair[0]], self._walked_s[pair[1]])) >= SHORTEST_WALK_S:
-                self._waiting.setdefault(pair, []).append((second.index + 1, min(walked_s, LONGEST_WALK_S)))
-        for site in (_WORN_DEG.keys() & pose.gravity.keys()) - pose.walking:
-            if not self._finders[site].lean_deg(pose.gravity[site]) < _WORN_DEG[site]:
+            walked_s[site] = walked_s[site] * (since_s == 1) + 1 if site in walking else 0
+        for site, own in seen.items():
+            self._last_seen[site] = index
+            if not own.still_s:
+                self._moved[site] = index
+            elif own.still_s >= _LEFT_BEHIND_S:
+                for walker in walking - {site}:
+                    if walked_s[walker] >= _LEFT_BEHIND_S:
+                        self._unlink([(walker, site), (site, walker)])
+        for pair in permutations(seen, 2) if walking and index % _COMPARED_EVERY_S == 0 else ():
+            if (length_s := max(walked_s[pair[0]], walked_s[pair[1]])) >= SHORTEST_WALK_S:
+                self._waiting.setdefault(pair, []).append((index + 1, min(length_s, LONGEST_WALK_S)))
+        for site in (_WORN_DEG.keys() & seen.keys()) - walking:
+            if not self._finders[site].lean_deg(seen[site].gravity) < _WORN_DEG[site]:
                 self._unlink(pair for pair in (*self._pairs, *self._waiting) if pair[0] == site)
 
     def _unlink(self, pairs: Iterable[Pair]) -> None:
@@ -112,7 +115,8 @@ class SameBody:
     def _spectra(self, site: Site, end_t: int) -> Spectra:
         """Give the site's recent spectra, a row for each half second, with NaN where samples are missing."""
         segments = self._finders[site].magnitudes((end_t - LONGEST_WALK_S) * GRID_HZ, end_t * GRID_HZ)[_SEGMENTS]
-        return np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * _TAPER)[:, 1 : _HIGHEST_HZ + 1]
+        spectra: Spectra = (segments @ _FOURIER).view(complex)
+        return spectra
 
 
 def _in_step(spectra: Callable[[Site, int], Spectra], one: Site, other: Site, end_t: int, walked_s: int) -> bool | None:
@@ -127,5 +131,5 @@ def _in_step(spectra: Callable[[Site, int], Spectra], one: Site, other: Site, en
 
 def _coherence(a: Spectra, b: Spectra) -> float:
     """The magnitude-squared coherence over the rows, averaged over the frequencies."""
-    powers = (np.abs(a) ** 2).sum(axis=0) * (np.abs(b) ** 2).sum(axis=0)
-    return float((np.abs((a * b.conj()).sum(axis=0)) ** 2 / np.maximum(powers, 1e-12)).mean())
+    powers = np.vecdot(a.T, a.T).real * np.vecdot(b.T, b.T).real
+    return float((abs(np.vecdot(a.T, b.T)) ** 2 / np.maximum(powers, 1e-12)).sum()) / len(powers)

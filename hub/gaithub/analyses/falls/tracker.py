@@ -101,8 +101,8 @@ class FallTracker:
         self._last_offset = clock_offset()
         # For a fall that a backlog brings to light after the wearer was seen walking.
         self._walks: deque[Sequence[Pose]] = deque(maxlen=LONGEST_KEPT_S // WALKING_S)
-        # For a fall that is reported after the seconds that followed it.
-        self._lately: deque[Sequence[Pose]] = deque(maxlen=2 * round(LONGEST_WAIT_S))
+        # For a fall that is reported after the seconds that followed it: the live ones, and those of a backlog.
+        self._lately = {late: deque[Sequence[Pose]](maxlen=2 * round(LONGEST_WAIT_S)) for late in (False, True)}
         self._forget_ended()
 
     @property
@@ -125,6 +125,7 @@ class FallTracker:
         is_late = replayed_at_s is not None
         if same := next((each for each in self._falls if self._is_same(each, detection, is_late)), None):
             self._merge(same, detection)
+            self._show_sequel(same, detection.t, is_late)
             return
         fall = self._new_fall(detection, is_late)
         tracked = _Tracked(FallRecord(fall, "detected", fall.t, detection.uprights), {}, set())
@@ -134,10 +135,7 @@ class FallTracker:
         later = [each for each in self._falls if each.seen_s.get("fell_t", -math.inf) > detection.t]
         self._falls.insert(self._falls.index(later[0]) if later else len(self._falls), tracked)
         self._on_change(tracked.record, [tracked.record.fall])
-        for poses in [] if is_late else [poses for poses in self._lately if poses[-1].t > detection.t]:
-            self._lie_on(tracked, poses[-1].t, is_late=False)
-            if tracked.record.is_unresolved:
-                self._end_if_up(tracked, poses, is_late=False)
+        self._show_sequel(tracked, detection.t, is_late)
 
     def withdraw(self, fell_t: float, is_late: bool = False) -> None:
         """Take back the detection at that time, and with it its fall, unless anything else speaks for that."""
@@ -156,9 +154,8 @@ class FallTracker:
 
     def observe(self, poses: Sequence[Pose], is_late: bool = False) -> None:
         """End the falls from which these poses show a recovery. The last pose is new, and the others led up to it."""
-        if not is_late:
-            self._lately.append(poses)
-        if is_walk(poses) and not (self._walks and abs(poses[-1].t - self._walks[-1][-1].t) < WALKING_S):
+        self._lately[is_late].append(poses)
+        if not (self._walks and abs(poses[-1].t - self._walks[-1][-1].t) < WALKING_S) and is_walk(poses):
             self._walks.append(poses[-WALKING_S:])
         for tracked in self._falls[:] if is_late else self._unresolved():
             if is_late or tracked.replayed_at_s is None:
@@ -167,7 +164,9 @@ class FallTracker:
     def advance(self, now_s: float, is_late: bool = False) -> None:
         """Send the `long_lie` and `still_down` events that are due by `now_s`, whether or not samples have come."""
         settings, self._now_s = self._context.settings, max(self._now_s, now_s)
-        waiting = [each.replayed_at_s for each in self._unresolved() if each.replayed_at_s is not None]
+        if not (unresolved := self._unresolved()):
+            return
+        waiting = [each.replayed_at_s for each in unresolved if each.replayed_at_s is not None]
         if waiting and min(waiting) + settings.long_lie_s <= now_s:
             self.end_replay()
         for tracked in self._unresolved():
@@ -237,6 +236,14 @@ class FallTracker:
             # A better node turns out to have been on the body, so it is for that one to see the wearer up.
             tracked.record, tracked.unsure_up_s = replace(tracked.record, uprights=detection.uprights | uprights), None
             self._on_change(tracked.record, [])
+
+    def _show_sequel(self, tracked: _Tracked, fell_s: float, is_late: bool) -> None:
+        """The wearer may have got up while the verdict was waiting. Far later poses are left from another backlog."""
+        until_s = fell_s + LONGEST_WAIT_S if is_late else math.inf
+        for poses in self._lately[is_late] if is_late or tracked.replayed_at_s is None else ():
+            if fell_s < poses[-1].t <= until_s and tracked.record.is_unresolved:
+                self._lie_on(tracked, poses[-1].t, is_late)
+                self._end_if_up(tracked, poses, is_late)
 
     def _lie_on(self, tracked: _Tracked, now_s: float, is_late: bool) -> None:
         due_s = self._since_s(tracked, "fell_t") + self._context.settings.long_lie_s
