@@ -5,13 +5,12 @@ It takes the samples of one shank or both, and needs nothing learned about the w
 scores have added up to enough, if that leg has just been afoot. It ends with clear steps, or after a longer lull.
 """
 
-import math
 from pathlib import Path
 from statistics import fmean
 
 from gaithub.alignment.streams import Piece
 from gaithub.analyses.abnormal.episode import Episode
-from gaithub.analyses.abnormal.leg_motion import HOP, HOP_S, LAG_S
+from gaithub.analyses.abnormal.leg_motion import HOP_S, LAG_S
 from gaithub.analyses.abnormal.trembling import STILL_HOPS, Look, Trembling
 from gaithub.analyses.context import Context
 from gaithub_protocol.events import Event
@@ -30,6 +29,10 @@ class FreezeTracker:
     def __init__(self) -> None:
         self.open: Episode | None = None
         self._evidence, self._since_t, self._lull = 0.0, 0.0, 0
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self.open or self._evidence)
 
     def step(self, hop: int, looks: dict[Site, Look]) -> Episode | None:
         """Gives an episode when it begins, and again when it has ended. A site without a look has no samples."""
@@ -69,21 +72,29 @@ class Freezes:
         self._context = context
         self._shanks = {site: Trembling(site, models) for site in context.sites if site in SHANK_SIDES}
         self._looks: dict[int, dict[Site, Look]] = {}
-        self._known_hop = dict.fromkeys(self._shanks, -math.inf)
+        self._suspect: set[int] = set()
         self._tracker, self._hop = FreezeTracker(), 0
 
     def feed(self, site: Site, piece: Piece | None) -> list[Event]:
         """A piece of None ends that site's stream."""
         if site not in self._shanks:
             return []
-        for hop, look in self._shanks[site].feed(piece).items():
+        shanks = self._shanks.values()
+        may_wait = self._tracker.is_idle and all(shank.is_clear for shank in shanks)
+        for hop, look in self._shanks[site].feed(piece, may_wait).items():
             self._looks.setdefault(hop, {})[site] = look
-        self._known_hop[site] = piece.end / HOP if piece else math.inf
-        known_hop, events = min(self._known_hop.values()), []
+            if (look.score or 0) > 0:
+                self._suspect.add(hop)
+        known_hop, events = min(shank.known_hop for shank in shanks), []
         for hop in sorted(hop for hop in self._looks if hop <= known_hop):
+            looks = self._looks.pop(hop)
             if hop > self._hop + 1:
                 events += self._step(self._hop + 1, {})
-            events += self._step(hop, self._looks.pop(hop))
+            # Only a score above 0 can begin anything.
+            if hop in self._suspect or not self._tracker.is_idle:
+                self._suspect.discard(hop)
+                events += self._step(hop, looks)
+            self._hop = hop
         return events + (self._step(self._hop + 1, {}) if self._hop + 1 <= known_hop else [])
 
     def _step(self, hop: int, looks: dict[Site, Look]) -> list[Event]:

@@ -5,9 +5,10 @@ leg turns. The model reads the latest rows against those of the 12 s before. Not
 sensor at 20 Hz will do.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from gaithub.alignment.streams import GRID_HZ
@@ -22,12 +23,14 @@ LAG_S = 1.44
 """A hop's features describe the moment this long before its last sample: the middle of the last row but two."""
 
 _SHORT, _TOP_HZ = 64, 8
+# Single precision is twice as quick, and its rounding is far below the sensor's noise.
+_SINGLE: Any = np.float32
 # A leg whose acceleration keeps within this range, in m/s², is still.
 _STILL_RANGE = 0.5
 # The power of the accelerometer's noise, and of the gyroscope's.
-_NOISE = np.array([3e-4, 0.3])[:, None, None, None]
+_NOISE = np.array([3e-4, 0.3], _SINGLE)[:, None, None, None]
 _BAND_EDGES_HZ = np.array([0.5, 1.2, 2.8, 5.0, _TOP_HZ])
-_STRIDES_S = np.arange(0.3, 1.5, 0.04)
+_STRIDES_S = np.arange(0.3, 1.5, 0.04).astype(_SINGLE)
 
 
 def _fourier(size: int) -> tuple[Floats, Floats]:
@@ -38,13 +41,15 @@ def _fourier(size: int) -> tuple[Floats, Floats]:
 
 
 (_SHORT_FOURIER, _SHORT_HZ), (_LONG_FOURIER, _LONG_HZ) = _fourier(_SHORT), _fourier(WINDOW)
-_BANDS = np.equal.outer(np.searchsorted(_BAND_EDGES_HZ, _SHORT_HZ), np.arange(1, len(_BAND_EDGES_HZ))).astype(float)
+_BANDS = np.equal.outer(np.searchsorted(_BAND_EDGES_HZ, _SHORT_HZ), np.arange(1, len(_BAND_EDGES_HZ))).astype(_SINGLE)
 _MEAN = np.hanning(_SHORT) / np.hanning(_SHORT).sum()
-_HZ = _LONG_HZ[::2]
+_HZ = _LONG_HZ[::2].astype(_SINGLE)
 # All that is read from a window, in one product: the mean and the spectrum of its latest samples, and its own spectrum.
-_READINGS = np.hstack([np.pad(np.c_[_MEAN, _SHORT_FOURIER], ((WINDOW - _SHORT, 0), (0, 0))), _LONG_FOURIER]).T.copy()
+_READINGS = np.hstack([np.pad(np.c_[_MEAN, _SHORT_FOURIER], ((WINDOW - _SHORT, 0), (0, 0))), _LONG_FOURIER]).T
+_READINGS = _READINGS.astype(_SINGLE, order="C")
+# The locomotion band of the latest samples.
+_STEPPING = _SHORT_FOURIER[:, _BAND_EDGES_HZ[2] > _SHORT_HZ].T.copy()
 _LONG = 1 + len(_SHORT_HZ)
-_IN_WINDOW = np.arange(WINDOW)[:, None]
 _AUTOCORRELATION = np.cos(2 * np.pi * np.outer(_HZ, _STRIDES_S))
 
 # A row holds the vertical, 8 powers and 8 measures of rhythm from each sensor, and with a gyroscope the rate of turn.
@@ -54,7 +59,7 @@ _SWING = _UP + 4
 # A swing is full if its log power is within this of the greatest.
 _FULL_SWING = 1.5
 # Sums a row's powers of acceleration into the locomotion and freeze bands of Moore et al. 2008.
-_MOORE_BANDS = np.tile(np.eye(2).repeat(2, axis=0), (2, 1))
+_MOORE_BANDS = np.tile(np.eye(2, dtype=_SINGLE).repeat(2, axis=0), (2, 1))
 _HISTORY_ROWS = np.arange(1 - HISTORY, 1)[:, None]
 # The stretches of the history that are averaged: after the moment that is described, at it, before it, and earlier.
 _MOMENT, _EARLIER = HISTORY - 3, HISTORY - 6
@@ -65,7 +70,7 @@ _WALKING_SWING, _WALKING_PEAK = -0.5, 1.0
 _SPINNING = 45.0
 # Against their peaks in the walk, the swing loses more than this log power in a freeze, and the freeze band less.
 _LOST = 1.5
-_AVERAGES = np.array([[(a <= row < b) / (b - a) for row in range(HISTORY)] for a, b in _STRETCHES])
+_AVERAGES = np.array([[(a <= row < b) / (b - a) for row in range(HISTORY)] for a, b in _STRETCHES], _SINGLE)
 WITHOUT_GYRO = 60
 """This many of the features need no gyroscope. They come first."""
 
@@ -73,7 +78,7 @@ WITHOUT_GYRO = 60
 def rows_of(samples: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """Give a row for the `WINDOW` samples from every `HOP`-th on, and whether the leg moved in them."""
     # The hops are the last axis throughout, so that every sum and extreme is taken between long rows.
-    windows = samples.T.take(_IN_WINDOW + np.arange(0, len(samples) - WINDOW + 1, HOP), axis=1)
+    windows = sliding_window_view(samples.T.astype(_SINGLE, order="C"), WINDOW, axis=1)[:, ::HOP].swapaxes(1, 2).copy()
     moving = (windows[:3].max(axis=1) - windows[:3].min(axis=1)).max(axis=0) > _STILL_RANGE
     if moving.all():
         return _moving_rows(windows), moving
@@ -84,13 +89,19 @@ def rows_of(samples: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     return rows, moving
 
 
+def step_power(samples: Floats) -> float:
+    """The power of the latest samples' acceleration at the pace of steps. It takes a hundredth of the work of a row."""
+    spectrum = _STEPPING @ samples[-_SHORT:, :3]
+    return float(np.vdot(spectrum, spectrum))
+
+
 def _moving_rows(windows: Floats) -> Floats:
     """From (channels, WINDOW, hops)."""
     hops = windows.shape[2]
     readings = (_READINGS @ windows).reshape(-1, 3, len(_READINGS), hops)
-    up, noise = unit(readings[0, :, 0].T).T, _NOISE[: len(readings)]
+    up, noise = unit(readings[0, :, 0].T).T.astype(_SINGLE), _NOISE[: len(readings)]
     along = np.einsum("sarh,ah->srh", readings, up)
-    powers = np.empty((len(readings), 2, *along.shape[1:]))
+    powers = np.empty((len(readings), 2, *along.shape[1:]), _SINGLE)
     powers[:, 0] = along**2
     powers[:, 1] = np.maximum(np.einsum("sarh,sarh->srh", readings, readings) - powers[:, 0], 0)
     bands = np.log(_BANDS.T @ powers[:, :, 1:_LONG] + noise)
@@ -108,14 +119,14 @@ def _rhythm(spectra: Floats) -> Floats:
     return np.array(measures).transpose(1, 2, 0, 3)
 
 
-_STILL_ROW = {columns: _moving_rows(np.zeros((columns, WINDOW, 1))) for columns in (3, 6)}
+_STILL_ROW = {columns: _moving_rows(np.zeros((columns, WINDOW, 1), _SINGLE)) for columns in (3, 6)}
 
 
 def _least_since_steps(powers: Floats) -> Floats:
     """The least power since the last full swing. A freeze follows the steps at once, and a tremor after a pause."""
     swings = powers[_SWING - _UP, ::-1]
     last_full = (swings > swings.max(axis=0) - _FULL_SWING).argmax(axis=0)
-    since: Floats = (powers + np.where(-last_full > _HISTORY_ROWS, np.inf, 0)).min(axis=1)
+    since: Floats = (powers + np.where(-last_full > _HISTORY_ROWS, _SINGLE(np.inf), 0)).min(axis=1)
     return since
 
 

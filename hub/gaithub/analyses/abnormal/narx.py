@@ -1,6 +1,7 @@
 """Predict a signal from its last second: a linear term plus sigmoid units. With no units, this is an ARX model."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +11,7 @@ from gaithub_protocol.units import Floats
 
 ORDER, UNITS = 10, 20
 _LAGS = np.arange(ORDER + 1)
+_SINGLE: type = np.float32
 _RIDGE = 0.05
 # A stumble among the examples must not be learned as normal.
 _TRUSTED = 0.98
@@ -25,8 +27,8 @@ def rows_of(signal: Floats) -> Floats:
 class Narx:
     """A fitted predictor of one signal: a nonlinear autoregressive model, as in Hemmatpour et al. (2018)."""
 
-    mean: float
-    scale: float
+    mean: float | Floats
+    scale: float | Floats
     hidden: Floats
     """The weights into the sigmoid units, as (ORDER + 1, units)."""
     output: Floats
@@ -38,9 +40,12 @@ class Narx:
         hidden = _fixed_units(units)
         scaled = (rows - mean) / scale
         terms, wanted = _terms(scaled, hidden), scaled[:, -1]
-        misses = np.abs(wanted - terms @ _ridge(terms, wanted))
-        trusted = misses <= np.quantile(misses, _TRUSTED)
-        return cls(mean, scale, hidden, _ridge(terms[trusted], wanted[trusted]))
+        products, moments = terms.T @ terms, terms.T @ wanted
+        misses = np.abs(wanted - terms @ _ridge(products, moments, len(terms)))
+        is_doubted = misses > np.quantile(misses, _TRUSTED)
+        doubted = terms[is_doubted]
+        products, moments = products - doubted.T @ doubted, moments - doubted.T @ wanted[is_doubted]
+        return cls(mean, scale, hidden, _ridge(products, moments, len(terms) - len(doubted)))
 
     @classmethod
     def with_trained_units(cls, rows: Floats, units: int) -> Self:
@@ -55,14 +60,20 @@ class Narx:
             model, damping = (tried, damping / 3) if tried._cost(rows) < model._cost(rows) else (model, damping * 5)
         return model
 
+    @classmethod
+    def stacked(cls, models: Sequence[Self]) -> Self:
+        """Join the models of several signals into one, which takes rows of shape (signals, rows, ORDER + 1)."""
+        fields = [([[model.mean]], [[model.scale]], model.hidden, model.output) for model in models]
+        arrays: list[Floats] = [np.array(field, _SINGLE) for field in zip(*fields, strict=True)]
+        return cls(*arrays)
+
     def errors(self, rows: Floats) -> Floats:
         scaled = (rows - self.mean) / self.scale
-        wanted = scaled[..., -1].copy()
+        wanted = scaled[..., -1:].copy()
         scaled[..., -1] = 1
-        units = scaled @ self.hidden
-        predicted = scaled @ self.output[: ORDER + 1] + np.tanh(units, out=units) @ self.output[ORDER + 1 :]
-        errors: Floats = (wanted - predicted) * self.scale
-        return errors
+        linear, sigmoid = self.output[..., : ORDER + 1, None], self.output[..., ORDER + 1 :, None]
+        errors: Floats = (wanted - scaled @ linear - _sigmoid(scaled @ self.hidden) @ sigmoid) * self.scale
+        return errors[..., 0]
 
     @property
     def _weights(self) -> Floats:
@@ -88,9 +99,14 @@ def _fixed_units(units: int) -> Floats:
 def _terms(scaled_rows: Floats, hidden: Floats) -> Floats:
     inputs = scaled_rows.copy()
     inputs[..., -1] = 1
-    return np.concatenate([inputs, np.tanh(inputs @ hidden)], axis=-1)
+    return np.concatenate([inputs, _sigmoid(inputs @ hidden)], axis=-1)
 
 
-def _ridge(terms: Floats, wanted: Floats) -> Floats:
-    penalty = _RIDGE * len(terms) * np.eye(terms.shape[1])
-    return np.linalg.solve(terms.T @ terms + penalty, terms.T @ wanted).astype(float)
+def _sigmoid(sums: Floats) -> Floats:
+    # Single precision is five times as quick.
+    units: Floats = np.tanh(sums.astype(_SINGLE, copy=False))
+    return units
+
+
+def _ridge(products: Floats, moments: Floats, rows: int) -> Floats:
+    return np.linalg.solve(products + _RIDGE * rows * np.eye(len(products)), moments).astype(float)

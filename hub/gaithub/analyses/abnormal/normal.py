@@ -1,5 +1,6 @@
 """Learn one wearer's normal walking, against which stumbles are scored."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -24,7 +25,8 @@ _QUICKLY_FITTED_S = 60
 
 
 def _milestone(seconds: int) -> int:
-    return max((milestone for milestone in MILESTONES_S if milestone <= seconds), default=0)
+    passed = bisect_right(MILESTONES_S, seconds)
+    return MILESTONES_S[passed - 1] if passed else 0
 
 
 @dataclass(eq=False)
@@ -55,6 +57,10 @@ class NormalGait:
 
     def is_learning(self, site: Site) -> bool:
         return self.seconds(site) < MILESTONES_S[-1]
+
+    def is_about_to_refit(self, site: Site) -> bool:
+        """Whether one more example changes the scorer."""
+        return self.seconds(site) + 1 in MILESTONES_S
 
     def learn(self, site: Site, example: Floats) -> None:
         if self.is_learning(site):

@@ -1,16 +1,20 @@
 """Find the moments at which one node's walking departs from its prediction, and collect examples of normal walking."""
 
 import functools
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
 
 from gaithub.alignment.streams import Block, Piece
 from gaithub.analyses.abnormal.episode import Episode
 from gaithub.analyses.abnormal.narx import ORDER
 from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, NormalGait
 from gaithub.analyses.abnormal.stumble_lookalikes import SEQUEL_TICKS, is_lookalike, is_plain_lurch
-from gaithub.analyses.abnormal.stumble_methods import LOOK_BACK, StumbleScorer
+from gaithub.analyses.abnormal.stumble_methods import LOOK_BACK, StumbleScorer, TickScores
 from gaithub.analyses.abnormal.ticks import JOLT, TICK_HZ, Ticks
 from gaithub.analyses.activity.seconds import CYCLING, RUNNING, WALKING, SiteSecond
 from gaithub.analyses.context import Admit
@@ -34,6 +38,9 @@ _MOVING_M_S2 = 0.12
 _TOPPLING_DEG = 30.0
 # A hard lurch can look like that too, but is over within this many ticks.
 _TOPPLING_TICKS = 6
+# A long block is scored in parts of this many ticks, so that those at rest can be left out.
+_PART = 60 * TICK_HZ
+_SECOND = attrgetter("second")
 
 
 @dataclass
@@ -70,6 +77,11 @@ def classified_second(tick: int) -> int:
     return (tick - _ACTIVITY_LAG) // TICK_HZ
 
 
+def _has_moved(ticks: Ticks, start: int, end: int) -> bool:
+    """Whether the node moved in those ticks, or in the seconds that their scores look back on."""
+    return bool(ticks.between(start - LOOK_BACK, end)[:, JOLT].max() > _MOVING_M_S2)
+
+
 class StumbleFinder:
     """Scores one site's ticks as they come, and queues a candidate wherever the score crosses the threshold."""
 
@@ -79,24 +91,31 @@ class StumbleFinder:
         self._ticks: Ticks | None = None
         self._scored = 0
         self._open: StumbleCandidate | None = None
-        self._activities: dict[int, SiteSecond] = {}
+        self._activities: list[SiteSecond] = []
         self._examples_due: deque[SiteSecond] = deque()
         self._slow_strides: deque[FoundStride] = deque()
 
     def feed(self, piece: Piece | None, seconds: list[SiteSecond], strides: Sequence[FoundStride] = ()) -> None:
         """Take the site's next piece, and its new seconds and strides. None ends the stream."""
-        self._activities |= {second.second: second for second in seconds}
-        self._examples_due += [s for s in seconds if not s.still_s or s.kinds[WALKING] > _LEARNING_PROBABILITY]
-        self._slow_strides += [s for s in strides if s.duration_s > _SLOW_STRIDE_S and s.walking_since_t < s.t]
+        if seconds:
+            del self._activities[: bisect_left(self._activities, classified_second(self._scored), key=_SECOND)]
+            self._activities += seconds
+        if self._normal.is_learning(self._site):
+            self._examples_due += [s for s in seconds if not s.still_s or s.kinds[WALKING] > _LEARNING_PROBABILITY]
+            self._slow_strides += [s for s in strides if s.duration_s > _SLOW_STRIDE_S and s.walking_since_t < s.t]
         if isinstance(piece, Block):
             if not self._ticks:
                 self._ticks = Ticks(piece.start)
                 self._scored = self._ticks.first
             self._ticks.add(piece)
+            # A stumble that began in so few ticks could not be told yet, so they can wait for the next block.
+            if self._ticks.reached <= self._scored + _SIZING_TICKS and not (self._open or self.candidates):
+                return
         if self._ticks:
             self._advance(self._ticks, is_last=not isinstance(piece, Block))
 
     def _advance(self, ticks: Ticks, is_last: bool) -> None:
+        ticks.reduce()
         while self._examples_due and (is_last or self._examples_due[0].second * TICK_HZ + _ACTIVITY_LAG <= ticks.end):
             if not self._is_walking(second := self._examples_due.popleft()):
                 continue
@@ -104,15 +123,14 @@ class StumbleFinder:
             example = ticks.between(start - ORDER, start + TICK_HZ)
             if self._normal.is_learning(self._site) and example.shape == EXAMPLE_SHAPE:
                 # An example counts from a fixed tick, so that the size of the blocks changes nothing.
-                self._score_until(ticks, min(ticks.end, start + _ACTIVITY_LAG))
+                if self._normal.is_about_to_refit(self._site):
+                    self._score_until(ticks, min(ticks.end, start + _ACTIVITY_LAG))
                 self._admit(functools.partial(self._normal.learn, self._site, example.copy()))
         self._score_until(ticks, ticks.end)
         for candidate in self.candidates:
             if candidate.is_lookalike is None and (is_last or ticks.end >= candidate.crossed + SEQUEL_TICKS):
                 candidate.is_lookalike = is_lookalike(ticks, self._site, candidate.crossed)
         ticks.forget_before(ticks.end - LOOK_BACK)
-        oldest = classified_second(ticks.end)
-        self._activities = {index: second for index, second in self._activities.items() if index >= oldest}
         if is_last:
             self._close(interrupted=True)
             self._ticks = None
@@ -129,19 +147,27 @@ class StumbleFinder:
         start, self._scored = self._scored, max(self._scored, end)
         if not (scorer := self._normal.scorer(self._site, self._method)):
             self._close(interrupted=True)
-        elif end > start:
-            sizes, suddenness = (row[start - end :] for row in scorer.score(ticks.between(start - LOOK_BACK, end)))
-            if self._open or sizes.max() >= 1:
-                for tick, size, sudden in zip(range(start, end), sizes.tolist(), suddenness.tolist(), strict=True):
-                    if not self._open and min(size, sudden) >= 1:
-                        self._begin(ticks, tick)
-                    if self._open:
-                        self._follow(self._open, ticks, scorer, tick, size)
-                    if self._open and _SIZING_TICKS <= tick - self._open.crossed <= _TOPPLING_TICKS:
-                        self._open.is_toppling &= ticks.turn_deg(tick + 1, _SIZING_TICKS) > _TOPPLING_DEG
+            return
+        for first in range(start, end, _PART):
+            last = min(first + _PART, end)
+            if self._open or _has_moved(ticks, first, last):
+                scores = scorer.score(ticks.between(first - LOOK_BACK, last), last - first)
+                if self._open or (scores and np.minimum(*scores).max() >= 1):
+                    self._go_through(ticks, scorer, range(first, last), scores)
+
+    def _go_through(self, ticks: Ticks, scorer: StumbleScorer, part: range, scores: TickScores | None) -> None:
+        pairs = list(zip(scores.size.tolist(), scores.suddenness.tolist(), strict=True)) if scores else []
+        for tick, (size, sudden) in zip(part, [(0.0, 0.0)] * (len(part) - len(pairs)) + pairs, strict=True):
+            if not self._open and size >= 1 and sudden >= 1 and _has_moved(ticks, tick, tick + 1):
+                self._begin(ticks, tick)
+            if self._open:
+                self._follow(self._open, ticks, scorer, tick, size)
+            if self._open and _SIZING_TICKS <= tick - self._open.crossed <= _TOPPLING_TICKS:
+                self._open.is_toppling &= ticks.turn_deg(tick + 1, _SIZING_TICKS) > _TOPPLING_DEG
 
     def _begin(self, ticks: Ticks, tick: int) -> None:
-        activity = self._activities.get(classified_second(tick))
+        known = bisect_right(self._activities, second := classified_second(tick), key=_SECOND)
+        activity = self._activities[known - 1] if known and self._activities[known - 1].second == second else None
         jolts = ticks.between(tick - 2 * TICK_HZ, tick - TICK_HZ // 2)[:, JOLT]
         walking = (
             activity is not None and activity.kinds[WALKING] > 0.5 and sorted(jolts)[len(jolts) // 3] > _MOVING_M_S2

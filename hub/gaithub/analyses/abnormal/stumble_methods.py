@@ -19,7 +19,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gaithub.analyses.abnormal.narx import ORDER, UNITS, Narx, rows_of
-from gaithub.analyses.abnormal.ticks import CHANNELS, LOAD, TICK_HZ
+from gaithub.analyses.abnormal.ticks import CHANNELS, JOLT, LOAD, TICK_HZ
 from gaithub.config.settings import Method
 from gaithub_protocol.units import Floats
 
@@ -44,7 +44,7 @@ LOOK_BACK = ORDER + _FIT_WINDOW
 
 
 class TickScores(NamedTuple):
-    """How large and how sudden the error is at each tick: 1 at the threshold, and 0 where too few ticks came before."""
+    """How large and how sudden the error is at each of the last ticks, where 1 is the threshold."""
 
     size: Floats
     suddenness: Floats
@@ -58,7 +58,8 @@ class StumbleScorer(Protocol):
     end_size: float
     """The size below which an episode is over."""
 
-    def score(self, ticks: Floats) -> TickScores: ...
+    def score(self, ticks: Floats, count: int) -> TickScores | None:
+        """Score the last `count` ticks, but for any with too few before them. None if all are under `end_size`."""
 
 
 class SuddenErrorScorer:
@@ -68,22 +69,23 @@ class SuddenErrorScorer:
 
     def __init__(self, examples: Floats, units: int = UNITS) -> None:
         """`examples` is (seconds, ORDER + TICK_HZ, channels): each second of walking, with what came just before."""
-        rows = [rows_of(examples[:, :, channel]) for channel in CHANNELS]
-        self._models = [Narx.with_fixed_units(_at_more_paces(examples, channel), units) for channel in CHANNELS]
-        self._usual = []
-        for model, own in zip(self._models, rows, strict=True):
-            errors = _trailing_rms(model.errors(own), WINDOW)[:, WINDOW - 1 :]
-            self._usual.append(max(float(np.quantile(errors, _USUAL_QUANTILE)), _LEAST_ERROR_M_S2))
+        self._model = Narx.stacked([Narx.with_fixed_units(_at_more_paces(examples, c), units) for c in CHANNELS])
+        rows = rows_of(examples.transpose(2, 0, 1).astype(np.float32))
+        errors = self._model.errors(rows.reshape(len(CHANNELS), -1, ORDER + 1)).reshape(rows.shape[:-1])
+        usual = np.quantile(np.sqrt(_window_sums(errors**2) / WINDOW), _USUAL_QUANTILE, axis=(1, 2))
+        self._usual = np.maximum(usual, _LEAST_ERROR_M_S2)[:, None]
 
-    def score(self, ticks: Floats) -> TickScores:
-        size, suddenness = np.zeros((2, len(ticks)))
-        if len(ticks) >= ORDER + WINDOW:
-            errors = np.stack([self._models[c].errors(rows_of(ticks[:, c])) / self._usual[c] for c in CHANNELS])
-            now, earlier = _trailing_rms(errors, WINDOW), np.ones_like(errors)
-            earlier[:, _EARLIER:] = np.maximum(1, _trailing_rms(errors, _EARLIEST - _EARLIER)[:, :-_EARLIER])
-            size[ORDER + WINDOW - 1 :] = np.sqrt(now.prod(axis=0))[WINDOW - 1 :] / _LARGE
-            suddenness[ORDER:] = np.sqrt((now / earlier).prod(axis=0)) / _SUDDEN
-        return TickScores(size, suddenness)
+    def score(self, ticks: Floats, count: int) -> TickScores | None:
+        if len(ticks) < ORDER + WINDOW:
+            return None
+        squares = (self._model.errors(rows_of(ticks.T.astype(np.float32))) / self._usual) ** 2
+        sums = _window_sums(squares)[:, -count:]
+        size = (sums[LOAD] * sums[JOLT]) ** 0.25 / (WINDOW**0.5 * _LARGE)
+        if size.max() < self.end_size:
+            return None
+        earlier = np.ones_like(squares)
+        earlier[:, _EARLIER:] = np.maximum(1, _trailing_mean(squares, _EARLIEST - _EARLIER)[:, :-_EARLIER])
+        return TickScores(size, size * (_LARGE / _SUDDEN) / earlier[:, -len(size) :].prod(axis=0) ** 0.25)
 
 
 class HemmatpourScorer:
@@ -100,12 +102,11 @@ class HemmatpourScorer:
         left_out = self._one_minus_fit(rows[is_left_out].reshape(-1, ORDER + 1))[_FIT_WINDOW - 1 :]
         self._limit = max(_FIT_MARGIN * float(left_out.max()), 1e-3)
 
-    def score(self, ticks: Floats) -> TickScores:
-        size = np.zeros(len(ticks))
-        if len(ticks) >= ORDER + _LEAST_FIT_WINDOW:
-            ratio = self._one_minus_fit(rows_of(ticks[:, LOAD])) / self._limit
-            size[ORDER + _LEAST_FIT_WINDOW - 1 :] = ratio[_LEAST_FIT_WINDOW - 1 :]
-        return TickScores(size, size)
+    def score(self, ticks: Floats, count: int) -> TickScores | None:
+        if len(ticks) < ORDER + _LEAST_FIT_WINDOW:
+            return None
+        size = self._one_minus_fit(rows_of(ticks[:, LOAD]))[_LEAST_FIT_WINDOW - 1 :][-count:] / self._limit
+        return None if size.max() < self.end_size else TickScores(size, size)
 
     def _one_minus_fit(self, rows: Floats) -> Floats:
         measured = rows[:, -1]
@@ -130,6 +131,13 @@ def _at_more_paces(examples: Floats, channel: int) -> Floats:
         before = ticks.astype(int)
         versions.append(force * (gentle[:, before] * (1 - shares) + gentle[:, before + 1] * shares))
     return np.vstack([rows_of(version).reshape(-1, ORDER + 1) for version in versions])
+
+
+def _window_sums(values: Floats) -> Floats:
+    """Sum each `WINDOW` values in a row along the last axis."""
+    sums = values.cumsum(axis=-1, dtype=float)
+    sums[..., WINDOW:] = sums[..., WINDOW:] - sums[..., :-WINDOW]
+    return sums[..., WINDOW - 1 :]
 
 
 def _trailing_mean(values: Floats, window: int) -> Floats:

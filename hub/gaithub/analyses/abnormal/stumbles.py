@@ -40,10 +40,8 @@ class Stumbles:
         self._fall_ts: Sequence[float] = ()
         self._strides_settled_t = self._falls_settled_t = -math.inf
         self._next_seconds = dict.fromkeys(sites, -math.inf)
-
-    @property
-    def is_deciding(self) -> bool:
-        return any(finder.candidates for finder in self._finders.values())
+        self.is_deciding = False
+        """Whether a candidate awaits its verdict or its end."""
 
     def feed(self, update: SiteUpdate, fall_ts: Sequence[float], falls_settled_t: float) -> list[Event]:
         """Take a site's update. `fall_ts` must hold every recent fall before `falls_settled_t`."""
@@ -54,10 +52,17 @@ class Stumbles:
         self._next_seconds[update.site] = update.next_second
         if update.site == "waist":
             self._strides += update.strides
-            self._walking_seconds += [second.second for second in update.seconds if second.kinds[WALKING] > 0.5]
             self._strides_settled_t = update.strides_settled_t
-        events = [event for site, finder in self._finders.items() for event in self._publish(site, finder.candidates)]
-        self._forget()
+            if "pocket" in self._finders:
+                self._walking_seconds += [second.second for second in update.seconds if second.kinds[WALKING] > 0.5]
+        events: list[Event] = []
+        self.is_deciding = False
+        for site, finder in self._finders.items():
+            if finder.candidates:
+                events += self._publish(site, finder.candidates)
+                self.is_deciding |= bool(finder.candidates)
+        if update.seconds or update.strides:
+            self._forget()
         return events
 
     def _publish(self, site: Site, candidates: deque[StumbleCandidate]) -> list[Event]:

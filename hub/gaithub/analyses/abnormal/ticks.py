@@ -7,13 +7,13 @@ depends on how the node is mounted.
 import numpy as np
 
 from gaithub.alignment.streams import GRID_HZ, Block
-from gaithub.analyses.vectors import angle_deg, length
+from gaithub.analyses.vectors import angle_deg
 from gaithub_protocol.units import GRAVITY_M_S2, Floats
 
 TICK_HZ = 10
 LOAD, JOLT = CHANNELS = range(2)
 _SAMPLES = GRID_HZ // TICK_HZ
-_MEAN = np.full(_SAMPLES, 1 / _SAMPLES)
+_MEAN, _ONES = np.full(_SAMPLES, 1 / _SAMPLES), np.ones(3)
 
 
 class Ticks:
@@ -31,14 +31,26 @@ class Ticks:
     def end(self) -> int:
         return self._kept_from + len(self._values)
 
+    @property
+    def reached(self) -> int:
+        """What `end` will be after `reduce`."""
+        return self.end + max(0, len(self._samples) - 1) // _SAMPLES
+
     def add(self, block: Block) -> None:
-        samples = np.concatenate([self._samples, block.acc[self._to_skip :]])
+        self._samples = np.concatenate([self._samples, block.acc[self._to_skip :]])
         self._to_skip = max(0, self._to_skip - len(block.acc))
-        used = max(0, len(samples) - 1) // _SAMPLES * _SAMPLES
-        whole, self._samples = samples[: used + 1], samples[used:]
-        if used:
-            signals = np.hstack([length(whole[1:]) - GRAVITY_M_S2, length(whole[1:] - whole[:-1]), whole[1:]])
-            self._values = np.concatenate([self._values, _MEAN @ signals.reshape(-1, _SAMPLES, signals.shape[1])])
+
+    def reduce(self) -> None:
+        """Make the ticks of the samples that have been added."""
+        if used := (self.reached - self.end) * _SAMPLES:
+            whole, self._samples = self._samples[: used + 1], self._samples[used:]
+            signals = np.empty((self._values.shape[1], used))
+            signals[len(CHANNELS) :] = whole[1:].T
+            for channel, vectors in (LOAD, signals[len(CHANNELS) :]), (JOLT, signals[len(CHANNELS) :] - whole[:-1].T):
+                np.sqrt(_ONES @ (vectors * vectors), out=signals[channel])
+            means = (signals.reshape(-1, _SAMPLES) @ _MEAN).reshape(len(signals), -1)
+            means[LOAD] -= GRAVITY_M_S2
+            self._values = np.concatenate([self._values, means.T])
 
     def between(self, start: int, end: int) -> Floats:
         """Give the load and jolt of those ticks in the span that are still kept."""
