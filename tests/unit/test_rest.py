@@ -8,6 +8,9 @@ from gaithub.alignment.streams import GRID_HZ, Block
 from gaithub.analyses.activity import site_classifier
 from gaithub.analyses.activity.fusion import Fusion
 from gaithub.analyses.activity.seconds import OTHER
+from gaithub.analyses.gait.contacts import ContactDetector
+from gaithub.analyses.gait.features import WaistFeatures
+from gaithub.analyses.gait.network import shipped_model
 from gaithub.analyses.gait.rests import Rests
 from gaithub.analyses.intensity.personal import PersonalIntensity
 from gaithub.analyses.model_files import SHIPPED
@@ -77,3 +80,20 @@ def test_a_fidget_is_not_searched_for_strides_and_a_movement_is_for_some_seconds
     acc[40 * GRID_HZ :, 1] = 1.0
     searched = Rests(0).active(Block("waist", 0, acc, None, 50))
     assert [(round(rows.start / GRID_HZ), round(rows.stop / GRID_HZ)) for rows in searched] == [(0, 6), (40, 46)]
+
+
+def test_no_strike_is_dated_before_the_rest_that_its_walk_ended():
+    motion = Walker().perform(Walk(20)).motions["waist"]
+    walk = motion.values[:: round(1 / GRID_HZ / np.diff(motion.times[:2])[0])]
+    rest = np.tile(walk.mean(axis=0), (10 * GRID_HZ, 1))
+    # Each walk begins abruptly, at another point of a step.
+    values = np.concatenate([part for start in range(200, 230) for part in (walk[start : start + 200], rest)])
+    whole = Block("waist", 0, values[:, :3], values[:, 3:], 50)
+    at_once, by_parts = (ContactDetector(0, WaistFeatures(), shipped_model("waist")) for _ in range(2))
+    found = []
+    for start in range(0, whole.end, 70):
+        settled_t, new = by_parts.settled_t, by_parts.push(whole.part(start, start + 70))
+        assert all(contact.t >= settled_t for contact in new)
+        found += new
+    assert len(found) > 150
+    assert [contact.t for contact in at_once.push(whole)] == pytest.approx([contact.t for contact in found])

@@ -32,7 +32,8 @@ def test_online_decoding_agrees_with_the_whole_path_within_the_lag(seed):
     for sample, row in enumerate(emissions):
         for cycle in decoder.push(row[None]):
             assert LAG <= sample - cycle.strike <= 2 * LAG
-            found.append(cycle)
+            assert cycle.final == sample
+            found.append(cycle[:2])
     assert found == list(zip(swings, strikes, strict=True))
 
 

@@ -1,7 +1,5 @@
 """Find foot strikes and toe offs in one unbroken run of one node's samples."""
 
-import math
-from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +24,8 @@ MAX_DECISION_SAMPLES = LAG + 8
 MAX_SWING_SAMPLES = round(1.5 * GRID_HZ)
 _AVERAGED = 2  # samples on each side of a phase change whose estimates of its time are averaged
 _AROUND, _EVERY_PHASE = np.arange(-LAG, LAG), np.ones(network.PHASES)
+_NEAR = np.arange(-_AVERAGED, _AVERAGED)
+_OFFSET_COLUMNS = np.reshape([network.STRIKE_OFFSET, network.TOE_OFF_OFFSET], (2, 1, 1))
 
 
 class Contact(NamedTuple):
@@ -55,7 +55,7 @@ class ContactDetector:
         """From which of the searched samples on, what must be added to give its place on the grid."""
         self._rests = Rests(start)
         self._features = features
-        self._log_prior = model.log_prior
+        self._log_prior, self._lookahead = model.log_prior, model.lookahead
         self._network = network.Network(model)
         self._decoder = CycleDecoder(model.advance_probability, MAX_DECISION_SAMPLES)
         self._outputs: Floats = np.empty((0, network.OUTPUTS))
@@ -71,7 +71,7 @@ class ContactDetector:
         self._end = block.end
         if not (spans := self._rests.active(block)):
             return []
-        del self._resumed[:-2]
+        del self._resumed[:-1]
         for rows in spans:
             if (offset := block.start + rows.start - self._searched) != self._resumed[-1][1]:
                 self._resumed.append((self._searched, offset))
@@ -84,6 +84,7 @@ class ContactDetector:
         return self._contacts(self._decode(self._network.push(self._features.push(acc, gyro))))
 
     def finish(self) -> list[Contact]:
+        self._resumed = [(0, self._end - self._searched)]
         return self._contacts(self._decode(self._network.finish()) + self._decoder.finish())
 
     def _decode(self, outputs: Floats) -> list[Cycle]:
@@ -99,31 +100,22 @@ class ContactDetector:
         odds = np.exp(self._outputs.take(around, axis=0, mode="clip")[..., : network.PHASES])
         is_known = (around >= 0) & (around < len(self._outputs))
         between = (odds[..., 0] / (odds @ _EVERY_PHASE) * is_known).sum(axis=1) / is_known.sum(axis=1)
-        latest = self._outputs.take(rows + (_AVERAGED - 1), axis=0, mode="clip").tolist()
-        return list(map(self._contact, cycles, between.tolist(), latest))
+        latest = self._outputs.take(rows + (_AVERAGED - 1), axis=0, mode="clip")
+        walking, left = (0.5 + 0.5 * np.tanh(latest[:, network.WALKING_LOGIT :].T / 2)).tolist()
+        return list(map(Contact, *self._times(cycles), (1 - between).tolist(), walking, left))
 
-    def _contact(self, cycle: Cycle, between_strikes: float, latest: list[float]) -> Contact:
-        swing_seen = cycle.swing >= max(_AVERAGED, cycle.strike - MAX_SWING_SAMPLES)
-        return Contact(
-            t=self._refine(cycle.strike, network.STRIKE_OFFSET),
-            toe_off_t=self._refine(cycle.swing, network.TOE_OFF_OFFSET) if swing_seen else None,
-            certainty=1 - between_strikes,
-            walking=_probability(latest[network.WALKING_LOGIT]),
-            left=_probability(latest[network.LEFT_LOGIT]),
-        )
-
-    def _refine(self, sample: int, column: int) -> float:
-        """Time an event by averaging the estimates, from the samples around it, of how far away it is."""
-        row = sample - self._dropped
-        offsets = self._outputs[row - _AVERAGED : row + _AVERAGED, column].tolist()
-        shift = sum(offsets) / len(offsets) + (len(offsets) - 1) / 2 - _AVERAGED
-        _, start = self._resumed[bisect_right(self._resumed, (sample, math.inf)) - 1]
-        return float(start + sample + max(-_AVERAGED, min(_AVERAGED, shift))) / GRID_HZ
+    def _times(self, cycles: list[Cycle]) -> tuple[list[float], list[float | None]]:
+        """Time each strike and toe off by averaging what the samples around it say of how far away it is."""
+        swings, strikes, finals = np.array(cycles).T
+        # What became final only after a rest belongs to the movement that ended the rest.
+        since, offsets = np.array(self._resumed).T
+        events, starts = np.array([strikes, swings]), offsets[since.searchsorted(finals + self._lookahead, "right") - 1]
+        near = ((events - self._dropped)[..., None] + _NEAR) * network.OUTPUTS + _OFFSET_COLUMNS
+        shifts = self._outputs.take(near, mode="clip").sum(axis=2) / len(_NEAR) - 0.5
+        ts, toe_off_ts = ((starts + events + shifts.clip(-_AVERAGED, _AVERAGED)) / GRID_HZ).tolist()
+        are_seen = swings >= np.maximum(_AVERAGED, strikes - MAX_SWING_SAMPLES)
+        return ts, [t if is_seen else None for t, is_seen in zip(toe_off_ts, are_seen.tolist(), strict=True)]
 
 
 def _joined(samples: Floats, spans: list[slice]) -> Floats:
     return samples[spans[0]] if len(spans) == 1 else np.concatenate([samples[rows] for rows in spans])
-
-
-def _probability(logit: float) -> float:
-    return 0.5 + 0.5 * math.tanh(logit / 2)

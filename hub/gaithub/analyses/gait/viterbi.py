@@ -23,10 +23,11 @@ _LANE, _LEAST_FOR_LANES, _SAME_SCORE = 48, 1000, 1e-9
 
 
 class Cycle(NamedTuple):
-    """The numbers of the samples at which one swing began and ended."""
+    """The numbers of the samples at which one swing began and ended, and at which that became final."""
 
     swing: int
     strike: int
+    final: int
 
 
 class CycleDecoder:
@@ -78,11 +79,11 @@ class CycleDecoder:
         strikes[strikes > samples - LAG] = -1
         strikes[0] = self._final_strike
         new = 1 + np.flatnonzero(strikes[1:] > np.maximum.accumulate(strikes)[:-1])
-        final = best[new[samples[new] - strikes[new] <= self._max_lag]]
+        new = new[samples[new] - strikes[new] <= self._max_lag]
         self._scores = (scores[:, -1] - scores[0, -1]).tolist()
         self._cycles = [(int(swing_of[struck[p][-1]]), int(strike_of[struck[p][-1]])) for p in range(4)]
         self._swing, self._final_strike, self._samples = int(swings[-1]), int(strikes.max()), first + count
-        return list(map(Cycle, swing_of[final].tolist(), strike_of[final].tolist()))
+        return list(map(Cycle, swing_of[best[new]].tolist(), strikes[new].tolist(), samples[new].tolist()))
 
     def _in_turn(self, log_emissions: Floats) -> list[Cycle]:
         # Written out for four phases: this loop runs for every sample of every live node.
@@ -116,7 +117,7 @@ class CycleDecoder:
             if final_strike < best[1] <= sample - LAG:
                 final_strike = best[1]
                 if sample - final_strike <= self._max_lag:
-                    final.append(Cycle(*best))
+                    final.append(Cycle(*best, sample))
         # Only differences count, and these keep the numbers small.
         self._scores = [0.0, score1 - score0, score2 - score0, score3 - score0]
         self._cycles = [cycle0, cycle1, cycle2, cycle3]
@@ -124,7 +125,7 @@ class CycleDecoder:
         return final
 
     def finish(self) -> list[Cycle]:
-        best = Cycle(*self._cycles[int(np.argmax(self._scores - self._stay))])
+        best = Cycle(*self._cycles[int(np.argmax(self._scores - self._stay))], self._samples - 1)
         return [best] if best.strike > self._final_strike else []
 
 
