@@ -271,7 +271,10 @@ class Analysis:
             raise GaithubError(f"{label} has no waist.csv or pocket.csv; the guided tests are measured there")
         self._context, self._label, self._models, self._waiting_test = context, label, models, test
         templates = {context.wearer: models.template}
-        self._pipeline = Pipeline(context, models.intensity, normal=models.normal, templates=templates)
+        # Only an enrolment goes on to refit the intensity model.
+        self._pipeline = Pipeline(
+            context, models.intensity, normal=models.normal, templates=templates, learns_intensity=clips is not None
+        )
         self._assessor = Assessor(context, lambda t: _day_of(t, zone))
         self._assessor.questionnaire.give(answers)
         self._attribution = Attribution[Event](Claim(context.wearer, ""))

@@ -44,6 +44,8 @@ class History:
     def forget_before(self, t: float) -> None:
         if math.isfinite(t) and self._runs and t * GRID_HZ > self._runs[0].start + _FORGOTTEN_AT_ONCE:
             start = math.floor(t * GRID_HZ)
+            while self._unjoined and self._unjoined[0].start <= start:
+                self._runs = [self._unjoined.pop(0)]
             self._runs = [self._cut(run, start, run.end) for run in self._joined() if run.end > start]
             self._unbroken = self._unbroken and bool(self._runs)
             self._rates.forget_before(start)

@@ -64,6 +64,7 @@ class Pipeline:
         templates: Mapping[str, GaitTemplate] | None = None,
         admit: Admit = lambda update: update(),
         on_failure: OnFailure = reraise,
+        learns_intensity: bool = True,
     ) -> None:
         """`personal`, `normal` and `templates` go on learning, and what they hold may be replaced at any time.
 
@@ -84,8 +85,9 @@ class Pipeline:
         self._gait = Restartable(
             "gait", lambda: GaitAnalysis(context, self._timeline.analysis, gait_models, speedometer), on_failure
         )
+        learner = personal if learns_intensity else None
         self._activity = Restartable(
-            "activity", lambda: ActivityEvents(context, personal, admit, self._is_down), on_failure
+            "activity", lambda: ActivityEvents(context, learner, admit, self._is_down), on_failure
         )
         self._stumbles = Restartable("stumbles", lambda: Stumbles(context, normal, admit), on_failure)
         self._freezes = Restartable("freezing", lambda: Freezes(context, models), on_failure)

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import functools
+import gc
 import itertools
 import json
 import sys
@@ -51,6 +52,8 @@ def main(arguments: argparse.Namespace) -> int:
     cola_c = Settings.cola_c if arguments.cola_c is None else arguments.cola_c
     if not 0 <= cola_c <= MAX_COLA_C:
         raise GaithubError(f"give --cola-c a number from 0 to {MAX_COLA_C}")
+    # A block's many small records hold no cycles, and are gone before it is worth looking for any.
+    gc.set_threshold(50_000)
     named = {field.name for field in dataclasses.fields(Options)} & vars(arguments).keys()
     answers = checked_answers(_answers_in(arguments.answer))
     others = {"answers": answers, "rate_hz": arguments.rate, "long_lie_s": long_lie_s, "cola_c": cola_c}

@@ -19,10 +19,10 @@ _LONGEST_STILL_S = 60
 
 
 class ActivityEvents:
-    """Passes each fused second on to the spans, the reminders and the wearer's intensity model."""
+    """Passes each fused second on to the spans, the reminders and the wearer's intensity model, if given."""
 
     def __init__(
-        self, context: Context, personal: PersonalIntensity, admit: Admit, is_down: Callable[[float], bool]
+        self, context: Context, personal: PersonalIntensity | None, admit: Admit, is_down: Callable[[float], bool]
     ) -> None:
         self._personal, self._admit = personal, admit
         self._spans, self._reminders = Spans(context), Reminders(context)
@@ -35,7 +35,7 @@ class ActivityEvents:
                 verdicts += self._after_gap(second.index)
             verdicts += self._presence.add(second)
             self._reminders.note(second)
-            if (intensity := _INTENSITY_OF.get(second.kind)) is not None and second.confident:
+            if self._personal and (intensity := _INTENSITY_OF.get(second.kind)) is not None and second.confident:
                 for site in second.worn_sites:
                     if site.still_s < _LONGEST_STILL_S:
                         features = site.intensity_features[0].copy()

@@ -23,10 +23,11 @@ from gaithub.analyses.intensity.gaussians import INTENSITIES
 from gaithub.analyses.intensity.methods import INTENSITY_METHODS
 from gaithub.analyses.model_files import body_part
 from gaithub.config.settings import Settings
-from gaithub_protocol.sites import Site
+from gaithub_protocol.sites import SITES, Site
 from gaithub_protocol.units import Floats
 
 SITE_WEIGHTS = {"waist": 1.0, "pocket": 1.0, "wrist": 0.35, "shank": 0.2}
+_WEIGHT_OF = {site: SITE_WEIGHTS[body_part(site)] for site in SITES}
 LEAST_CONFIDENCE = 0.5
 _MOTIONLESS_S = 3
 # A confidence that changes by less than this in a second owes nothing more to what came before.
@@ -76,15 +77,16 @@ class Fusion:
         start_t, end_t = min(site.start for site in sites) / GRID_HZ, max(site.end for site in sites) / GRID_HZ
         if not worn_sites:
             return FusedSecond(index, start_t, end_t, None, None, None, 0.0, sites, worn_sites, striding)
-        weights = np.array([SITE_WEIGHTS[body_part(site.site)] for site in worn_sites])
+        weights = [_WEIGHT_OF[site.site] for site in worn_sites]
         kinds, intensities = _pooled(worn_sites, weights)
         kinds = self._smoother.step(index, kinds, striding=bool(strides))
-        by_class = kinds @ SAME_CLASS
-        calibrated = (by_class**self._activity.calibration).tolist()
+        by_class = kinds.dot(SAME_CLASS).tolist()
+        calibrated = [share**self._activity.calibration for share in by_class]
         confidence = max(calibrated) / (sum(calibrated) - calibrated[RUNNING])
-        kind = int((by_class + 1e-3 * kinds).argmax()) if confidence >= LEAST_CONFIDENCE else None
+        ranks = [share + 1e-3 * own for share, own in zip(by_class, kinds.tolist(), strict=True)]
+        kind = ranks.index(max(ranks)) if confidence >= LEAST_CONFIDENCE else None
         intensity = INTENSITIES[self._intensity.given_activity(intensities, kinds, kind).argmax()]
-        rhythm_hz = float(worn_sites[weights.argmax()].step_rates_hz[int(kind == RUNNING)])
+        rhythm_hz = worn_sites[weights.index(max(weights))].step_rates_hz.item(int(kind == RUNNING))
         feels_strikes = any(site.site != "wrist" for site in worn_sites)
         steps = self.steps.count(index, kind, rhythm_hz, end_t - start_t, feels_strikes)
         return FusedSecond(index, start_t, end_t, kind, confidence, intensity, steps, sites, worn_sites, striding)
@@ -104,15 +106,15 @@ class Fusion:
 def _travels(site: SiteSecond) -> bool:
     if site.is_repeat:
         return False
-    pedalling = site.kinds[CYCLING] if site.site in ("waist", "pocket") else 0
-    return bool(site.kinds[WALKING] + site.kinds[RUNNING] + pedalling > SURE)
+    kinds: list[float] = site.kinds.tolist()
+    return kinds[WALKING] + kinds[RUNNING] + kinds[CYCLING] * (site.site in ("waist", "pocket")) > SURE
 
 
-def _pooled(sites: list[SiteSecond], weights: Floats) -> tuple[Floats, Floats]:
+def _pooled(sites: list[SiteSecond], weights: list[float]) -> tuple[Floats, Floats]:
     """The probabilities of the kinds, and of the intensities."""
     if len(sites) == 1:
         return sites[0].kinds.copy(), sites[0].intensities
     both = np.concatenate([part for site in sites for part in (site.kinds, site.intensities)]).reshape(len(sites), -1)
-    pooled = np.exp(weights.dot(np.log(both + LEAST_PROBABILITY)) / sum(weights.tolist()))
+    pooled = np.exp(np.dot(weights, np.log(both + LEAST_PROBABILITY)) / sum(weights))
     kinds, intensities = pooled[: len(KINDS)], pooled[len(KINDS) :]
     return kinds / sum(kinds.tolist()), intensities / sum(intensities.tolist())

@@ -78,9 +78,9 @@ class ForwardFilter:
         if follows_on and self._cycled_s >= _RIDE_S and not striding and kinds[WALKING] < SURE:
             # Slow pedalling can look like a stroll, but nobody steps off a bicycle without stopping.
             kinds[CYCLING] = max(kinds[WALKING], kinds[CYCLING])
-        expected = self._belief @ _CHANGES if follows_on else 1.0
+        expected = self._belief.dot(_CHANGES) if follows_on else 1.0
         belief = expected * (kinds + LEAST_PROBABILITY) ** _WINDOW_WEIGHT
-        probabilities: Floats = belief / belief.sum()
+        probabilities: Floats = belief / sum(belief.tolist())
         self._belief, self._last_second = probabilities, second
         self._cycled_s = self._cycled_s * follows_on + pedalling if probabilities[CYCLING] > 0.5 else 0
         return probabilities

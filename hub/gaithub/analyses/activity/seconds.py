@@ -57,7 +57,7 @@ class SiteSecond:
 
     @property
     def is_on_foot(self) -> bool:
-        return bool(self.kinds[WALKING] + self.kinds[RUNNING] > 0.5)
+        return not self.is_repeat and self.kinds.item(WALKING) + self.kinds.item(RUNNING) > 0.5
 
     @property
     def tilts_deg(self) -> Floats:

@@ -33,12 +33,12 @@ class Stairs:
     def probabilities(self, strides: Sequence[FoundStride]) -> dict[FoundStride, float]:
         """By the second in which each stride's middle lies. One that no node can judge is left out."""
         judged = [(stride, judge) for stride in strides if (judge := self._judge(stride))]
-        found: dict[FoundStride, float] = {}
+        found: dict[SiteSecond, float] = {}
         for site in {judge.site for _, judge in judged}:
-            own = {stride: judge.motion for stride, judge in judged if judge.site == site}
+            own = {judge: judge.motion for _, judge in judged if judge.site == site}
             model = load_model(Perceptrons, self._models, "stairs", site, "default")
             found.update(zip(own, model.probabilities(np.array([*own.values()]))[:, 1].tolist(), strict=True))
-        return found
+        return {stride: found[judge] for stride, judge in judged}
 
     def _judge(self, stride: FoundStride) -> SiteSecond | None:
         second = self._seconds.get(math.floor((stride.t + stride.end_t) / 2))

@@ -83,7 +83,7 @@ class Timeline:
     def _add(self, seconds: Iterable[SiteSecond], strides: list[FoundStride]) -> None:
         self._strides += strides
         for second in seconds:
-            if second.kinds[RUNNING] + second.kinds[CYCLING] > _SURE:
+            if not second.is_repeat and second.kinds.item(RUNNING) + second.kinds.item(CYCLING) > _SURE:
                 self._not_walking[second.site].append(second.second)
             sites = self._waiting.setdefault(second.second, {})
             sites[second.site] = second.joined_to(sites[second.site]) if second.site in sites else second

@@ -67,7 +67,7 @@ class Speedometer:
 
     def __init__(self, models: Path, height_cm: float | None) -> None:
         self._models, self._height_cm = models, height_cm
-        self._errors: dict[SpeedMethod, ErrorModel] = {}
+        self._errors: dict[SpeedMethod, list[float]] = {}
 
     def lengths(self, block: Block, spans_t: Floats) -> list[StrideLength | None]:
         """One for each start and end, or None where no length would be believable."""
@@ -96,11 +96,13 @@ class Speedometer:
     def _fields(self, lengths: Sequence[StrideLength]) -> dict[str, Any]:
         metres, method = math.fsum(length.metres for length in lengths), lengths[0].method
         speed = metres / math.fsum(length.seconds for length in lengths)
-        if not (errors := self._errors.get(method)):
-            errors = self._errors[method] = load_model(ErrorModel, self._models, "speed", None, f"{method}_error")
+        if method not in self._errors:
+            model = load_model(ErrorModel, self._models, "speed", None, f"{method}_error")
+            self._errors[method] = [model.least_m_s.item(), model.share.item(), model.stride_share.item()]
+        least_m_s, share, stride_share = self._errors[method]
         error = math.hypot(
-            float(errors.least_m_s) + float(errors.share) * speed,
-            float(errors.stride_share) * speed / math.sqrt(len(lengths)),
+            least_m_s + share * speed,
+            stride_share * speed / math.sqrt(len(lengths)),
             0 if self._height_cm or method == "shank_gyroscope" else UNKNOWN_HEIGHT_SHARE * speed,
         )
         return _rounded(speed, metres / len(lengths), error)

@@ -95,7 +95,7 @@ def mean_stride(values: Floats, period: float) -> Complexes:
     strides = np.minimum(np.maximum(period / 2 + 0.5 - np.abs(rows - middles[:, None]), 0), 1)
     strides /= strides.sum(axis=1, keepdims=True)
     weights = (1 / (np.square(moving).reshape(len(moving) // 3, -1).sum(axis=1) / len(values) + 1e-9)).repeat(3)
-    phase: Floats = rows * (2 * np.pi / period)
+    phase: Floats = 2 * np.pi / period * rows.astype(float)
     by_stride = (strides[:, None] * moving).reshape(-1, len(values))
     for is_first in (True, False):
         each = _harmonics(by_stride, phase, _TRACKED).reshape(count, len(moving), -1)

@@ -60,7 +60,7 @@ class StrideSpace:
     def place(self, strides: Complexes, stride_s: Floats) -> Floats:
         """Give the direction of each stride and of its mirror image in this space, as (strides, 2, features)."""
         both = np.concatenate(both_sides(strides, self.typical, self.is_limb))
-        features = np.hstack(feature_groups(both, np.tile(stride_s, 2)))
+        features = np.concatenate(feature_groups(both, np.concatenate([stride_s, stride_s])), axis=1)
         # Row by row in single precision, this is six times quicker for one stride, and the same for many.
         return (
             unit((features - self.centre).astype(np.float32)[:, None] @ self.whitening)

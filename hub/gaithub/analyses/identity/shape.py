@@ -6,6 +6,7 @@ Strides are arrays of (strides, HARMONICS, 3 or 6), in level axes.
 import numpy as np
 
 from gaithub.analyses.identity.cycle import ORDERS, Complexes
+from gaithub.analyses.vectors import length
 from gaithub_protocol.units import Floats
 
 OUTLINE_HARMONICS = 5
@@ -18,6 +19,7 @@ _MIRROR = np.array([1, -1, 1, -1, 1, -1])
 # As shares of a sensor's whole movement. Weaker harmonics are mostly noise.
 _WEAK, _PHASELESS = 0.03, 0.05
 _X, _Y = slice(0, None, 3), slice(1, None, 3)
+_NEXT_AXIS = np.array([1, 2, 0])
 
 
 def mirrored(strides: Complexes) -> Complexes:
@@ -29,8 +31,8 @@ def mirrored(strides: Complexes) -> Complexes:
 def outline(strides: Complexes) -> Complexes:
     """The low harmonics, evened out so that neither one of them nor one sensor decides alone."""
     low = strides[:, :OUTLINE_HARMONICS].reshape(len(strides), OUTLINE_HARMONICS, -1, 3)
-    low = low / np.sqrt(np.linalg.norm(low, axis=3, keepdims=True) + 1e-9)
-    even: Complexes = low / (np.sqrt((np.abs(low) ** 2).sum(axis=(1, 3), keepdims=True)) + 1e-9)
+    sizes = length(np.abs(low))
+    even: Complexes = low / (np.sqrt((sizes + 1e-9) * sizes.sum(axis=1, keepdims=True)) + 1e-18)
     return even.reshape(len(strides), OUTLINE_HARMONICS, -1)
 
 
@@ -44,9 +46,8 @@ def aligned(strides: Complexes, typical: Complexes) -> tuple[Complexes, Floats]:
     best = np.arange(len(strides)), fits.argmax(axis=1)
     heading = np.arctan2(across[best], along[best])[:, None, None]
     shifted = strides * _START_TURNS.T[best[1], :, None]
-    x, y = shifted[..., _X].copy(), shifted[..., _Y].copy()
-    shifted[..., _X] = np.cos(heading) * x - np.sin(heading) * y
-    shifted[..., _Y] = np.sin(heading) * x + np.cos(heading) * y
+    x, y, cosine, sine = shifted[..., _X], shifted[..., _Y], np.cos(heading), np.sin(heading)
+    shifted[..., _X], shifted[..., _Y] = cosine * x - sine * y, sine * x + cosine * y
     return shifted, fits[best]
 
 
@@ -54,27 +55,31 @@ def both_sides(strides: Complexes, typical: Complexes, is_limb: bool) -> tuple[C
     """Align each stride and its mirror image. At a limb, the first is whichever is on the typical outline's side."""
     both, fits = aligned(np.concatenate([strides, mirrored(strides)]), typical)
     count = len(strides)
-    swap = (is_limb & (fits[count:] > fits[:count]))[:, None, None]
+    if not is_limb:
+        return both[:count], both[count:]
+    swap = (fits[count:] > fits[:count])[:, None, None]
     return np.where(swap, both[count:], both[:count]), np.where(swap, both[:count], both[count:])
 
 
 def feature_groups(strides: Complexes, stride_s: Floats) -> list[Floats]:
     """Describe aligned strides by groups of features. Each group is (strides, features), all on one scale."""
-    groups: list[Floats | Complexes] = [np.log(stride_s)]
-    step = None
-    for first in range(0, strides.shape[2], 3):
-        sensor = strides[..., first : first + 3]
-        sizes = np.linalg.norm(sensor, axis=1) + 1e-6
-        shares = sensor / np.linalg.norm(sizes, axis=1)[:, None, None]
-        phases = shares / (np.abs(shares) + _PHASELESS)
-        # The second harmonic of the vertical acceleration is the beat of the steps.
-        step = phases[:, 1:2, 2:3] if step is None else step
-        groups += [
-            np.log(sizes),
-            np.log(np.abs(shares) + _WEAK),
-            shares / np.sqrt(np.abs(shares) + _WEAK),
-            phases * phases[..., [1, 2, 0]].conj(),
-            phases[:, 2:] * (phases[:, :-2] * step).conj(),
-            np.sort((shares.transpose(0, 2, 1) @ _POINTS).real, axis=2)[..., _PERCENTILES],
-        ]
-    return [np.ascontiguousarray(group).reshape(len(strides), -1).view(float) for group in groups]
+    count = len(strides)
+    # As (strides, sensors, HARMONICS, 3).
+    sensors = strides.reshape(count, len(ORDERS), -1, 3).swapaxes(1, 2).copy()
+    amplitudes = np.abs(sensors)
+    sizes = np.sqrt((amplitudes * amplitudes).sum(axis=2)) + 1e-6
+    scale = ((sizes * sizes).sum(axis=2) ** -0.5)[..., None, None]
+    shares, amplitudes = sensors * scale, amplitudes * scale
+    phases, floored = shares / (amplitudes + _PHASELESS), amplitudes + _WEAK
+    # The second harmonic of the vertical acceleration is the beat of the steps.
+    step = phases[:, :1, 1:2, 2:3]
+    groups = [
+        np.log(sizes),
+        np.log(floored),
+        shares / np.sqrt(floored),
+        phases * phases.take(_NEXT_AXIS, 3).conj(),
+        phases[:, :, 2:] * (phases[:, :, :-2] * step).conj(),
+        np.sort((shares.swapaxes(2, 3) @ _POINTS).real).take(_PERCENTILES, 3),
+    ]
+    flat = [group.reshape(*sensors.shape[:2], -1).view(float) for group in groups]
+    return [np.log(stride_s)[:, None], *(group[:, sensor] for sensor in range(sensors.shape[1]) for group in flat)]

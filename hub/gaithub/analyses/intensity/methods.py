@@ -71,7 +71,7 @@ class DefaultIntensity:
         return replace(population, means=means, covariances=covariances, log_priors=np.log(shares + LEAST_PRIOR))
 
     def given_activity(self, intensities: Floats, kinds: Floats, kind: int | None) -> Floats:
-        allowed: Floats = (kinds if kind is None else kinds * SAME_CLASS[kind]) @ _EFFORT
+        allowed: Floats = (kinds if kind is None else kinds * SAME_CLASS[kind]).dot(_EFFORT)
         return (intensities + _GAUSSIAN_FLOOR) * allowed
 
 
