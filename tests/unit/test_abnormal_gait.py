@@ -6,6 +6,8 @@ from gaithub.analyses.abnormal import trembling
 from gaithub.analyses.abnormal.freezes import Freezes, FreezeTracker
 from gaithub.analyses.abnormal.narx import ORDER, Narx, rows_of
 from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, MILESTONES_S, NormalGait
+from gaithub.analyses.abnormal.stumble_lookalikes import is_plain_lurch, is_plunge
+from gaithub.analyses.abnormal.ticks import Ticks
 from gaithub.analyses.abnormal.trembling import Look, Trembling
 from gaithub.analyses.model_files import SHIPPED
 from gaithub_nodes import Cycle, Freeze, Motion, Sit, Stand, Stumble, Walk, Walker
@@ -211,3 +213,27 @@ def test_trained_units_learn_what_a_linear_model_cannot():
     taught, new = rows_of(np.array(signal[:600])), rows_of(np.array(signal[600 - ORDER :]))
     linear, narx = (Narx.with_trained_units(taught, units).errors(new).std() for units in (0, 20))
     assert narx < linear / 3
+
+
+def ticks_of(vertical, level):
+    """Two seconds upright, and then each tenth of a second's acceleration. The first is four ticks before tick 24."""
+    acc = np.array([[0, 0, 0]] * 20 + [[ahead, 0, up] for up, ahead in zip(vertical, level, strict=True)], float)
+    ticks = Ticks(0)
+    ticks.add(Block("waist", 0, (acc + np.array([0, 0, 9.81])).repeat(5, axis=0), None, 50))
+    ticks.reduce()
+    return ticks
+
+
+def test_a_plunge_is_told_early_unless_the_waist_flies_again():
+    level = [0, 0, 2, 6, 9, 6, 0, -3, -4, -3]
+    trip = ticks_of([0, -5, -10, -4, 12, 4, -2, -4, -3, 4], level)
+    assert is_plunge(trip, 24, 2.0)
+    assert not is_plain_lurch(trip, 24, 2.0)
+    assert not is_plunge(trip, 24, 1.2)
+    assert not is_plunge(ticks_of([0, -5, -10, -4, 12, 4, -2, -9, -3, 4], level), 24, 2.5)
+
+
+def test_a_lurch_goes_one_way_and_quick_steps_do_not():
+    vertical = [0, 3, -3, 3, -3, 3, -3, 3]
+    assert is_plain_lurch(ticks_of(vertical, [0, 4, 4, 4, 4, 4, 4, 4]), 24, 1.5)
+    assert not is_plain_lurch(ticks_of(vertical, [0, 4, -4, 4, -4, 4, -4, 4]), 24, 1.5)

@@ -13,7 +13,13 @@ from gaithub.alignment.streams import Block, Piece
 from gaithub.analyses.abnormal.episode import Episode
 from gaithub.analyses.abnormal.narx import ORDER
 from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, NormalGait
-from gaithub.analyses.abnormal.stumble_lookalikes import SEQUEL_TICKS, is_lookalike, is_plain_lurch
+from gaithub.analyses.abnormal.stumble_lookalikes import (
+    PLUNGE_TICKS,
+    SEQUEL_TICKS,
+    is_lookalike,
+    is_plain_lurch,
+    is_plunge,
+)
 from gaithub.analyses.abnormal.stumble_methods import LOOK_BACK, StumbleScorer, TickScores
 from gaithub.analyses.abnormal.ticks import JOLT, TICK_HZ, Ticks
 from gaithub.analyses.activity.seconds import CYCLING, RUNNING, WALKING, SiteSecond
@@ -188,6 +194,8 @@ class StumbleFinder:
             candidate.first_size = episode.size
             # A phone is thrown about whenever it is handled.
             candidate.is_plain = self._site == "waist" and is_plain_lurch(ticks, candidate.crossed, episode.size or 0)
+        if tick == candidate.crossed + PLUNGE_TICKS and self._site == "waist":
+            candidate.is_plain |= is_plunge(ticks, candidate.crossed, candidate.first_size or 0)
         if episode.end_t - episode.t > _LONGEST_STUMBLE_S:
             # A change of gait, such as a run. It is taken back at once, but stays open so as not to be told again.
             episode.confirmed, candidate.is_over = False, True
