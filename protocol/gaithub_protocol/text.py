@@ -6,6 +6,7 @@ from itertools import chain
 
 # The one header that is not in ASCII is WitMotion's, which Chinese Windows saves in its own code page.
 _ACCELERATION_IN_GBK = b"\xbc\xd3\xcb\xd9\xb6\xc8"
+_HEAD_BYTES = 2**15
 
 
 def encoding_of(start: bytes) -> str:
@@ -24,4 +25,5 @@ def texts(chunks: Iterable[bytes]) -> Iterator[str]:
     chunks, start = iter(chunks), b""
     while len(start) < 4 and (chunk := next(chunks, None)) is not None:
         start += chunk
-    yield from codecs.iterdecode(chain([start], chunks), encoding_of(start), errors="replace")
+    # What is read along with the header is read slowly, so that part is kept short.
+    yield from codecs.iterdecode(chain([start[:_HEAD_BYTES], start[_HEAD_BYTES:]], chunks), encoding_of(start), errors="replace")

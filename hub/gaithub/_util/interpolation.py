@@ -52,10 +52,21 @@ def _stretches(samples: Floats, starts: NDArray[np.int_], length: int) -> Floats
 
 def interpolate_densely(samples: Floats, positions: Floats) -> Floats:
     """As `interpolate`, with a row for each channel. It is twice as quick for more positions than there are samples."""
-    before, fraction = np.divmod(np.rint(positions * _FRACTIONS).astype(int), _FRACTIONS)
-    around = samples.T.take(np.arange(len(samples))[:, None] + np.arange(1 - LOBES, LOBES + 1), axis=1, mode="clip")
-    kernels = _kernels(LOBES).take(fraction, axis=0)
-    return np.array([np.einsum("nk,nk->n", channel.take(before, axis=0, mode="clip"), kernels) for channel in around])
+    before = np.floor(positions)
+    fraction, rows = positions - before, before.astype(int)
+    around = samples.T.take(np.arange(1 - LOBES, LOBES + 1)[:, None] + np.arange(len(samples)), axis=1, mode="clip")
+    highest, *lower = (_polynomials() @ around).swapaxes(0, 1)
+    values: Floats = highest.take(rows, axis=1, mode="clip")
+    for term in lower:
+        values *= fraction
+        values += term.take(rows, axis=1, mode="clip")
+    return values
+
+
+@functools.cache
+def _polynomials() -> Floats:
+    """Each weight of the kernel as a polynomial in the fraction, the highest power first. It is off by under 1e-4."""
+    return np.polyfit(np.arange(_FRACTIONS) / _FRACTIONS, _kernels(LOBES), 5)
 
 
 @functools.lru_cache(maxsize=16)
