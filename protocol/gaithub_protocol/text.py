@@ -26,4 +26,5 @@ def texts(chunks: Iterable[bytes]) -> Iterator[str]:
     while len(start) < 4 and (chunk := next(chunks, None)) is not None:
         start += chunk
     # What is read along with the header is read slowly, so that part is kept short.
-    yield from codecs.iterdecode(chain([start[:_HEAD_BYTES], start[_HEAD_BYTES:]], chunks), encoding_of(start), errors="replace")
+    first = start[:_HEAD_BYTES], start[_HEAD_BYTES:]
+    yield from codecs.iterdecode(chain(first, chunks), encoding_of(start), errors="replace")
