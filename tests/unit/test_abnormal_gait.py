@@ -6,7 +6,7 @@ from gaithub.analyses.abnormal import trembling
 from gaithub.analyses.abnormal.freezes import Freezes, FreezeTracker
 from gaithub.analyses.abnormal.narx import ORDER, Narx, rows_of
 from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, MILESTONES_S, NormalGait
-from gaithub.analyses.abnormal.stumble_lookalikes import is_plain_lurch, is_plunge
+from gaithub.analyses.abnormal.stumble_lookalikes import goes_one_way, is_plain_lurch, is_plunge
 from gaithub.analyses.abnormal.ticks import Ticks
 from gaithub.analyses.abnormal.trembling import Look, Trembling
 from gaithub.analyses.model_files import SHIPPED
@@ -235,5 +235,5 @@ def test_a_plunge_is_told_early_unless_the_waist_flies_again():
 
 def test_a_lurch_goes_one_way_and_quick_steps_do_not():
     vertical = [0, 3, -3, 3, -3, 3, -3, 3]
-    assert is_plain_lurch(ticks_of(vertical, [0, 4, 4, 4, 4, 4, 4, 4]), 24, 1.5)
-    assert not is_plain_lurch(ticks_of(vertical, [0, 4, -4, 4, -4, 4, -4, 4]), 24, 1.5)
+    assert goes_one_way(ticks_of(vertical, [0, 4, 4, 4, 4, 4, 4, 4]), 24)
+    assert not goes_one_way(ticks_of(vertical, [0, 4, -4, 4, -4, 4, -4, 4]), 24)

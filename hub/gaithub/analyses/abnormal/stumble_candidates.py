@@ -16,6 +16,7 @@ from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, NormalGait
 from gaithub.analyses.abnormal.stumble_lookalikes import (
     PLUNGE_TICKS,
     SEQUEL_TICKS,
+    goes_one_way,
     is_lookalike,
     is_plain_lurch,
     is_plunge,
@@ -86,6 +87,15 @@ def classified_second(tick: int) -> int:
 def _has_moved(ticks: Ticks, start: int, end: int) -> bool:
     """Whether the node moved in those ticks, or in the seconds that their scores look back on."""
     return bool(ticks.between(start - LOOK_BACK, end)[:, JOLT].max() > _MOVING_M_S2)
+
+
+def _is_plain(ticks: Ticks, scorer: StumbleScorer, candidate: StumbleCandidate, tick: int) -> bool:
+    crossed, size = candidate.crossed, candidate.first_size or 0
+    # A score over several seconds does not mark the moment of the trip, which the finer tests need.
+    is_timed = scorer.window < TICK_HZ
+    if tick == crossed + _SIZING_TICKS:
+        return is_plain_lurch(ticks, crossed, size) and (not is_timed or goes_one_way(ticks, crossed))
+    return is_timed and tick == crossed + PLUNGE_TICKS and is_plunge(ticks, crossed, size)
 
 
 class StumbleFinder:
@@ -192,10 +202,9 @@ class StumbleFinder:
             episode.end_t = (max(candidate.crossed, tick - scorer.window + 1) + 1) / TICK_HZ
         if tick == candidate.crossed + _SIZING_TICKS:
             candidate.first_size = episode.size
-            # A phone is thrown about whenever it is handled.
-            candidate.is_plain = self._site == "waist" and is_plain_lurch(ticks, candidate.crossed, episode.size or 0)
-        if tick == candidate.crossed + PLUNGE_TICKS and self._site == "waist":
-            candidate.is_plain |= is_plunge(ticks, candidate.crossed, candidate.first_size or 0)
+        # A phone is thrown about whenever it is handled.
+        if self._site == "waist" and not candidate.is_plain:
+            candidate.is_plain = _is_plain(ticks, scorer, candidate, tick)
         if episode.end_t - episode.t > _LONGEST_STUMBLE_S:
             # A change of gait, such as a run. It is taken back at once, but stays open so as not to be told again.
             episode.confirmed, candidate.is_over = False, True

@@ -33,9 +33,13 @@ _TAKEN_OUT_DEG = 35.0
 
 def is_plain_lurch(ticks: Ticks, crossed: int, size: float) -> bool:
     """Whether the waist was thrown as no start of a run throws it. It needs three ticks after `crossed`."""
+    return size >= _PLAIN_SIZE and _thrown(ticks, crossed, _LURCH_TICKS) >= _THROWN
+
+
+def goes_one_way(ticks: Ticks, crossed: int) -> bool:
+    """Whether that lurch changed the waist's level speed."""
     up, acc = _up(ticks, crossed), ticks.acceleration(crossed - TICK_HZ // 2, crossed + _LURCH_TICKS + 1)
-    speed_m_s = float(sizes((acc - np.outer(acc @ up, up)).cumsum(axis=0)).max()) / TICK_HZ
-    return size >= _PLAIN_SIZE and speed_m_s >= _THROWN_M_S and _thrown(ticks, crossed, _LURCH_TICKS) >= _THROWN
+    return float(sizes((acc - np.outer(acc @ up, up)).cumsum(axis=0)).max()) / TICK_HZ >= _THROWN_M_S
 
 
 def is_plunge(ticks: Ticks, crossed: int, size: float) -> bool:
