@@ -85,6 +85,12 @@ def test_from_an_empty_hub_to_an_answered_test_alarm_and_on_to_the_settings(tmp_
         page.get_by_role("button", name="Save").click()
         assert saved()["quiet_hours"] == "22:00-07:00"
 
+        page.get_by_text("What is stored about alarms").click()
+        page.get_by_label("Keep the signal around each alarm").uncheck()
+        expect(page.get_by_text("Saved. The hub is running with it.")).to_be_hidden()
+        page.locator("details", has_text="Keep the signal").get_by_role("button", name="Save").click()
+        assert saved()["keep_signals"] is False
+
         page.locator("#view-settings summary", has_text="Waist:").click()
         page.get_by_text("Replace it").click()
         page.get_by_role("button", name="Use this one").click()

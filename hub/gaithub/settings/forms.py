@@ -39,7 +39,7 @@ FORMS: Mapping[str, Form] = {
         {
             "display_name": Words("Name", "As you would say it. Messages use it."),
             "height_cm": Words("Height in cm", "It makes the walking speed more exact."),
-            "birth_year": Words("Year of birth", "To compare their walking with others of their age."),
+            "birth_year": Words("Year of birth", "To compare their chair stand test with others of their age."),
             "sex": Words("Sex", "For the same comparison."),
             "quiet_hours": Words(
                 "Quiet hours",

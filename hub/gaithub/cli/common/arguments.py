@@ -156,7 +156,7 @@ def command_line() -> argparse.ArgumentParser:
 
     demo = command("demo", "run the hub on emulated nodes")
     demo.add_argument("--recording", type=Path, metavar="PATH", help="play this once (default: a synthetic walker)")
-    demo.add_argument("--broker", metavar="mqtt://HOST:PORT", help="publish here (default: a built-in broker)")
+    demo.add_argument("--broker", metavar="mqtt://HOST:PORT", help="publish here (default: the demo's own)")
     demo.add_argument("--speed", type=_up_to(MAX_SPEED), default=1.0, metavar="X", help="run all clocks X times faster")
     demo.add_argument("--bluez", action="store_true", help="go through bleak's Linux backend, on a private D-Bus")
     demo.add_argument("--state", type=Path, metavar="DIR", help="keep the diary and models here (default: nowhere)")

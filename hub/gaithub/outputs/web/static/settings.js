@@ -136,6 +136,7 @@ function wearerCard(wearer) {
       editor("wearers", wearer, ["fall_sensitivity"]),
       make("p.minor", "The manual has the measured figures for each choice: docs/methods/accuracy-tables.md#falls."),
     ]),
+    fold(`${name} signals`, "What is stored about alarms", () => editor("wearers", wearer, ["keep_signals"])),
     fold(`${name} pin`, "PIN", () => pinForm(wearer)),
     fold(`${name} remove`, "Stop watching them", () => [
       make(

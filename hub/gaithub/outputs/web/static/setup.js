@@ -170,7 +170,7 @@ function contacts() {
 }
 
 function walk() {
-  const marks = wearer().sensors.some(({ site }) => site === "waist" || site.startsWith("shank"));
+  const marks = wearer().sensors.some(({ site }) => site !== "wrist");
   const seen = marks ? "Each stride shows below, with a mark on it." : "The line below moves with each step.";
   return [
     "Take a short walk",
