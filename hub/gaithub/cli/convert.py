@@ -14,6 +14,7 @@ from gaithub.cli.common.progress import progress
 from gaithub.reports.words import clock_time
 from gaithub.sources.exports.export import Export
 from gaithub.sources.exports.hints import Hints
+from gaithub.sources.paths import sites_named_in
 from gaithub.sources.recording import samples_in
 from gaithub.store.files import DRAFT_PREFIX
 from gaithub_protocol.recording import header, lines, site_of
@@ -23,6 +24,9 @@ from gaithub_protocol.series import Samples
 def main(arguments: argparse.Namespace) -> int:
     if arguments.start is not None and not abs(arguments.start) < 1e10:
         raise GaithubError("give --start a number of seconds")
+    for path in arguments.paths:
+        if len(sites_named_in(path)) > 1 and not arguments.device:
+            raise GaithubError(f"{path} holds the files of several sites; give only the one for the {arguments.site}")
     export, folder = Export(arguments.paths, arguments.device, Hints.of(arguments), arguments.site), arguments.out
     if folder.exists() and not folder.is_dir():
         raise GaithubError(f"{folder} is a file; give --out a folder")

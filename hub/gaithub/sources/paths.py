@@ -9,7 +9,8 @@ from gaithub.sources.exports.export import Export
 from gaithub.sources.exports.hints import NO_HINTS, Hints
 from gaithub.sources.exports.members import is_bundle
 from gaithub.sources.file_source import FileSource
-from gaithub.sources.recording import open_recording
+from gaithub.sources.recording import archived_files, open_recording
+from gaithub_protocol.recording import site_of
 from gaithub_protocol.sites import SITES, Site
 from gaithub_protocol.timestamps import Calendar
 
@@ -46,16 +47,41 @@ def open_source(
         return open_recording(Path(paths[0]), Calendar(hints.date_order, hints.zone))
     if site not in SITES:
         raise GaithubError(f"there is no such site; use {', '.join(SITES)}")
+    path, is_described = Path(paths[0]), hints.has_units or hints.rate_hz
+    named = sites_named_in(path) if len(paths) == 1 else {}
+    # Of a recording with several sites, one was asked for. As an export, another site's file might be taken for it.
+    if len(named) > 1 and not device:
+        if site not in named:
+            raise GaithubError(f"{path} has no {site}.csv; give one of its sites, {', '.join(named)}, or none")
+        if not is_described:
+            return _one_site(path, site, hints)
+        if not path.is_dir():
+            raise GaithubError(f"{path} holds several sites; to give units or a rate, unpack it")
+        paths = [str(path / named[site])]
     try:
-        export = Export([Path(path) for path in paths], device, hints, site)
+        export = Export([Path(each) for each in paths], device, hints, site)
     except GaithubError:
-        if len(paths) > 1 or hints.has_units or hints.rate_hz or not (Path(paths[0]) / f"{site}.csv").is_file():
+        if is_described or site not in named:
             raise
-        # Of a recording with several sites, one was asked for.
-        whole = open_source(paths, None, None, hints)
-        return whole._replace(readers={site: whole.readers[site]})
+        return _one_site(path, site, hints)
+    if len(named) == 1 and site not in named:
+        export.warnings.append(f"{path}: it holds {next(iter(named.values()))}, but was read as worn at the {site}")
     is_logger = export.app in loggers.APPS
-    return FileSource(Path(paths[0]), {site: export.samples}, export.size_bytes, export.warnings, is_logger)
+    return FileSource(path, {site: export.samples}, export.size_bytes, export.warnings, is_logger)
+
+
+def sites_named_in(path: Path) -> dict[Site, str]:
+    """The files of a folder or an archive that are named after a site."""
+    try:
+        names = [each.name for each in (sorted(path.iterdir()) if path.is_dir() else archived_files(path).values())]
+    except (OSError, GaithubError):
+        return {}
+    return {site: name for name in names if (site := site_of(name))}
+
+
+def _one_site(recording: Path, site: Site, hints: Hints) -> FileSource:
+    whole = open_recording(recording, Calendar(hints.date_order, hints.zone))
+    return whole._replace(readers={site: whole.readers[site]})
 
 
 def _is_loose(path: Path) -> bool:
