@@ -1,5 +1,6 @@
 """Analyse a recording offline, with the same pipeline that runs live. `analyze` is the public entry point."""
 
+import difflib
 import math
 import os
 import uuid
@@ -42,7 +43,7 @@ from gaithub.store.learned_files import IntensityFile, NormalGaitFile, TemplateF
 from gaithub_protocol.commands import Answer
 from gaithub_protocol.events import Activity, Authentication, Event, Gait, Question, Stride, TestName
 from gaithub_protocol.events.base import ABOUT_A_FALL
-from gaithub_protocol.sites import Site
+from gaithub_protocol.sites import SITES, Site
 from gaithub_protocol.timestamps import DateOrder
 
 DEFAULT_WEARER = "wearer"
@@ -113,7 +114,10 @@ class Options:
         """Open a path, or check and copy arrays. Also gives what its events' ids derive from."""
         if isinstance(recording, str | os.PathLike):
             return self.open_files([os.fspath(recording)])
-        is_by_site = isinstance(recording, Mapping) and (not self.site or self.site in recording)
+        is_by_site = isinstance(recording, Mapping) and (not self.site or any(site in recording for site in SITES))
+        if is_by_site and self.site and self.site not in recording:
+            given = ", ".join(map(str, recording))
+            raise GaithubError(f"the samples have no site {self.site!r:.40}, only {given}; name one, or leave out site")
         if not (is_by_site or self.site):
             raise GaithubError('give a path, or say where the sensor was worn, as in {"waist": samples}')
         by_site: Any = {self.site: recording[self.site] if is_by_site else recording} if self.site else recording
@@ -135,7 +139,7 @@ class Options:
         has_local_clock: bool = False,
         models: WearerModels | None = None,
     ) -> "Analysis":
-        context = Context(self.wearer, sites, stream_id, self.settings(), on_walk)
+        context = Context(str(self.wearer), sites, stream_id, self.settings(), on_walk)
         zone = UTC if has_local_clock else self.hints().zone or UTC
         return Analysis(context, label, models or self.models(), self.test, checked_answers(self.answers), zone)
 
@@ -189,6 +193,16 @@ def analyze(
     if started := None if isinstance(recording, str | os.PathLike) else start():
         warn(started[0].warnings)
     return events()
+
+
+def options_for(function: str, keywords: Mapping[str, Any]) -> Options:
+    """Take the keywords of `analyze` on behalf of another function, and refuse any other as Python would."""
+    known = list(analyze.__kwdefaults__ or ())
+    for name in keywords:
+        if name not in known:
+            meant = "".join(f". Did you mean {each!r}?" for each in difflib.get_close_matches(name, known, 1))
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}{meant}")
+    return Options(**keywords)
 
 
 def warn(messages: list[str]) -> None:

@@ -1,5 +1,7 @@
 """Arrays, data frames and streams give the events of a file, and pass its checks."""
 
+import re
+import shutil
 import sys
 
 import numpy as np
@@ -133,11 +135,105 @@ def test_damage_is_told_at_the_call_and_the_callers_data_is_left_alone(rows):
         (lambda rows: {"waist": frame(rows).assign(time_s="2025-07-01 12:00")}, {}, "its times.*to_datetime"),
         (lambda rows: {"waist": (rows + np.eye(7)[0] * 1.7e9).astype("float32")}, {}, "as float64"),
         (lambda rows: {"waist": rows}, {"test": "x"}, "no such test"),
+        (lambda rows: {"waist": rows}, {"site": "pocket"}, "no site 'pocket', only waist"),
     ],
 )
 def test_bad_arrays_are_refused_at_the_call(rows, make, options, message):
     with pytest.raises(gaithub.GaithubError, match=message):
         gaithub.analyze(make(rows), **options)
+
+
+@pytest.mark.parametrize("name", ["tables", "Stream"])
+@pytest.mark.parametrize(("keyword", "hint"), [("height", ". Did you mean 'height_cm'?"), ("cola_c", "")])
+def test_a_mistyped_keyword_is_named_with_its_function(name, keyword, hint):
+    with pytest.raises(TypeError) as caught:
+        getattr(gaithub, name)("waist", **{keyword: 1})
+    assert str(caught.value) == f"{name}() got an unexpected keyword argument {keyword!r}{hint}"
+
+
+@pytest.mark.parametrize("start", [pd.Timestamp("2025-07-01", tz="UTC"), pd.Timedelta(0)])
+def test_dates_and_durations_keep_their_own_unit(rows, from_file, start):
+    dated = frame(rows).assign(time_s=start + pd.to_timedelta(rows[:, 0], "s"))
+    found = strikes(gaithub.analyze({"waist": dated}, time_unit="ms")) - start.value / 1e9
+    assert found == pytest.approx(strikes(from_file), abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "message"),
+    [
+        (lambda rows: {"waist": rows}, {"rate_hz": 30}, "its times span .* but rate_hz makes that"),
+        (lambda rows: {"waist": np.delete(rows, slice(300, 400), 0)}, {"rate_hz": None}, "hides any gap"),
+        (lambda rows: {"waist": frame(rows)[NAMES[1:]].drop(range(300, 400))}, {"rate_hz": None}, "index skips rows"),
+        (lambda rows: {"waist": rows * [1, 1, 1, 1, 3, 3, 3]}, {"gyro_unit": "rad/s"}, "seems to be in deg/s"),
+        (lambda rows: {"waist": rows, "wrist": rows + np.eye(7)[0] * 1e4}, {}, "wrist: it begins .* one clock"),
+        (lambda rows: {"waist": without_gyro(rows, slice(100, 700))}, {}, "600 rows lack only the gyro"),
+    ],
+)
+def test_what_would_quietly_give_other_numbers_is_told(rows, make, options, message):
+    if "rate_hz" in options:
+        options = {"rate_hz": options["rate_hz"] or round(1 / np.diff(rows[:, 0]).mean())}
+    with pytest.warns(UserWarning, match="waist") as caught:
+        gaithub.analyze(make(rows), **options)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
+
+
+def test_a_rate_that_the_times_bear_out_gives_no_warning(rows, recwarn):
+    rate_hz = round(1 / np.diff(rows[:, 0]).mean())
+    gaithub.analyze({"waist": rows, "pocket": frame(rows)[NAMES[1:]], "wrist": frame(rows)}, rate_hz=rate_hz)
+    gaithub.analyze({"waist": frame(rows)[NAMES[1:]][::2]}, rate_hz=rate_hz / 2)
+    assert not recwarn.list
+
+
+def without_gyro(rows, chosen):
+    rows = rows.copy()
+    rows[chosen, 4:] = np.nan
+    return rows
+
+
+def test_empty_gyro_columns_are_a_node_without_a_gyroscope(rows):
+    expected, empty = told(gaithub.analyze({"waist": rows[:, :4]})), without_gyro(rows, slice(None))
+    with pytest.warns(UserWarning, match="without a gyroscope"):
+        assert told(gaithub.analyze({"waist": frame(empty)})) == expected
+    with pytest.warns(UserWarning, match="without a gyroscope"):
+        assert sorted(map(repr, told(streamed({"waist": empty}, 0, 90)))) == sorted(map(repr, expected))
+    with pytest.warns(UserWarning, match="without a gyroscope"):
+        assert streamed({"waist": empty[:300]}, 0, 90)
+
+
+@pytest.mark.parametrize(("late", "message"), [(499, "skipped 499 rows"), (500, "first 500 rows.*without a gyro")])
+def test_a_stream_waits_as_long_for_a_gyro_however_it_is_cut(rows, late, message):
+    found = []
+    for largest in 30, 10**6:
+        with pytest.warns(UserWarning, match=message):
+            found.append(by_id(streamed({"waist": without_gyro(rows, slice(late))}, 0, largest)))
+    assert found[0] == found[1]
+
+
+def test_a_stream_takes_single_samples_and_empty_polls_and_a_number_as_a_name(rows, from_file):
+    stream, events = gaithub.Stream(["waist"], name=7, wearer=7), []
+    for samples in [], rows[0], pd.DataFrame(), dict(zip(NAMES, rows[1], strict=True)), rows[2:]:
+        events += stream.feed("waist", samples)
+    with pytest.raises(gaithub.GaithubError, match="in seconds"):
+        stream.skip("waist", pd.Timestamp("2025-07-01"))
+    events += stream.finish()
+    assert strikes(events).tolist() == strikes(from_file).tolist()
+    assert {event.wearer for event in events} == {"7"}
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_a_site_of_a_recording_is_read_from_its_own_file(rows, tmp_path, is_packed):
+    (folder := tmp_path / "both").mkdir()
+    frame(rows).to_csv(folder / "waist.csv", index=False)
+    with pytest.warns(UserWarning, match="wrist") as caught:
+        gaithub.tables(folder, site="wrist")
+    assert "holds waist.csv, but was read as worn at the wrist" in str(caught[0].message)
+    frame(rows[:200, :4]).to_csv(folder / "pocket.csv", index=False)
+    path = shutil.make_archive(folder, "zip", folder) if is_packed else folder
+    for units in {}, *[{"acc_unit": "m/s2"}] * (not is_packed):
+        (end_t,) = gaithub.tables(path, site="pocket", **units)["recordings"]["end_t"]
+        assert end_t == pytest.approx(rows[199, 0], abs=0.1)
+    with pytest.raises(gaithub.GaithubError, match=r"has no wrist\.csv"):
+        gaithub.tables(path, site="wrist")
 
 
 def test_a_bad_path_is_still_raised_on_iteration(tmp_path):

@@ -4,9 +4,10 @@ import contextlib
 import hashlib
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
+from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from gaithub._util.dates import utc_offset_s
 from gaithub._util.errors import GaithubError
+from gaithub.sources.array_checks import GyroCheck, RateCheck
 from gaithub.sources.exports.hints import Hints
 from gaithub.sources.file_source import FileSource, noting_gaps
 from gaithub_protocol.arrays import ArrayReader
@@ -39,6 +41,10 @@ def open_arrays(data: Mapping[Any, object], hints: Hints) -> tuple[FileSource, s
     """Check every row and copy it, so that the caller may reuse their arrays. Also gives a digest of the samples."""
     warnings, digest = list[str](), hashlib.sha256()
     parts = {site: _samples(site, data[site], hints, warnings) for site in checked_sites(list(data))}
+    spans = {site: (own[0].times[0], own[-1].times[-1]) for site, own in parts.items()}
+    last, first = max(spans, key=lambda site: spans[site][0]), min(spans, key=lambda site: spans[site][1])
+    if (apart_s := spans[last][0] - spans[first][1]) > 0:
+        warnings.append(f"{last}: it begins {apart_s:.0f} s after the {first} ends; give all sites one clock")
     for site, own in parts.items():
         digest.update(site.encode())
         for part in own:
@@ -90,7 +96,8 @@ def in_rows(site: Site, message: str) -> str:
 def _samples(site: Site, data: object, hints: Hints, warnings: list[str]) -> list[Samples]:
     reader, notes = RowReader(hints), list[str]()
     with blamed_on_rows(site):
-        parts = list(checked(samples_of(reader.tables(data), reader.damage), RATE_REMEDY, GRAVITY_REMEDY, notes))
+        tables = chain(reader.tables(data), reader.held())
+        parts = list(checked(samples_of(tables, reader.damage), RATE_REMEDY, GRAVITY_REMEDY, notes))
     unit = "deg/s" if reader.knows_gyro_unit else gyro_unit(parts)
     if unit == "rad/s":
         notes.append("the gyro turns too little for deg/s, and was read as rad/s; to be sure, give gyro_unit")
@@ -99,21 +106,26 @@ def _samples(site: Site, data: object, hints: Hints, warnings: list[str]) -> lis
     elif unit == "dead":
         notes.append("the gyro does not change while the node moves, and was left out")
         parts = [replace(part, values=part.values[:, :3]) for part in parts]
-    warnings += [in_rows(site, note) for note in reader.damage.warnings() + notes]
+    warnings += [in_rows(site, note) for note in reader.warnings() + notes]
     return list(noting_gaps(iter(parts), site, warnings))
 
 
 class RowReader:
     """Turns one sensor's arrays or data frames, one after another, into rows in seconds, m/s² and deg/s."""
 
-    def __init__(self, hints: Hints) -> None:
+    def __init__(self, hints: Hints, patience_rows: float = math.inf) -> None:
+        """Rows wait while their gyro columns are empty, but for no more than `patience_rows`."""
         self.damage, self.knows_gyro_unit = Damage(), bool(hints.gyro_unit)
         self._hints = hints
         self._reader: ArrayReader | None = None
         self._scales: list[float] = []
+        self._gyro = GyroCheck(patience_rows)
+        self._rate = RateCheck(hints.rate_hz) if hints.rate_hz else None
 
     def tables(self, data: object) -> Iterator[Table]:
         """Raises `RecordingError`."""
+        if _is_nothing(data):
+            return
         columns, scales = self._columns(data)
         if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
             raise RecordingError("its columns differ in length; give each one number for every sample")
@@ -123,46 +135,99 @@ class RowReader:
             raise RecordingError("its columns or their units have changed; keep them the same throughout")
         for start in range(0, len(columns[0]), CHUNK_ROWS):
             rows = np.column_stack([column[start : start + CHUNK_ROWS] for column in columns]).astype(float)
+            yield from self._read(self._gyro.push(rows, scales[4]) if len(scales) > 4 else [rows])
+
+    def held(self) -> Iterator[Table]:
+        """The rows that wait for a gyro, which is then taken to be absent."""
+        yield from self._read(self._gyro.release())
+
+    def warnings(self) -> list[str]:
+        return self.damage.warnings() + self._gyro.notes() + (self._rate.notes() if self._rate else [])
+
+    def _read(self, chunks: list[Floats]) -> Iterator[Table]:
+        for rows in chunks:
+            assert self._reader
+            if self._gyro.is_absent:
+                # Only so that no row is skipped for them.
+                rows[:, 4:] = 0
             if len((table := self._reader.table(rows)).rows):
-                yield table
+                yield Table(table.rows[:, :4], table.lines) if self._gyro.is_absent else table
 
     def _columns(self, data: Any) -> tuple[list[NDArray[Any]], list[float]]:
-        hints = self._hints
+        hints, index = self._hints, getattr(data, "index", None)
         if (names := _names_in(data)) is None:
-            columns, found = self._by_position(data), []
-            scales = [1.0] * len(columns)
+            time, channels = self._by_position(data)
+            found, scales = [], [1.0] * (1 + len(channels))
         else:
             header, cells = [_as_ours(name) for name in names], [data[name] for name in names]
-            if hints.rate_hz or not any(re.fullmatch(r"(time|timestamp|t)(_.{1,12})?", c.name) for c in header):
-                index = getattr(data, "index", None)
-                is_time = getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m")
-                if not hints.rate_hz and (is_time or getattr(index, "name", None)):
-                    header, cells = [*header, _as_ours("time" if is_time else data.index.name)], [*cells, index]
-                elif hints.rate_hz and Column("time_s", "") not in header:
-                    header, cells = [*header, Column("time_s", "")], [*cells, None]
+            if not any(map(_is_time, header)) and (_has_dates(index) or getattr(index, "name", None)):
+                header, cells = [*header, _as_ours("time" if _has_dates(index) else data.index.name)], [*cells, index]
+            if hints.rate_hz and _lacks_time(header):
+                header, cells = [*header, Column("time_s", "")], [*cells, None]
             if not (layout := recording_layout(header)):
                 raise RecordingError(f"it needs the columns {COLUMNS}; rename them, and without times give rate_hz")
-            time, *channels = (cells[number] for number in layout.columns)
-            columns = [_numbers(channel) for channel in channels]
-            columns.insert(0, columns[0] if hints.rate_hz else _seconds(time, hints.zone))
+            time, *others = (cells[number] for number in layout.columns)
+            channels = [np.atleast_1d(_numbers(channel)) for channel in others]
             found, scales = [header[number] for number in layout.columns], list(layout.scales)
             self.knows_gyro_unit |= all(c.unit or c.name not in GYRO_COLUMNS for c in found[4:])
         given = [TIME.find(hints.time_unit or ""), *[ACC.find(hints.acc_unit or "")] * 3]
         given += [GYRO.find(hints.gyro_unit or "")] * 3
+        if _has_dates(time):
+            # Dates and durations carry their own unit.
+            scales[0], given[0] = 1.0, None
         for column, named, factor in zip(found, scales, given, strict=False):
             if factor and factor != named and (named != 1 or column.unit):
                 raise RecordingError(f"its column {column.name!r} names another unit; correct it, or give no unit")
-        return columns, [factor or named for named, factor in zip(scales, given, strict=False)]
+        scales = [factor or named for named, factor in zip(scales, given, strict=False)]
+        if not self._rate:
+            return [np.atleast_1d(_seconds(time, hints.zone)), *channels], scales
+        own_s = None
+        with contextlib.suppress(RecordingError):
+            own_s = None if time is None else np.ravel(_seconds(time, UTC)) * scales[0]
+        self._rate.add(len(channels[0]), own_s, index)
+        # Rows that are timed by their number need some column in the time's place.
+        return [channels[0], *channels], scales
 
-    def _by_position(self, data: object) -> list[NDArray[Any]]:
-        array, rate_hz = _numbers(data), self._hints.rate_hz
-        if array.ndim != 2 or array.shape[1] not in ((3, 4, 6, 7) if rate_hz else (4, 7)):
+    def _by_position(self, data: object) -> tuple[NDArray[Any] | None, list[NDArray[Any]]]:
+        """The times, if it has them, and the channels."""
+        array, widths = _numbers(data), (3, 4, 6, 7) if self._hints.rate_hz else (4, 7)
+        if array.ndim == 1 and len(array) in widths:
+            array = array[np.newaxis]
+        if array.ndim != 2 or array.shape[1] not in widths:
             raise RecordingError(
                 f"its shape is {array.shape}; give a row for each sample, with the columns {COLUMNS}, "
                 "or leave out the time and give rate_hz"
             )
-        # Rows that are timed by their number need some column in the time's place.
-        return [array[:, 0], *array.T[array.shape[1] % 3 :]]
+        has_time = array.shape[1] % 3
+        return array[:, 0] if has_time else None, list(array.T[has_time:])
+
+
+def _is_nothing(data: object) -> bool:
+    """As a source gives when it has no new samples: an empty list, array or data frame."""
+    try:
+        return not isinstance(data, str) and not len(cast(Sized, data))
+    except TypeError:
+        return False
+
+
+def _is_time(column: Column) -> bool:
+    return bool(re.fullmatch(r"(time|timestamp|t)(_.{1,12})?", column.name))
+
+
+def _lacks_time(header: list[Column]) -> bool:
+    """Whether no column can be taken for the time."""
+    try:
+        return not recording_layout(header)
+    except RecordingError:
+        return Column("time_s", "") not in header
+
+
+def _has_dates(cells: object) -> bool:
+    """Or durations."""
+    try:
+        return bool(_zone_of(cells)) or np.asarray(cells).dtype.kind in "Mm"
+    except ValueError:
+        return False
 
 
 def _names_in(data: Any) -> list[Any] | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
-from gaithub.api import Options, Recording, warn
+from gaithub.api import Recording, options_for, warn
 from gaithub.sources.arrays import zone_in
 from gaithub.study.columns import DICTIONARY, TABLES, Column, dictionary
 from gaithub.study.rows import rows_of
@@ -22,14 +22,14 @@ def tables(recording: Recording, *, name: str | None = None, **options: Any) -> 
     `recording` and `options` are as for `analyze`. `name` fills the column `recording`, and is by default the path.
     Each table is a pandas data frame, or without pandas a dict of lists. Raises `GaithubError` at the call.
     """
-    chosen = Options(**options)
+    chosen = options_for("tables", options)
     source, stream_id = chosen.open(recording)
     chosen = replace(chosen, time_zone=chosen.time_zone or zone_in(recording))
     if name is None:
         name = os.fspath(recording) if isinstance(recording, str | os.PathLike) else str(source.path)
     cells: dict[str, dict[str, list[Any]]] = {table: {c.name: [] for c in own} for table, own in TABLES.items()}
     for table, row in rows_of(source, stream_id, chosen):
-        row["recording"] = name
+        row["recording"] = str(name)
         for column, values in cells[table].items():
             values.append(row.get(column))
     warn(source.warnings)

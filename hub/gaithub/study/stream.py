@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gaithub.alignment.calibration.sensor import Sensor
 from gaithub.alignment.calibration.stage import FILE_WAIT_S, LIVE_WAIT_S, Calibrator
 from gaithub.alignment.check import CheckedResampler
 from gaithub.alignment.streams import FOREVER_S, GRID_HZ, Block, Piece
-from gaithub.api import Options, warn
+from gaithub.api import options_for, warn
 from gaithub.sources.arrays import GRAVITY_REMEDY, RATE_REMEDY, RowReader, blamed_on_rows, checked_sites, in_rows
 from gaithub.sources.exports.hints import Hints
 from gaithub_protocol.events import Event
@@ -36,8 +37,9 @@ class Stream:
     """
 
     def __init__(self, sites: Iterable[Site], *, name: str = "stream", live: bool = False, **options: Any) -> None:
-        chosen, own = Options(**options), tuple(checked_sites([sites] if isinstance(sites, str) else list(sites)))
-        self._analysis = chosen.analysis(own, uuid.uuid5(uuid.NAMESPACE_OID, name), name)
+        chosen = options_for("Stream", options)
+        own = tuple(checked_sites([sites] if isinstance(sites, str) else list(sites)))
+        self._analysis = chosen.analysis(own, uuid.uuid5(uuid.NAMESPACE_OID, str(name)), name)
         self._warnings: list[str] = []
         wait_s = LIVE_WAIT_S if live else FILE_WAIT_S
         self._nodes = {site: _Node(site, chosen.hints(), wait_s, self._warnings) for site in own}
@@ -54,7 +56,7 @@ class Stream:
 
     def skip(self, site: Site, until_t: float) -> list[Event]:
         """Say that a site has no more samples before a time in seconds, so that nothing waits for them."""
-        if not abs(until_t) < FOREVER_S:
+        if not (isinstance(until_t, Real) and abs(until_t) < FOREVER_S):
             raise GaithubError("give the time in seconds, on the clock of the samples")
         node = self._begin(site)
         with blamed_on_rows(site):
@@ -95,7 +97,7 @@ class _Node:
 
     def __init__(self, site: Site, hints: Hints, wait_s: int, warnings: list[str]) -> None:
         self.start_t, self.end_t = math.inf, -math.inf
-        self._site, self._warnings, self._reader = site, warnings, RowReader(hints)
+        self._site, self._warnings, self._reader = site, warnings, RowReader(hints, PROBE_ROWS)
         self._resampler, self._calibrator = CheckedResampler(site), Calibrator(Sensor(), wait_s)
         self._first: list[Floats] = []
         self._follower: RateFollower | None = None
@@ -103,8 +105,11 @@ class _Node:
         self._unjudged: list[Samples] = []
 
     def push(self, samples: object) -> list[Piece]:
+        return self._calibrated(self._resampled(self._runs(self._reader.tables(samples))))
+
+    def _runs(self, tables: Iterable[Table]) -> list[Run]:
         runs: list[Run] = []
-        for table in self._reader.tables(samples):
+        for table in tables:
             latest = np.maximum.accumulate(np.concatenate([[self._latest_t], table.rows[:, 0]]))
             self._latest_t, advances = latest[-1], table.rows[:, 0] > latest[:-1]
             self._reader.damage.skip("whose time does not advance", table.lines[~advances])
@@ -113,10 +118,11 @@ class _Node:
             else:
                 self._first.append(table.rows)
                 runs += self._start() if sum(map(len, self._first)) >= PROBE_ROWS else []
-        return self._calibrated(self._resampled(runs))
+        return runs
 
     def skip_to(self, t: float) -> list[Piece]:
-        runs = self._start() if sum(map(len, self._first)) > 1 else []
+        runs = self._runs(self._reader.held())
+        runs += self._start() if sum(map(len, self._first)) > 1 else []
         runs += self._follower.finish() if self._follower else []
         self._latest_t = max(self._latest_t, np.nextafter(t, -math.inf))
         return self._calibrated(self._resampled(runs) + self._resampler.skip_to(t))
@@ -124,7 +130,7 @@ class _Node:
     def finish(self) -> list[Piece]:
         pieces = self.skip_to(FOREVER_S) + self._calibrator.finish()
         self._judge_gyro()
-        notes = [*self._reader.damage.warnings(), *self._calibrator.warnings.values()]
+        notes = [*self._reader.warnings(), *self._calibrator.warnings.values()]
         notes += ["it had no usable samples"] * (not self._follower)
         notes += [f"it had gaps ({self._gaps}); no stride is measured across a gap"] * bool(self._gaps)
         self._warnings += [in_rows(self._site, note) for note in notes]
