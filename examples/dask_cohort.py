@@ -16,16 +16,31 @@ from distributed import Client, LocalCluster
 
 import gaithub
 
-KEYWORDS = {"site": str, "height_cm": float, "age": int, "sex": str, "time_zone": str}
+NUMBERS = ("height_cm", "age", "rate_hz")
+WORDS = ("site", "sex", "time_zone", "state", "device", "time_unit", "acc_unit", "gyro_unit", "date_order")
+
+
+def tables_of(folder, row):
+    """One task. It reads its own row, so that a bad cell costs only that recording."""
+    options = {key: float(row[key]) for key in NUMBERS if row.get(key)}
+    options |= {key: row[key] for key in WORDS if row.get(key)}
+    if "sex" in options:
+        options["sex"] = {"F": "female", "M": "male"}.get(options["sex"], options["sex"])
+    if "state" in options:
+        options["state"] = folder / options["state"]
+    return gaithub.tables(folder / row["recording"], name=row["recording"], **options)
 
 
 def spread(client, manifest):
     """Give the cohort's tables in the manifest's order, and the error of each recording that failed."""
-    futures = {}
+    folder = manifest.parent.resolve()
     with manifest.open(newline="", encoding="utf-8-sig") as file:
-        for row in csv.DictReader(file):
-            name, options = row["recording"], {key: kind(row[key]) for key, kind in KEYWORDS.items() if row.get(key)}
-            futures[name] = client.submit(gaithub.tables, manifest.parent.resolve() / name, name=name, **options)
+        rows = list(csv.DictReader(file))
+    if not rows or "recording" not in rows[0]:
+        sys.exit(f"{manifest} needs commas, a column `recording`, and a row for each.")
+    if len({((folder / row["recording"]).resolve(), row.get("device")) for row in rows}) < len(rows):
+        sys.exit(f"{manifest} lists a recording twice.")
+    futures = {row["recording"]: client.submit(tables_of, folder, row) for row in rows}
     errors = {name: error for name, future in futures.items() if (error := future.exception())}
     results = client.gather([future for name, future in futures.items() if name not in errors])
     tables = {table: pd.concat([own[table] for own in results], ignore_index=True) for table in next(iter(results), ())}

@@ -62,6 +62,8 @@ def plot(frames, tables, cvs):
 
 def main(picture="study.png", recording=None):
     frames = read(recording) if recording else made_up()
+    if not frames:
+        sys.exit(f"{recording} is no folder with a file such as waist.csv.")
     tables = gaithub.tables(frames, name=recording or "outing")
     if tables["walks"].empty:
         sys.exit("There is no walk in it.")

@@ -133,6 +133,8 @@ def test_a_second_run_does_only_what_has_changed(study, capsys, monkeypatch):
     Path("cohort.csv").write_text(f"{HEADER}a,,151,71,female,Asia/Tokyo\n")
     assert analysed() == ["a"]
     assert [walk["height_cm"] for walk in rows("walks")] == ["151.0"]
+    Path("b.csv").unlink()
+    assert analysed() == []
     assert len(list(Path("out/.parts").iterdir())) == 1
     monkeypatch.setitem(folder.versions(), "gaithub", "99")
     assert analysed() == ["a"]
@@ -147,6 +149,64 @@ def test_two_spellings_are_one_recording_and_a_removed_one_is_told(study, capsys
     Path("cohort.csv").write_text(f"{HEADER}a\n./a/\n")
     assert main(RUN) == 1
     assert "lists ./a/ again" in capsys.readouterr().err
+
+
+def test_trying_one_recording_again_does_not_cost_the_others(study, capsys):
+    assert main(RUN) == 0
+    whole = files()
+    for is_told in True, False:
+        assert main(["analyze", "b.csv", "--site", "waist", "--csv", "out"]) == 0
+        assert ("removed the rows of 1 earlier" in capsys.readouterr().err) == is_told
+    assert main(RUN) == 0
+    assert "a: unchanged" in capsys.readouterr().err
+    assert files() == whole
+
+
+def test_a_recording_that_is_given_again_through_a_link_counts_once(study, capsys):
+    Path("latest").symlink_to("a")
+    Path("loop").symlink_to("loop")
+    Path("view").mkdir()
+    Path("view/waist.csv").symlink_to("../a/waist.csv")
+    assert main(["analyze", "a", "latest", "view", str(study / "a"), "--csv", "out"]) == 0
+    assert [walk["recording"] for walk in rows("walks")] == ["a"]
+    assert "latest is the same recording as a" in capsys.readouterr().err
+    Path("cohort.csv").write_text(f"{HEADER}a\nlatest\na/waist.csv,waist\nloop\nb.csv,waist\n")
+    assert main(RUN) == 1
+    assert [walk["recording"] for walk in rows("walks")] == ["a", "b.csv"]
+    assert ["same recording as a" in row["error"] for row in rows("recordings")] == [False, True, True, False, False]
+
+
+def test_convert_does_not_take_one_sites_file_for_anothers(study, capsys):
+    pd.read_csv("b.csv").iloc[:, :4].to_csv("a/pocket.csv", index=False)
+    assert main(["convert", "a", "--site", "pocket", "--out", "out"]) == 1
+    assert "several sites" in capsys.readouterr().err
+
+
+def test_a_manifest_is_not_replaced_by_a_table(study, capsys):
+    assert main(RUN) == 0
+    Path("out/recordings.csv").write_text(edited := f"{HEADER}../a,,160,,,Asia/Tokyo\n")
+    assert main(["analyze", "--manifest", "out/recordings.csv", "--csv", "out"]) == 1
+    assert "would replace" in capsys.readouterr().err
+    assert Path("out/recordings.csv").read_text() == edited
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_the_workers_start_gives_no_traceback(study):
+    def workers():
+        return [child for child in psutil.Process(run.pid).children() if "spawn_main" in str(child.cmdline())]
+
+    def catches_interrupts(worker):
+        caught = Path(f"/proc/{worker.pid}/status").read_text().partition("SigCgt:")[2].split()[0]
+        return int(caught, 16) >> (signal.SIGINT - 1) & 1
+
+    with subprocess.Popen([GAITHUB, *RUN, "--jobs", "2"], stderr=subprocess.PIPE, text=True) as run:
+        wait_for(lambda: any(map(catches_interrupts, workers())))
+        # The run itself is spared, or it might end its workers before they could say anything.
+        for worker in workers():
+            worker.send_signal(signal.SIGINT)
+        said = run.stderr.read()
+    assert "Traceback" not in said
+    assert run.returncode == 0
 
 
 def test_a_folder_that_is_not_ours_or_in_use_is_left_alone(study, capsys):
@@ -228,7 +288,8 @@ def test_a_killed_run_goes_on_to_the_same_tables_whatever_the_jobs(study, victim
 @pytest.mark.slow
 def test_the_dask_example_gives_the_tables_of_the_command(study):
     with Path("cohort.csv").open("a") as manifest:
-        manifest.write("absent\n")
+        manifest.write("absent\nc,,tall\n")
+    Path("cohort.csv").write_text(Path("cohort.csv").read_text().replace("female", "F"))
     command = [sys.executable, EXAMPLES / "dask_cohort.py", "cohort.csv", "spread"]
     (study / "sitecustomize.py").write_text(LOOPBACK_ONLY)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(study), os.environ.get("PYTHONPATH", "")])}

@@ -112,6 +112,7 @@ def test_what_the_nodes_cannot_tell_is_not_zero():
     assert "wb_all__count" not in at_wrist
     assert "needs a waist" in json.loads(at_wrist["missing"])["wb_*"]
     assert "falls" not in at_shank
+    assert "gyroscope" not in at_waist["missing"]
 
 
 def test_a_withdrawn_fall_is_not_counted():

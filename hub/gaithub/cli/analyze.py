@@ -110,7 +110,7 @@ def _answers_in(flags: list[str]) -> dict[str, object]:
 def _write_tables(arguments: argparse.Namespace, groups: list[list[str]], options: Options) -> int:
     # Spares every other run their start-up time.
     from gaithub.cli.common.cohort import write_tables
-    from gaithub.study.folder import Folder, Job
+    from gaithub.study.folder import Folder, Job, repeats_in
     from gaithub.study.manifest import read_manifest
 
     if arguments.html is not None:
@@ -119,11 +119,15 @@ def _write_tables(arguments: argparse.Namespace, groups: list[list[str]], option
         arguments.usage_error("give either --manifest or paths")
     # `walk1` and `./walk1/` are one recording, whose walks would share their ids.
     jobs = list({Path(paths[0]): Job(paths[0], tuple(paths), options) for paths in groups}.values())
+    repeats, folder = repeats_in(jobs), Folder(arguments.csv, keeps_events=arguments.json)
+    warnings = [f"{name} is the same recording as {earlier}, and was left out" for name, earlier in repeats.items()]
+    jobs = [job for job in jobs if job.name not in repeats]
     if arguments.manifest:
-        warnings: list[str] = []
+        if folder.would_replace(arguments.manifest):
+            raise GaithubError(f"the tables would replace {arguments.manifest}; give the manifest another name")
         jobs = read_manifest(arguments.manifest, options, warnings)
-        print_warnings(warnings)
-    return write_tables(Folder(arguments.csv, keeps_events=arguments.json), jobs, arguments.jobs or 1)
+    print_warnings(warnings)
+    return write_tables(folder, jobs, arguments.jobs or 1)
 
 
 def _open(paths: list[str], options: Options) -> AlignedRecording:

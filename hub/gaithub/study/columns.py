@@ -166,7 +166,12 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _column("end_t", float, "When it ended: 23 or 25 hours later if the clocks changed."),
         _column("recorded_min", float, "The time with samples."),
         _column("worn_min", float, "The part of that in which a node was worn."),
-        *(_column(f"{name}_min", float, f"The time that was {name.replace('_', ' ')}.") for name in ACTIVITIES),
+        *(_column(f"{name}_min", float, f"The time worn that was {name}.") for name in get_args(ActivityClass)),
+        _column("not_worn_min", float, "The time with samples in which no node was worn."),
+        *(
+            _column(f"{name}_min", float, f"The time of {name} effort, in any activity, sedentary included.")
+            for name in get_args(Intensity)
+        ),
         _column("steps", int, "Of the activity table, so also those outside walks."),
         _column("falls", int, "Those detected and not withdrawn. Empty without a node that could feel one."),
         *map(_of_aggregate, AGGREGATES),

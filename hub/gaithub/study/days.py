@@ -18,6 +18,7 @@ from gaithub_protocol.sites import STRIDE_SITES, Site
 DAY_S = 86_400
 # No walk, turn or fall is told this much later than the activity of its time.
 SETTLED_S = 3600.0
+_TURNS = "wb_all__n_turns__sum"
 
 
 class DayClock:
@@ -154,8 +155,10 @@ class Days:
             bouts = [bout.measured(self._turns_t) for bout in day.bouts]
             values = {aggregate.name: aggregate.of(bouts) for aggregate in AGGREGATES}
             row |= {name: round(value, 6) for name, value in values.items() if value is not None}
-            if None in values.values():
-                missing["wb_*"] = "too few bouts of that length have the measure; turns need a gyroscope"
+            if any(value is None for name, value in values.items() if name != _TURNS):
+                missing["wb_*"] = "too few bouts of that length have the measure"
+            if values[_TURNS] is None:
+                missing[_TURNS] = "needs a gyroscope"
         else:
             missing["wb_*"] = "needs a waist, pocket or shank node"
         return row | {"missing": json.dumps(missing) if missing else None}

@@ -30,6 +30,8 @@ from gaithub.store.files import later_format
 from gaithub.study.columns import DICTIONARY, TABLES, Column, Row, dictionary
 from gaithub.study.rows import person_in, rows_of
 from gaithub_protocol.events import Event
+from gaithub_protocol.recording import site_of
+from gaithub_protocol.sites import Site
 
 FORMAT = 1
 PARTS, VERSIONS, EVENTS = ".parts", "versions.json", "events.jsonl"
@@ -45,6 +47,29 @@ class Job:
     options: Options
     problem: str | None = None
     """Why it cannot be analysed, if that is known beforehand."""
+
+
+def repeats_in(jobs: Sequence[Job]) -> dict[str, str]:
+    """The jobs that would read what an earlier one reads, as through a link, each with that one's name."""
+    readers: dict[tuple[str, str | None], str] = {}
+    repeats = {}
+    for job in jobs:
+        own = [(file, job.options.device) for path in job.paths for file in _real_files(path, job.options.site)]
+        if earlier := [readers[each] for each in own if each in readers]:
+            repeats[job.name] = earlier[0]
+        else:
+            readers |= dict.fromkeys(own, job.name)
+    return repeats
+
+
+def _real_files(path: str, site: Site | None) -> list[str]:
+    """Of a recording's folder the files that are read, and of an export its own path. Empty if it cannot be read."""
+    try:
+        root = Path(path).resolve(strict=True)
+        files = {own: file for file in root.glob("*") if (own := site_of(file.name))}
+        return [str(file.resolve()) for file in ([files[site]] if site in files else files.values() or [root])]
+    except (OSError, ValueError, RuntimeError):
+        return []
 
 
 @functools.cache
@@ -143,7 +168,8 @@ class Folder:
                 writers[table](row | {"recording": job.name})
         sizes = {path.name: path.stat().st_size for path in draft.iterdir()}
         with _synced(draft / _DONE) as file:
-            json.dump({"format": FORMAT, "inputs": digest, "sizes": sizes, "warnings": source.warnings}, file)
+            done = {"format": FORMAT, "inputs": digest, "sizes": sizes, "warnings": source.warnings}
+            json.dump(done | {"path": str(source.path.absolute())}, file)
         shutil.rmtree(part, ignore_errors=True)
         draft.rename(part)
         return source.warnings
@@ -151,9 +177,9 @@ class Folder:
     def join(self, jobs: Sequence[Job], errors: Mapping[str, str]) -> int:
         """Write the tables, in the order of the jobs. `versions.json` is there only while they belong together.
 
-        Gives the number of earlier recordings that were removed, being no longer among the jobs.
+        Gives the number of recordings whose rows have left the tables, being no longer among the jobs.
         """
-        drafts = self.path / PARTS
+        drafts, earlier = self.path / PARTS, self._listed()
         for table, columns in (*TABLES.items(), ("dictionary", DICTIONARY)):
             with _synced(drafts / f"{table}.csv") as file:
                 file.write(",".join(column.name for column in columns) + "\n")
@@ -173,18 +199,37 @@ class Folder:
         for name in (*(f"{table}.csv" for table in (*TABLES, "dictionary")), VERSIONS):
             (drafts / name).replace(self.path / name)
         # A failed recording keeps its part, since its disk may only be away.
-        stale = set(drafts.iterdir()) - set(map(self._part, jobs))
-        removed = sum("-" not in path.name and (path / _DONE).exists() for path in stale)
-        for path in stale:
-            shutil.rmtree(path, ignore_errors=True)
-        return removed
+        for path in set(drafts.iterdir()) - set(map(self._part, jobs)):
+            if not _may_be_wanted(path):
+                shutil.rmtree(path, ignore_errors=True)
+        return len({name for name, status in earlier.items() if status == "done"} - self._listed().keys())
+
+    def would_replace(self, path: Path) -> bool:
+        names = {f"{table}.csv" for table in (*TABLES, "dictionary")}
+        return path.name in names and path.parent.resolve() == self.path.resolve()
 
     def events_of(self, job: Job) -> Iterator[str]:
         with (self._part(job) / EVENTS).open(encoding="utf-8") as file:
             yield from file
 
+    def _listed(self) -> dict[str, str]:
+        """The status of each recording in the tables."""
+        try:
+            with (self.path / "recordings.csv").open(encoding="utf-8", newline="") as file:
+                return {row["recording"]: row["status"] for row in csv.DictReader(file)}
+        except (OSError, ValueError, KeyError, csv.Error):
+            return {}
+
     def _part(self, job: Job) -> Path:
         return self.path / PARTS / hashlib.sha256(job.name.encode(errors="backslashreplace")).hexdigest()[:24]
+
+
+def _may_be_wanted(part: Path) -> bool:
+    """Whether an unlisted part's recording is still there. Trying one recording again must not cost all the others."""
+    try:
+        return "-" not in part.name and Path(json.loads((part / _DONE).read_bytes())["path"]).exists()
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 @contextlib.contextmanager

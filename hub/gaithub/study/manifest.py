@@ -16,7 +16,7 @@ from zoneinfo import available_timezones
 from gaithub._util.errors import GaithubError
 from gaithub.api import Options
 from gaithub.sources.file_source import unreadable
-from gaithub.study.folder import Job
+from gaithub.study.folder import Job, repeats_in
 from gaithub_protocol.sites import SITES
 from gaithub_protocol.tables import DELIMITERS, MAX_TITLE_LINES
 from gaithub_protocol.text import encoding_of
@@ -72,6 +72,9 @@ def read_manifest(path: Path, defaults: Options, warnings: list[str]) -> list[Jo
         raise GaithubError(f"{path} is not a CSV file ({error}); save it as one") from None
     if not jobs:
         raise GaithubError(f"{path} lists no recordings; add a row for each")
+    for name, earlier in repeats_in(list(jobs.values())).items():
+        problem = f"{path}: {name} is the same recording as {earlier}, and would count twice; remove one of the rows"
+        jobs[Path(name)] = dataclasses.replace(jobs[Path(name)], problem=problem)
     return list(jobs.values())
 
 

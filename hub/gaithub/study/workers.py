@@ -4,9 +4,11 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import NamedTuple, cast
@@ -48,7 +50,8 @@ def outcomes(
             while waiting and len(busy) < processes:
                 pipe, theirs = context.Pipe()
                 workers[pipe] = context.Process(target=_work, args=(folder, theirs), daemon=True)
-                workers[pipe].start()
+                with _interrupts_held():
+                    workers[pipe].start()
                 theirs.close()
                 give(pipe)
             for pipe in cast(list[Connection], wait(busy)):
@@ -71,6 +74,21 @@ def outcomes(
                 process.kill()
                 process.join()
             pipe.close()
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Ctrl-C reaches the workers too. One that is started here never hears it, not even while Python starts up."""
+    if sys.platform == "win32":
+        yield
+        return
+    # Its own start would let interrupts through again.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _attempt(folder: Folder, task: Task, on_bytes: OnBytes) -> Outcome:

@@ -14,7 +14,7 @@ from gaithub.study.workers import Outcome, outcomes
 
 def write_tables(folder: Folder, jobs: Sequence[Job], processes: int) -> int:
     """Gives the exit status."""
-    if any(Path(path).resolve() == folder.path.resolve() for job in jobs for path in job.paths):
+    if any(_is_same(folder.path, path) for job in jobs for path in job.paths):
         raise GaithubError(f"{folder.path} is a recording; give --csv a folder of its own")
     errors: dict[str, str] = {}
     told = 0
@@ -60,9 +60,17 @@ def write_tables(folder: Folder, jobs: Sequence[Job], processes: int) -> int:
             raise GaithubError(f"no recording could be analysed, so the tables in {folder.path} were left as they were")
         if removed := folder.join(jobs, errors):
             earlier = f"{removed} earlier {'recording' if removed == 1 else 'recordings'}"
-            print_warnings([f"removed the rows of {earlier}; to keep all, give them in one command or manifest"])
+            remedy = "to have all, give them in one command or manifest, where they will not be analysed again"
+            print_warnings([f"removed the rows of {earlier}; {remedy}"])
         for job in jobs if folder.keeps_events else ():
             sys.stdout.writelines(() if job.name in errors else folder.events_of(job))
     summary = f"{folder.path} has the tables of {len(jobs) - len(errors)} of {len(jobs)} recordings"
     print(summary + "; recordings.csv says why the others failed" * bool(errors), file=sys.stderr)
     return int(bool(errors))
+
+
+def _is_same(folder: Path, path: str) -> bool:
+    try:
+        return folder.samefile(path)
+    except (OSError, ValueError):
+        return False
