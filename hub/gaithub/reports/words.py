@@ -29,6 +29,7 @@ WRIST_ALONE = (
     "alarms a day. Add a sensor at the waist"
 )
 POCKET_ALONE = "a pocket misses more falls than the waist, and all of them while the phone is put down"
+NO_FALL_SENSOR = "no fall would be noticed. Add a sensor at the waist, in a pocket or on the wrist"
 DECISIONS: dict[Decision, str] = {
     "genuine": "recognised",
     "impostor": "someone else",
@@ -144,4 +145,4 @@ def fall_warning(sites: Collection[Site]) -> str | None:
         return None
     if "pocket" in sites:
         return POCKET_ALONE
-    return WRIST_ALONE if "wrist" in sites else "falls are not detected without a waist, pocket or wrist node"
+    return WRIST_ALONE if "wrist" in sites else NO_FALL_SENSOR

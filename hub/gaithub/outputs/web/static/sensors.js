@@ -144,7 +144,6 @@ export function phoneSteps(sensor) {
   );
 }
 
-export function fallWarning({ sensors, fall_warning: warning }) {
-  if (sensors.some((sensor) => sensor.feels_falls)) return warning ? make("p.has-none", warning) : null;
-  return make("p.has-none", "No fall would be noticed. Add a sensor at the waist, in a pocket or on the wrist.");
+export function fallWarning({ fall_warning: warning }) {
+  return warning ? make("p.has-none", warning) : null;
 }
