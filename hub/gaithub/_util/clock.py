@@ -12,6 +12,8 @@ MIN_REAL_TIMEOUT_S = 2.0
 # Smaller changes of the wall clock are left until they add up, so that one instant keeps one Unix time.
 WALL_STEP_S = 0.25
 _TIME_ERROR = 5
+# A timer may fire a little early, and must not then be set for the same beat again.
+_ON_BEAT_S = 0.01
 
 
 class Clock:
@@ -51,6 +53,10 @@ class Clock:
 
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(self.real_s(seconds))
+
+    def until_beat_s(self, period_s: float) -> float:
+        """The seconds to the next multiple of that period. Polls that sleep until then share one wake-up."""
+        return period_s + _ON_BEAT_S - (self.now() + _ON_BEAT_S) % period_s
 
     def real_s(self, seconds: float) -> float:
         """How many real seconds pass while this clock counts that many."""

@@ -23,6 +23,7 @@ MEMORY_S, OLD_BUCKET_S, WANDER = 1800.0, 60.0, 3e-6
 REFIT_S = 2.0
 DRIFTS = np.linspace(-500e-6, 500e-6, 501)
 USUAL_DRIFT = 100e-6
+_LOG_PRIOR = -0.5 * (DRIFTS / USUAL_DRIFT) ** 2
 # Drifts that leave about this much less room than the best one are still plausible, and are averaged in.
 ROOM_SCALE_S = 0.3e-3
 DRIFT_KNOWN_S = 45.0
@@ -64,12 +65,10 @@ class _Bounds:
     def middle_s(self) -> float:
         return BUCKET_S * (max(self._tightest) + min(self._tightest) + 1) / 2
 
-    def at(self, node_s: float, slopes: Floats) -> Floats:
-        """For each slope, the height at `node_s` of the highest line that stays under all points."""
+    def points(self) -> tuple[Floats, Floats]:
+        """The node's times, and the bound at each."""
         x, y = np.array([*self._tightest.values(), *self._old.values()]).T
-        y += WANDER * np.maximum(0, x.max() - x - WINDOW_S)
-        heights: Floats = (y[:, None] + (node_s - x[:, None]) * slopes).min(axis=0)
-        return heights
+        return x, y + WANDER * np.maximum(0, x.max() - WINDOW_S - x)
 
 
 def _keep_tighter(points: dict[int, tuple[float, float]], key: int, point: tuple[float, float], slope: float) -> None:
@@ -125,12 +124,11 @@ class NodeClock:
 
     def sample_times(self, times_s: Floats, arrived_t: float) -> Floats:
         """The hub's times for the samples of one packet."""
-        node_s = times_s + (self._unwrap(float(times_s[0]), arrived_t) - times_s[0])
-        if not self._in_use or node_s[0] - self._anchor_s >= REFIT_S:
-            self._refit(float(node_s[0]))
-        self._in_use = True
-        times: Floats = node_s + self._offset_s + self._rate * (node_s - self._anchor_s)
-        return times
+        node_s = self._unwrap(first_s := float(times_s[0]), arrived_t)
+        if not self._in_use or node_s - self._anchor_s >= REFIT_S:
+            self._refit(node_s)
+        self._in_use, speed = True, 1 + self._rate
+        return times_s * speed + (node_s + self._applied_s(node_s) - first_s * speed)
 
     def past_times(self, times_s: Floats, arrived_t: float) -> Floats:
         """The hub's times for replayed samples, up to half a wrap old. Each errs by its age times the drift's error."""
@@ -164,10 +162,13 @@ class NodeClock:
 
     def _refit(self, node_s: float) -> None:
         sides = [(self._upper, 1), (self._lower, -1)] if self._lower else [(self._upper, 1)]
-        room_s = np.sum([bounds.at(self._upper.middle_s, sign * DRIFTS) for bounds, sign in sides], axis=0)
-        evidence = room_s / ROOM_SCALE_S - 0.5 * (DRIFTS / USUAL_DRIFT) ** 2
-        self._drift = float(np.average(DRIFTS, weights=np.exp(evidence - evidence.max())))
-        limits_s = [sign * bounds.at(node_s, np.array([sign * self._drift])).item() for bounds, sign in sides]
+        middle_s, points = self._upper.middle_s, [(*bounds.points(), sign) for bounds, sign in sides]
+        # For each slope, the height of the highest line that stays under all of a side's points.
+        room_s = sum((y[:, None] + sign * (middle_s - x[:, None]) * DRIFTS).min(axis=0) for x, y, sign in points)
+        evidence = room_s / ROOM_SCALE_S + _LOG_PRIOR
+        weights = np.exp(evidence - evidence.max())
+        self._drift = float(weights @ DRIFTS / weights.sum())
+        limits_s = [sign * float((y + sign * self._drift * (node_s - x)).min()) for x, y, sign in points]
         estimate_s = sum(limits_s) / len(limits_s)
         self._margin_s = abs(limits_s[0] - estimate_s) if self._lower else math.inf
         self._offset_s = self._applied_s(node_s) if self._in_use else estimate_s

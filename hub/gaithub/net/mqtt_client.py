@@ -92,6 +92,12 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
     return context
 
 
+def queue_unconfirmed(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
+    """Have a message sent with QoS 0, along with the next request. aiomqtt would wait until it is written."""
+    if (status := client._client.publish(topic, payload, 0, retain).rc) != 0:
+        raise aiomqtt.MqttCodeError(status, "Could not publish message")
+
+
 def resume_cancellation() -> None:
     """Raise a cancellation that aiomqtt has lost, as it does on Python 3.11 if the broker answers just then."""
     task = asyncio.current_task()

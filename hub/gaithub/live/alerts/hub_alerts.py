@@ -156,7 +156,7 @@ class HubAlerts:
 
         async def until(awaited: bool) -> None:
             while any(alerts.awaits_answers for alerts in wearers) != awaited:
-                await self._clock.sleep(_POLL_S)
+                await self._clock.sleep(self._clock.until_beat_s(_POLL_S))
 
         while True:
             await until(awaited=True)

@@ -72,20 +72,23 @@ class TodayTotals:
         self._person, self._zone, self._clock, self._status = context.wearer, zone, clock, status
         self._night, self._sites = night, context.sites
         self._so_far = RunningTotal(writer, self._load, _SoFar(Day(self._date()), Nights(night, zone)))
+        self._reported: date | None = None
+        """The day that was last reported, until something is counted or reloaded."""
 
     def count(self, published: Event) -> None:
-        today = self._date()
+        today, self._reported = self._date(), None
         self._so_far.change(lambda so_far: so_far.turn_to(today))
         self._so_far.change(lambda so_far: so_far.add(published, self._zone))
 
     def reload(self, after: Future[Any] | None) -> Future[Any]:
+        self._reported = None
         return self._so_far.reload(after)
 
     def report(self, may_block: bool = False) -> None:
         """Publish `today` if it has changed, unless the diary is still being read."""
-        if not self._so_far.settle(may_block):
+        if not self._so_far.settle(may_block) or (when := self._date()) == self._reported:
             return
-        self._so_far.value.turn_to(self._date())
+        self._so_far.value.turn_to(when)
         day, walk = self._so_far.value.day, self._so_far.value.walk
         figures = {"steps": day.steps, "walking_min": day.seconds["ambulation"] / 60, "active_min": day.active_s / 60}
         totals = {name: round(value) if day.worn_s > 0 else None for name, value in figures.items()}
@@ -110,6 +113,7 @@ class TodayTotals:
             missing=missing | ({} if walk else {"walk": "no walk has been long enough"}),
         )
         self._status.retain_if_changed(today)
+        self._reported = when
 
     def _load(self, diary: Diary) -> _SoFar:
         today = local_date(diary.present_t(), self._zone)

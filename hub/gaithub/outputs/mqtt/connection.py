@@ -14,7 +14,7 @@ import structlog
 from gaithub._util.errors import GaithubError
 from gaithub._util.tasks import Backoff, for_ever, race, wait_at_most
 from gaithub.config.model import MqttConfig
-from gaithub.net.mqtt_client import client_for, resume_cancellation, secret_identifier, tls_context
+from gaithub.net.mqtt_client import client_for, queue_unconfirmed, resume_cancellation, secret_identifier, tls_context
 from gaithub.outputs.mqtt.outbox import Outbox
 from gaithub.store.outbox_file import QueuedEvent
 from gaithub_protocol.sites import SITES
@@ -205,7 +205,7 @@ class BrokerConnection:
         if kind not in FREQUENT_TYPES or self._config.queue_frequent:
             await publish(client, topic, payload, retain)
             return
-        await publish(client, topic, payload, retain, qos=0)
+        queue_unconfirmed(client, topic, payload, retain)
         # QoS 0 has no acknowledgement. A broker reads in order, so its answer to a request that does nothing is one.
         await client.unsubscribe(self._topics.probe, timeout=ACK_TIMEOUT_S)
         resume_cancellation()
@@ -248,6 +248,6 @@ async def clear_retained(config: MqttConfig, topics: Topics, wearer: str, also: 
         raise GaithubError(f"{problem}; start it, or erase the files alone with --state") from None
 
 
-async def publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool, qos: int = QOS) -> None:
-    await client.publish(topic, payload, qos, retain, timeout=ACK_TIMEOUT_S)
+async def publish(client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
+    await client.publish(topic, payload, QOS, retain, timeout=ACK_TIMEOUT_S)
     resume_cancellation()

@@ -128,7 +128,7 @@ class _NodeLink:
             limit_s = WATCHDOG_S if self._sink.heard_t >= began_t else STARTING_S
             if (left_s := self._clock.patience_s(limit_s) - quiet_s) <= 0:
                 raise LinkError(f"no samples for {limit_s:g} s")
-            await self._clock.sleep(sleep_s := min(_POLL_S, left_s + 0.01))
+            await self._clock.sleep(sleep_s := min(self._clock.until_beat_s(_POLL_S), left_s + 0.01))
             quiet_s = min(quiet_s + sleep_s, self._sink.silent_s)
 
     def _on_failure(self, problem: str) -> None:

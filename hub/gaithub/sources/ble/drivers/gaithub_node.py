@@ -31,9 +31,7 @@ MAX_DELAY_MS = 200
 SLOW_HZ, SLOW_DELAY_MS = 25, 160
 # Sync exchanges: some before the first sample, then many while the drift is unknown, then a steady trickle.
 FIRST_SYNCS, FIRST_SYNCS_S = 12, 1.0
-SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 1.0
-# At rest nothing is timed, and the drift is known by then.
-REST_SYNC_INTERVAL_S = 3.0
+SETTLING_S, SETTLING_INTERVAL_S, SYNC_INTERVAL_S = 100.0, 0.02, 3.0
 # A replay begins after a sync, so even a known clock gets quick ones at first.
 RESUMING_S = 2.0
 # Behind Wi-Fi few exchanges are quick, so it takes more of them.
@@ -41,7 +39,7 @@ LOOSE_S, LOOSE_INTERVAL_S = 0.003, 0.15
 # Waits are random over at least a connection interval, so that some packets just catch a connection event.
 JITTER_MS = 60
 SLOWEST_PERIOD_US, FASTEST_PERIOD_US = 56_000, 4_500
-REPLAY_POLL_S, REPLAY_SILENCE_S = 0.25, 5.0
+REPLAY_POLL_S, REPLAY_SILENCE_S, BACKLOG_LOOK_S = 0.25, 5.0, 0.9
 # The buzzer outlasts a reconnect, but not a hub that has gone.
 STAGE_EVERY_S, STAGE_HOLDS_S = 10.0, 30
 _PRESSES: dict[int, Press] = {gatt.PressKind.SOS: "sos", gatt.PressKind.IM_OK: "im_ok"}
@@ -57,7 +55,7 @@ class GaithubDriver(Driver):
         self._sync_sent_t: dict[int, float] = {}
         self._next_sequence: int | None = None
         self._synced, self._writing = asyncio.Event(), asyncio.Lock()
-        self._started = asyncio.Event()
+        self._started, self._look_at_backlog, self._looked_t = asyncio.Event(), asyncio.Event(), -math.inf
         self._is_replaying, self._replay_heard_t = False, 0.0
         self._unconfirmed_number: int | None = None
 
@@ -109,8 +107,9 @@ class GaithubDriver(Driver):
             elif (self._sink.clock_error_s or 0) > LOOSE_S:
                 await self._sync(LOOSE_INTERVAL_S)
             else:
-                await self._sync(REST_SYNC_INTERVAL_S if self._sink.is_resting else SYNC_INTERVAL_S)
+                await self._sync(SYNC_INTERVAL_S)
             self._synced.set()
+            self._look_at_backlog.set()
             if self._clock.now() - battery_t > BATTERY_INTERVAL_S:
                 battery_t = self._clock.now()
                 await self._read_battery()
@@ -127,7 +126,7 @@ class GaithubDriver(Driver):
             await self._sink.rest_changed.wait()
 
     async def _manage_backlog(self, backlog: Backlog) -> NoReturn:
-        """Tell the node what to keep, and have it replayed when due. Both follow a sync, when the hub is awake."""
+        """Tell the node what to keep, and have it replayed when due. It looks when a sync or a packet wakes the hub."""
         await self._synced.wait()
         await self._connection.subscribe(gatt.BACKLOG_UUID)
         told_t = -math.inf
@@ -137,8 +136,9 @@ class GaithubDriver(Driver):
                 await self._send(gatt.Keep(math.ceil(backlog.keep_s)))
             if backlog.begin():
                 await self._replay(backlog)
-            self._synced.clear()
-            await self._synced.wait()
+            self._looked_t = self._clock.now()
+            self._look_at_backlog.clear()
+            await self._look_at_backlog.wait()
 
     async def _replay(self, backlog: Backlog) -> None:
         self._is_replaying, self._replay_heard_t = True, self._clock.now()
@@ -195,6 +195,8 @@ class GaithubDriver(Driver):
         batch = _batch(packet, skipped if skipped < gatt.SEQUENCE_MODULUS // 2 else 0, arrived_t)
         self._next_sequence = packet.sequence + len(packet.values)
         self._sink.sampled(batch)
+        if arrived_t > self._looked_t + BACKLOG_LOOK_S:
+            self._look_at_backlog.set()
 
     def _on_reply(self, notification: Notification) -> None:
         match gatt.decode_control(notification.data):
@@ -215,5 +217,6 @@ class GaithubDriver(Driver):
 def _batch(packet: gatt.SamplePacket, lost: int, arrived_t: float) -> Batch:
     if not FASTEST_PERIOD_US <= packet.period_us <= SLOWEST_PERIOD_US:
         raise gatt.PacketError(f"a period of {packet.period_us} µs is outside the protocol's rates")
-    times_s = (packet.clock_us + packet.period_us * np.arange(len(packet.values))) / 1e6
+    end_us = packet.clock_us + packet.period_us * len(packet.values)
+    times_s = np.arange(packet.clock_us, end_us, packet.period_us, dtype=np.float64) / 1e6
     return Batch(times_s, packet.period_us / 1e6, packet.values, lost, arrived_t)
