@@ -8,7 +8,7 @@ import pytest
 
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.live.pace import Pace
-from gaithub_nodes import EmulatedNode, Fall, PutDown, Stand, Walk, Walker
+from gaithub_nodes import EmulatedNode, Fall, PutDown, Stand, Stumble, Walk, Walker
 from gaithub_protocol import SAMPLES_UUID
 from harness.esp32 import Esp32
 from harness.live import EPOCH, at, run_live, wearing
@@ -82,6 +82,28 @@ def test_a_walk_from_rest_gives_the_same_strides_in_time_with_fewer_calls(analys
     assert [each.end_t for each in strides] == [each.end_t for each in prompt.events("stride")]
     assert max(paced.heard_at(each) - (each.end_t - EPOCH) for each in strides) < 1
     assert calls < 2.5 * 8
+
+
+FOUR = "waist", "shank_left", "shank_right", "wrist"
+
+
+def test_an_even_walk_takes_few_calls_and_delays_no_stumble(analysed, monkeypatch):
+    take = Walker().perform(Walk(35), Stumble(), Walk(4))
+    paced, calls = run_live({"one": wearing(take, FOUR)}, 39), sum(12 < t < 32 for t, _ in analysed)
+    monkeypatch.setattr(Pace, "_may_wait", lambda *_: False)
+    prompt = run_live({"two": wearing(take, FOUR)}, 39)
+    (stumble,), (same,) = paced.events("abnormal_gait"), prompt.events("abnormal_gait", "two")
+    assert paced.heard_at(stumble) == pytest.approx(prompt.heard_at(same), abs=0.01)
+    assert max(paced.heard_at(each) - (each.end_t - EPOCH) for each in paced.events("stride")) < 1
+    assert calls < 6.5 * 20
+
+
+@pytest.mark.parametrize("late_s", [0.0, 0.3, 0.6])
+@pytest.mark.parametrize("site", ["waist", "wrist"])
+def test_shanks_that_stride_on_with_somebody_else_hold_up_no_alarm(site, late_s):
+    nodes = wearing(Walker(cadence_steps_per_min=80).perform(Walk(5 + late_s), Fall(8, get_up=False)), [site])
+    nodes |= wearing(Walker().perform(Walk(14)), ["shank_left", "shank_right"])
+    assert alarm_delay_s(run_live({"one": nodes}, 10), 5.8 + late_s) < 2.85
 
 
 def test_no_sample_waits_while_the_page_draws_them(analysed):

@@ -69,6 +69,10 @@ class NodeFeed:
         """Is given the samples at the node's own rate, on the hub's clock."""
         self.on_movement: Callable[[], None] = lambda: None
         """Is called for a new link, and for samples that show a movement or follow a hole."""
+        self.stirred_t = -math.inf
+        """When `on_movement` was last called for this node's samples."""
+        self.walks_until_t = -math.inf
+        """Until then the wearer is taken to be walking, which spares each packet the look for a movement."""
         self.may_wait: Callable[[float], bool] = lambda oldest_t: False
         """Whether to hold the samples since then back, until the next batch or `release`."""
         self.is_resting, self.rest_changed, self._movement = False, asyncio.Event(), MovementWatch()
@@ -80,7 +84,7 @@ class NodeFeed:
         self.findings = self._resampler.findings
         self._held: list[tuple[Floats, Floats]] = []
         self._nominal_hz = 0.0
-        self._last_sample_t = self._resume_t = -math.inf
+        self._last_sample_t = self._oldest_held_t = self._resume_t = -math.inf
         self._delay_s, self._is_clock_in_doubt = 0.0, False
         self._behind_since_t = math.inf
         # [second, samples received, samples lost]
@@ -179,7 +183,9 @@ class NodeFeed:
             times, values = times[times >= self._resume_t], values[times >= self._resume_t]
             if not len(times):
                 return
-        if self._movement.has_moved(values) or times[0] - self._last_sample_t > HOLE_S:
+        is_moving = batch.arrived_t < self.walks_until_t or self._movement.has_moved(values)
+        if is_moving or times[0] - self._last_sample_t > HOLE_S:
+            self.stirred_t = batch.arrived_t
             self.on_movement()
         self.heard_t, self._last_sample_t = self._clock.now(), float(times[-1])
         self._delay_s = self.device.delay_s
@@ -195,9 +201,11 @@ class NodeFeed:
             self.link_changed("streaming")
         if self._held and self._held[0][1].shape[1] != values.shape[1]:
             self.release()
+        if not self._held:
+            self._oldest_held_t = float(times[0])
         self._held.append((times, values))
-        oldest_t = float(self._held[0][0][0])
-        if self._last_sample_t - oldest_t + batch.period_s >= MIN_BLOCK_S and not self.may_wait(oldest_t):
+        held_s = self._last_sample_t - self._oldest_held_t + batch.period_s
+        if held_s >= MIN_BLOCK_S and not self.may_wait(self._oldest_held_t):
             self.release()
 
     def replayed(self, batch: Batch) -> None:

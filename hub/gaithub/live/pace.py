@@ -2,7 +2,8 @@
 
 Only falls, stumbles and strides have deadlines, and each begins with a movement. So at rest all samples wait for a long
 batch, and the first packet that shows a movement ends that for all the wearer's nodes. In a walk, a shank waits until
-its next stride is due. The pace changes when events come, never what they say.
+its next stride is due, and the others for as long as cannot delay a stumble or an alarm. The pace changes when events
+come, never what they say.
 """
 
 import functools
@@ -11,20 +12,26 @@ from collections.abc import Iterable
 
 from gaithub._util.clock import Clock
 from gaithub.alignment.feed import NodeFeed
+from gaithub.alignment.streams import Block, Piece
+from gaithub.analyses.falls.impacts import LEAST_IMPACT_G
 from gaithub.analyses.pipeline import Pipeline
+from gaithub.analyses.vectors import dot
+from gaithub.live.stride_rhythm import StrideRhythm
 from gaithub_protocol.events import Event, Stride
 from gaithub_protocol.sites import SHANK_SIDES
+from gaithub_protocol.units import GRAVITY_M_S2
 
 REST_BATCH_S = 2.5
 # Rest begins once falls have been decided for this long after the last movement, and a walk has had time to be told.
 _DECIDED_S, _AFTER_WALK_S = 2.0, 8.0
-# A stride is found no sooner than this after its end. One a third shorter than the last is still told in time.
-_FOUND_AFTER_S, _SHARE_OF_LAST, _LONGEST_STRIDE_S = 0.55, 0.9, 1.3
-# A change of activity is told from every node, so none waits in the first seconds of a walk.
-_SETTING_OFF_S, _SAME_WALK_S = 4.0, 2.0
-# This joins two packets of a quick link, which an alarm from the wrist can just afford. Not so at a low rate, where the
-# resampling keeps more back.
-_WRIST_WAITS_S, _SLOW_HZ = 0.3, 30
+# This joins two packets of a quick link. An alarm from the wrist can just afford it, and a stumble is told no sooner
+# after it first shows. Not so at a low rate, where the resampling keeps more back.
+_TWO_PACKETS_S, _SLOW_HZ = 0.3, 30
+# In a walk a wrist waits this long, but not while an impact that it felt may yet become an alarm.
+_WRIST_WAITS_S, _AFTER_IMPACT_S = 0.9, 3.0
+# After so long a stillness a shank has no stride left to tell, and another node no alarm. The strides and the activity
+# of the nodes that move wait for it, though.
+_STILL_SHANK_S, _STILL_S, _STILL_WAITS_S = 1.0, 3.0, 0.5
 _WATCHED_S = 2.0
 
 
@@ -35,8 +42,7 @@ class Pace:
         self.is_resting = self._is_busy = False
         self._feeds, self._pipeline, self._clock = list(feeds), pipeline, clock
         self._moved_t, self._batch_t, self._hurried_t = clock.now(), -math.inf, -math.inf
-        self._stride_due_t: dict[str | None, float] = {}
-        self._set_off_t = self._strode_t = -math.inf
+        self._rhythm, self._wrist_impact_t = StrideRhythm(), -math.inf
         for feed in self._feeds:
             feed.on_movement, feed.may_wait = self._on_movement, functools.partial(self._may_wait, feed)
 
@@ -45,13 +51,17 @@ class Pace:
         self._hurried_t = self._clock.now()
         self._on_movement()
 
-    def follow(self, events: Iterable[Event]) -> None:
-        """Take what the analyses have just found, and give them the other nodes' samples if they wait for those."""
+    def follow(self, pieces: Iterable[Piece], events: Iterable[Event]) -> None:
+        """Take what the analyses were given and have found. Give them all that is held if they wait for it."""
+        if any(piece.site == "wrist" and _may_hold_impact(piece) for piece in pieces):
+            self._wrist_impact_t = self._clock.now()
         for event in events:
             if isinstance(event, Stride) and event.source == "shank":
-                self._expect_next(event)
-        if self._pipeline.is_deciding:
-            for feed in self._feeds:
+                self._rhythm.add(event)
+        is_deciding = self._pipeline.is_deciding
+        for feed in self._feeds:
+            feed.walks_until_t = self._rhythm.walks_until_t
+            if is_deciding:
                 feed.release()
 
     def check(self, is_busy: bool) -> bool:
@@ -66,23 +76,24 @@ class Pace:
         self._batch_t = now
         return self.is_resting
 
-    def _expect_next(self, stride: Stride) -> None:
-        if stride.t > self._strode_t + _SAME_WALK_S:
-            self._set_off_t = stride.t
-        self._strode_t = stride.end_t
-        if stride.end_t > self._set_off_t + _SETTING_OFF_S:
-            expected_s = _SHARE_OF_LAST * min(stride.end_t - stride.t, _LONGEST_STRIDE_S)
-            self._stride_due_t[stride.side] = stride.end_t + expected_s + _FOUND_AFTER_S
-
     def _may_wait(self, feed: NodeFeed, oldest_t: float) -> bool:
         if self.is_resting:
             return True
         now = self._clock.now()
         if self._is_busy or now < self._hurried_t + _WATCHED_S or self._pipeline.is_deciding:
             return False
+        return now < self._rhythm.due_t(feed.site) or now < oldest_t + self._patience_s(feed, now)
+
+    def _patience_s(self, feed: NodeFeed, now: float) -> float:
+        """How old a node's samples may get, unless they wait for a stride."""
+        if (feed.rate_hz or 0) <= _SLOW_HZ or len(self._feeds) == 1:
+            return 0.0
+        if now > feed.stirred_t + (_STILL_SHANK_S if feed.site in SHANK_SIDES else _STILL_S):
+            return _STILL_WAITS_S
+        is_walking = now < self._rhythm.walks_until_t
         if feed.site == "wrist":
-            return len(self._feeds) > 1 and (feed.rate_hz or 0) > _SLOW_HZ and now < oldest_t + _WRIST_WAITS_S
-        return feed.site in SHANK_SIDES and now < self._stride_due_t.get(SHANK_SIDES[feed.site], -math.inf)
+            return _WRIST_WAITS_S if is_walking and now > self._wrist_impact_t + _AFTER_IMPACT_S else _TWO_PACKETS_S
+        return _TWO_PACKETS_S if is_walking and feed.site not in SHANK_SIDES else 0.0
 
     def _on_movement(self) -> None:
         self._moved_t = self._clock.now()
@@ -94,3 +105,7 @@ class Pace:
             for feed in self._feeds:
                 feed.is_resting = is_resting
                 feed.rest_changed.set()
+
+
+def _may_hold_impact(piece: Piece) -> bool:
+    return not isinstance(piece, Block) or bool(dot(piece.acc, piece.acc).max() >= (LEAST_IMPACT_G * GRAVITY_M_S2) ** 2)

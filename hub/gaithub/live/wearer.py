@@ -238,7 +238,7 @@ class LiveWearer:
         self._publish(events := self._pipeline.feed(self._calibrations.push(pieces)))
         self._catch_up.saw(pieces)
         self.recent.add(pieces)
-        self.nodes.pace.follow(events)
+        self.nodes.pace.follow(pieces, events)
 
     def _replay_pipeline(self, context: Context, falls: FallObserver | None) -> Pipeline:
         """A pipeline for a backlog. It teaches the wearer's models nothing: nobody has checked who wore the node."""
