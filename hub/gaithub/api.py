@@ -6,7 +6,7 @@ import os
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import UTC, date, tzinfo
 from pathlib import Path
 from typing import Any, get_args
@@ -196,8 +196,8 @@ def analyze(
 
 
 def options_for(function: str, keywords: Mapping[str, Any]) -> Options:
-    """Take the keywords of `analyze` on behalf of another function, and refuse any other as Python would."""
-    known = list(analyze.__kwdefaults__ or ())
+    """Take a function's keywords, and refuse an unknown one as Python would."""
+    known = [option.name for option in fields(Options)]
     for name in keywords:
         if name not in known:
             meant = "".join(f". Did you mean {each!r}?" for each in difflib.get_close_matches(name, known, 1))

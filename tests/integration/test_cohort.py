@@ -178,7 +178,9 @@ def test_a_recording_that_is_given_again_through_a_link_counts_once(study, capsy
 
 def test_convert_does_not_take_one_sites_file_for_anothers(study, capsys):
     pd.read_csv("b.csv").iloc[:, :4].to_csv("a/pocket.csv", index=False)
-    assert main(["convert", "a", "--site", "pocket", "--out", "out"]) == 1
+    assert main(["convert", "a", "--site", "pocket", "--out", "out"]) == 0
+    assert pd.read_csv("out/pocket.csv").shape == pd.read_csv("a/pocket.csv").shape
+    assert main(["convert", "a", "--site", "wrist", "--out", "out"]) == 1
     assert "several sites" in capsys.readouterr().err
 
 

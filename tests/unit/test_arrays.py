@@ -144,7 +144,7 @@ def test_bad_arrays_are_refused_at_the_call(rows, make, options, message):
 
 
 @pytest.mark.parametrize("name", ["tables", "Stream"])
-@pytest.mark.parametrize(("keyword", "hint"), [("height", ". Did you mean 'height_cm'?"), ("cola_c", "")])
+@pytest.mark.parametrize(("keyword", "hint"), [("height", ". Did you mean 'height_cm'?"), ("colour", "")])
 def test_a_mistyped_keyword_is_named_with_its_function(name, keyword, hint):
     with pytest.raises(TypeError) as caught:
         getattr(gaithub, name)("waist", **{keyword: 1})

@@ -19,15 +19,14 @@ from gaithub.sources.recording import samples_in
 from gaithub.store.files import DRAFT_PREFIX
 from gaithub_protocol.recording import header, lines, site_of
 from gaithub_protocol.series import Samples
+from gaithub_protocol.sites import Site
 
 
 def main(arguments: argparse.Namespace) -> int:
     if arguments.start is not None and not abs(arguments.start) < 1e10:
         raise GaithubError("give --start a number of seconds")
-    for path in arguments.paths:
-        if len(sites_named_in(path)) > 1 and not arguments.device:
-            raise GaithubError(f"{path} holds the files of several sites; give only the one for the {arguments.site}")
-    export, folder = Export(arguments.paths, arguments.device, Hints.of(arguments), arguments.site), arguments.out
+    paths = arguments.paths if arguments.device else [_own_file(path, arguments.site) for path in arguments.paths]
+    export, folder = Export(paths, arguments.device, Hints.of(arguments), arguments.site), arguments.out
     if folder.exists() and not folder.is_dir():
         raise GaithubError(f"{folder} is a file; give --out a folder")
     recorded = {site_of(path.name): path for path in folder.iterdir()} if folder.exists() else {}
@@ -46,6 +45,15 @@ def main(arguments: argparse.Namespace) -> int:
     what = f"{clock_time(last_t - first_t)} of {sensors} at {first.rate_hz:.4g} Hz"
     print(f"{export.app.name}: {what}, saved as {target}")
     return 0
+
+
+def _own_file(path: Path, site: Site) -> Path:
+    """Of a recording with several sites, that site's file. As an export, another's might be taken for it."""
+    if len(named := sites_named_in(path)) < 2:
+        return path
+    if site not in named or not path.is_dir():
+        raise GaithubError(f"{path} holds the files of several sites; give only the one for the {site}")
+    return path / named[site]
 
 
 @contextlib.contextmanager
