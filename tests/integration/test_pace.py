@@ -124,6 +124,21 @@ def test_a_link_that_dies_at_rest_is_noticed_as_soon():
     assert 19.5 < next(t for t, link, _ in run.link_history("waist") if link == "lost") < 21.3
 
 
+@pytest.mark.parametrize("at_s", [9.0, 9.4, 9.8])
+def test_a_link_that_dies_in_a_walk_loses_no_packet_and_is_noticed_as_soon(at_s):
+    nodes, sampled_t = wearing(Walker().perform(Walk(20)), ["shank_left", "shank_right"]), []
+
+    async def script(run):
+        await asyncio.sleep(at_s)
+        nodes["shank_left"].connection.notify = lambda *_: None
+        run.hub._wearers[0].nodes.feeds["shank_left"].on_samples = lambda times, _: sampled_t.append(times[-1])
+        await asyncio.sleep(7)
+
+    run = run_live({"one": nodes}, script)
+    assert max(sampled_t) > at_s - 0.25
+    assert next(t for t, link, _ in run.link_history("shank_left") if link == "lost") < at_s + 6.1
+
+
 def test_samples_that_a_resting_node_held_when_its_link_ended_come_from_its_backlog():
     nodes = wearing(Walker().perform(Stand(60)), ["waist"])
     run = run_live({"one": nodes}, at(15, lambda _: nodes["waist"].disconnect(20), 30))

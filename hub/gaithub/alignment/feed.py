@@ -31,6 +31,8 @@ from gaithub_protocol.units import Floats, longest_step_s
 PATIENCE_S = 3.0
 # The gap trails the present by this, so that the first packet after it is not already too old.
 GRACE_S = 0.25
+# A driver leaves packets unread for less than this. Any that are older are the last of a link that has gone silent.
+UNREAD_S = 1.5
 # At the smallest MTU a packet holds one sample; analysing each alone would cost several times as much.
 MIN_BLOCK_S = 0.145
 # After a hole this long there may be a backlog to fetch, or a fall to infer.
@@ -75,6 +77,7 @@ class NodeFeed:
         """Until then the wearer is taken to be walking, which spares each packet the look for a movement."""
         self.may_wait: Callable[[float], bool] = lambda oldest_t: False
         """Whether to hold the samples since then back, until the next batch or `release`."""
+        self.fetch: Callable[[], None] = lambda: None
         self.is_resting, self.rest_changed, self._movement = False, asyncio.Event(), MovementWatch()
         self.backlog: Backlog | None = None
         self.button: Button | None = None
@@ -118,6 +121,11 @@ class NodeFeed:
         """How many seconds of samples have arrived within the last `window_s`."""
         since_t = self._clock.now() - window_s
         return sum(count[1] for count in self._counts if count[0] >= since_t) / self.rate_hz if self.rate_hz else 0.0
+
+    def can_leave_unread(self) -> bool:
+        """Only in a walk, since otherwise each packet is looked at for a movement."""
+        oldest_t = self._oldest_held_t if self._held else self._last_sample_t
+        return self.link == "streaming" and self._clock.now() < self.walks_until_t and self.may_wait(oldest_t)
 
     def link_changed(self, state: LinkState, problem: str | None = None) -> None:
         self.link, self.problem = state, None if state == "streaming" else problem or self.problem
@@ -187,7 +195,8 @@ class NodeFeed:
         if is_moving or times[0] - self._last_sample_t > HOLE_S:
             self.stirred_t = batch.arrived_t
             self.on_movement()
-        self.heard_t, self._last_sample_t = self._clock.now(), float(times[-1])
+        # A packet that was left unread says nothing of the link since it arrived.
+        self.heard_t, self._last_sample_t = batch.arrived_t if is_synced else self._clock.now(), float(times[-1])
         self._delay_s = self.device.delay_s
         self.age_s = batch.arrived_t - self._last_sample_t - self._delay_s
         self.rate_hz = 1 / (self.node_clock.period_s(batch.period_s) if self.node_clock else batch.period_s)
@@ -205,7 +214,7 @@ class NodeFeed:
             self._oldest_held_t = float(times[0])
         self._held.append((times, values))
         held_s = self._last_sample_t - self._oldest_held_t + batch.period_s
-        if held_s >= MIN_BLOCK_S and not self.may_wait(self._oldest_held_t):
+        if held_s >= MIN_BLOCK_S and not batch.has_waited and not self.may_wait(self._oldest_held_t):
             self.release()
 
     def replayed(self, batch: Batch) -> None:
@@ -231,6 +240,8 @@ class NodeFeed:
 
     def tick(self) -> None:
         """Turn silence into an explicit gap."""
+        if self.silent_s > UNREAD_S:
+            self.fetch()
         if (
             self.link != "streaming"
             or self.silent_s > self._clock.patience_s(PATIENCE_S) + REST_DELAY_S * self.is_resting

@@ -7,7 +7,7 @@ import structlog
 
 from gaithub._util.clock import Clock
 from gaithub._util.contained_errors import ContainedErrors
-from gaithub.alignment.feed import NodeFeed
+from gaithub.alignment.feed import UNREAD_S, NodeFeed
 from gaithub.alignment.streams import Piece
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.analyses.placement import misplacement_warning
@@ -65,7 +65,7 @@ class WearerNodes:
     def are_calm(self) -> bool:
         """Whether the wearer is at rest, or all are streaming with no gap."""
         return self.pace.is_resting or all(
-            each.link == "streaming" and each.silent_s < 1 for each in self.feeds.values()
+            each.link == "streaming" and each.silent_s < UNREAD_S for each in self.feeds.values()
         )
 
     @property

@@ -62,6 +62,7 @@ class Pace:
         for feed in self._feeds:
             feed.walks_until_t = self._rhythm.walks_until_t
             if is_deciding:
+                feed.fetch()
                 feed.release()
 
     def check(self, is_busy: bool) -> bool:

@@ -1,6 +1,7 @@
 """What a live source tells the hub about one node, whatever its protocol."""
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -60,6 +61,8 @@ class Batch:
     lost_before: int
     """Samples known to be missing between the last batch and this one."""
     arrived_t: float
+    has_waited: bool = False
+    """Whether it was left unread, and so need not be passed on before the next."""
 
 
 class Backlog(Protocol):
@@ -119,6 +122,11 @@ class NodeSink(Protocol):
     """Whether the wearer is so still that the samples may come `REST_DELAY_S` late."""
     rest_changed: asyncio.Event
     """The driver clears it."""
+    fetch: Callable[[], None]
+    """Set by a driver that leaves packets unread, to have them reported very soon."""
+
+    def can_leave_unread(self) -> bool:
+        """Whether a packet that has just arrived need not be reported yet. Reading several at once costs far less."""
 
     @property
     def silent_s(self) -> float:

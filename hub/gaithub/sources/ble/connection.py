@@ -33,6 +33,8 @@ class Notification(NamedTuple):
     uuid: str
     data: bytes
     arrived_t: float
+    has_waited: bool = False
+    """Whether it was left unread, and comes with a later packet."""
 
 
 async def ble_call(clock: Clock, what: str, call: Callable[[], Awaitable[T]], timeout_s: float = CALL_TIMEOUT_S) -> T:
@@ -56,6 +58,7 @@ class Connection:
     ) -> None:
         self._clock = clock
         self._notifications: asyncio.Queue[Notification | None] = asyncio.Queue()
+        self._unread: list[Notification] = []
         self._established = self._is_overrun = False
         self._client = BleakClient(device, self._on_disconnect, backend=backend, pair=pair)
 
@@ -94,13 +97,23 @@ class Connection:
     async def write(self, uuid: str, data: bytes) -> None:
         await ble_call(self._clock, "writing", lambda: self._client.write_gatt_char(uuid, data))
 
-    async def subscribe(self, uuid: str) -> None:
+    async def subscribe(self, uuid: str, may_wait: Callable[[], bool] = lambda: False) -> None:
+        """While packets `may_wait`, they wake no reader. They go ahead of the next that may not, or on `pass_on`."""
+
         def on_value(_: object, data: bytearray) -> None:
             if not self._is_overrun:
-                self._notifications.put_nowait(Notification(uuid, bytes(data), self._clock.now()))
-                self._is_overrun = self._notifications.qsize() > MAX_WAITING_PACKETS
+                self._unread.append(Notification(uuid, bytes(data), self._clock.now()))
+                self._is_overrun = self._notifications.qsize() + len(self._unread) > MAX_WAITING_PACKETS
+                if self._is_overrun or not may_wait():
+                    self.pass_on()
 
         await ble_call(self._clock, "subscribing", lambda: self._client.start_notify(uuid, on_value))
+
+    def pass_on(self) -> None:
+        """Let `notification` give the packets that have waited."""
+        unread, self._unread = self._unread, []
+        for packet in unread:
+            self._notifications.put_nowait(packet if packet is unread[-1] else packet._replace(has_waited=True))
 
     async def notification(self) -> Notification:
         if not (notification := await self._notifications.get()):
@@ -112,4 +125,5 @@ class Connection:
     def _on_disconnect(self, _: BleakClient) -> None:
         # bleak also calls this for the attempts that it retries inside `connect`.
         if self._established:
+            self.pass_on()
             self._notifications.put_nowait(None)

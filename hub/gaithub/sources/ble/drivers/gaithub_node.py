@@ -79,7 +79,8 @@ class GaithubDriver(Driver):
             # On a link left by an earlier hub the node is still streaming, and samples must not come before a sync.
             await self._send(gatt.Stop())
         await self._connection.subscribe(gatt.REPLY_UUID)
-        await self._connection.subscribe(gatt.SAMPLES_UUID)
+        self._sink.fetch = self._connection.pass_on
+        await self._connection.subscribe(gatt.SAMPLES_UUID, self._can_leave_unread)
         work = [self._receive(info), self._start_and_sync(min(max(rate_hz, info.min_rate_hz), info.max_rate_hz))]
         if self._sink.backlog and self._connection.has(gatt.BACKLOG_UUID):
             work.append(self._manage_backlog(self._sink.backlog))
@@ -89,6 +90,9 @@ class GaithubDriver(Driver):
         if info.can_rest and not self.needs_steady_packets:
             work.append(self._follow_rest())
         await race(*work)
+
+    def _can_leave_unread(self) -> bool:
+        return not self.needs_steady_packets and self._sink.can_leave_unread()
 
     async def _start_and_sync(self, rate_hz: int) -> NoReturn:
         began_t = self._clock.now()
@@ -178,24 +182,22 @@ class GaithubDriver(Driver):
             notification = await self._connection.notification()
             try:
                 if notification.uuid == gatt.SAMPLES_UUID:
-                    self._on_samples(gatt.SamplePacket.decode(notification.data, info), notification.arrived_t)
+                    self._on_samples(gatt.SamplePacket.decode(notification.data, info), notification)
                 elif notification.uuid == gatt.REPLY_UUID:
                     self._on_reply(notification)
                 elif self._is_replaying:
                     self._replay_heard_t = notification.arrived_t
-                    self._sink.replayed(
-                        _batch(gatt.SamplePacket.decode(notification.data, info), 0, notification.arrived_t)
-                    )
+                    self._sink.replayed(_batch(gatt.SamplePacket.decode(notification.data, info), 0, notification))
             except gatt.PacketError:
                 self._sink.bad_packet()
 
-    def _on_samples(self, packet: gatt.SamplePacket, arrived_t: float) -> None:
+    def _on_samples(self, packet: gatt.SamplePacket, notification: Notification) -> None:
         expected = packet.sequence if self._next_sequence is None else self._next_sequence
         skipped = (packet.sequence - expected) % gatt.SEQUENCE_MODULUS
-        batch = _batch(packet, skipped if skipped < gatt.SEQUENCE_MODULUS // 2 else 0, arrived_t)
+        batch = _batch(packet, skipped if skipped < gatt.SEQUENCE_MODULUS // 2 else 0, notification)
         self._next_sequence = packet.sequence + len(packet.values)
         self._sink.sampled(batch)
-        if arrived_t > self._looked_t + BACKLOG_LOOK_S:
+        if notification.arrived_t > self._looked_t + BACKLOG_LOOK_S:
             self._look_at_backlog.set()
 
     def _on_reply(self, notification: Notification) -> None:
@@ -214,9 +216,9 @@ class GaithubDriver(Driver):
                 raise LinkError(f"the node refused command {opcode}: {reason.lower().replace('_', ' ')}")
 
 
-def _batch(packet: gatt.SamplePacket, lost: int, arrived_t: float) -> Batch:
+def _batch(packet: gatt.SamplePacket, lost: int, notification: Notification) -> Batch:
     if not FASTEST_PERIOD_US <= packet.period_us <= SLOWEST_PERIOD_US:
         raise gatt.PacketError(f"a period of {packet.period_us} µs is outside the protocol's rates")
     end_us = packet.clock_us + packet.period_us * len(packet.values)
     times_s = np.arange(packet.clock_us, end_us, packet.period_us, dtype=np.float64) / 1e6
-    return Batch(times_s, packet.period_us / 1e6, packet.values, lost, arrived_t)
+    return Batch(times_s, packet.period_us / 1e6, packet.values, lost, notification.arrived_t, notification.has_waited)
