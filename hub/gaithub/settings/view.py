@@ -2,6 +2,7 @@
 
 import segno
 
+from gaithub.analyses.abnormal.normal import TRUNK_SITES
 from gaithub.analyses.falls.scoring import ALARM_PROBABILITY
 from gaithub.config.alerts import ContactConfig
 from gaithub.config.model import Config, NodeConfig
@@ -31,6 +32,10 @@ def settings_of(config: Config, push_url: str) -> Json:
                 "fall_warning": (warning := fall_warning(wearer.nodes)) and f"{capitalised(warning)}.",
                 "contacts": config.contacts_of(name),
                 "has_pin": PinFile(config.hub.folder_of(name)).path.exists(),
+                "learns": {
+                    "stumbles": any(site in TRUNK_SITES for site in wearer.nodes),
+                    "wearer": wearer.authentication != "off",
+                },
             }
             for name, wearer in config.wearers.items()
         ],

@@ -121,6 +121,7 @@ def _wearer(name: str, status: PersonStatus, hub: HubView) -> Json:
         "dismissable": fall.fall_id if fall and not overview.unresolved and status.has_recent_fall else None,
         "doubted": verdict and _doubted(verdict),
         "facts": list(_facts(status, hub, name)),
+        "learning": list(_learning(status, hub, name)),
         "risk": risk and risk.summary,
         "advice": risk and risk.advice,
         "questions_due": bool(risk and risk.screening and risk.screening.is_due),
@@ -182,6 +183,23 @@ def _facts(status: PersonStatus, hub: HubView, name: str) -> Iterator[Json]:
         how = "as someone confirmed" if verdict.confirmed else "by their walk"
         detail = f"{verdict.enrolment_pct} % done" if verdict.decision == "enrolling" else how
         yield _fact("Wearer check", DECISIONS[verdict.decision], detail)
+
+
+def _learning(status: PersonStatus, hub: HubView, name: str) -> Iterator[str]:
+    """How far the hub has learned the wearer's walk."""
+    if status.state and (seconds := status.state.normal_gait_s.values()):
+        learned = f"learned from {duration(max(seconds))} of walking"
+        yield f"Stumbles: {learned if any(seconds) else 'learning, and not noticed yet'}"
+    if hub.config.wearers[name].authentication == "off":
+        return
+    if not (verdict := status.authentication):
+        yield "Wearer check: waits for a walk"
+    elif verdict.enrolment_pct < 100:
+        is_housemate = verdict.decision == "enrolling" and verdict.identified not in (None, name)
+        whose = " a housemate's walk" if is_housemate else ""
+        yield f"Wearer check: learning{whose}, {verdict.enrolment_pct} % done"
+    else:
+        yield "Wearer check: learned"
 
 
 def _fact(label: str, value: str | None, detail: str) -> Json:

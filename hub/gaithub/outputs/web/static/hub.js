@@ -46,9 +46,9 @@ export function watch(wearer) {
 
 export const pathOf = (person, rest) => `people/${encodeURIComponent(person)}/${rest}`;
 
-/** Writes into `problem` why it was not carried out, and returns whether it was. */
-export async function command(person, name, payload, problem) {
-  setText(problem, "");
+/** Gives a command. If it was not carried out, throws an error whose message can be shown. */
+export async function send(person, name, payload) {
+  let refusal;
   try {
     const response = await fetch(pathOf(person, `command/${name}`), {
       method: "POST",
@@ -56,10 +56,22 @@ export async function command(person, name, payload, problem) {
       body: JSON.stringify(payload),
       signal: AbortSignal.timeout?.(COMMAND_MS),
     });
-    if (!response.ok) setText(problem, `${capitalised(await response.text())}.`);
-    return response.ok;
+    if (response.ok) return;
+    refusal = `${capitalised(await response.text())}.`;
   } catch {
-    setText(problem, "That did not reach the hub. Try again.");
+    refusal = "That did not reach the hub. Try again.";
+  }
+  throw new Error(refusal);
+}
+
+/** Writes into `problem` why it was not carried out, and returns whether it was. */
+export async function command(person, name, payload, problem) {
+  setText(problem, "");
+  try {
+    await send(person, name, payload);
+    return true;
+  } catch (error) {
+    setText(problem, error.message);
     return false;
   }
 }

@@ -5,6 +5,7 @@ import { ask, change, NotAllowed } from "./changes.js";
 import { contactForm, contactSteps } from "./contacts.js";
 import { byId, capitalised, setText } from "./dom.js";
 import { showLogins } from "./logins.js";
+import { relearning, showLearning } from "./relearn.js";
 import { fallWarning, phoneSteps, sensorChooser, sensorTitle, showLinks } from "./sensors.js";
 import { beginSetup, followSetup, openSetup, restoreForm } from "./setup.js";
 
@@ -21,6 +22,7 @@ export function showSettings(view, wearers) {
   latest = wearers;
   if (view !== shown) open((shown = view));
   showLinks(root, wearers);
+  showLearning(root, wearers);
   return view === "setup" ? followSetup(wearers) : null;
 }
 
@@ -138,6 +140,8 @@ function wearerCard(wearer) {
     ]),
     fold(`${name} signals`, "What is stored about alarms", () => editor("wearers", wearer, ["keep_signals"])),
     fold(`${name} pin`, "PIN", () => pinForm(wearer)),
+    (wearer.learns.stumbles || wearer.learns.wearer) &&
+      fold(`${name} relearn`, "Learn their walk again", () => relearning(wearer, latest)),
     fold(`${name} remove`, "Stop watching them", () => [
       make(
         "p",
