@@ -4,12 +4,14 @@ import numpy as np
 
 from gaithub_nodes import Fall, Motion, Sit, Stand, Stumble, Walk, Walker
 
+# A plain lurch, since any other stumble is meant to wait for what follows it.
+_LURCH = Stumble(size=1.5)
 ROUTINES = {
     # The pause makes it several walks, which enrolment needs.
-    "walking": (Walk(35), Stumble(), Walk(35), Stumble(), Walk(35), Stand(5)),
+    "walking": (Walk(35), _LURCH, Walk(35), _LURCH, Walk(35), Stand(5)),
     "rest": (Stand(120),),
     # A tenth is walking, as in an active older person's waking day. Nobody falls this often.
-    "day": (Stand(20), Walk(40), Stumble(), Walk(8), Sit(200), Sit(60, fidget=True), Stand(30), Walk(5), Fall(15),
+    "day": (Stand(20), Walk(40), _LURCH, Walk(8), Sit(200), Sit(60, fidget=True), Stand(30), Walk(5), Fall(15),
             Walk(6), Sit(215)),
 }  # fmt: skip
 _IMPACT_S, _LURCH_S = 0.8, 0.2
