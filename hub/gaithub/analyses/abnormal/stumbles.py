@@ -41,7 +41,7 @@ class Stumbles:
         self._strides_settled_t = self._falls_settled_t = -math.inf
         self._next_seconds = dict.fromkeys(sites, -math.inf)
         self.is_deciding = False
-        """Whether a candidate awaits its verdict or its end."""
+        """Whether a candidate has yet to be told or dropped."""
 
     def feed(self, update: SiteUpdate, fall_ts: Sequence[float], falls_settled_t: float) -> list[Event]:
         """Take a site's update. `fall_ts` must hold every recent fall before `falls_settled_t`."""
@@ -60,7 +60,7 @@ class Stumbles:
         for site, finder in self._finders.items():
             if finder.candidates:
                 events += self._publish(site, finder.candidates)
-                self.is_deciding |= bool(finder.candidates)
+                self.is_deciding |= not all(candidate.is_published for candidate in finder.candidates)
         if update.seconds or update.strides:
             self._forget()
         return events
