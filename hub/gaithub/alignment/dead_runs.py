@@ -99,6 +99,8 @@ def _has_zeros(values: Floats) -> bool:
 
 
 def _has_run(same: Mask, length: int) -> bool:
+    if np.count_nonzero(same) < length:
+        return False
     covered = 1
     while covered < length:
         shift = min(covered, length - covered)

@@ -41,6 +41,13 @@ _PARTS = 5
 _RANKS = np.round(np.array([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1]) * (_KEPT - 1)).astype(int)
 _LAGS = np.arange(4, 43)
 _OVERLAP = _KEPT - _LAGS
+_LOG_LAGS = np.log(_LAGS)
+# From a signal to the spectrum of its changes, and from the squares of that to their autocorrelation at 0 and `_LAGS`.
+_CHANGE_FOURIER = np.fft.rfft(np.diff(np.eye(_KEPT)), 128).view(float)
+_BY_LAG = (np.fft.irfft(np.eye(65))[:, [0, *_LAGS]] / [_KEPT, *_OVERLAP]).repeat(2, axis=0)
+_PART_MEANS = np.eye(_PARTS).repeat(_KEPT // _PARTS, axis=0) * _PARTS / _KEPT
+_PART_CHANGES = _PART_MEANS - np.roll(_PART_MEANS, 1, axis=1)
+_MEAN, _EYE = np.full((_KEPT, 1), 1 / _KEPT), np.eye(3)
 
 
 def motion_features(values: Floats) -> Floats:
@@ -48,21 +55,23 @@ def motion_features(values: Floats) -> Floats:
     # With the samples last, every step runs along memory.
     acc = np.ascontiguousarray(values[..., :3].transpose(0, 2, 1))
     smooth = (acc.reshape(-1, WINDOW) @ _LOW_PASS.T).reshape(len(acc), 3, -1)
-    mean = smooth.mean(axis=2, keepdims=True)
+    mean = smooth @ _MEAN
     up = unit(mean.transpose(0, 2, 1))
     # Any two level axes will do: every feature is the same however they are turned.
-    side = unit(cross(up, np.eye(3)[np.abs(up).argmin(axis=2)]))
+    side = unit(cross(up, _EYE[np.abs(up).argmin(axis=2)]))
     frame = np.concatenate([up, side, cross(up, side)], axis=1)
     body = frame @ (smooth - mean)
     total = sizes(smooth.transpose(0, 2, 1))
-    total -= total.mean(axis=1, keepdims=True)
+    total -= total @ _MEAN
     jolts = _jolts(frame @ acc)
-    return np.concatenate([*_rhythm(body), *_shape(body[:, 0]), *_shape(total), *_posture(body), *jolts], axis=1)
+    shapes = _shape(np.concatenate([body[:, :1], total[:, None]], axis=1)).reshape(len(acc), -1)
+    return np.concatenate([*_rhythm(body), shapes, _posture(body), *jolts], axis=1)
 
 
 def _jolts(signal: Floats) -> list[Floats]:
     """What is too fast for the other features: heel strikes come in bursts, while a road hums."""
-    curvature = np.diff(signal[..., 2:-2], 2, axis=2)
+    slope = signal[..., 3:-2] - signal[..., 2:-3]
+    curvature = slope[..., 1:] - slope[..., :-1]
     squared = _vertical_and_level(curvature * curvature).reshape(len(signal), 2, 50, -1)
     power = squared @ np.full(squared.shape[3], 1 / squared.shape[3]) + _JOLT_FLOOR_M_S2**2
     return [np.log(np.sort(power, axis=2)[..., [10, 25, 40, 47]]).reshape(len(signal), -1)]
@@ -71,7 +80,7 @@ def _jolts(signal: Floats) -> list[Floats]:
 def _rhythm(signal: Floats) -> list[Floats]:
     """`signal` is (windows, axes, samples), with the vertical axis first."""
     count, noise = len(signal), _FLOOR_M_S2**2
-    spectrum = (signal @ _FOURIER.view(float)).view(complex)
+    spectrum = _times(signal, _FOURIER.view(float)).view(complex)
     vertical, a, b = spectrum.transpose(1, 0, 2)
     power = _vertical_and_level(spectrum.real**2 + spectrum.imag**2)
     coarse = power @ _COARSE + noise
@@ -79,13 +88,13 @@ def _rhythm(signal: Floats) -> list[Floats]:
     in_line = np.abs((a * a + b * b) @ _COARSE) / coarse[:, 1]
     going_round = np.abs((2 * a * b.conj()).imag @ _COARSE) / coarse[:, 1]
     coupling = (spectrum[:, 1:] * vertical.conj()[:, None]) @ _COARSE / np.sqrt(coarse.prod(axis=1))[:, None]
-    coupled = np.linalg.norm(np.concatenate([coupling.real, coupling.imag], axis=2), axis=1)
+    coupled = np.sqrt(np.square(np.concatenate([coupling.real, coupling.imag], axis=2)).sum(axis=1))
     lead = (coupling.real * coupling.imag).sum(axis=1)
     share = power[..., 2:] + noise / _BINS
     share /= share.sum(axis=2, keepdims=True)
     cubed = share * share * share
     sharp = cubed / cubed.sum(axis=2, keepdims=True)
-    parts = _vertical_and_level(signal.reshape(count, 3, _PARTS, -1).var(axis=3))
+    parts = _vertical_and_level(_times(signal * signal, _PART_MEANS) - _times(signal, _PART_MEANS) ** 2)
     return [
         np.log(power @ _FINE + noise).reshape(count, -1),
         np.log(parts + noise).reshape(count, -1),
@@ -100,6 +109,11 @@ def _rhythm(signal: Floats) -> list[Floats]:
     ]
 
 
+def _times(signals: Floats, matrix: Floats) -> Floats:
+    """One product for all the windows, where `@` would take one for each."""
+    return (signals.reshape(-1, len(matrix)) @ matrix).reshape(*signals.shape[:-1], -1)
+
+
 def _vertical_and_level(by_axis: Floats) -> Floats:
     both = by_axis[:, :2].copy()
     both[:, 1] += by_axis[:, 2]
@@ -108,30 +122,28 @@ def _vertical_and_level(by_axis: Floats) -> Floats:
 
 def _repetition(signal: Floats, noise: float) -> list[Floats]:
     """The autocorrelation of the signal's changes: how high it peaks, at which lag, and how low it dips."""
-    spectrum = np.fft.rfft(np.diff(signal, axis=2), 128, axis=2)
-    by_lag = np.fft.irfft(_vertical_and_level(spectrum.real**2 + spectrum.imag**2), axis=2)
-    correlation = by_lag[..., _LAGS] / _OVERLAP / (by_lag[..., :1] / _KEPT + noise)
+    by_lag = _times(_vertical_and_level(_times(signal, _CHANGE_FOURIER) ** 2), _BY_LAG)
+    correlation = by_lag[..., 1:] / (by_lag[..., :1] + noise)
     weight = np.exp(8 * correlation) * _OVERLAP**2
-    lag = weight @ np.log(_LAGS) / weight.sum(axis=2)
+    lag = weight @ _LOG_LAGS / weight.sum(axis=2)
     return [correlation[..., :8].max(axis=2), correlation[..., 8:].max(axis=2), correlation.min(axis=2), lag]
 
 
-def _shape(signal: Floats) -> list[Floats]:
-    """Whether the peaks point up or down, and whether they rise faster than they fall."""
-    both = np.stack([signal[:, 1:], np.diff(signal, axis=1)], axis=1)
-    standard = both / np.sqrt((both * both).mean(axis=2, keepdims=True) + _FLOOR_M_S2**2)
-    squared = standard * standard
-    return [
-        np.arcsinh(np.sort(signal, axis=1)[:, _RANKS] / 0.5),
-        np.arcsinh((squared * standard).mean(axis=2)),
-        np.log1p((squared * squared).mean(axis=2)),
-    ]
+def _shape(signals: Floats) -> Floats:
+    """For each signal, whether the peaks point up or down, and whether they rise faster than they fall."""
+    both = signals[:, :, None, 1:].repeat(2, axis=2)
+    both[:, :, 1] -= signals[..., :-1]
+    squared, count = both * both, both.shape[3]
+    variance = np.vecdot(both, both) / count + _FLOOR_M_S2**2
+    skew = np.vecdot(squared, both) / (count * variance**1.5)
+    kurtosis = np.vecdot(squared, squared) / (count * variance**2)
+    ranks = np.sort(signals).take(_RANKS, axis=2)
+    return np.concatenate([np.arcsinh(ranks / 0.5), np.arcsinh(skew), np.log1p(kurtosis)], axis=2)
 
 
-def _posture(body: Floats) -> list[Floats]:
+def _posture(body: Floats) -> Floats:
     """How far gravity moves from each part of the window to the next, and from the first to the last."""
-    means = body.reshape(len(body), 3, _PARTS, -1).mean(axis=3)
-    return [np.log(np.linalg.norm(means - np.roll(means, 1, axis=2), axis=1) + 2 * _FLOOR_M_S2)]
+    return np.log(sizes(_times(body, _PART_CHANGES).swapaxes(1, 2)) + 2 * _FLOOR_M_S2)
 
 
 _PAPER_HERTZ = np.fft.rfftfreq(WINDOW, 1 / GRID_HZ)

@@ -54,8 +54,8 @@ def logarithmic(features: Floats) -> Floats:
 
 
 def _statistics(size: Floats) -> Floats:
-    mean, energy = size.mean(axis=2), (size * size).mean(axis=2)
+    mean, energy = size.sum(axis=2) / GRID_HZ, np.vecdot(size, size) / GRID_HZ
     above = size > mean[..., None]
-    crossing_rate = (above[..., 1:] != above[..., :-1]).mean(axis=2)
+    crossing_rate = (above[..., 1:] != above[..., :-1]).sum(axis=2) / (GRID_HZ - 1)
     deviation = np.sqrt(np.maximum(energy - mean * mean, 0))
-    return np.stack([mean, deviation, energy, crossing_rate, size.max(axis=2), size.min(axis=2)], axis=2)
+    return np.array([mean, deviation, energy, crossing_rate, size.max(axis=2), size.min(axis=2)]).transpose(1, 2, 0)
