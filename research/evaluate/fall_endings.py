@@ -80,7 +80,8 @@ def models_without_stroke_walk(held_out):
     for model in MODELS["gait"], MODELS["activity"]:
         if not (folder / model.file.format("waist")).exists():
             model.fit("waist", held_out.corpus, use, folder, held_out.effort)
-    shutil.copy(held_out.folder / "falls_waist.npz", folder)
+    for unchanged in "falls_waist.npz", "speed_any.npz":
+        shutil.copy(held_out.folder / unchanged, folder)
     return models_in(folder)
 
 
