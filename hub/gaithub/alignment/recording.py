@@ -14,7 +14,7 @@ from gaithub.sources.file_source import FileSource, OnBytes
 from gaithub_protocol.series import Samples
 
 # Each block costs the analyses some milliseconds however short it is, and memory by its length. All sites share this.
-BLOCK_S, MOST_ROWS = 360, 40_000
+BLOCK_S, MOST_ROWS = 720, 40_000
 _REUSED_BYTES = 30 * 2**20
 
 

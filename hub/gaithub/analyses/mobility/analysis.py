@@ -59,18 +59,20 @@ class MobilityAnalysis:
         self._seconds += seconds
         self._moving += [second.index for second in seconds if not (second.still_s or second.is_resting)]
         events: list[Turn | SitToStand] = []
+        searched_t = self._next_t
         while self._seconds:
             end_t = int(max(self._next_t, (self._seconds[0].index // HOP_S + 1) * HOP_S))
             if end_t > settled:
                 break
             events += self._search(end_t - STRETCH_S, end_t)
             self._next_t = end_t + HOP_S
-            self._forget_before(end_t + HOP_S - STRETCH_S)
+            while self._seconds and self._seconds[0].index < self._next_t - STRETCH_S:
+                self._seconds.popleft()
+        if self._next_t > searched_t:
+            self._forget_before(self._next_t - STRETCH_S)
         return events
 
-    def _forget_before(self, t: int) -> None:
-        while self._seconds and self._seconds[0].index < t:
-            self._seconds.popleft()
+    def _forget_before(self, t: float) -> None:
         while self._moving and self._moving[0] < t:
             self._moving.popleft()
         self._strides = [stride for stride in self._strides if stride.end_t >= t]
@@ -130,7 +132,7 @@ class MobilityAnalysis:
         missing = {}
         if is_mirrored := self._nodes[site].is_mirrored:
             missing["direction"] = "the gyroscope's axes mirror the accelerometer's"
-        if (steps := _steps([stride for stride in self._strides if stride.end_t <= known_t], t, end_t)) is None:
+        if (steps := _steps([stride for stride in self._strides if known_t - STRETCH_S <= stride.end_t <= known_t], t, end_t)) is None:
             missing["steps"] = "too few strides were found in it"
         return Turn(
             id=self._context.event_id("turn", t),
