@@ -132,7 +132,8 @@ class MobilityAnalysis:
         missing = {}
         if is_mirrored := self._nodes[site].is_mirrored:
             missing["direction"] = "the gyroscope's axes mirror the accelerometer's"
-        if (steps := _steps([stride for stride in self._strides if known_t - STRETCH_S <= stride.end_t <= known_t], t, end_t)) is None:
+        strides = [stride for stride in self._strides if known_t - STRETCH_S <= stride.end_t <= known_t]
+        if (steps := _steps(strides, t, end_t)) is None:
             missing["steps"] = "too few strides were found in it"
         return Turn(
             id=self._context.event_id("turn", t),
