@@ -8,6 +8,7 @@ import pytest
 
 from gaithub.analyses.pipeline import Pipeline
 from gaithub.live.pace import Pace
+from gaithub.sources.ble.drivers import gaithub_node
 from gaithub_nodes import EmulatedNode, Fall, PutDown, Stand, Stumble, Walk, Walker
 from gaithub_protocol import SAMPLES_UUID
 from harness.esp32 import Esp32
@@ -43,6 +44,13 @@ def analysed(monkeypatch):
 
     monkeypatch.setattr(Pipeline, "feed", noting)
     return calls
+
+
+@pytest.fixture
+def settled(monkeypatch):
+    """Syncs are as rare as on an old link. On a new one, their replies leave no packet unread for long."""
+    monkeypatch.setattr(gaithub_node, "SETTLING_S", 3.0)
+    monkeypatch.setattr(gaithub_node, "LOOSE_S", 1.0)
 
 
 @pytest.mark.parametrize(("kind", "pause_s"), [("emulated", 1.14), ("older", 0.2), ("firmware", 1.14)])
@@ -87,6 +95,7 @@ def test_a_walk_from_rest_gives_the_same_strides_in_time_with_fewer_calls(analys
 FOUR = "waist", "shank_left", "shank_right", "wrist"
 
 
+@pytest.mark.usefixtures("settled")
 def test_an_even_walk_takes_few_calls_and_delays_no_stumble(analysed, monkeypatch):
     take = Walker().perform(Walk(35), Stumble(), Walk(4))
     paced, calls = run_live({"one": wearing(take, FOUR)}, 39), sum(12 < t < 32 for t, _ in analysed)
@@ -98,6 +107,7 @@ def test_an_even_walk_takes_few_calls_and_delays_no_stumble(analysed, monkeypatc
     assert calls < 6.5 * 20
 
 
+@pytest.mark.usefixtures("settled")
 @pytest.mark.parametrize("late_s", [0.0, 0.3, 0.6])
 @pytest.mark.parametrize("site", ["waist", "wrist"])
 def test_shanks_that_stride_on_with_somebody_else_hold_up_no_alarm(site, late_s):
@@ -124,6 +134,17 @@ def test_a_link_that_dies_at_rest_is_noticed_as_soon():
     assert 19.5 < next(t for t, link, _ in run.link_history("waist") if link == "lost") < 21.3
 
 
+@pytest.mark.usefixtures("settled")
+@pytest.mark.parametrize("at_s", [9.0, 9.4, 9.8])
+def test_a_hub_that_stops_in_a_walk_loses_no_stride(at_s, monkeypatch):
+    take = Walker().perform(Walk(12))
+    paced = run_live({"one": wearing(take, FOUR)}, at_s)
+    monkeypatch.setattr(Pace, "_may_wait", lambda *_: False)
+    prompt = run_live({"two": wearing(take, FOUR)}, at_s)
+    assert len(paced.events("stride")) == len(prompt.events("stride", "two")) > 8
+
+
+@pytest.mark.usefixtures("settled")
 @pytest.mark.parametrize("at_s", [9.0, 9.4, 9.8])
 def test_a_link_that_dies_in_a_walk_loses_no_packet_and_is_noticed_as_soon(at_s):
     nodes, sampled_t = wearing(Walker().perform(Walk(20)), ["shank_left", "shank_right"]), []

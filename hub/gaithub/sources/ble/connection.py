@@ -111,9 +111,13 @@ class Connection:
 
     def pass_on(self) -> None:
         """Let `notification` give the packets that have waited."""
-        unread, self._unread = self._unread, []
+        unread = self.take_unread()
         for packet in unread:
             self._notifications.put_nowait(packet if packet is unread[-1] else packet._replace(has_waited=True))
+
+    def take_unread(self) -> list[Notification]:
+        unread, self._unread = self._unread, []
+        return unread
 
     async def notification(self) -> Notification:
         if not (notification := await self._notifications.get()):

@@ -1,6 +1,7 @@
 """The driver for nodes that speak gaithub's own protocol."""
 
 import asyncio
+import contextlib
 import itertools
 import math
 import random
@@ -178,18 +179,27 @@ class GaithubDriver(Driver):
             await self._connection.write(gatt.CONTROL_UUID, gatt.encode_control(command))
 
     async def _receive(self, info: gatt.NodeInfo) -> NoReturn:
-        while True:
-            notification = await self._connection.notification()
-            try:
-                if notification.uuid == gatt.SAMPLES_UUID:
-                    self._on_samples(gatt.SamplePacket.decode(notification.data, info), notification)
-                elif notification.uuid == gatt.REPLY_UUID:
-                    self._on_reply(notification)
-                elif self._is_replaying:
-                    self._replay_heard_t = notification.arrived_t
-                    self._sink.replayed(_batch(gatt.SamplePacket.decode(notification.data, info), 0, notification))
-            except gatt.PacketError:
-                self._sink.bad_packet()
+        try:
+            while True:
+                self._on_packet(await self._connection.notification(), info)
+        except asyncio.CancelledError:
+            # A hub that stops in a walk would lose the last second.
+            with contextlib.suppress(LinkError):
+                for notification in self._connection.take_unread():
+                    self._on_packet(notification, info)
+            raise
+
+    def _on_packet(self, notification: Notification, info: gatt.NodeInfo) -> None:
+        try:
+            if notification.uuid == gatt.SAMPLES_UUID:
+                self._on_samples(gatt.SamplePacket.decode(notification.data, info), notification)
+            elif notification.uuid == gatt.REPLY_UUID:
+                self._on_reply(notification)
+            elif self._is_replaying:
+                self._replay_heard_t = notification.arrived_t
+                self._sink.replayed(_batch(gatt.SamplePacket.decode(notification.data, info), 0, notification))
+        except gatt.PacketError:
+            self._sink.bad_packet()
 
     def _on_samples(self, packet: gatt.SamplePacket, notification: Notification) -> None:
         expected = packet.sequence if self._next_sequence is None else self._next_sequence
