@@ -198,7 +198,7 @@ def test_uneven_times_are_kept_with_a_warning(late_walk):
 
 
 def test_short_parts_are_analysed_as_long_blocks_up_to_the_damage(tmp_path):
-    times, values = np.arange(25_000) / 50, np.random.default_rng(0).normal([9.8, 0, 0], 0.1, (25_000, 3))
+    times, values = np.arange(43_000) / 50, np.random.default_rng(0).normal([9.8, 0, 0], 0.1, (43_000, 3))
 
     def read(on_bytes):
         yield from (Samples(times[at : at + 500], values[at : at + 500], 50) for at in range(0, len(times), 500))
@@ -207,4 +207,4 @@ def test_short_parts_are_analysed_as_long_blocks_up_to_the_damage(tmp_path):
     recording, lengths_s = AlignedRecording(FileSource(tmp_path, {"waist": read}, 0, [])), []
     with pytest.raises(GaithubError, match="damaged"):
         lengths_s.extend(len(pieces[-1].acc) / 50 for pieces in recording.uncalibrated())
-    assert lengths_s == pytest.approx([370, 130], abs=1)
+    assert lengths_s == pytest.approx([730, 130], abs=1)
