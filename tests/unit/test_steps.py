@@ -8,7 +8,7 @@ import pytest
 from gaithub.analyses.activity.seconds import WALKING
 from gaithub.analyses.activity.steps import StepCounter
 from gaithub.analyses.gait import rests
-from gaithub.analyses.gait.network import Network
+from gaithub.analyses.gait.network import Network, shipped_model
 from gaithub_nodes import Motion, Stand, Walk, Walker
 from harness.analysis import (
     LEGS,
@@ -84,6 +84,14 @@ def test_a_long_rest_is_not_searched_and_moves_no_strike(errands, monkeypatch):
     errors = [distance_to_nearest(true, list(strikes_of(events))) for events in (skipping, analyse(motions, ["waist"]))]
     assert errors[0] == pytest.approx(errors[1], abs=0.02)
     assert errors[0].max() < 0.05
+
+
+@pytest.mark.parametrize("name", ["waist", "shank"])
+def test_the_network_gives_the_same_bits_however_its_input_is_cut(name):
+    rng = np.random.default_rng(0)
+    features, whole, parts = rng.normal(size=(3000, 4)), Network(shipped_model(name)), Network(shipped_model(name))
+    cut = [parts.push(part) for part in np.split(features, [*rng.integers(1, 40, 60).cumsum(), 2900])]
+    assert np.array_equal(np.concatenate(cut), whole.push(features))
 
 
 def test_the_waist_counts_every_step_while_a_shank_node_lies_on_the_table(walk):

@@ -16,8 +16,8 @@ PHASES = 4
 STRIKE_OFFSET, TOE_OFF_OFFSET, WALKING_LOGIT, LEFT_LOGIT = range(PHASES, PHASES + 4)
 OUTPUTS = PHASES + 4
 _ROWS_IN_CACHE = 768
-# Single precision is twice as quick. Its rounding would show in the events if it differed with the size of a block, so
-# every product is taken over this many rows.
+# Single precision is twice as quick. Its rounding would show in the events if it differed with how the input is cut, so
+# every product is taken over a tile of this many rows, in which a sample's place follows from its number.
 _TILE = 64
 Singles = NDArray[np.float32]
 
@@ -87,7 +87,7 @@ class _Buffers:
     """The arrays in which the layers are worked out for so many tiles, and each layer's views of them."""
 
     def __init__(self, model: PhaseModel, tiles: int) -> None:
-        self.tiles, self._model = tiles, model
+        self._model = model
         steps = [layer.spacing * len(model.views) for layer in model.layers]
         first, shape = 2 * max(steps), (tiles, _TILE, len(model.head))
         # The layers read from one line and write to the other by turns.
@@ -100,13 +100,13 @@ class _Buffers:
             self._views.append((read, taps, taps[1 if layer.looks_ahead else 2], other[first:].reshape(shape)))
             line, other = other, line
 
-    def run(self, features: Singles, rows: int, pasts: list[Singles], outputs: Singles) -> None:
-        """Only the first `rows` are real. `pasts` holds the rows that went into each layer before, and is updated."""
+    def run(self, features: Singles, rows: range, pasts: list[Singles], outputs: Singles) -> None:
+        """Only `rows` are real. `pasts` holds the rows that went into each layer before, and is updated."""
         mixed, middle, newest = self._products
         np.matmul(features, self._model.entry, self._input)
         for layer, past, (read, taps, residual, written) in zip(self._model.layers, pasts, self._views, strict=True):
-            read[: len(past)] = past
-            past[:] = read[rows : rows + len(past)]
+            read[rows.start : rows.start + len(past)] = past
+            past[:] = read[rows.stop : rows.stop + len(past)]
             np.matmul(taps, layer.weights, self._products)
             mixed += middle
             mixed += newest
@@ -119,25 +119,27 @@ class Network:
     """Returns one row of outputs for each row of features, `lookahead` rows late. Stillness precedes the first row."""
 
     def __init__(self, model: PhaseModel) -> None:
-        self._model, self._early, self._buffers = model, model.lookahead, _Buffers(model, 1)
+        self._model, self._early, self._place = model, model.lookahead, 0
+        self._buffers = functools.lru_cache(3)(functools.partial(_Buffers, model))
         # Inside, each sample has a row for each view, which takes the fewest and longest operations.
         self._pasts = [np.tile(layer.still, (2 * layer.spacing * len(model.views), 1)) for layer in model.layers]
 
     def push(self, features: Floats) -> Floats:
         model, views = self._model, len(self._model.views)
-        rows = len(features) * views
-        viewed = np.zeros((-(-rows // _TILE), _TILE, features.shape[1]), np.float32)
+        first, end = self._place, self._place + len(features) * views
+        viewed = np.zeros((-(-end // _TILE), _TILE, features.shape[1]), np.float32)
         by_view, padded = np.empty((*viewed.shape[:2], OUTPUTS), np.float32), viewed.reshape(-1, features.shape[1])
         for view, signs in enumerate(model.views):
-            padded[view:rows:views] = features * signs
-        for start in range(0, rows, _ROWS_IN_CACHE):
+            padded[first + view : end : views] = features * signs
+        for start in range(0, end, _ROWS_IN_CACHE):
             tiles = slice(start // _TILE, (start + _ROWS_IN_CACHE) // _TILE)
-            if len(stretch := viewed[tiles]) != self._buffers.tiles:
-                self._buffers = _Buffers(model, len(stretch))
-            self._buffers.run(stretch, min(rows - start, _ROWS_IN_CACHE), self._pasts, by_view[tiles])
-        early, self._early = self._early, max(0, self._early - len(features))
-        first, *others = (by_view.reshape(-1, OUTPUTS)[early * views + view : rows : views] for view in range(views))
-        outputs: Floats = sum(others, first) / views + model.head_bias
+            rows = range(max(0, first - start), min(end - start, _ROWS_IN_CACHE))
+            self._buffers(len(viewed[tiles])).run(viewed[tiles], rows, self._pasts, by_view[tiles])
+        given = by_view.reshape(-1, OUTPUTS)[first + self._early * views : end]
+        self._early, self._place = max(0, self._early - len(features)), end % _TILE
+        outputs: Floats = (
+            sum((given[view::views] for view in range(1, views)), given[::views]) / views + model.head_bias
+        )
         return outputs
 
     def finish(self) -> Floats:
