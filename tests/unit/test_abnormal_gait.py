@@ -179,6 +179,17 @@ def test_a_steady_walk_is_scored_seldom_and_a_freeze_is_told_no_later_for_it(eve
     assert count < 0.6 * len(scorings)
 
 
+def test_the_walk_of_someone_who_has_frozen_is_scored_at_once(monkeypatch):
+    values = Walker().perform(Walk(15), Freeze(6), Walk(45)).motions["shank_left"].values[::2]
+    freezes = Freezes(context_for(["shank"]), SHIPPED)
+    freezes.feed("shank", Block("shank", 0, *np.hsplit(values[:3000], 2), 50))
+    scorings, describe = [], trembling.describe
+    monkeypatch.setattr(trembling, "describe", lambda *rows: scorings.append(1) or describe(*rows))
+    for n in range(3000, 3200, 20):
+        freezes.feed("shank", Block("shank", n, *np.hsplit(values[n : n + 20], 2), 50))
+    assert len(scorings) == 10
+
+
 def test_a_leg_at_rest_is_not_scored():
     assert Trembling("shank", SHIPPED).feed(Block("shank", 0, np.tile([0, 0, 9.81], (3000, 1)), None, 50)) == {}
 
