@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from gaithub.alignment.streams import Block
-from gaithub.analyses.abnormal import trembling
-from gaithub.analyses.abnormal.freezes import Freezes, FreezeTracker
+from gaithub.analyses.abnormal.freezes import FreezeTracker
 from gaithub.analyses.abnormal.narx import ORDER, Narx, rows_of
 from gaithub.analyses.abnormal.normal import EXAMPLE_SHAPE, MILESTONES_S, NormalGait
 from gaithub.analyses.abnormal.stumble_lookalikes import goes_one_way, is_plain_lurch, is_plunge
@@ -16,7 +15,6 @@ from harness.analysis import (
     analyse,
     analyse_in_pieces,
     by_id,
-    context_for,
     crawling,
     lying_still,
     of_type,
@@ -160,34 +158,6 @@ def test_a_freeze_outlasts_a_lull_but_not_clear_steps(between, count):
     tracker, frozen = FreezeTracker(), [Look(1.0, was_afoot=True)] * 5
     told = [tracker.step(hop, {"shank": look}) for hop, look in enumerate([*frozen, *between, *frozen])]
     assert len({episode.t for episode in told if episode}) == count
-
-
-def test_a_steady_walk_is_scored_seldom_and_a_freeze_is_told_no_later_for_it(eventful, monkeypatch):
-    values = eventful.motions["shank_left"].values[::2]
-    blocks = [Block("shank", n, *np.hsplit(values[n : n + 20], 2), 50) for n in range(0, len(values), 20)]
-    scorings, describe = [], trembling.describe
-    monkeypatch.setattr(trembling, "describe", lambda *rows: scorings.append(1) or describe(*rows))
-
-    def told():
-        scorings.clear()
-        freezes = Freezes(context_for(["shank"]), SHIPPED)
-        return [(block.end, event.type, event.t) for block in blocks for event in freezes.feed("shank", block)]
-
-    waiting, count = told(), len(scorings)
-    monkeypatch.setattr(trembling, "_LONGEST_WAIT", 0)
-    assert waiting == told() != []
-    assert count < 0.6 * len(scorings)
-
-
-def test_the_walk_of_someone_who_has_frozen_is_scored_at_once(monkeypatch):
-    values = Walker().perform(Walk(15), Freeze(6), Walk(45)).motions["shank_left"].values[::2]
-    freezes = Freezes(context_for(["shank"]), SHIPPED)
-    freezes.feed("shank", Block("shank", 0, *np.hsplit(values[:3000], 2), 50))
-    scorings, describe = [], trembling.describe
-    monkeypatch.setattr(trembling, "describe", lambda *rows: scorings.append(1) or describe(*rows))
-    for n in range(3000, 3200, 20):
-        freezes.feed("shank", Block("shank", n, *np.hsplit(values[n : n + 20], 2), 50))
-    assert len(scorings) == 10
 
 
 def test_a_leg_at_rest_is_not_scored():

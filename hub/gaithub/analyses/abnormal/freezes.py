@@ -73,20 +73,17 @@ class Freezes:
         self._shanks = {site: Trembling(site, models) for site in context.sites if site in SHANK_SIDES}
         self._looks: dict[int, dict[Site, Look]] = {}
         self._suspect: set[int] = set()
-        self._tracker, self._hop, self._has_frozen = FreezeTracker(), 0, False
+        self._tracker, self._hop = FreezeTracker(), 0
 
     def feed(self, site: Site, piece: Piece | None) -> list[Event]:
         """A piece of None ends that site's stream."""
         if site not in self._shanks:
             return []
-        shanks = self._shanks.values()
-        # A freeze in a turn can keep the power of the steps, and be told late. Nobody who freezes is kept waiting.
-        may_wait = not self._has_frozen and self._tracker.is_idle and all(shank.is_clear for shank in shanks)
-        for hop, look in self._shanks[site].feed(piece, may_wait).items():
+        for hop, look in self._shanks[site].feed(piece).items():
             self._looks.setdefault(hop, {})[site] = look
             if (look.score or 0) > 0:
                 self._suspect.add(hop)
-        known_hop, events = min(shank.known_hop for shank in shanks), []
+        known_hop, events = min(shank.known_hop for shank in self._shanks.values()), []
         for hop in sorted(hop for hop in self._looks if hop <= known_hop):
             looks = self._looks.pop(hop)
             if hop > self._hop + 1:
@@ -102,5 +99,4 @@ class Freezes:
         self._hop = hop
         if not (episode := self._tracker.step(hop, looks)):
             return []
-        self._has_frozen = True
         return [episode.onset(self._context) if episode is self._tracker.open else episode.end(self._context)]

@@ -47,8 +47,6 @@ _HZ = _LONG_HZ[::2].astype(_SINGLE)
 # All that is read from a window, in one product: the mean and the spectrum of its latest samples, and its own spectrum.
 _READINGS = np.hstack([np.pad(np.c_[_MEAN, _SHORT_FOURIER], ((WINDOW - _SHORT, 0), (0, 0))), _LONG_FOURIER]).T
 _READINGS = _READINGS.astype(_SINGLE, order="C")
-# The locomotion band of the latest samples.
-_STEPPING = _SHORT_FOURIER[:, _BAND_EDGES_HZ[2] > _SHORT_HZ].T.copy()
 _LONG = 1 + len(_SHORT_HZ)
 _AUTOCORRELATION = np.cos(2 * np.pi * np.outer(_HZ, _STRIDES_S))
 
@@ -87,12 +85,6 @@ def rows_of(samples: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     if moving.any():
         rows[moving] = _moving_rows(windows.compress(moving, axis=2))
     return rows, moving
-
-
-def step_power(samples: Floats) -> float:
-    """The power of the latest samples' acceleration at the pace of steps. It takes a hundredth of the work of a row."""
-    spectrum = _STEPPING @ samples[-_SHORT:, :3]
-    return float(np.vdot(spectrum, spectrum))
 
 
 def _moving_rows(windows: Floats) -> Floats:

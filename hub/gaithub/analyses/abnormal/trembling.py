@@ -8,17 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gaithub.alignment.streams import GRID_HZ, Block, Piece
-from gaithub.analyses.abnormal.leg_motion import (
-    HISTORY,
-    HOP,
-    WINDOW,
-    WITHOUT_GYRO,
-    Described,
-    describe,
-    rows_of,
-    step_power,
-)
+from gaithub.alignment.streams import Block, Piece
+from gaithub.analyses.abnormal.leg_motion import HISTORY, HOP, WINDOW, WITHOUT_GYRO, Described, describe, rows_of
 from gaithub.analyses.classifiers import Perceptrons
 from gaithub.analyses.model_files import load_model
 from gaithub_protocol.sites import Site
@@ -35,9 +26,6 @@ _VETO = 2.5
 _FROZEN_INDEX, _INDEX_SLOPE, _INDEX_VETO = 0.6, 3.0, 3.0
 # Bounds the memory that a long block takes.
 _LONGEST_BLOCK = 500 * HOP
-# Full steps that last scored below this may wait so long to be scored, while they keep this share of their power.
-_CLEAR, _LONGEST_WAIT, _KEPT_POWER = -3.0, 4 * GRID_HZ, 0.6
-_LATEST_HOPS = 3
 _ONES = np.ones(3)
 
 
@@ -64,39 +52,22 @@ class Trembling:
         self._gyro, self._no_gyro = map(_in_single_precision, networks)
         self.known_hop = -math.inf
         """The looks up to here have been given."""
-        self.is_clear = True
-        """Whether the latest of them were far from frozen."""
         self._samples: Floats = np.zeros((0, 0))
-        self._end = 0
         self._rows: Floats | None = None
         self._moved_hop = -STILL_HOPS
-        self._step_power = math.inf
 
-    def feed(self, piece: Piece | None, may_wait: bool = False) -> dict[int, Look]:
-        """Give the hops that this piece completes. With `may_wait`, those of a steady walk come with a later piece."""
+    def feed(self, piece: Piece | None) -> dict[int, Look]:
+        """Give the hops that this piece completes."""
+        self.known_hop = piece.end / HOP if piece else math.inf
         if not isinstance(piece, Block):
-            looks = self._end_stretch()
-            self.known_hop = piece.end / HOP if piece else math.inf
-            return looks
+            self._samples = np.zeros((0, 0))
+            return {}
         new = piece.acc if piece.gyro is None else np.concatenate([piece.acc, piece.gyro], axis=1)
-        looks = {} if new.shape[1] == self._samples.shape[1] else self._end_stretch()
-        self._samples, self._end = np.concatenate([self._samples, new]) if len(self._samples) else new, piece.end
-        power = step_power(self._samples) if len(self._samples) >= WINDOW else math.nan
-        if may_wait and len(self._samples) < WINDOW + _LONGEST_WAIT and power > _KEPT_POWER * self._step_power:
-            return looks
-        self._step_power = power
-        return looks | self._look_at_all()
-
-    def _end_stretch(self) -> dict[int, Look]:
-        looks = self._look_at_all()
-        self._samples, self._rows, self._step_power, self.is_clear = np.zeros((0, 0)), None, math.inf, True
-        return looks
-
-    def _look_at_all(self) -> dict[int, Look]:
-        start = self._end - len(self._samples)
-        first_hop = -(-(start + WINDOW) // HOP)
-        samples, self._samples = self._samples[first_hop * HOP - WINDOW - start :], self._samples[1 - WINDOW :]
-        self.known_hop = max(self.known_hop, self._end / HOP)
+        if new.shape[1] != self._samples.shape[1]:
+            self._samples, self._rows = new[:0], None
+        samples, start = np.concatenate([self._samples, new]), piece.start - len(self._samples)
+        self._samples, first_hop = samples[1 - WINDOW :], -(-(start + WINDOW) // HOP)
+        samples = samples[first_hop * HOP - WINDOW - start :]
         looks: dict[int, Look] = {}
         for first in range(0, len(samples) - WINDOW + 1, _LONGEST_BLOCK):
             looks |= self._look_at(samples[first : first + _LONGEST_BLOCK + WINDOW - HOP], first_hop + first // HOP)
@@ -113,14 +84,10 @@ class Trembling:
             if next_moved > moved + 1
             for hop in range(max(moved + 1, first_hop), min(moved + 1 + STILL_HOPS, next_moved))
         }
-        self.is_clear = True
         if hops:
             self._moved_hop = hops[-1]
             leg = describe(known, len(known) - len(rows) + chosen)
             scores = self._scores(leg, samples, chosen)
-            self.is_clear = bool(scores[-_LATEST_HOPS:].max() < _CLEAR)
-            if not leg.walked[-1]:
-                self._step_power = math.inf
             found = map(Look, scores.tolist(), (leg.swing > _STEP).tolist(), (leg.earlier_swing > _ATTEMPT).tolist())
             looks.update(zip(hops, found, strict=True))
         return looks
