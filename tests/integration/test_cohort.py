@@ -201,7 +201,9 @@ def test_ctrl_c_while_the_workers_start_gives_no_traceback(study):
         caught = Path(f"/proc/{worker.pid}/status").read_text().partition("SigCgt:")[2].split()[0]
         return int(caught, 16) >> (signal.SIGINT - 1) & 1
 
-    with subprocess.Popen([GAITHUB, *RUN, "--jobs", "2"], stderr=subprocess.PIPE, text=True) as run:
+    # A shell's background job ignores interrupts, and hands that down.
+    command = ["env", "--default-signal=INT", GAITHUB, *RUN, "--jobs", "2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         wait_for(lambda: any(map(catches_interrupts, workers())))
         # The run itself is spared, or it might end its workers before they could say anything.
         for worker in workers():
