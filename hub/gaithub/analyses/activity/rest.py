@@ -28,4 +28,4 @@ def deviations(windows: Windows) -> list[float]:
 
 def is_steady(before_m_s2: float, now_m_s2: float) -> bool:
     """Whether a movement goes on as strongly as in the second before."""
-    return before_m_s2 >= REST_M_S2 <= now_m_s2 and abs(now_m_s2 / before_m_s2 - 1) < _STEADY_SHARE
+    return before_m_s2 >= REST_M_S2 and now_m_s2 >= REST_M_S2 and abs(now_m_s2 / before_m_s2 - 1) < _STEADY_SHARE

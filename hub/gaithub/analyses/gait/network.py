@@ -137,9 +137,8 @@ class Network:
             self._buffers(len(viewed[tiles])).run(viewed[tiles], rows, self._pasts, by_view[tiles])
         given = by_view.reshape(-1, OUTPUTS)[first + self._early * views : end]
         self._early, self._place = max(0, self._early - len(features)), end % _TILE
-        outputs: Floats = (
-            sum((given[view::views] for view in range(1, views)), given[::views]) / views + model.head_bias
-        )
+        total = sum(given[view::views] for view in range(views))
+        outputs: Floats = total / views + model.head_bias
         return outputs
 
     def finish(self) -> Floats:

@@ -62,11 +62,8 @@ class StrideSpace:
         both = np.concatenate(both_sides(strides, self.typical, self.is_limb))
         features = np.concatenate(feature_groups(both, np.concatenate([stride_s, stride_s])), axis=1)
         # Row by row in single precision, this is six times quicker for one stride, and the same for many.
-        return (
-            unit((features - self.centre).astype(np.float32)[:, None] @ self.whitening)
-            .reshape(2, len(strides), -1)
-            .transpose(1, 0, 2)
-        )
+        whitened = (features - self.centre).astype(np.float32)[:, None] @ self.whitening
+        return unit(whitened).reshape(2, len(strides), -1).transpose(1, 0, 2)
 
 
 @dataclass(frozen=True, eq=False)
